@@ -1,0 +1,34 @@
+cmake_minimum_required(VERSION 3.20)
+project(infsup LANGUAGES CXX)
+
+set(INFSUP_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+
+# Eigen comes as a wheel, because a build may not download anything itself.
+execute_process(
+  COMMAND "${Python_EXECUTABLE}" -c
+          "import importlib.metadata as m; print(m.distribution('cmeel-eigen').locate_file('cmeel.prefix'))"
+  OUTPUT_VARIABLE eigen_prefix OUTPUT_STRIP_TRAILING_WHITESPACE)
+find_package(Eigen3 3.4 REQUIRED NO_MODULE HINTS "${eigen_prefix}")
+find_package(Threads REQUIRED)
+
+# The library: headers with no Python in them.
+add_library(infsup INTERFACE)
+target_include_directories(infsup INTERFACE cpp/include)
+target_link_libraries(infsup INTERFACE Eigen3::Eigen Threads::Threads)
+target_compile_features(infsup INTERFACE cxx_std_20)
+target_compile_definitions(infsup INTERFACE EIGEN_MPL2_ONLY)
+# No fused multiply-adds behind our back: paths are then the same on every CPU, and match the reference.
+target_compile_options(infsup INTERFACE -ffp-contract=off -fno-math-errno)
+if(INFSUP_SANITIZE)
+  target_compile_options(infsup INTERFACE -fsanitize=${INFSUP_SANITIZE} -fno-sanitize-recover=all)
+  target_link_options(infsup INTERFACE -fsanitize=${INFSUP_SANITIZE})
+endif()
+
+find_package(pybind11 CONFIG REQUIRED)
+file(GLOB bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+pybind11_add_module(_core NO_EXTRAS ${bindings})
+target_link_libraries(_core PRIVATE infsup)
+target_compile_options(_core PRIVATE -Wall -Wextra -Wno-missing-field-initializers)
+install(TARGETS _core DESTINATION infsup)

@@ -1,0 +1,36 @@
+#include "infsup/engines/decomposition.hpp"
+
+#include "report.hpp"
+
+namespace infsup::bindings {
+namespace {
+
+using Method = Decomposition<SetProjection, AnySampler>;
+
+std::unique_ptr<Run<Method>> create(const Problem& problem, bool native, const Vector& x0, const std::vector<AnySampler>& samplers,
+                                    std::uint64_t seed, double tol, Index samples, Index final_samples, Index starts,
+                                    Index rounds_per_start, py::handle master, py::handle subproblem) {
+    DecompositionOptions options{tol, samples, final_samples, starts, rounds_per_start, seed, {}, {}};
+    if (!master.is_none())
+        options.master = [master](const std::vector<Batch>& scenarios, const Vector& x) { return call_python<Vector>(master, scenarios, x); };
+    if (!subproblem.is_none()) options.subproblem = [subproblem](const Vector& x) { return call_python<Vector>(subproblem, x); };
+    return std::make_unique<Run<Method>>(native, problem.watch, problem, x0, SetProjection{problem.bounds}, samplers, options);
+}
+
+py::tuple worst_case(const Problem& problem, bool native, const Vector& x, std::vector<AnySampler> samplers, std::uint64_t seed, Index samples) {
+    return to_python(with_gil_released(native, [&] {
+        Draws draws(seed);
+        return Adversary::summarize(Adversary(problem, samplers).explore(0, x, {}, Effort::thorough(samples), draws));
+    }));
+}
+
+}  // namespace
+
+void bind_decomposition(py::module_& module) {
+    bind_minimax_run<Method>(module, "Decomposition")
+        .def(py::init(&create))
+        .def_property_readonly("skipped_starts", [](const Run<Method>& self) { return self.engine.state.skipped_starts; });
+    module.def("worst_case", &worst_case);
+}
+
+}  // namespace infsup::bindings

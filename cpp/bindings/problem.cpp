@@ -1,0 +1,87 @@
+#include "infsup/core/problem.hpp"
+
+#include "common.hpp"
+#include "infsup/core/caching_oracle.hpp"
+#include "infsup/core/compiled_oracle.hpp"
+#include "infsup/policies/samplers.hpp"
+#include "infsup/policies/schedules.hpp"
+#include "numpy_oracle.hpp"
+
+namespace infsup::bindings {
+namespace {
+
+using OraclePointer = std::shared_ptr<Oracle>;
+using WatchPointer = std::shared_ptr<Watch>;
+using Sizes = std::array<Index, 3>;
+
+Shape shape_of(const Sizes& sizes) { return {sizes[0], sizes[1], sizes[2]}; }
+
+/// Probes near x but not at it, since zeros hide differences, and with a batch size that no axis shares.
+void probe(NumpyOracle& oracle, const std::shared_ptr<Set>& over, const std::shared_ptr<Set>& bounds, Vector x, Index size) {
+    Draws draws;
+    for (double& entry : x) entry += (entry == 0 ? 0.1 : 0.1 * entry) * (0.5 + (0.5 * draws.random.uniform()));
+    if (bounds) bounds->project(span_of(x));
+    while (size == oracle.shape.variables || size == oracle.shape.coordinates || size == oracle.shape.outputs) ++size;
+    Batch points(size, over->dimension());
+    UniformSampler(over).draw(draws, 0, Slots::of(points, 0, size));
+    oracle.probe(x, points);
+}
+
+OraclePointer compiled_oracle(const Sizes& sizes, std::uintptr_t address, std::uintptr_t data, Index workers, WatchPointer watch, py::handle explain) {
+    // NOLINTBEGIN(performance-no-int-to-ptr): addresses are how ctypes, cffi and Numba hand over functions
+    return std::make_shared<CompiledOracle>(shape_of(sizes), reinterpret_cast<CompiledSignature>(address), reinterpret_cast<void*>(data), workers,
+                                            std::move(watch), [explain](const Vector& x, const Batch& y) { call_python<bool>(explain, x, y); });
+    // NOLINTEND(performance-no-int-to-ptr)
+}
+
+void bind_oracles(py::module_& module) {
+    py::class_<Watch, WatchPointer>(module, "Watch").def(py::init(&interruptible_watch)).def_readwrite("evaluations", &Watch::evaluations);
+    py::class_<Oracle, OraclePointer>(module, "Oracle").def("evaluate", [](Oracle& oracle, const Vector& x, const Batch& points) {
+        Matrix values(points.rows(), oracle.shape.outputs);
+        if (values.size() > 0) oracle.evaluate(x.data(), points.data(), points.rows(), values.data());
+        return values;
+    });
+    py::class_<NumpyOracle, Oracle, std::shared_ptr<NumpyOracle>>(module, "NumpyOracle")
+        .def(py::init([](const Sizes& sizes, py::handle function, std::string name, bool scalar_y, int calling, WatchPointer watch) {
+            return std::make_shared<NumpyOracle>(shape_of(sizes), function, std::move(name), scalar_y, static_cast<NumpyOracle::Calling>(calling), std::move(watch));
+        }))
+        .def("probe", &probe)
+        .def("confirms", &NumpyOracle::confirms);
+    module.def("compiled_oracle", &compiled_oracle);
+    module.def("caching_oracle", [](OraclePointer inner) -> OraclePointer { return std::make_shared<CachingOracle>(std::move(inner)); });
+    module.def("linear_oracles", [](const Matrix& matrix) -> std::pair<OraclePointer, OraclePointer> {
+        return {std::make_shared<LinearOracle>(matrix), std::make_shared<ConstantOracle>(matrix.cols(), Matrix(matrix.transpose()).reshaped())};
+    });
+}
+
+void bind_policies(py::module_& module) {
+    py::class_<AnySampler>(module, "Sampler")
+        .def_static("uniform", [](std::shared_ptr<Set> set) { return AnySampler{UniformSampler(std::move(set))}; })
+        .def_static("quasi", [](std::shared_ptr<Set> set) { return AnySampler{QuasiSampler(std::move(set))}; })
+        .def_static("function", [](std::shared_ptr<Set> set, py::handle function) {
+            return AnySampler{FunctionSampler{std::move(set), [function](std::uint64_t seed, Index size, Index iteration) { return call_python<Batch>(function, seed, size, iteration); }}};
+        });
+    py::class_<AnySchedule>(module, "Schedule")
+        .def_static("constant", [](double value) { return AnySchedule{ConstantSchedule{value}}; })
+        .def_static("power", [](double scale, double power, double offset) { return AnySchedule{PowerStep{scale, power, offset}}; })
+        .def_static("piecewise", [](Indices ends, std::vector<double> values) { return AnySchedule{PiecewiseStep{std::move(ends), std::move(values)}}; })
+        .def_static("function", [](py::handle function) {
+            return AnySchedule{std::function<double(Index)>([function](Index iteration) { return call_python<double>(function, iteration); })};
+        });
+}
+
+}  // namespace
+
+void bind_problem(py::module_& module) {
+    bind_oracles(module);
+    bind_policies(module);
+    py::class_<Problem>(module, "Problem")
+        .def(py::init([](std::shared_ptr<Set> bounds, WatchPointer watch) { return Problem{{}, std::move(bounds), std::move(watch)}; }))
+        .def("add", [](Problem& problem, std::string name, OraclePointer function, OraclePointer gradient, OraclePointer partial,
+                       std::shared_ptr<Set> over, const std::vector<std::tuple<Index, double, double>>& sides) {
+            Term& term = problem.terms.emplace_back(Term{std::move(name), std::move(function), std::move(gradient), std::move(partial), std::move(over), {}});
+            for (const auto& [output, sign, offset] : sides) term.sides.push_back({output, sign, offset});
+        });
+}
+
+}  // namespace infsup::bindings

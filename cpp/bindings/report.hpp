@@ -1,0 +1,25 @@
+#pragma once
+
+#include "infsup/core/problem.hpp"
+#include "run.hpp"
+
+namespace infsup::bindings {
+
+inline py::tuple to_python(const TermReport& term) {
+    return py::make_tuple(term.value, term.worst, term.scenarios, term.weights, term.risk, term.profile);
+}
+
+/// Adds what the minimax engines have in common.
+template <Engine Method>
+py::class_<Run<Method>> bind_minimax_run(py::module_& module, const char* name) {
+    return bind_run<Method>(module, name)
+        .def_property_readonly("x", [](const Run<Method>& self) { return Vector(self.engine.x()); })
+        .def("report", [](Run<Method>& self, double share) {
+            const Report report = with_gil_released(self.release_gil, [&] { return self.engine.report(share); });
+            py::list terms;
+            for (const TermReport& term : report.terms) terms.append(to_python(term));
+            return py::make_tuple(report.x, terms, name_of(report.status), report.bound, report.accuracy);
+        });
+}
+
+}  // namespace infsup::bindings

@@ -1,0 +1,149 @@
+#pragma once
+
+#include <cmath>
+#include <memory>
+#include <sstream>
+#include <stdexcept>
+#include <string>
+
+#include "infsup/core/oracle.hpp"
+#include "infsup/core/watch.hpp"
+#include "infsup/sets/set.hpp"
+
+namespace infsup {
+
+inline std::string describe(const Vector& point) {
+    constexpr Index shown = 12;
+    std::ostringstream text;
+    text.precision(12);
+    for (Index i = 0; i < std::min(point.size(), shown); ++i) text << (i > 0 ? ", " : "") << point[i];
+    return "[" + text.str() + (point.size() > shown ? ", ...]" : "]");
+}
+
+/// A function gave NaN or an infinity on the bad side. An error at the start; at a trial point, a reason to back off.
+struct NotFinite : std::domain_error {
+    using std::domain_error::domain_error;
+};
+
+/// sign * (output - offset): one side of a constraint, or the objective in the sign that is minimised.
+struct Side {
+    Index output = 0;
+    double sign = 1;
+    double offset = 0;
+};
+
+/// A function whose worst case over scenarios is to be small (the objective) or at most zero (a constraint).
+/// Without a set, its scenarios are the positions in `sides`, so a vector function is a finite minimax problem.
+struct Term {
+    std::string name;
+    std::shared_ptr<Oracle> function, gradient, partial;
+    std::shared_ptr<const Set> over;
+    std::vector<Side> sides{Side{}};
+
+    [[nodiscard]] bool indexed() const { return !over; }
+    [[nodiscard]] bool continuous() const { return over && !over->finite(); }
+    [[nodiscard]] Index coordinates() const { return over ? over->dimension() : 1; }
+    [[nodiscard]] Batch all_sides() const { return Vector::LinSpaced(count(sides), 0, static_cast<double>(count(sides) - 1)); }
+    [[nodiscard]] const Side& side(const Batch& points, Index row) const {
+        return sides[indexed() ? static_cast<Index>(points(row, 0)) : 0];
+    }
+
+    /// Values at each scenario (rows) and each column of `xs`, unchecked.
+    [[nodiscard]] Matrix values_at_each(const Matrix& xs, const Batch& points) const {
+        Matrix raw(indexed() ? function->shape.outputs : points.rows(), xs.cols());
+        if (raw.size() > 0) function->evaluate_each(xs, points.data(), indexed() ? 1 : points.rows(), raw.data());
+        if (!indexed()) return sides[0].sign * (raw.array() - sides[0].offset);
+        Matrix result(points.rows(), xs.cols());
+        for (Index i = 0; i < points.rows(); ++i) {
+            const Side& own = side(points, i);
+            result.row(i) = own.sign * (raw.row(own.output).array() - own.offset);
+        }
+        return result;
+    }
+
+    [[nodiscard]] Vector values(const Vector& x, const Batch& points) const {
+        Vector result = values_at_each(x, points);
+        if (!(result.sum() < infinity))
+            for (Index i = 0; i < result.size(); ++i)
+                if (!(result[i] < infinity)) refuse(name, result[i], x, points, i);
+        return result;
+    }
+
+    /// The user's gradients, one scenario a row.
+    [[nodiscard]] Matrix gradients(const Vector& x, const Batch& points) const {
+        Matrix result(points.rows(), x.size());
+        if (indexed()) {
+            Matrix raw(x.size(), function->shape.outputs);
+            gradient->evaluate(x.data(), nullptr, 1, raw.data());
+            for (Index i = 0; i < points.rows(); ++i) result.row(i) = side(points, i).sign * raw.col(side(points, i).output);
+        } else {
+            gradient->evaluate(x.data(), points.data(), points.rows(), result.data());
+            result *= sides[0].sign;
+        }
+        return result;
+    }
+
+    [[noreturn]] void refuse(const std::string& what, double value, const Vector& x, const Batch& points, Index row) const {
+        std::string text = what + " is " + (std::isnan(value) ? "NaN" : "infinite") + " at x = " + describe(x);
+        if (!indexed())
+            text += ", y = " + describe(points.row(row));
+        else if (function->shape.outputs > 1)
+            text += ", in entry " + std::to_string(side(points, row).output);
+        throw NotFinite(text);
+    }
+};
+
+/// Minimise the worst case of `terms[0]` over `bounds`, keeping the worst case of every other term at most zero.
+struct Problem {
+    std::vector<Term> terms;
+    std::shared_ptr<const Set> bounds;
+    std::shared_ptr<Watch> watch = std::make_shared<Watch>();
+
+    [[nodiscard]] Index size() const { return count(terms); }
+};
+
+/// What a search at one x says of one term.
+struct TermReport {
+    double value = -infinity;
+    Vector worst;
+    Batch scenarios;
+    Vector weights;
+    double risk = 1;
+    Matrix profile;  ///< a few of the samples, with their values in the last column
+
+    template <class Archive>
+    void visit(Archive& archive) {
+        archive("value", value);
+        archive("worst", worst);
+        archive("scenarios", scenarios);
+        archive("weights", weights);
+        archive("risk", risk);
+        archive("profile", profile);
+    }
+};
+
+struct Report {
+    Vector x;
+    std::vector<TermReport> terms;
+    Status status = Status::running;
+    double bound = -infinity;
+    /// How far `terms[0].value` may be above the optimum, as far as the engine can tell.
+    double accuracy = infinity;
+
+    [[nodiscard]] double violation() const {
+        double most = 0;
+        for (Index j = 1; j < count(terms); ++j) most = std::max(most, terms[j].value);
+        return most;
+    }
+
+    template <class Archive>
+    void visit(Archive& archive) {
+        archive("x", x);
+        archive("terms", terms);
+        archive("status", status);
+        archive("bound", bound);
+        archive("accuracy", accuracy);
+    }
+};
+
+}  // namespace infsup

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <numbers>
+#include <utility>
+
+namespace infsup {
+
+/// Scrambles a word (the SplitMix64 finaliser), to derive unrelated seeds from related ones.
+constexpr std::uint64_t scramble(std::uint64_t word) {
+    word += 0x9e3779b97f4a7c15U;
+    word = (word ^ (word >> 30U)) * 0xbf58476d1ce4e5b9U;
+    word = (word ^ (word >> 27U)) * 0x94d049bb133111ebU;
+    return word ^ (word >> 31U);
+}
+
+constexpr double to_unit_interval(std::uint64_t word) {
+    return static_cast<double>(static_cast<std::int64_t>(word >> 11U)) * 0x1p-53;
+}
+
+/// Two independent normal numbers from two uniform ones (Box and Muller).
+inline std::pair<double, double> to_normals(double first, double second) {
+    const double radius = std::sqrt(-2 * std::log(1 - first));
+    const double angle = 2 * std::numbers::pi * second;
+    return {radius * std::cos(angle), radius * std::sin(angle)};
+}
+
+/// O'Neill's PCG64, word for word the stream of `numpy.random.PCG64`, which the reference draws from.
+class Random {
+public:
+    explicit Random(std::uint64_t seed = 0) : high_(scramble(seed)), low_(scramble(high_)) {}
+
+    std::uint64_t word() {
+        __extension__ using Wide = unsigned __int128;
+        constexpr Wide multiplier = (Wide{0x2360ed051fc65da4U} << 64U) | 0x4385df649fccf645U;
+        const Wide state = (((Wide{high_} << 64U) | low_) * multiplier) + 1;
+        high_ = static_cast<std::uint64_t>(state >> 64U);
+        low_ = static_cast<std::uint64_t>(state);
+        const std::uint64_t folded = high_ ^ low_;
+        const std::uint64_t turn = high_ >> 58U;
+        return (folded >> turn) | (folded << ((64U - turn) & 63U));
+    }
+
+    double uniform() { return to_unit_interval(word()); }
+    double symmetric() { return (2 * uniform()) - 1; }
+    double normal() {
+        const double first = uniform();
+        return to_normals(first, uniform()).first;
+    }
+
+    template <class Archive>
+    void visit(Archive& archive) {
+        archive("high", high_);
+        archive("low", low_);
+    }
+
+private:
+    std::uint64_t high_, low_;
+};
+
+}  // namespace infsup

@@ -1,0 +1,84 @@
+#pragma once
+
+#include "infsup/master/scales.hpp"
+
+namespace infsup {
+
+/// Linear models of one term from earlier x, as in a bundle method: they remember the other sides of kinks.
+struct Cuts {
+    Batch points;
+    Matrix origins, gradients;
+    Vector heights;  ///< at the origins
+    Vector idle;
+    /// The most that a cut has overshot, for each squared length that it was carried. Zero while all looks convex.
+    Vector concavity;
+
+    [[nodiscard]] Index size() const { return heights.size(); }
+
+    void add(const Vector& x, const Site& site, const Indices& rows) {
+        append(points, take(site.points, rows));
+        append(origins, Matrix(x.transpose().replicate(count(rows), 1)));
+        append(gradients, take(site.gradients, rows));
+        append(heights, take(site.levels, rows));
+        append(idle, Vector(Vector::Zero(count(rows))));
+    }
+
+    template <class Keep>
+    void keep_if(const Keep& keep) {
+        Indices rows;
+        for (Index row = 0; row < size(); ++row)
+            if (keep(row)) rows.push_back(row);
+        if (count(rows) == size()) return;
+        points = take(points, rows);
+        origins = take(origins, rows);
+        gradients = take(gradients, rows);
+        heights = take(heights, rows);
+        idle = take(idle, rows);
+    }
+
+    /// Drops the cuts that have been idle longest.
+    void limit(Index most) {
+        if (size() <= most) return;
+        std::vector<bool> kept(size());
+        for (const Index row : largest(Vector::LinSpaced(size(), 0, 0.5) - idle, most)) kept[row] = true;
+        keep_if([&](Index row) { return kept[row]; });
+    }
+
+    [[nodiscard]] double distance(Index row, const Vector& x, const Vector& lengths) const {
+        return ((x.transpose() - origins.row(row)).array() / lengths.transpose().array()).abs().maxCoeff();
+    }
+
+    /// The cuts' values at x. They are lowered by their own likely error, and by enough to stay below the site's values.
+    Vector levels(const Vector& x, const Site& site, bool indexed, const Vector& lengths, const TermScale& scale, double gradient_error) {
+        Vector result(size());
+        if (size() == 0) return result;
+        if (concavity.size() == 0) concavity.setZero(scale.weight.size());
+        const Matrix moves = (-origins).rowwise() + x.transpose();
+        const Vector squares = (moves * lengths.cwiseInverse().asDiagonal()).rowwise().squaredNorm();
+        const Matrix parts = gradients.cwiseProduct(moves);
+        result = heights + parts.rowwise().sum() - gradient_error * parts.cwiseAbs().rowwise().sum();
+        const double worst = site.worst();
+        for (Index row = 0; row < size(); ++row) {
+            const Index entry = scale.entry(points, row);
+            const double ceiling = indexed ? site.values[static_cast<Index>(points(row, 0))] : worst;
+            const double excess = result[row] - ceiling;
+            const double doubt = (8 * scale.error(entry)) + (gradient_error * scale.variation[entry] * std::sqrt(squares[row]));
+            if (excess > doubt && squares[row] > 1e-14) concavity[entry] = std::max(concavity[entry], 2 * excess / squares[row]);
+            result[row] = std::min(result[row], ceiling - std::max(excess, 0.0));
+        }
+        for (Index row = 0; row < size(); ++row) result[row] -= concavity[scale.entry(points, row)] * squares[row];
+        return result;
+    }
+
+    template <class Archive>
+    void visit(Archive& archive) {
+        archive("points", points);
+        archive("origins", origins);
+        archive("gradients", gradients);
+        archive("heights", heights);
+        archive("idle", idle);
+        archive("concavity", concavity);
+    }
+};
+
+}  // namespace infsup

@@ -1,0 +1,121 @@
+#pragma once
+
+#include "infsup/master/scales.hpp"
+
+namespace infsup {
+
+/// Finite differences in x for a batch of scenarios, inside the enclosing box of the bounds.
+///
+/// Differences that straddle a kink mix its sides into something that is no subgradient, and optima sit on kinks. So
+/// one more call checks each gradient, and a scenario that fails gets the linear model of a point a little way off.
+class Differences {
+public:
+    Differences(const Term& term, const Set& bounds, const Vector& lengths, const TermScale& scale, bool central)
+        : term_(term), bounds_(bounds), scale_(scale), central_(central),
+          share_(central ? std::cbrt(scale.precision()) : std::sqrt(scale.precision())), steps_(share_ * lengths) {}
+
+    /// Fills the site's linear models. Returns whether a peak sits on a kink that bends downwards.
+    bool linearize(const Vector& x, Site& site, Random& random) const {
+        site.levels = site.values;
+        Vector mismatch;
+        site.gradients = estimate(x, {site.points, site.values}, mismatch);
+        bool concave = false;
+        double distance = std::min(300.0, 1e-3 / share_);
+        for (int attempt = 0; attempt < 3 && distance > 3 && mismatch.any(); ++attempt, distance *= 2) {
+            Indices doubtful;
+            for (Index row = 0; row < site.size(); ++row)
+                if (mismatch[row] != 0) doubtful.push_back(row);
+            Vector aside = x;
+            for (Index i = 0; i < x.size(); ++i) aside[i] += room_along(bounds_, x, i, distance * steps_[i] * random.symmetric());
+            aside = clamped(bounds_, aside);
+            Peaks there{take(site.points, doubtful), {}};
+            there.values = term_.values_at_each(aside, there.points);
+            if (!there.values.allFinite()) continue;
+            Vector left;
+            const Matrix gradients = estimate(aside, there, left);
+            for (Index i = 0; i < count(doubtful); ++i) {
+                const Index row = doubtful[i];
+                if (std::abs(left[i]) > std::abs(mismatch[row]) / 4) continue;
+                site.gradients.row(row) = gradients.row(i);
+                site.levels[row] = there.values[i] + gradients.row(i).dot(x - aside);
+                concave = concave || (left[i] == 0 && mismatch[row] < 0 && std::ranges::find(site.peaks, row) != site.peaks.end());
+                site.levels[row] = std::min(site.levels[row], site.values[row]);
+                mismatch[row] = left[i];
+            }
+        }
+        return concave;
+    }
+
+private:
+    /// `mismatch` is zero where the check passes, and otherwise the value's excess over the linear model.
+    Matrix estimate(const Vector& x, const Peaks& at, Vector& mismatch) const {
+        const Index size = x.size();
+        Vector first(size);
+        Vector second(size);
+        Vector check(size);
+        for (Index i = 0; i < size; ++i) {
+            first[i] = exact_move(x, i, room_along(bounds_, x, i, steps_[i]));
+            const double back = exact_move(x, i, -first[i]);
+            second[i] = std::abs(back) > std::abs(first[i]) / 2 ? back : exact_move(x, i, first[i] / 2);
+            check[i] = exact_move(x, i, second[i] * (0.75 + (0.25 * std::sin(2.4 * static_cast<double>(i)))));
+        }
+        const Index columns = central_ ? 2 * size : size;
+        Matrix xs = x.replicate(1, columns + 1);
+        for (Index c = 0; c < columns; ++c) xs(c % size, c) += c < size ? first[c] : second[c - size];
+        xs.col(columns) += check;
+        for (Index c = 0; c <= columns; ++c) xs.col(c) = xs.col(c).cwiseMax(bounds_.lower()).cwiseMin(bounds_.upper());
+        const Matrix changes = changes_at(xs, at);
+        Matrix gradients(at.size(), size);
+        for (Index i = 0; i < size; ++i) {
+            const double a = first[i];
+            const double b = second[i];
+            if (a == 0)
+                gradients.col(i).setZero();
+            else if (!changes.col(i).allFinite())
+                gradients.col(i) = from_other_side(x, at, i, b);
+            else if (central_ && b != 0 && b != a && changes.col(size + i).allFinite())
+                gradients.col(i) = (b / a * changes.col(i) - a / b * changes.col(size + i)) / (b - a);
+            else
+                gradients.col(i) = changes.col(i) / a;
+        }
+        mismatch = changes.col(columns) - gradients * check;
+        const Vector sizes = gradients.cwiseAbs() * first.cwiseAbs();
+        for (Index row = 0; row < at.size(); ++row) {
+            const double bending = 30 * static_cast<double>(size) * share_ * share_ * scale_.variation[scale_.entry(at.points, row)];
+            const double allowed = (1e-5 * sizes[row]) + bending + (16 * epsilon * std::abs(at.values[row]));
+            if (!(std::abs(mismatch[row]) > allowed && std::isfinite(mismatch[row]))) mismatch[row] = 0;
+        }
+        return gradients;
+    }
+
+    /// The move that floating point really makes.
+    [[nodiscard]] double exact_move(const Vector& x, Index i, double move) const {
+        return std::clamp(x[i] + move, bounds_.lower()[i], bounds_.upper()[i]) - x[i];
+    }
+
+    [[nodiscard]] Matrix changes_at(const Matrix& xs, const Peaks& at) const {
+        Matrix changes = term_.values_at_each(xs, at.points);
+        changes.colwise() -= at.values;
+        for (Index row = 0; row < at.size(); ++row)
+            if (!(at.values[row] > -infinity)) changes.row(row).setZero();
+        return changes;
+    }
+
+    [[nodiscard]] Vector from_other_side(const Vector& x, const Peaks& at, Index i, double move) const {
+        Vector moved = x;
+        moved[i] += move;
+        Vector slopes = changes_at(clamped(bounds_, moved), at) / move;
+        for (Index row = 0; row < slopes.size(); ++row)
+            if (!std::isfinite(slopes[row])) term_.refuse("the slope of " + term_.name, slopes[row], x, at.points, row);
+        return slopes;
+    }
+
+    const Term& term_;
+    const Set& bounds_;
+    const TermScale& scale_;
+    bool central_;
+    double share_;
+    Vector steps_;
+};
+
+}  // namespace infsup

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <cmath>
+
+#include "infsup/core/types.hpp"
+
+namespace infsup {
+
+/// The curvature of the Lagrangian, learnt by damped BFGS. It errs on the low side, where the trust region covers for
+/// it: too much curvature would make short steps look like convergence.
+struct Metric {
+    Matrix matrix;
+    bool learnt = false;
+
+    void reset(const Vector& lengths, double height) {
+        matrix = (height * lengths.array().square().inverse()).matrix().asDiagonal();
+        learnt = false;
+    }
+
+    void update(const Vector& step, Vector change, const Vector& lengths) {
+        double curvature = step.dot(change);
+        const double length = step.cwiseQuotient(lengths).norm();
+        if (!(length > 0) || !change.allFinite()) return;
+        if (!learnt && curvature > 1e-3 * length * change.cwiseProduct(lengths).norm()) {
+            reset(lengths, curvature / (length * length));
+            learnt = true;
+        }
+        Vector image = matrix * step;
+        double expected = step.dot(image);
+        if (!(expected > 1e-280)) return;
+        if (std::abs(curvature) < 1e-3 * expected) {
+            // Flat along the step: most likely a linear problem, which wants no curvature anywhere.
+            matrix *= 0.1;
+            return;
+        }
+        if (curvature < 0.2 * expected) {
+            const double share = 0.8 * expected / (expected - curvature);
+            change = share * change + (1 - share) * image;
+            curvature = 0.2 * expected;
+        }
+        image /= std::sqrt(expected);
+        change /= std::sqrt(curvature);
+        matrix.noalias() += change * change.transpose();
+        matrix.noalias() -= image * image.transpose();
+    }
+
+    template <class Archive>
+    void visit(Archive& archive) {
+        archive("matrix", matrix);
+        archive("learnt", learnt);
+    }
+};
+
+}  // namespace infsup

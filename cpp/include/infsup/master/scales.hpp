@@ -1,0 +1,227 @@
+#pragma once
+
+#include "infsup/search/adversary.hpp"
+
+namespace infsup {
+
+/// The sizes of one term. Each has an entry for every side of a vector constraint, and otherwise a single entry.
+struct TermScale {
+    Vector magnitude;  ///< of the numbers that go into a value, which sets its rounding error
+    Vector variation;  ///< the most that a value changes when one variable moves by its length
+    Vector noise;      ///< as measured, beyond rounding
+    Vector weight;     ///< makes violations of different constraints comparable
+
+    [[nodiscard]] Index entry(const Batch& points, Index row) const { return weight.size() > 1 ? static_cast<Index>(points(row, 0)) : 0; }
+    [[nodiscard]] double error(Index entry) const { return std::max(epsilon * magnitude[entry], noise[entry]); }
+
+    /// The error of a value as a share of its variation, which decides the steps of finite differences.
+    [[nodiscard]] double precision() const {
+        double worst = epsilon;
+        for (Index e = 0; e < weight.size(); ++e)
+            if (variation[e] > 0) worst = std::max(worst, error(e) / variation[e]);
+        return std::min(worst, 1e-4);
+    }
+
+    template <class Archive>
+    void visit(Archive& archive) {
+        archive("magnitude", magnitude);
+        archive("variation", variation);
+        archive("noise", noise);
+        archive("weight", weight);
+    }
+};
+
+/// What makes the methods independent of units: a natural length for each variable, and the sizes of each term.
+struct Scales {
+    Vector lengths;
+    Vector shares;  ///< a length stays above this share of its variable
+    Vector shortest;
+    std::vector<TermScale> terms;
+
+    void follow(const Vector& x) { lengths = lengths.cwiseMax(shares.cwiseProduct(x.cwiseAbs())); }
+    [[nodiscard]] double norm(const Vector& step) const { return max_abs(step.cwiseQuotient(lengths)); }
+
+    template <class Archive>
+    void visit(Archive& archive) {
+        archive("lengths", lengths);
+        archive("shares", shares);
+        archive("shortest", shortest);
+        archive("terms", terms);
+    }
+};
+
+/// A move of about `length` along one axis that stays in the enclosing box.
+inline double room_along(const Set& bounds, const Vector& x, Index i, double length) {
+    const double up = bounds.upper()[i] - x[i];
+    const double down = x[i] - bounds.lower()[i];
+    if (length > 0 ? length <= up : -length <= down) return length;
+    return up >= down ? std::min(std::abs(length), up) : -std::min(std::abs(length), down);
+}
+
+inline Vector clamped(const Set& bounds, const Vector& x) { return x.cwiseMax(bounds.lower()).cwiseMin(bounds.upper()); }
+
+/// Measures the scales by probing the kept scenarios around one position.
+class Calibration {
+public:
+    Calibration(const Problem& problem, const Position& at, Scales& scales) : problem_(problem), at_(at), scales_(scales) {}
+
+    /// Each length is tuned until moving by it changes some term by a fair share of that term's magnitude.
+    void measure(bool may_shorten) {
+        const Vector sizes = at_.x.cwiseAbs();
+        if (scales_.lengths.size() == 0) {
+            const Vector widths = problem_.bounds->upper() - problem_.bounds->lower();
+            scales_.lengths = (sizes.array() > 0).select(sizes, 1.0);
+            scales_.lengths = (widths.array() > 0).select(scales_.lengths.cwiseMin(widths), scales_.lengths);
+            scales_.shortest = 1e-14 * scales_.lengths;
+            scales_.terms.resize(problem_.size());
+        }
+        measure_magnitudes();
+        std::vector<Trial> trials(sizes.size());
+        Indices open = first_indices(sizes.size());
+        for (int round = 0; round < 12 && !open.empty(); ++round) {
+            probe(open, trials);
+            std::erase_if(open, [&](Index i) { return round == 11 || !retune(i, trials[i], may_shorten); });
+        }
+        for (Index j = 0; j < problem_.size(); ++j) {
+            TermScale& term = scales_.terms[j];
+            for (const Trial& trial : trials)
+                if (trial.changes[j].allFinite()) term.variation = term.variation.cwiseMax(trial.changes[j]);
+            const Vector unit = (term.variation.array() > 0).select(term.variation, term.magnitude);
+            term.weight = unit.unaryExpr([j](double size) { return j > 0 && size > 1e-290 ? 1 / size : 1.0; });
+        }
+        scales_.shares = (sizes.array() > scales_.lengths.array()).select(scales_.lengths.cwiseQuotient(sizes), 1.0);
+    }
+
+    /// Fourth differences along a short line are noise alone. Returns whether a term is noisier than was thought.
+    bool measure_noise(Random& random) {
+        bool noisier = false;
+        for (Index j = 0; j < problem_.size(); ++j) {
+            TermScale& term = scales_.terms[j];
+            const auto surprising = [&](const Vector& noise) { return (noise.array() > 8 * term.noise.array().max(epsilon * term.magnitude.array())).any(); };
+            Vector noise = roughness(j, random);
+            // A kink on one line looks like noise; on three lines in a row it is noise.
+            for (int again = 0; again < 2 && surprising(noise); ++again) noise = noise.cwiseMin(2 * roughness(j, random));
+            if (!surprising(noise)) continue;
+            term.noise = term.noise.cwiseMax(noise);
+            noisier = true;
+        }
+        return noisier;
+    }
+
+private:
+    /// An odd fraction, so that symmetric functions do not hide their change.
+    static constexpr double stride = 0.6173;
+
+    struct Trial {
+        std::vector<Vector> changes, earlier_changes;
+        double earlier_length = 0, earlier_effect = 0;
+        int direction = 0;
+    };
+
+    /// The largest absolute entry of `values` for each entry of the term's scale; infinity if one is not finite.
+    [[nodiscard]] Vector largest_by_entry(Index j, const Vector& values) const {
+        const Site& site = at_.sites[j];
+        const bool separate = j > 0 && problem_.terms[j].indexed();
+        Vector most = Vector::Zero(separate ? site.size() : 1);
+        for (Index row = 0; row < site.size(); ++row) {
+            double& own = most[separate ? row : 0];
+            if (site.values[row] > -infinity) own = std::isfinite(values[row]) ? std::max(own, std::abs(values[row])) : infinity;
+        }
+        return most;
+    }
+
+    void measure_magnitudes() {
+        Vector nudged = at_.x;
+        for (Index i = 0; i < nudged.size(); ++i)
+            nudged[i] += room_along(*problem_.bounds, at_.x, i, 0.01 * at_.x[i] * std::sin(1 + (2.4 * static_cast<double>(i))));
+        nudged = clamped(*problem_.bounds, nudged);
+        for (Index j = 0; j < problem_.size(); ++j) {
+            const Site& site = at_.sites[j];
+            TermScale& term = scales_.terms[j];
+            term.magnitude = largest_by_entry(j, site.values);
+            if (nudged != at_.x) {
+                const Vector change = largest_by_entry(j, problem_.terms[j].values_at_each(nudged, site.points) - site.values);
+                if (change.allFinite()) term.magnitude = term.magnitude.cwiseMax(100 * change);
+            }
+            term.variation = term.noise = Vector::Zero(term.magnitude.size());
+        }
+    }
+
+    void probe(const Indices& open, std::vector<Trial>& trials) const {
+        constexpr Index chunk = 64;
+        for (const Index i : open) trials[i].changes.resize(problem_.size());
+        for (Index first = 0; first < count(open); first += chunk) {
+            Matrix xs = at_.x.replicate(1, std::min(chunk, count(open) - first));
+            for (Index c = 0; c < xs.cols(); ++c) {
+                const Index i = open[first + c];
+                xs(i, c) += room_along(*problem_.bounds, at_.x, i, stride * scales_.lengths[i]);
+                xs(i, c) = std::clamp(xs(i, c), problem_.bounds->lower()[i], problem_.bounds->upper()[i]);
+            }
+            for (Index j = 0; j < problem_.size(); ++j) {
+                const Matrix values = problem_.terms[j].values_at_each(xs, at_.sites[j].points);
+                for (Index c = 0; c < xs.cols(); ++c) trials[open[first + c]].changes[j] = largest_by_entry(j, values.col(c) - at_.sites[j].values);
+            }
+        }
+    }
+
+    /// Returns whether the length changed and must be tried again.
+    bool retune(Index i, Trial& trial, bool may_shorten) {
+        double most = 0;
+        double least = infinity;
+        for (Index j = 0; j < problem_.size(); ++j) {
+            for (Index e = 0; e < trial.changes[j].size(); ++e) {
+                const double magnitude = scales_.terms[j].magnitude[e];
+                const double change = trial.changes[j][e];
+                if (change == 0 || (magnitude == 0 && change < infinity)) continue;
+                most = std::max(most, change / magnitude);
+                least = std::min(least, change / magnitude);
+            }
+        }
+        const bool unknown = most == 0 && std::ranges::any_of(trial.changes, [](const Vector& change) { return change.any(); });
+        double& length = scales_.lengths[i];
+        if (trial.direction > 0 && !(most > 3 * trial.earlier_effect && most < 1e6)) {
+            length = trial.earlier_length;
+            trial.changes = trial.earlier_changes;
+            return false;
+        }
+        const double width = problem_.bounds->upper()[i] - problem_.bounds->lower()[i];
+        const double shortest = std::max(scales_.shortest[i], 1e-5 * std::abs(at_.x[i]));
+        const bool too_long = most == infinity || (may_shorten && most > 0 && (least > 30 || most > 1e12));
+        const bool too_short = most < 3e-3 && !unknown;
+        trial.earlier_length = length;
+        trial.earlier_effect = most;
+        trial.earlier_changes = trial.changes;
+        if (too_long && trial.direction <= 0 && length > shortest) {
+            length = std::max(shortest, length * (most == infinity ? 0.1 : std::clamp(1 / std::sqrt(least), 1e-3, 0.1)));
+            trial.direction = -1;
+        } else if (too_short && trial.direction >= 0 && length < width) {
+            length = std::min(width, length * (most > 0 ? std::clamp(std::sqrt(0.1 / most), 10.0, 1e3) : 30.0));
+            trial.direction = 1;
+        }
+        return length != trial.earlier_length;
+    }
+
+    Vector roughness(Index j, Random& random) const {
+        const Site& site = at_.sites[j];
+        Vector step(at_.x.size());
+        for (Index i = 0; i < step.size(); ++i) step[i] = room_along(*problem_.bounds, at_.x, i, 4e-5 * random.symmetric() * scales_.lengths[i]) / 5;
+        Vector noise;
+        for (int widening = 0; widening < 3; ++widening, step *= 30) {
+            Matrix xs(step.size(), 5);
+            for (Index c = 0; c < 5; ++c) xs.col(c) = clamped(*problem_.bounds, at_.x + static_cast<double>(c + 1) * step);
+            if (widening > 0 && xs.col(4) != at_.x + 5 * step) break;
+            const Matrix v = problem_.terms[j].values_at_each(xs, site.points);
+            noise = largest_by_entry(j, (v.col(0) - 4 * v.col(1) + 6 * v.col(2) - 4 * v.col(3) + v.col(4)) / 8);
+            noise = noise.unaryExpr([](double level) { return level < infinity ? level : 0.0; });
+            // Values rounded to few digits stand still over a short line.
+            if (v.col(0) != v.col(4) || !scales_.terms[j].variation.any()) break;
+        }
+        return noise;
+    }
+
+    const Problem& problem_;
+    const Position& at_;
+    Scales& scales_;
+};
+
+}  // namespace infsup

@@ -1,0 +1,359 @@
+#pragma once
+
+#include "infsup/master/stepper.hpp"
+
+namespace infsup {
+
+/// The evidence gathered for stopping at the current decision. Real progress wipes it.
+struct Inquest {
+    Index idle_rounds = 0;
+    Index probes = 0;
+    bool localized = false;
+    bool doubtful = false;  ///< a probe failed in a way that the gradients do not explain
+    double gained = 0;
+
+    template <class Archive>
+    void visit(Archive& archive) {
+        archive("idle_rounds", idle_rounds);
+        archive("probes", probes);
+        archive("localized", localized);
+        archive("doubtful", doubtful);
+        archive("gained", gained);
+    }
+};
+
+struct MasterState {
+    Knowledge known;
+    Course course;
+    Inquest inquest;
+    Vector start, start_lengths;
+    Vector calibrated_at;
+    double first_magnitude = 0;
+    Index calibrations = 0;
+    Index rescues = 0;
+    bool users_units = false;  ///< violations are no longer weighted
+    double gap = infinity;
+
+    template <class Archive>
+    void visit(Archive& archive) {
+        archive("known", known);
+        archive("course", course);
+        archive("inquest", inquest);
+        archive("start", start);
+        archive("start_lengths", start_lengths);
+        archive("calibrated_at", calibrated_at);
+        archive("first_magnitude", first_magnitude);
+        archive("calibrations", calibrations);
+        archive("rescues", rescues);
+        archive("users_units", users_units);
+        archive("gap", gap);
+    }
+};
+
+/// The default master: steps while the model promises a gain, then tests the claim that there is none left.
+class SqpMaster {
+public:
+    SqpMaster(const Problem& problem, Adversary& adversary, MasterState& state, Draws& draws, const Effort& effort, double tol)
+        : problem_(problem), state_(state), known_(state.known), draws_(draws), tol_(tol),
+          bundle_(problem, adversary, state.known, draws, effort), stepper_(problem, bundle_, state.known, state.course) {}
+
+    /// Needs a centre that has been searched.
+    Status advance() {
+        if (state_.calibrations == 0) calibrate(true);
+        if (runs_away()) return Status::unbounded;
+        const StepModel model = bundle_.model();
+        const Proposal proposal = stepper_.propose(model, tolerance().violation);
+        state_.gap = proposal.found ? std::max(stepper_.predicted(proposal), 0.0) : infinity;
+        if (!proposal.found || !worth_trying()) return conclude(model, proposal);
+        ++state_.inquest.idle_rounds;
+        note(stepper_.attempt(model, proposal, aim(), false));
+        return Status::running;
+    }
+
+    /// What `tol` promises.
+    [[nodiscard]] Margins tolerance() const { return {tol_ * std::max(std::abs(value()), floor_share * variation()), tol_ * violation_scale()}; }
+
+    /// What the steps aim at: far below the tolerance, and blind to a constant added to the objective.
+    [[nodiscard]] Margins aim() const {
+        const double scale = variation() > 0 ? std::clamp(std::abs(value()), floor_share * variation(), variation()) : std::abs(value());
+        const Margins error = errors();
+        return {std::max(1e-3 * tol_ * scale, 4 * (error.value + (state_.course.penalty * error.violation))),
+                std::max(1e-3 * tol_ * violation_scale(), 4 * error.violation)};
+    }
+
+    /// How much worse a final search may find one term, in that term's units.
+    [[nodiscard]] double margin(Index j) const {
+        return 100 * (j == 0 ? aim().value : aim().violation / known_.scales.terms[j].weight[0]);
+    }
+
+    /// Takes up a final search that found something worse.
+    void adopt(Position position) {
+        known_.center = std::move(position);
+        bundle_.linearize(known_.center);
+        state_.inquest = {};
+        state_.course.rejections = 0;
+        state_.course.radius = std::max(state_.course.radius, 0.1);
+    }
+
+    /// Puts the multipliers, and the bound that they give, into a report on the centre.
+    void explain(Report& report, const Adversary& adversary) {
+        if (state_.calibrations == 0) return;
+        const StepModel model = bundle_.model();
+        const Proposal proposal = model.solve({&state_.course.metric.matrix, 1, std::max(state_.course.radius, 1.0), bundle_.violation(known_.center), state_.course.restoring()});
+        if (!proposal.found) return;
+        const Indices active = positive_entries(proposal.multipliers);
+        for (Index j = 0; j < problem_.size(); ++j) {
+            const Peaks binding = merge(j, model, proposal, active, adversary);
+            if (binding.size() == 0 && j == 0) continue;
+            report.terms[j].scenarios = binding.points;
+            report.terms[j].weights = j == 0 ? Vector(binding.values / binding.values.sum()) : binding.values;
+        }
+        if (state_.course.restoring()) return;
+        double level = 0;
+        for (const Index at : active) level += proposal.multipliers[at] * model.levels[at];
+        const Vector slope = model.normals * proposal.multipliers;
+        report.bound = level + problem_.bounds->lowest(span_of(slope)) - slope.dot(known_.center.x);
+        report.accuracy = std::max(state_.gap, errors().value);
+    }
+
+    [[nodiscard]] double violation(const Position& at) const { return bundle_.violation(at); }
+
+private:
+    /// Near a zero optimum, the objective's scale is this share of its variation.
+    static constexpr double floor_share = 1e-4;
+    /// Cuts from within this distance are right to second order even if the problem is not convex.
+    static constexpr double near = 1e-4;
+
+    [[nodiscard]] double value() const { return known_.center.sites[0].worst(); }
+    [[nodiscard]] double variation() const { return known_.scales.terms[0].variation[0]; }
+    [[nodiscard]] Index size() const { return known_.center.x.size(); }
+    [[nodiscard]] double violation_scale() const { return state_.users_units ? bundle_.violation(known_.center) : 1.0; }
+
+    [[nodiscard]] Margins errors() const {
+        Margins error{std::max(known_.scales.terms[0].noise[0], epsilon * std::abs(value())), 0};
+        error.value = std::max(error.value, std::min(known_.scales.terms[0].error(0), epsilon * 10 * variation()));
+        for (Index j = 1; j < problem_.size(); ++j) {
+            const TermScale& scale = known_.scales.terms[j];
+            for (Index e = 0; e < scale.weight.size(); ++e)
+                error.violation = std::max(error.violation, scale.weight[e] * std::max(scale.noise[e], epsilon * scale.variation[e]));
+        }
+        return error;
+    }
+
+    [[nodiscard]] bool runs_away() const {
+        if (value() == -infinity) return true;
+        if (bundle_.violation(known_.center) > tolerance().violation * known_.scales.norm(known_.center.x) * max_abs(known_.scales.lengths.cwiseQuotient(state_.start_lengths))) return false;
+        return max_abs((known_.center.x - state_.start).cwiseQuotient(state_.start_lengths)) > 1e25 || value() < -1e100 * (1 + state_.first_magnitude);
+    }
+
+    [[nodiscard]] bool worth_trying() const {
+        const Course& course = state_.course;
+        if (state_.inquest.idle_rounds > 30 + (4 * size()) || course.radius < 1e-15) return false;
+        const double violation = course.restoring() ? 0.0 : bundle_.violation(known_.center);
+        const bool good_enough = state_.gap <= 100 * stepper_.in_merit(aim()) && violation <= tolerance().violation;
+        if (good_enough && course.rejections >= (course.kinks > 0 ? 2 + size() : 2)) return false;
+        return state_.gap > stepper_.in_merit(aim()) || violation > aim().violation;
+    }
+
+    void note(const Stepper::Outcome& outcome) {
+        if (outcome.accepted) state_.inquest.gained += std::max(outcome.gain, 0.0);
+        if (state_.inquest.gained > 100 * stepper_.in_merit(aim())) state_.inquest = {};
+    }
+
+    Status conclude(const StepModel& model, const Proposal& proposal) {
+        Inquest& inquest = state_.inquest;
+        if (scales_outdated()) return calibrate(std::abs(value()) > 1e3 * state_.gap);
+        if (proposal.found && !inquest.localized && leans_on_far_cuts(model, proposal)) {
+            bundle_.localize(near);
+            inquest = {.localized = true};
+            state_.course.radius = near / 2;
+            state_.course.rejections = 0;
+            return Status::running;
+        }
+        const double threshold = std::max(100 * stepper_.in_merit(aim()), 0.0);
+        const double violation = bundle_.violation(known_.center);
+        const Proposal linear = model.solve({nullptr, 1, 1, violation, state_.course.restoring()});
+        const double at_most = linear.found ? stepper_.predicted(linear) : infinity;
+        const bool certified = at_most <= threshold;
+        if (!certified && !inquest.doubtful && inquest.probes < (state_.course.kinks > 0 ? 10 + (3 * size()) : 2)) return probe(model, threshold);
+        if (Calibration(problem_, known_.center, known_.scales).measure_noise(draws_.random)) return start_afresh();
+        const bool feasible = violation <= tolerance().violation;
+        const bool unsettled = (inquest.doubtful && !certified) || (!feasible && !state_.course.restoring());
+        if (unsettled && rescue(feasible)) return start_afresh();
+        if (poke(threshold)) return Status::running;
+        if (state_.course.restoring()) return unsettled ? Status::stalled : confirm_infeasible();
+        state_.gap = certified ? std::max(at_most, 0.0) : std::max(state_.gap, threshold);
+        if (inquest.doubtful && !certified) state_.gap = std::max(state_.gap, at_most);
+        return unsettled || too_noisy() || tol_ == 0 ? Status::stalled : Status::converged;
+    }
+
+    /// Noise beyond the tolerance forbids success, unless it is only the rounding of numbers as large as the first ones.
+    [[nodiscard]] bool too_noisy() const {
+        const double noise = known_.scales.terms[0].noise[0];
+        return (4 * noise > tolerance().value && noise > 1e-14 * state_.first_magnitude) || errors().violation > tolerance().violation;
+    }
+
+    [[nodiscard]] bool leans_on_far_cuts(const StepModel& model, const Proposal& proposal) const {
+        return std::ranges::any_of(positive_entries(proposal.multipliers), [&](Index at) {
+            const auto& source = model.sources[at];
+            return source.cut && known_.cuts[source.term].distance(source.row, known_.center.x, known_.scales.lengths) > near;
+        });
+    }
+
+    /// Whether the scales were measured where the functions looked quite different.
+    [[nodiscard]] bool scales_outdated() const {
+        if (state_.calibrations >= 12 || state_.users_units || known_.scales.norm(known_.center.x - state_.calibrated_at) < 1e-3) return false;
+        if (std::abs(value()) < floor_share * variation() || std::abs(value()) > 1e3 * known_.scales.terms[0].magnitude[0]) return true;
+        for (Index j = 1; j < problem_.size(); ++j) {
+            const Site& site = known_.center.sites[j];
+            const TermScale& scale = known_.scales.terms[j];
+            const Vector sizes = site.gradients.cwiseAbs() * known_.center.x.cwiseAbs();
+            for (const Index row : problem_.terms[j].indexed() ? first_indices(site.size()) : site.peaks) {
+                const double unit = scale.variation[scale.entry(site.points, row)];
+                const bool binds = row < sizes.size() && site.values[row] > -tol_ * unit;
+                if (binds && (sizes[row] < 1e-2 * unit || sizes[row] > 1e3 * unit)) return true;
+            }
+        }
+        return false;
+    }
+
+    Status calibrate(bool may_shorten) {
+        const Vector before = known_.scales.lengths;
+        Calibration(problem_, known_.center, known_.scales).measure(may_shorten);
+        state_.calibrated_at = known_.center.x;
+        if (state_.calibrations++ == 0) {
+            state_.start = known_.center.x;
+            state_.start_lengths = known_.scales.lengths;
+            state_.first_magnitude = std::max(known_.scales.terms[0].magnitude[0], variation());
+            known_.cuts.resize(problem_.size());
+            known_.followed.assign(problem_.size(), 0);
+            stepper_.reset_course();
+            bundle_.linearize(known_.center);
+            return Status::running;
+        }
+        for (Cuts& cuts : known_.cuts) cuts.concavity.setZero();
+        if (state_.course.restoring()) state_.course.restore_until = bundle_.violation(known_.center) / 2;
+        state_.course.penalty = 0;
+        state_.inquest = {};
+        return max_abs((before.array() / known_.scales.lengths.array()).log()) > 4 ? start_afresh() : Status::running;
+    }
+
+    /// Forgets all that was learnt with the old derivatives.
+    Status start_afresh() {
+        for (Cuts& cuts : known_.cuts) cuts = {};
+        stepper_.refresh(aim());
+        stepper_.reset_course();
+        state_.course.radius = 0.1;
+        state_.inquest = {};
+        return Status::running;
+    }
+
+    /// Switches to costlier derivatives, or to mending the violation alone. Returns false when nothing is left to try.
+    bool rescue(bool feasible) {
+        if (++state_.rescues > 4) return false;
+        if (!feasible && !state_.course.restoring()) state_.course.restore_until = tolerance().violation + epsilon;
+        if (known_.central && state_.rescues == 3)
+            for (Index j = 0; j < problem_.size(); ++j) known_.followed[j] = problem_.terms[j].continuous() && !known_.scales.terms[j].noise.any() ? 1 : 0;
+        known_.central = true;
+        return true;
+    }
+
+    /// Takes a step that is long enough for the model to promise twice the threshold: the metric or the radius may be
+    /// all that makes the usual step look useless. Learnt and plain metrics take turns.
+    Status probe(const StepModel& model, double threshold) {
+        Inquest& inquest = state_.inquest;
+        Metric metric = state_.course.metric;
+        if (inquest.probes % 2 == 1 || state_.course.kinks > 0) metric.reset(model.lengths, threshold / (near * near * near));
+        StepModel::Request request{&metric.matrix, 1, 1e-2, bundle_.violation(known_.center), state_.course.restoring()};
+        Proposal proposal;
+        for (int round = 0; round < 8; ++round) {
+            proposal = model.solve(request);
+            const double ratio = proposal.found ? stepper_.predicted(proposal) / (2 * threshold) : 1.0;
+            if ((ratio > 0.7 && ratio < 8) || (ratio < 1 && known_.scales.norm(proposal.step) > 0.9 * request.radius)) break;
+            request.metric_factor *= std::clamp(ratio / 2, 1e-3, 1e3);
+        }
+        ++inquest.probes;
+        inquest.localized = true;
+        if (!proposal.found) inquest.doubtful = true;
+        if (!proposal.found || !(stepper_.predicted(proposal) > threshold / 100)) return Status::running;
+        const double expected = stepper_.predicted(proposal);
+        const Stepper::Outcome outcome = stepper_.attempt(model, proposal, aim(), true);
+        if (!outcome.accepted && outcome.defect > (expected / 2) + (threshold / 8)) inquest.doubtful = true;
+        if (outcome.accepted && outcome.gain > expected / 2) {
+            state_.course.metric.matrix = metric.matrix * (request.metric_factor / 4);
+            inquest.gained = infinity;
+        }
+        note(outcome);
+        return Status::running;
+    }
+
+    /// Looks at the true worst case around the centre: a saddle, or a wrong gradient, stops any first-order model.
+    bool poke(double threshold) {
+        std::vector<Vector> directions{Vector::NullaryExpr(size(), [&] { return draws_.random.symmetric(); })};
+        for (Index i = 0; i < size() && count(directions) <= 10; ++i)
+            if (std::abs(known_.center.x[i] - state_.start[i]) < 1e-5 * known_.scales.lengths[i]) directions.emplace_back(Vector::Unit(size(), i));
+        const double to_beat = stepper_.merit(known_.center) - threshold;
+        for (const Vector& direction : directions) {
+            for (const double sign : {1e-2, -1e-2}) {
+                try {
+                    const Vector step = sign * direction.cwiseProduct(known_.scales.lengths);
+                    if (!(kept_merit(step) < to_beat)) continue;
+                    Position there = stepper_.visit(step, aim());
+                    if (!(stepper_.merit(there) < to_beat)) continue;
+                    known_.center = std::move(there);
+                } catch (const NotFinite&) {
+                    continue;
+                }
+                start_afresh();
+                return true;
+            }
+        }
+        return false;
+    }
+
+    /// The merit over the kept scenarios alone: a lower bound for one call a term.
+    [[nodiscard]] double kept_merit(const Vector& step) const {
+        Position there{clamped(*problem_.bounds, known_.center.x + step), std::vector<Site>(problem_.size())};
+        problem_.bounds->retract(span_of(there.x));
+        for (Index j = 0; j < problem_.size(); ++j) there.sites[j].values = problem_.terms[j].values(there.x, known_.center.sites[j].points);
+        return stepper_.merit(there);
+    }
+
+    /// The weighted violation is least here. Before saying so, make it least in the user's own units.
+    Status confirm_infeasible() {
+        if (state_.users_units || (problem_.size() == 2 && known_.scales.terms[1].weight.size() == 1)) return Status::infeasible;
+        double largest_violation = 0;
+        for (Index j = 1; j < problem_.size(); ++j) largest_violation = std::max(largest_violation, known_.center.sites[j].worst());
+        for (Index j = 1; j < problem_.size(); ++j) known_.scales.terms[j].weight.setConstant(1 / largest_violation);
+        state_.users_units = true;
+        state_.course.restore_until = 1e-300;
+        return start_afresh();
+    }
+
+    /// One term's binding scenarios, with their multipliers as values. Rows next to a peak count for that peak.
+    [[nodiscard]] Peaks merge(Index j, const StepModel& model, const Proposal& proposal, const Indices& active, const Adversary& adversary) const {
+        const Site& site = known_.center.sites[j];
+        Site merged;
+        merged.points.resize(0, site.points.cols());
+        for (const Index at : active) {
+            const auto& source = model.sources[at];
+            if (source.term != j || proposal.multipliers[at] < 1e-10 * (j == 0 ? 1.0 : state_.course.penalty)) continue;
+            Batch point = bundle_.points_of(source).row(source.row);
+            const Index peak = adversary.representative(j, site, point, 0);
+            if (peak >= 0 && adversary.distance(j, site.points, peak, point, 0) < 1e-3) point = site.points.row(peak);
+            if (merged.find(point, 0) < 0) merged.add({point, Vector::Zero(1)});
+            merged.values[merged.find(point, 0)] += proposal.multipliers[at] * source.weight;
+        }
+        return Peaks{merged.points, merged.values}.only(largest(-merged.points.col(0), merged.size()));
+    }
+
+    const Problem& problem_;
+    MasterState& state_;
+    Knowledge& known_;
+    Draws& draws_;
+    double tol_;
+    Bundle bundle_;
+    Stepper stepper_;
+};
+
+}  // namespace infsup

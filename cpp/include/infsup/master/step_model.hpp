@@ -1,0 +1,122 @@
+#pragma once
+
+#include "infsup/qp/qp.hpp"
+#include "infsup/sets/set.hpp"
+
+namespace infsup {
+
+/// A step, and what the linear models expect of it.
+struct Proposal {
+    bool found = false;
+    Vector step;
+    double value = 0;      ///< of the objective's model
+    double violation = 0;  ///< of the constraints' models
+    Vector multipliers;    ///< of the model's rows
+    Vector wall_multipliers;
+};
+
+/// Linear models around one x: the objective's rows, then the constraints' rows in comparable units.
+struct StepModel {
+    struct Source {
+        Index term, row;
+        bool cut;
+        double weight;
+    };
+
+    Matrix normals;  ///< one gradient a column
+    Vector levels;
+    std::vector<Source> sources;
+    Index objective_rows = 0;
+    Halfspaces walls{0};
+    Vector lower, upper, lengths;
+    Indices likely;
+    Watch* watch = nullptr;
+
+    struct Request {
+        const Matrix* metric = nullptr;  ///< none: as good as a linear program
+        double metric_factor = 1;
+        double radius = 1;
+        double allowance = 0;     ///< the violation that the step may leave
+        bool restoring = false;  ///< minimise the violation instead
+    };
+
+    void predict(Proposal& proposal) const {
+        const Vector heights = levels + normals.transpose() * proposal.step;
+        const Index constraint_rows = levels.size() - objective_rows;
+        proposal.value = heights.head(objective_rows).maxCoeff();
+        proposal.violation = constraint_rows > 0 ? std::max(0.0, heights.tail(constraint_rows).maxCoeff()) : 0.0;
+    }
+
+    /// Minimises the highest row plus the metric's square, in a box. The QP's variables are the step over the box's
+    /// half-widths, and the height over `unit`.
+    [[nodiscard]] Proposal solve(const Request& request) const {
+        const Index size = lengths.size();
+        const Vector box = request.radius * lengths;
+        const Vector reach = normals.cwiseAbs().transpose() * box;
+        const Index first = request.restoring ? objective_rows : 0;
+        const Index last = request.restoring ? levels.size() : objective_rows;
+        const double top = levels.segment(first, last - first).maxCoeff();
+        const double floor = (levels - reach).segment(first, last - first).maxCoeff();
+        Indices rows;
+        Indices positions(levels.size(), -1);
+        double unit = 0;
+        for (Index row = first; row < levels.size(); ++row) {
+            if (!(levels[row] + reach[row] >= (row < last ? floor : request.allowance)) || !(levels[row] > -infinity)) continue;
+            // A steep row far below would set too coarse a unit.
+            if (row < last && reach[row] > 0) unit = std::max(unit, std::min(reach[row], 1e3 * (top - floor)));
+            positions[row] = count(rows);
+            rows.push_back(row);
+        }
+        Qp qp = frame(request, box, unit, count(rows));
+        for (Index i = 0; i < count(rows); ++i) {
+            const bool height = rows[i] < last;
+            qp.normals.col(i).head(size) = normals.col(rows[i]).cwiseProduct(box) / (height ? unit : 1.0);
+            qp.normals(size, i) = height ? -1 : 0;
+            qp.limits[i] = height ? (top - levels[rows[i]]) / unit : request.allowance - levels[rows[i]];
+        }
+        Indices hints;
+        for (const Index row : likely)
+            if (positions[row] >= 0) hints.push_back(positions[row]);
+        const QpSolution solution = solve_qp(qp, hints, watch);
+        Proposal proposal;
+        if (solution.status != QpStatus::solved) return proposal;
+        proposal.found = true;
+        proposal.step = solution.x.head(size).cwiseProduct(box).cwiseMax(lower).cwiseMin(upper);
+        proposal.multipliers.setZero(levels.size());
+        double total = 0;
+        for (Index i = 0; i < count(rows); ++i) {
+            proposal.multipliers[rows[i]] = solution.multipliers[i] * (rows[i] < last ? 1.0 : unit);
+            if (rows[i] < last) total += solution.multipliers[i];
+        }
+        if (!(total > 0)) total = 1;
+        proposal.multipliers /= total;
+        proposal.wall_multipliers = solution.multipliers.tail(walls.limits.size()) * (unit / total);
+        predict(proposal);
+        return proposal;
+    }
+
+private:
+    /// All of the QP but the model's rows. Settles `unit`.
+    [[nodiscard]] Qp frame(const Request& request, const Vector& box, double& unit, Index rows) const {
+        const Index size = lengths.size();
+        const Index wall_count = walls.limits.size();
+        Qp qp{Matrix::Zero(size + 1, size + 1), Vector::Unit(size + 1, size), Matrix(size + 1, rows + wall_count),
+              Vector(rows + wall_count), Vector(size + 1), Vector(size + 1)};
+        auto curvature = qp.hessian.topLeftCorner(size, size);
+        if (request.metric != nullptr) curvature = request.metric_factor * (box.asDiagonal() * *request.metric * box.asDiagonal());
+        unit = std::max(unit, 1e-9 * curvature.diagonal().maxCoeff());
+        if (!(unit > 1e-290)) unit = 1;
+        curvature /= unit;
+        curvature.diagonal() = (curvature.diagonal() * (1 + 1e-12)).array() + 1e-11;
+        // Curvature in the height only rescales the multipliers; on the order of the rest, it keeps the QP well posed.
+        qp.hessian(size, size) = std::min(1e-4, curvature.diagonal().mean());
+        qp.lower << lower.cwiseQuotient(box).cwiseMax(-1.0), -infinity;
+        qp.upper << upper.cwiseQuotient(box).cwiseMin(1.0), infinity;
+        qp.normals.rightCols(wall_count).topRows(size) = box.asDiagonal() * walls.normals;
+        qp.normals.rightCols(wall_count).bottomRows(1).setZero();
+        qp.limits.tail(wall_count) = walls.limits.cwiseMax(0.0);
+        return qp;
+    }
+};
+
+}  // namespace infsup

@@ -1,0 +1,257 @@
+#pragma once
+
+#include <Eigen/Cholesky>
+#include <cmath>
+
+#include "infsup/core/types.hpp"
+#include "infsup/core/watch.hpp"
+
+namespace infsup {
+
+/// Minimise x'Hx / 2 + g'x subject to normals' x <= limits and lower <= x <= upper. An equality is two rows.
+struct Qp {
+    Matrix hessian;
+    Vector gradient;
+    Matrix normals;  ///< one constraint a column
+    Vector limits;
+    Vector lower, upper;  ///< may be empty
+};
+
+enum class QpStatus : std::uint8_t { solved, infeasible, unbounded, failed };
+
+struct QpSolution {
+    QpStatus status = QpStatus::failed;
+    Vector x;
+    Vector multipliers;  ///< of the rows
+};
+
+/// Goldfarb and Idnani's dual active-set method, for a positive definite H. With N the active normals, it keeps
+/// J J' = inverse(H) and J' N = [R; 0]. Rows are numbered first, then upper bounds, then lower bounds.
+class DualActiveSet {
+public:
+    DualActiveSet(const Qp& qp, Watch* watch)
+        : qp_(qp), watch_(watch), size_(qp.gradient.size()), rows_(qp.limits.size()), r_(size_, size_), duals_(size_), x_(size_),
+          rotated_(size_), shift_(size_), work_(size_), norms_(rows_), excess_(rows_), settled_(rows_ + (2 * size_), 0) {
+        for (Index i = 0; i < rows_; ++i) norms_[i] = qp.normals.col(i).lpNorm<1>();
+        active_.reserve(size_);
+    }
+
+    /// Rows in `likely` are tried first: with the last active set there, few rows ever have to leave.
+    QpSolution solve(const Indices& likely) {
+        if (!factor()) return {};
+        for (Index pivots = 0; pivots < 200 + (40 * size_) + (2 * rows_); ++pivots) {
+            if (watch_ != nullptr && size_ > 32) watch_->poll();
+            locate();
+            const auto [row, violation] = most_violated(likely);
+            if (row < 0) return solution(QpStatus::solved);
+            if (!enforce(row, violation)) return solution(QpStatus::infeasible);
+        }
+        return solution(QpStatus::failed);
+    }
+
+private:
+    struct Violation {
+        Index row = -1;
+        double amount = 0;
+    };
+
+    bool factor() {
+        const Eigen::LLT<Matrix> cholesky(qp_.hessian);
+        if (cholesky.info() != Eigen::Success) return false;
+        const Matrix& lower = cholesky.matrixLLT();
+        j_.setZero(size_, size_);
+        for (Index c = 0; c < size_; ++c) {
+            j_(c, c) = 1;
+            for (Index i = 0; i < c; ++i)
+                if (lower(c, i) != 0) j_.col(c).head(i + 1) -= lower(c, i) * j_.col(i).head(i + 1);
+            j_.col(c).head(c + 1) /= lower(c, c);
+        }
+        return j_.allFinite();
+    }
+
+    [[nodiscard]] double limit(Index row) const {
+        if (row < rows_) return qp_.limits[row];
+        return row < rows_ + size_ ? qp_.upper[row - rows_] : -qp_.lower[row - rows_ - size_];
+    }
+
+    [[nodiscard]] double height(Index row) const {
+        if (row < rows_) return qp_.normals.col(row).dot(x_);
+        return row < rows_ + size_ ? x_[row - rows_] : -x_[row - rows_ - size_];
+    }
+
+    [[nodiscard]] double magnitude(Index row) const {
+        return std::abs(limit(row)) + (row < rows_ ? qp_.normals.col(row).cwiseAbs().dot(x_.cwiseAbs()) : 0.0);
+    }
+
+    /// The minimiser on the active rows, from scratch: updating x would carry over the error of far-away iterates.
+    void locate() {
+        const Index held = count(active_);
+        x_.setZero();
+        for (Index c = held; c < size_; ++c) x_ -= j_.col(c).dot(qp_.gradient) * j_.col(c);
+        for (int refinement = 0; refinement < 2; ++refinement) {
+            for (Index c = 0; c < held; ++c)
+                work_[c] = (limit(active_[c]) - height(active_[c]) - r_.col(c).head(c).dot(work_.head(c))) / r_(c, c);
+            for (Index c = 0; c < held; ++c) x_ += work_[c] * j_.col(c);
+        }
+    }
+
+    Violation most_violated(const Indices& likely) {
+        Violation worst;
+        double depth = 0;
+        const auto consider = [&](Index row, double amount) {
+            const double norm = row < rows_ ? norms_[row] : 1.0;
+            if (!(amount > depth * norm) || settled_[row] != 0 || amount <= 32 * epsilon * magnitude(row)) return;
+            worst = {row, amount};
+            depth = amount / norm;
+        };
+        for (const Index row : likely)
+            if (settled_[row] == 0) consider(row, height(row) - limit(row));
+        if (worst.row >= 0) return worst;
+        if (rows_ > 0) excess_.noalias() = qp_.normals.transpose() * x_;
+        for (Index row = 0; row < rows_; ++row) consider(row, excess_[row] - qp_.limits[row]);
+        for (Index i = 0; i < qp_.upper.size(); ++i) {
+            consider(rows_ + i, x_[i] - qp_.upper[i]);
+            consider(rows_ + size_ + i, qp_.lower[i] - x_[i]);
+        }
+        return worst;
+    }
+
+    /// Sets `rotated_` to J' a and `shift_` to the rate at which the active multipliers fall as this row's rises.
+    void express(Index row) {
+        if (row < rows_)
+            rotated_.noalias() = j_.transpose() * qp_.normals.col(row);
+        else
+            rotated_ = (row < rows_ + size_ ? 1.0 : -1.0) * j_.row((row - rows_) % size_);
+        shift_ = rotated_;
+        for (Index c = count(active_) - 1; c >= 0; --c) {
+            shift_[c] /= r_(c, c);
+            shift_.head(c) -= shift_[c] * r_.col(c).head(c);
+        }
+    }
+
+    /// Whether a row that the active ones span is violated only by the rounding errors in their limits.
+    [[nodiscard]] bool within_rounding(Index row, double violation) const {
+        double sizes = magnitude(row) + (1e-2 * (row < rows_ ? norms_[row] : 1.0) * max_abs(x_));
+        for (Index c = 0; c < count(active_); ++c) sizes += std::abs(shift_[c]) * magnitude(active_[c]);
+        return violation <= 1e-12 * sizes;
+    }
+
+    bool enforce(Index row, double violation) {
+        for (double dual = 0;;) {
+            express(row);
+            const Index held = count(active_);
+            const double room = rotated_.tail(size_ - held).squaredNorm();
+            const bool spanned = room <= 1e-26 * rotated_.squaredNorm();
+            if (spanned && dual == 0 && within_rounding(row, violation)) {
+                settled_[row] = 1;
+                excused_.push_back(row);
+                return true;
+            }
+            double length = spanned ? infinity : violation / room;
+            Index leaving = -1;
+            for (Index c = 0; c < held; ++c) {
+                const bool falls = shift_[c] > 0 && shift_[c] * std::abs(r_(c, c)) > 1e-14 * std::abs(rotated_[c]) &&
+                                   (!spanned || shift_[c] * r_.col(c).head(c + 1).norm() > 1e-12 * rotated_.norm());
+                if (falls && duals_[c] < length * shift_[c]) {
+                    length = duals_[c] / shift_[c];
+                    leaving = c;
+                }
+            }
+            if (!(length < infinity)) return false;
+            duals_.head(held) = (duals_.head(held) - length * shift_.head(held)).cwiseMax(0.0);
+            dual += length;
+            if (leaving < 0) {
+                add(row, dual);
+                return true;
+            }
+            if (!spanned) violation = std::max(0.0, violation - (length * room));
+            drop(leaving);
+        }
+    }
+
+    /// One reflection turns the free part of `rotated_` into a single entry.
+    void add(Index row, double dual) {
+        const Index held = count(active_);
+        const double diagonal = -std::copysign(rotated_.tail(size_ - held).norm(), rotated_[held]);
+        rotated_[held] -= diagonal;
+        work_.setZero();
+        for (Index c = held; c < size_; ++c) work_ += rotated_[c] * j_.col(c);
+        work_ /= diagonal * rotated_[held];
+        for (Index c = held; c < size_; ++c) j_.col(c) += rotated_[c] * work_;
+        r_.col(held).head(held) = rotated_.head(held);
+        r_(held, held) = diagonal;
+        duals_[held] = dual;
+        active_.push_back(row);
+        settled_[row] = 1;
+    }
+
+    void drop(Index position) {
+        settled_[active_[position]] = 0;
+        for (const Index row : excused_) settled_[row] = 0;
+        excused_.clear();
+        active_.erase(active_.begin() + position);
+        const Index held = count(active_);
+        for (Index c = position; c < held; ++c) {
+            r_.col(c).head(c + 2) = r_.col(c + 1).head(c + 2);
+            duals_[c] = duals_[c + 1];
+        }
+        for (Index c = position; c < held; ++c) {
+            const double length = std::sqrt((r_(c, c) * r_(c, c)) + (r_(c + 1, c) * r_(c + 1, c)));
+            const double cosine = r_(c, c) / length;
+            const double sine = r_(c + 1, c) / length;
+            const auto turn = [=](double& a, double& b) {
+                const double first = (cosine * a) + (sine * b);
+                b = (cosine * b) - (sine * a);
+                a = first;
+            };
+            for (Index k = c; k < held; ++k) turn(r_(c, k), r_(c + 1, k));
+            for (Index i = 0; i < size_; ++i) turn(j_(i, c), j_(i, c + 1));
+        }
+    }
+
+    [[nodiscard]] QpSolution solution(QpStatus status) const {
+        QpSolution found{x_.allFinite() ? status : QpStatus::failed, x_, Vector::Zero(rows_)};
+        for (Index c = 0; c < count(active_); ++c)
+            if (active_[c] < rows_) found.multipliers[active_[c]] = duals_[c];
+        return found;
+    }
+
+    const Qp& qp_;
+    Watch* watch_;
+    Index size_, rows_;
+    Matrix j_, r_;
+    Vector duals_, x_, rotated_, shift_, work_, norms_, excess_;
+    Indices active_, excused_;
+    std::vector<std::uint8_t> settled_;
+};
+
+inline QpSolution solve_qp(const Qp& qp, const Indices& likely = {}, Watch* watch = nullptr) {
+    return DualActiveSet(qp, watch).solve(likely);
+}
+
+inline Indices positive_entries(const Vector& values) {
+    Indices found;
+    for (Index i = 0; i < values.size(); ++i)
+        if (values[i] > 0) found.push_back(i);
+    return found;
+}
+
+/// The same for a singular H, linear programs included, by proximal steps. The variables should be of order one.
+inline QpSolution solve_semidefinite_qp(Qp qp, Watch* watch = nullptr) {
+    const Vector gradient = qp.gradient;
+    const double scale = std::max(max_abs(gradient), max_abs(qp.hessian.diagonal()));
+    const double weight = 1e-8 * (scale > 0 ? scale : 1.0);
+    qp.hessian.diagonal().array() += weight;
+    QpSolution last{QpStatus::failed, Vector::Zero(gradient.size()), {}};
+    for (int round = 0; round < 50; ++round) {
+        qp.gradient = gradient - weight * last.x;
+        QpSolution next = solve_qp(qp, positive_entries(last.multipliers), watch);
+        // weight * move is the error in the optimality conditions.
+        if (next.status != QpStatus::solved || max_abs(next.x - last.x) <= 1e-6) return next;
+        last = std::move(next);
+    }
+    last.status = QpStatus::unbounded;
+    return last;
+}
+
+}  // namespace infsup

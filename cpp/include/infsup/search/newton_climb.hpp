@@ -1,0 +1,160 @@
+#pragma once
+
+#include <array>
+
+#include "infsup/qp/qp.hpp"
+#include "infsup/search/climbers.hpp"
+
+namespace infsup {
+
+/// Newton's method on the faces of a set, with derivatives from a stencil that stays inside it.
+class NewtonClimb {
+public:
+    explicit NewtonClimb(Climbers& climbers)
+        : climbers_(climbers), size_(climbers.chart.freedom), crossed_(size_ <= 40), reach_(climbers.peaks.size(), 0.25),
+          poor_(climbers.peaks.size(), 0), gain_(climbers.peaks.size(), 0) {
+        stencil_.setZero(1 + (2 * size_) + (crossed_ ? size_ * (size_ - 1) / 2 : 0), size_);
+        for (Index i = 0, row = 1 + (2 * size_); i < size_; ++i) {
+            stencil_(1 + (2 * i), i) = spacing;
+            stencil_(2 + (2 * i), i) = -spacing;
+            for (Index j = 0; crossed_ && j < i; ++j, ++row) stencil_(row, i) = stencil_(row, j) = spacing;
+        }
+    }
+
+    /// Returns the climbers that met a kink or a jump. Those that ran into a higher one get the value -infinity.
+    Indices run() {
+        Indices moving = first_indices(climbers_.peaks.size());
+        for (int round = 0; round < 60 && !moving.empty(); ++round) {
+            std::erase_if(moving, [&](Index c) {
+                if (climbers_.shadowed(c, 1e-3)) climbers_.peaks.values[c] = -infinity;
+                return !(climbers_.peaks.values[c] > -infinity);
+            });
+            if (moving.empty()) break;
+            const Batch steps = plan(moving);
+            if (!moving.empty()) advance(moving, steps);
+        }
+        rough_.insert(rough_.end(), moving.begin(), moving.end());
+        return rough_;
+    }
+
+private:
+    static constexpr double spacing = 2e-5;
+    /// The bodies hold the unit ball, so this shrinking towards the centre makes room for the stencil.
+    static constexpr double inset = 1 - (1.5 * spacing);
+    static constexpr std::array<double, 6> lengths{1, 3, 0.4, 0.1, 0.02, 0.003};
+
+    /// A step for each climber that can still gain; the others leave `moving`.
+    Batch plan(Indices& moving) {
+        const Index each = stencil_.rows();
+        Batch trials(each * count(moving), size_);
+        for (Index i = 0; i < count(moving); ++i) trials.middleRows(i * each, each) = stencil_.rowwise() + inset * climbers_.units.row(moving[i]);
+        const Vector values = climbers_.evaluate(moving, trials).values;
+        Batch steps(count(moving), size_);
+        Indices going;
+        for (Index i = 0; i < count(moving); ++i) {
+            const Index c = moving[i];
+            if (!values.segment(i * each, each).allFinite()) {
+                rough_.push_back(c);
+                continue;
+            }
+            fit(values.data() + (i * each), climbers_.units.row(c));
+            steps.row(count(going)) = newton_step(c);
+            if (gain_[c] > climbers_.tolerance(c)) going.push_back(c);
+        }
+        moving = going;
+        return steps;
+    }
+
+    void fit(const double* values, const Vector& unit) {
+        slope_.resize(size_);
+        bend_.setZero(size_, size_);
+        for (Index i = 0, row = 1 + (2 * size_); i < size_; ++i) {
+            const double up = values[1 + (2 * i)] - values[0];
+            const double down = values[2 + (2 * i)] - values[0];
+            slope_[i] = (up - down) / (2 * spacing);
+            bend_(i, i) = -(up + down) / (spacing * spacing);
+            for (Index j = 0; crossed_ && j < i; ++j, ++row)
+                bend_(i, j) = bend_(j, i) = -(values[row] - values[1 + (2 * j)] - up) / (spacing * spacing);
+        }
+        slope_.noalias() -= bend_ * ((1 - inset) * unit);
+    }
+
+    /// Finds the walls that the slope presses against. Returns the slope that is left along them.
+    Vector press_on_walls(const Halfspaces& walls, const Indices& curved) {
+        Indices touching;
+        for (Index row = 0; row < walls.limits.size(); ++row)
+            if (walls.limits[row] <= 1e-12) touching.push_back(row);
+        if (touching.empty()) return slope_;
+        const Matrix normals = take(Matrix(walls.normals.transpose()), touching).transpose();
+        const QpSolution free = solve_qp({Matrix::Identity(size_, size_), -slope_, normals, Vector::Zero(count(touching)), {}, {}});
+        if (free.status != QpStatus::solved) return slope_;
+        // Stiffness across a wall makes the model concave without changing it along the wall.
+        const double stiffness = (30 * bend_.norm()) + slope_.norm();
+        for (const Index i : positive_entries(free.multipliers)) {
+            bend_.noalias() += (stiffness * normals.col(i)) * normals.col(i).transpose();
+            if (curved[touching[i]] < 0) continue;
+            const Patch& ball = climbers_.chart.patches[curved[touching[i]]];
+            bend_.diagonal().segment(ball.unit_offset, ball.freedom()).array() += free.multipliers[i];
+        }
+        return free.x;
+    }
+
+    Vector newton_step(Index climber) {
+        Indices curved;
+        const Halfspaces walls = climbers_.chart.linearize(climbers_.units.row(climber), curved);
+        const double steepness = press_on_walls(walls, curved).norm();
+        gain_[climber] = 0;
+        if (steepness <= climbers_.tolerance(climber) / 4) return Vector::Zero(size_);
+        Eigen::LLT<Matrix> cholesky(bend_);
+        Vector step;
+        if (cholesky.info() == Eigen::Success) step = cholesky.solve(slope_);
+        // Damp until the model is concave and, unless it was so already with a short step, the step is within reach.
+        double damping = std::max(steepness / (4 * reach_[climber]), 1e-13 * bend_.norm());
+        for (bool fits = step.size() > 0 && step.norm() <= 4 * reach_[climber]; !fits && damping < infinity; damping *= 4) {
+            bend_.diagonal().array() += damping;
+            fits = cholesky.compute(bend_).info() == Eigen::Success;
+            if (fits) step = cholesky.solve(slope_);
+        }
+        if (step.size() == 0) return Vector::Zero(size_);
+        if ((walls.normals.transpose() * step - walls.limits).maxCoeff() > 0) {
+            QpSolution held = solve_qp({bend_, -slope_, walls.normals, walls.limits, {}, {}});
+            if (held.status == QpStatus::solved) step = std::move(held.x);
+        }
+        gain_[climber] = slope_.dot(step) - (step.dot(bend_ * step) / 2);
+        return step;
+    }
+
+    void advance(Indices& moving, const Batch& steps) {
+        constexpr auto each = static_cast<Index>(lengths.size());
+        Batch trials(each * count(moving), size_);
+        for (Index i = 0; i < trials.rows(); ++i) trials.row(i) = climbers_.units.row(moving[i / each]) + lengths[i % each] * steps.row(i / each);
+        climbers_.chart.retract(trials);
+        const Peaks found = climbers_.evaluate(moving, trials);
+        Indices going;
+        for (Index i = 0; i < count(moving); ++i) {
+            const Index c = moving[i];
+            const Index best = (i * each) + argmax(found.values.segment(i * each, each));
+            const double rise = found.values[best] - climbers_.peaks.values[c];
+            reach_[c] = std::clamp((trials.row(best) - climbers_.units.row(c)).norm(), 1e-3, 4.0);
+            climbers_.offer(c, trials, found, best);
+            const bool poor = rise < 0.3 * gain_[c];
+            poor_[c] += poor ? 1 : 0;
+            if (poor && gain_[c] <= 16 * climbers_.tolerance(c)) continue;
+            (rise <= 0 || poor_[c] >= 5 ? rough_ : going).push_back(c);
+        }
+        moving = going;
+    }
+
+    Climbers& climbers_;
+    Index size_;
+    bool crossed_;  ///< whether mixed derivatives are affordable
+    std::vector<double> reach_;
+    std::vector<int> poor_;
+    std::vector<double> gain_;
+    Batch stencil_;
+    Vector slope_;
+    Matrix bend_;  ///< minus the Hessian
+    Indices rough_;
+};
+
+}  // namespace infsup

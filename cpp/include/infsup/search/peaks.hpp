@@ -1,0 +1,95 @@
+#pragma once
+
+#include <cmath>
+#include <functional>
+
+#include "infsup/sets/set.hpp"
+
+namespace infsup {
+
+/// The function of y that a search maximises.
+using Landscape = std::function<Vector(const Batch&)>;
+
+/// Scenarios with their values.
+struct Peaks {
+    Batch points;
+    Vector values;
+
+    [[nodiscard]] Index size() const { return values.size(); }
+    [[nodiscard]] Peaks only(const Indices& rows) const { return {take(points, rows), take(values, rows)}; }
+    void add(const Peaks& more) {
+        append(points, more.points);
+        append(values, more.values);
+    }
+};
+
+/// How precisely a peak must be found: less so the further it is below the top.
+struct Precision {
+    double absolute = 0;
+    double share_of_depth = 0;
+
+    [[nodiscard]] double at(double value, double top) const {
+        return std::max({absolute, 4 * epsilon * std::abs(value), share_of_depth * (top - value)});
+    }
+};
+
+/// The squared distance of two rows, in a box of width one.
+inline double squared_distance(const Batch& a, Index i, const Batch& b, Index j, const Vector& inverse_widths) {
+    double sum = 0;
+    for (Index c = 0; c < a.cols(); ++c) {
+        const double gap = (a(i, c) - b(j, c)) * inverse_widths[c];
+        sum += gap * gap;
+    }
+    return sum;
+}
+
+/// The highest `most` peaks, highest first, without those that lie within `radius` of a higher one.
+inline Peaks distinct(const Peaks& peaks, const Vector& inverse_widths, double radius, Index most) {
+    Indices kept;
+    for (const Index i : largest(peaks.values, peaks.size())) {
+        const auto near = [&](Index j) { return squared_distance(peaks.points, i, peaks.points, j, inverse_widths) <= radius * radius; };
+        if (count(kept) < most && std::ranges::none_of(kept, near)) kept.push_back(i);
+    }
+    return peaks.only(kept);
+}
+
+/// In two or three dimensions: the best sample of each grid cell that beats the best of all neighbouring cells.
+inline Indices grid_summits(const Batch& units, const Vector& values) {
+    const Index dimension = units.cols();
+    const auto cells = std::max<Index>(2, std::lround(std::pow(static_cast<double>(units.rows()) / 3, 1 / static_cast<double>(dimension))));
+    const Index side = cells + 2;  // an empty border saves the bounds checks
+    Indices cell(units.rows(), 0);
+    Indices neighbours{0};
+    Index total = 1;
+    for (Index c = 0; c < dimension; ++c, total *= side) {
+        const double low = units.col(c).minCoeff();
+        const double scale = (static_cast<double>(cells) - 1e-6) / std::max(units.col(c).maxCoeff() - low, 1e-300);
+        for (Index i = 0; i < units.rows(); ++i) cell[i] += total * (1 + static_cast<Index>((units(i, c) - low) * scale));
+        for (Index j = 0, known = count(neighbours); j < known; ++j) neighbours.insert(neighbours.end(), {neighbours[j] - total, neighbours[j] + total});
+    }
+    Indices best(total, -1);
+    for (Index i = 0; i < units.rows(); ++i)
+        if (best[cell[i]] < 0 || values[i] > values[best[cell[i]]]) best[cell[i]] = i;
+    Indices summits;
+    for (const Index i : best) {
+        const auto beaten = [&](Index step) {
+            const Index j = best[cell[i] + step];
+            return j >= 0 && (values[j] > values[i] || (values[j] == values[i] && j < i));
+        };
+        if (i >= 0 && std::ranges::none_of(neighbours, beaten)) summits.push_back(i);
+    }
+    return summits;
+}
+
+/// In any dimension: among the high samples, those that are farthest from a higher one.
+inline Indices isolated_summits(const Peaks& samples, const Vector& inverse_widths, Index most) {
+    const Indices high = largest(samples.values, std::clamp<Index>(samples.size() / 8, 2 * most, 256 + (2 * most)));
+    const Matrix columns = inverse_widths.asDiagonal() * take(samples.points, high).transpose();
+    Vector isolation = Vector::Constant(count(high), infinity);
+    for (Index i = 1; i < count(high); ++i) isolation[i] = (columns.leftCols(i).colwise() - columns.col(i)).colwise().squaredNorm().minCoeff();
+    Indices summits = largest(isolation, most);
+    for (Index& position : summits) position = high[position];
+    return summits;
+}
+
+}  // namespace infsup

@@ -1,0 +1,60 @@
+#pragma once
+
+#include "infsup/core/random.hpp"
+#include "infsup/sets/set.hpp"
+
+namespace infsup {
+
+constexpr Index unit_ball_uniforms(Index dimension) { return dimension + (dimension % 2) + 1; }
+
+/// A uniform point of the unit ball: a normal direction, and a radius from the first uniform number.
+template <class Point>
+void place_in_unit_ball(const double* uniforms, Point&& point) {
+    const Index size = point.size();
+    for (Index i = 0; i < size; i += 2) {
+        const auto [first, second] = to_normals(uniforms[i + 1], uniforms[i + 2]);
+        point[i] = first;
+        if (i + 1 < size) point[i + 1] = second;
+    }
+    const double length = point.norm();
+    if (length > 0) point *= std::pow(uniforms[0], 1 / static_cast<double>(size)) / length;
+}
+
+class Ball final : public Set {
+public:
+    Ball(const Vector& center, double radius)
+        : Set(center.array() - radius, center.array() + radius), center_(center), radius_(radius) {}
+
+    void project(std::span<double> point) const override {
+        const double distance = (view(point) - center_).norm();
+        if (distance > radius_) view(point) = center_ + (view(point) - center_) * (radius_ / distance);
+    }
+
+    [[nodiscard]] double lowest(std::span<const double> direction) const override {
+        return view(direction).dot(center_) - (radius_ * view(direction).norm());
+    }
+
+    void linearize(std::span<const double> point, Index offset, Halfspaces& walls) const override {
+        const Vector arm = view(point) - center_;
+        walls.add(offset, arm, Vector::Constant(1, ((radius_ * radius_) - arm.squaredNorm()) / 2));
+    }
+
+    [[nodiscard]] Index uniforms() const override { return unit_ball_uniforms(dimension()); }
+
+    void place(const double* uniforms, double* point, Index stride) const override {
+        auto target = strided(point, stride);
+        place_in_unit_ball(uniforms, target);
+        target = center_ + radius_ * target;
+    }
+
+    void extend(Chart& chart, Index offset) const override {
+        const Matrix identity = Matrix::Identity(dimension(), dimension());
+        if (radius_ > 0) chart.add({Patch::Body::ball, offset, center_, identity * radius_, identity / radius_, {}});
+    }
+
+private:
+    Vector center_;
+    double radius_;
+};
+
+}  // namespace infsup

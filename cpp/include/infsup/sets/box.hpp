@@ -1,0 +1,37 @@
+#pragma once
+
+#include "infsup/sets/set.hpp"
+
+namespace infsup {
+
+class Box final : public Set {
+public:
+    using Set::Set;
+
+    void project(std::span<double> point) const override { view(point) = view(point).cwiseMax(lower()).cwiseMin(upper()); }
+
+    [[nodiscard]] double lowest(std::span<const double> direction) const override {
+        double sum = 0;
+        for (Index i = 0; i < dimension(); ++i)
+            if (direction[i] != 0) sum += direction[i] * (direction[i] > 0 ? lower()[i] : upper()[i]);
+        return sum;
+    }
+
+    [[nodiscard]] Index uniforms() const override { return dimension(); }
+
+    void place(const double* uniforms, double* point, Index stride) const override {
+        for (Index i = 0; i < dimension(); ++i)
+            point[i * stride] = std::min(lower()[i] + (uniforms[i] * (upper()[i] - lower()[i])), upper()[i]);
+    }
+
+    void extend(Chart& chart, Index offset) const override {
+        for (Index i = 0; i < dimension(); ++i) {
+            const double half = (upper()[i] - lower()[i]) / 2;
+            if (half > 0)
+                chart.add({Patch::Body::interval, offset + i, Vector::Constant(1, lower()[i] + half),
+                           Matrix::Constant(1, 1, half), Matrix::Constant(1, 1, 1 / half), {}});
+        }
+    }
+};
+
+}  // namespace infsup

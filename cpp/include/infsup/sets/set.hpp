@@ -1,0 +1,66 @@
+#pragma once
+
+#include <cmath>
+#include <span>
+
+#include "infsup/sets/chart.hpp"
+
+namespace infsup {
+
+/// A set of scenarios or of decisions. Sets never change, so threads may share them.
+class Set {
+public:
+    Set(Vector lower, Vector upper) : lower_(std::move(lower)), upper_(std::move(upper)) {}
+    Set(const Set&) = delete;
+    Set& operator=(const Set&) = delete;
+    virtual ~Set() = default;
+
+    [[nodiscard]] Index dimension() const { return lower_.size(); }
+    /// The enclosing box.
+    [[nodiscard]] const Vector& lower() const { return lower_; }
+    [[nodiscard]] const Vector& upper() const { return upper_; }
+    [[nodiscard]] bool bounded() const { return lower_.allFinite() && upper_.allFinite(); }
+    [[nodiscard]] virtual bool finite() const { return false; }
+
+    /// Moves `point` to the nearest point of the set.
+    virtual void project(std::span<double> point) const = 0;
+    /// Moves a point that is a little outside into the set, in a way that does not depend on units.
+    virtual void retract(std::span<double> point) const { project(point); }
+    /// The least value of direction . v over the set.
+    [[nodiscard]] virtual double lowest(std::span<const double> direction) const = 0;
+    /// Adds what bounds a step from `point`, to first order, beside the enclosing box.
+    virtual void linearize(std::span<const double> /*point*/, Index /*offset*/, Halfspaces& /*walls*/) const {}
+
+    /// How many uniform numbers make one random point.
+    [[nodiscard]] virtual Index uniforms() const = 0;
+    /// Turns uniform numbers into a uniformly distributed point, whose coordinates are `stride` apart.
+    virtual void place(const double* uniforms, double* point, Index stride) const = 0;
+
+    virtual void extend(Chart& chart, Index offset) const = 0;
+
+    [[nodiscard]] Chart chart() const {
+        Chart whole{.patches = {}, .choices = {}, .lower = lower_, .upper = upper_};
+        extend(whole, 0);
+        return whole;
+    }
+
+    /// Factors that bring the enclosing box to width one, to compare distances.
+    [[nodiscard]] Vector inverse_widths() const {
+        return (upper_ - lower_).unaryExpr([](double width) { return width > 0 ? 1 / width : 0.0; });
+    }
+
+protected:
+    static Eigen::Map<Vector> view(std::span<double> point) { return {point.data(), count(point)}; }
+    static Eigen::Map<const Vector> view(std::span<const double> point) { return {point.data(), count(point)}; }
+    Eigen::Map<Vector, 0, Eigen::InnerStride<>> strided(double* point, Index stride) const {
+        return {point, dimension(), Eigen::InnerStride<>(stride)};
+    }
+
+private:
+    Vector lower_, upper_;
+};
+
+inline std::span<double> span_of(Vector& vector) { return {vector.data(), static_cast<std::size_t>(vector.size())}; }
+inline std::span<const double> span_of(const Vector& vector) { return {vector.data(), static_cast<std::size_t>(vector.size())}; }
+
+}  // namespace infsup

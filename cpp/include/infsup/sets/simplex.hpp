@@ -1,0 +1,61 @@
+#pragma once
+
+#include "infsup/sets/set.hpp"
+
+namespace infsup {
+
+/// Non-negative vectors that sum to one.
+class Simplex final : public Set {
+public:
+    explicit Simplex(Index size) : Set(Vector::Constant(size, size == 1 ? 1 : 0), Vector::Ones(size)) {}
+
+    /// Michelot's iteration: the threshold only rises, and is exact once no further entry falls below it.
+    void project(std::span<double> point) const override {
+        // Measured from the largest entry, so that a far point loses no digits.
+        view(point).array() -= view(point).maxCoeff();
+        double threshold = -1;
+        for (Index before = dimension() + 1;;) {
+            double sum = 0;
+            Index above = 0;
+            for (const double entry : point) {
+                sum += entry > threshold ? entry : 0.0;
+                above += entry > threshold ? 1 : 0;
+            }
+            if (above >= before) break;
+            before = above;
+            threshold = (sum - 1) / static_cast<double>(above);
+        }
+        view(point) = (view(point).array() - threshold).max(0.0);
+    }
+
+    [[nodiscard]] double lowest(std::span<const double> direction) const override { return view(direction).minCoeff(); }
+
+    void linearize(std::span<const double> /*point*/, Index offset, Halfspaces& walls) const override {
+        walls.add(offset, Vector::Ones(dimension()), Vector::Zero(1));
+        walls.add(offset, -Vector::Ones(dimension()), Vector::Zero(1));
+    }
+
+    [[nodiscard]] Index uniforms() const override { return dimension(); }
+
+    void place(const double* uniforms, double* point, Index stride) const override {
+        auto target = strided(point, stride);
+        for (Index i = 0; i < dimension(); ++i) target[i] = 1e-300 - std::log(1 - uniforms[i]);
+        target /= target.sum();
+    }
+
+    /// Helmert's basis of the plane, scaled so that the inscribed ball is the unit ball.
+    void extend(Chart& chart, Index offset) const override {
+        const auto size = static_cast<double>(dimension());
+        Matrix basis = Matrix::Zero(dimension(), dimension() - 1);
+        for (Index j = 0; j < basis.cols(); ++j) {
+            basis.col(j).head(j + 1).setOnes();
+            basis(j + 1, j) = -static_cast<double>(j + 1);
+            basis.col(j).normalize();
+        }
+        const double radius = 1 / std::sqrt(size * (size - 1));
+        chart.add({Patch::Body::polytope, offset, Vector::Constant(dimension(), 1 / size), basis * radius,
+                   basis.transpose() / radius, basis * (-radius * size)});
+    }
+};
+
+}  // namespace infsup

@@ -1,0 +1,44 @@
+"""Decisions that hold in the worst case."""
+
+from infsup import reference
+from infsup._compiled import CompiledFunction, compiled
+from infsup._constraints import ForAll
+from infsup._decomposition import Decomposition
+from infsup._jobs import maximin, minimax, minimize, worst_case
+from infsup._policies import PiecewiseStep, PowerStep
+from infsup._results import ConstraintResult, History, IntermediateResult, Result, Status, WorstCase
+from infsup._sets import Ball, Box, Ellipsoid, Points, Polytope, Product, Simplex
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Ball",
+    "Box",
+    "CompiledFunction",
+    "ConstraintResult",
+    "Decomposition",
+    "Ellipsoid",
+    "ForAll",
+    "History",
+    "IntermediateResult",
+    "PiecewiseStep",
+    "Points",
+    "Polytope",
+    "PowerStep",
+    "Product",
+    "Result",
+    "Simplex",
+    "Status",
+    "WorstCase",
+    "compiled",
+    "maximin",
+    "minimax",
+    "minimize",
+    "reference",
+    "worst_case",
+]
+
+# Pickles then name the public path, which stays when private modules move.
+for _name in __all__:
+    if _name != "reference":
+        globals()[_name].__module__ = __name__

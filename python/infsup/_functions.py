@@ -1,0 +1,141 @@
+"""The user's functions, and the native oracles that call them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from infsup import _core
+from infsup._checks import Array, real_array, require_callable, whole_number
+from infsup._compiled import CompiledFunction, NumbaFunction, call_pointer
+from infsup._executors import Spread
+from infsup._sets import Set
+
+UserFunction: TypeAlias = Callable[..., Any] | CompiledFunction
+Workers: TypeAlias = int | Executor
+
+_POINTWISE, _BATCHED, _SPREAD = range(3)
+
+
+class WithArguments:
+    """A function with its last arguments bound. Unlike a closure, it can be sent to another process."""
+
+    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...]) -> None:
+        self.function, self.args = function, args
+
+    def __call__(self, *first: Any) -> Any:
+        return self.function(*first, *self.args)
+
+
+class Function:
+    """A function of any accepted kind, with the name by which errors call it."""
+
+    def __init__(self, source: Any, name: str, args: tuple[Any, ...] = ()) -> None:
+        if not callable(source) and type(source).__name__ != "LowLevelCallable":
+            if not isinstance(source, CompiledFunction):
+                require_callable(source, name)
+        elif type(source).__name__ in ("LowLevelCallable", "CFunc"):
+            source = CompiledFunction(source)
+        if isinstance(source, CompiledFunction) and args:
+            raise ValueError(f"args cannot reach {name}, a CompiledFunction; pass them as its data")
+        self.source, self.name, self.args = source, name, args
+        self.is_compiled = isinstance(source, CompiledFunction | NumbaFunction)
+
+    @staticmethod
+    def optional(source: Any, name: str, args: tuple[Any, ...] = ()) -> Function | None:
+        return None if source is None else Function(source, name, args)
+
+    @property
+    def python(self) -> Callable[..., Any]:
+        return WithArguments(self.source, self.args) if self.args else self.source
+
+    def at_point(self, outputs: int, *arguments: Any) -> Any:
+        """One call from Python, with x and perhaps y."""
+        if not isinstance(self.source, CompiledFunction):
+            return self.source(*arguments, *self.args)
+        values = call_pointer(self.source, arguments[0], np.array(arguments[1:]), outputs)
+        return values[0] if outputs == 1 else values
+
+    def count_outputs(self, x: Array) -> int:
+        if isinstance(self.source, CompiledFunction):
+            return self.source._outputs
+        values = real_array(self.python(x.copy()), f"the result of {self.name}")
+        if values.size == 0 or values.size != max(values.shape, default=1):
+            raise ValueError(f"{self.name} must return a number or a vector, but returned shape {values.shape}")
+        return values.size
+
+
+class Oracles:
+    """Makes the native oracles of one run, and owns the Python objects that they borrow."""
+
+    def __init__(self, vectorized: bool | None, workers: Workers, *, remember: bool = False) -> None:
+        if vectorized not in (None, True, False):
+            raise TypeError(f"vectorized must be None, True or False, not {vectorized!r}")
+        self.vectorized = vectorized
+        self.executor = workers if hasattr(workers, "submit") else None
+        self.threads = 1 if self.executor else thread_count(workers)
+        self.remember = remember
+        self.watch = _core.Watch()
+        self.all_compiled = True
+        self._borrowed: list[Any] = []
+
+    def lend(self, value: Any) -> Any:
+        """Keeps `value` alive for as long as native code may call it."""
+        self._borrowed.append(value)
+        return value
+
+    def make(
+        self, function: Function, x: Array, over: Set | None, outputs: int, *, bounds: Set | None = None, role: str = "value"
+    ) -> tuple[_core.Oracle, _core.NumpyOracle | None]:
+        """The oracle, and the NumPy oracle inside it if its batches are taken on trust.
+
+        `role` is "value", "gradient" or "partial". A function of y alone has an empty `x`.
+        """
+        sizes = (len(x), 1 if role == "partial" else over.dimension if over else 0, outputs)
+        scalar = role == "partial" or (over is not None and over._scalar)
+        probed = None
+        if function.is_compiled:
+            y_kind = "index" if role == "partial" else "scalar" if scalar else "vector" if over else "none"
+            oracle = self._compiled(function, sizes, y_kind)
+        else:
+            self.all_compiled = False
+            python = _with_integer_index(function.python) if role == "partial" else function.python
+            calling = _BATCHED if self.vectorized and over and role == "value" else _POINTWISE
+            if self.executor and role != "partial":
+                python, calling = Spread(self.executor, python, function.name, scalar, outputs, calling == _BATCHED), _SPREAD
+            oracle = _core.NumpyOracle(sizes, self.lend(python), function.name, scalar, calling, self.watch)
+            if self.vectorized is None and over and calling == _POINTWISE:
+                probed = oracle
+                oracle.probe(over._native, bounds._native if bounds else None, x, 3)
+        return (_core.caching_oracle(oracle) if self.remember else oracle), probed
+
+    def _compiled(self, function: Function, sizes: tuple[int, int, int], y_kind: str) -> _core.Oracle:
+        pointer = function.source
+        if isinstance(pointer, NumbaFunction):
+            pointer = pointer.loop(function.name, "vector" if sizes[0] else "none", y_kind, function.args)
+
+        def explain(x: Array, points: Array) -> bool:
+            """Repeats a failed call in Python, where its exception can travel."""
+            for point in points if isinstance(function.source, NumbaFunction) else ():
+                y = {"none": (), "vector": (point.copy(),), "index": (*map(int, point),)}.get(y_kind, tuple(point))
+                size = np.size(function.python(*((x.copy(),) if len(x) else ()), *y))
+                if size != sizes[2]:
+                    raise ValueError(f"{function.name} must return {sizes[2]} number(s), but returned {size}")
+            raise RuntimeError(f"{function.name} reported failure at x = {x}, in a batch that starts with y = {points[0]}")
+
+        self.lend(pointer)
+        return _core.compiled_oracle(sizes, pointer._address, pointer._data_address, self.threads, self.watch, self.lend(explain))
+
+
+def _with_integer_index(partial: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda x, i: partial(x, int(i))
+
+
+def thread_count(workers: Any) -> int:
+    if workers == -1:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return whole_number(workers, "workers", most=1024, advice="Use -1 for all cores.")

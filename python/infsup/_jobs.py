@@ -1,0 +1,149 @@
+"""The minimax jobs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from infsup import _core
+from infsup._checks import Seed, finite_array, seed_from
+from infsup._decomposition import Decomposition
+from infsup._functions import Oracles, UserFunction, Workers
+from infsup._minimax_solver import MinimaxSolver
+from infsup._policies import sample_count
+from infsup._problem import NativeProblem, Problem
+from infsup._reporting import TermReport, translate
+from infsup._results import Result, Status, WorstCase
+from infsup._sets import scenario_set
+
+_ENGINES: dict[str, Any] = {"decomposition": Decomposition}
+
+
+def _solver(fun: UserFunction, x0: ArrayLike, method: str, options: dict[str, Any]) -> MinimaxSolver:
+    if method == "auto":
+        method = "decomposition"
+    if not isinstance(method, str) or method not in _ENGINES:
+        raise ValueError(f"method must be one of {['auto', *_ENGINES]}, not {method!r}")
+    solver: MinimaxSolver = _ENGINES[method](fun, x0, **options)
+    return solver
+
+
+def minimax(fun: UserFunction, x0: ArrayLike, *, over: Any = None, method: str = "auto", **options: Any) -> Result:
+    """Minimise over x the maximum over y of ``fun(x, y)``.
+
+    Parameters
+    ----------
+    fun
+        ``fun(x, y, *args)``. Without `over`, ``fun(x, *args)`` returns a vector, whose largest entry is minimised.
+    x0
+        The first decision. It is projected into `bounds`.
+    over
+        The scenarios: ``(lo, hi)``, a list of such pairs, or a set such as `Ball` or `Points`.
+    method
+        ``"auto"``, ``"decomposition"``, ``"stochastic"``, ``"switching"`` or ``"partial-gradient"``.
+
+    Other Parameters
+    ----------------
+    bounds
+        The set of decisions. One pair holds for every variable.
+    constraints
+        One or a list of `ForAll` and SciPy's constraints.
+    jac
+        ``jac(x, y, *args)``, a gradient in x. The default is finite differences.
+    args
+        Further arguments of `fun` and `jac`.
+    tol
+        The gap and the violations allowed, relative to the problem's own scale: 1e-8.
+    starts
+        The number of starts, `x0` included, for problems that are not convex in x.
+    max_iter, max_time, max_evals
+        Limits on iterations, seconds and evaluated points. With `max_evals`, no point is evaluated twice.
+    vectorized
+        Whether the functions take batches of y in a last axis. By default this is found out by trial.
+    workers
+        A number of threads for compiled functions (-1 for all cores), or a `concurrent.futures.Executor`.
+    rng
+        A seed or a `numpy.random.Generator`.
+    callback
+        Gets an `IntermediateResult` after each iteration, and may raise `StopIteration`.
+    progress
+        Whether to show a progress bar.
+    **options
+        Any other keyword goes to the engine.
+
+    Examples
+    --------
+    >>> import infsup
+    >>> fit = infsup.minimax(lambda x, t: abs(t**2 - x[0] - x[1] * t), [0, 0], over=(0, 1), rng=0)
+    >>> round(fit.fun, 8), fit.scenarios.round(4).tolist()
+    (0.125, [0.0, 0.5, 1.0])
+    """
+    return _solver(fun, x0, method, dict(over=over, maximize=False, **options)).run()
+
+
+def maximin(fun: UserFunction, x0: ArrayLike, *, over: Any = None, method: str = "auto", **options: Any) -> Result:
+    """Maximise over x the minimum over y of ``fun(x, y)``. The arguments are those of `minimax`.
+
+    Every value is reported in the sign of `fun`, so `Result.bound` is an upper bound.
+    """
+    return _solver(fun, x0, method, dict(over=over, maximize=True, **options)).run()
+
+
+def minimize(fun: UserFunction, x0: ArrayLike, *, method: str = "auto", **options: Any) -> Result:
+    """Minimise ``fun(x)``, usually under `ForAll` constraints. The arguments are those of `minimax`, without `over`.
+
+    Examples
+    --------
+    >>> import infsup, numpy as np
+    >>> disc = infsup.ForAll(lambda x, t: x[0] * np.cos(t) + x[1] * np.sin(t), (0, 2 * np.pi), ub=1)
+    >>> round(infsup.minimize(lambda x: 3 * x[0] + 4 * x[1], [0, 0], constraints=disc, rng=0).fun, 7)
+    -5.0
+    """
+    if "over" in options:
+        raise TypeError("minimize takes no over: use minimax, or put the set in a ForAll constraint")
+    solver = _solver(fun, x0, method, dict(maximize=False, **options))
+    outputs = solver._problem.terms[0].outputs
+    if outputs != 1:
+        raise ValueError(f"fun must return one number, but returned {outputs}; minimax minimises the largest entry")
+    return solver.run()
+
+
+def worst_case(
+    fun: UserFunction,
+    x: ArrayLike,
+    *,
+    over: Any,
+    args: Any = (),
+    maximize: bool = False,
+    sampler: Any = "uniform",
+    samples: int = 4096,
+    vectorized: bool | None = None,
+    workers: Workers = 1,
+    rng: Seed = None,
+) -> WorstCase:
+    """Audit a decision: search `over` for the largest ``fun(x, y)``, climbing from the peaks among `samples` draws.
+
+    With ``maximize=True``, `fun` is a payoff as in `maximin`, and its worst case is its smallest value. The other
+    arguments are those of `minimax`.
+    """
+    problem = Problem(
+        fun, finite_array(x, "x", 1), over=scenario_set(over), bounds=None, constraints=(), jac=None, args=args, maximize=maximize, sampler=sampler
+    )
+    samples, seed = sample_count(samples, "samples", problem.coordinates), seed_from(rng)
+    for batching in (vectorized, False):
+        oracles = Oracles(batching, workers)
+        native = NativeProblem(problem, oracles)
+        report = TermReport(*_core.worst_case(native.core, oracles.all_compiled, problem.x0, native.samplers, seed, samples))
+        found, probed = translate(problem.terms[0], report), native.probed[0]
+        if probed is None or probed.confirms(problem.x0, report.worst, found.fun):
+            break
+    return WorstCase(
+        status=Status.converged,
+        message="Every scenario was tried." if report.risk == 0 else "This is the worst scenario that a sampled search found.",
+        fun=found.fun,
+        worst_case=found.worst_case,
+        risk=report.risk,
+        nfev=oracles.watch.evaluations,
+        _profile=found.profile,
+    )

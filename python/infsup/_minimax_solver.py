@@ -1,0 +1,121 @@
+"""What the four minimax engine classes share."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from infsup._checks import LARGEST_COUNT, Array
+from infsup._functions import Oracles
+from infsup._problem import NativeProblem, Problem
+from infsup._reporting import Report, TermReport, make_result
+from infsup._results import Result, Status, history_from
+from infsup._solver import Solver
+
+_PROBLEM_KEYS = ("fun", "x0", "over", "bounds", "constraints", "jac", "args", "maximize")
+# A search without climbing needs a sample and the two ends for each term, and one more call confirms it.
+_RESERVE_PER_TERM = 4
+
+
+def problem_from(arguments: dict[str, Any]) -> Problem:
+    given = {key: arguments[key] for key in _PROBLEM_KEYS}
+    return Problem(**given, sampler=arguments.get("sampler", "uniform"), partial=arguments.get("partial"))
+
+
+class MinimaxSolver(Solver[Result]):
+    _method: ClassVar[str]
+
+    @property
+    def x(self) -> Array:
+        """The method's own current iterate."""
+        with self._exclusive:
+            return self._iterate()
+
+    def _iterate(self) -> Array:
+        x: Array = self._engine.x
+        return x
+
+    def _build(self) -> None:
+        arguments = self._arguments
+        self._problem = problem_from(arguments)
+        self._sign = self._problem.sign
+        self._check_options()
+        self._oracles = Oracles(arguments["vectorized"], arguments["workers"], remember=self._max_evals is not None)
+        self._native = NativeProblem(self._problem, self._oracles)
+        self._engine = self._make_engine()
+        self._spare_seconds = self._rate = 0.0
+
+    def _check_options(self) -> None:
+        """Refuses what the engine cannot take, before any function is probed."""
+
+    def _make_engine(self) -> Any:
+        raise NotImplementedError
+
+    def _final_share(self) -> float:
+        """The share of the usual final search that the limits leave room for."""
+        return 0.0 if self._status in (Status.max_time, Status.max_evals) or self._max_evals else 1.0
+
+    def _remark(self) -> str:
+        return ""
+
+    def _drive(self, iterations: int, seconds: float, go_on: Callable[[], bool] | None) -> None:
+        reserve = _RESERVE_PER_TERM * len(self._problem.terms)
+        budget = LARGEST_COUNT if self._max_evals is None else self._max_evals - reserve
+        self._status, self._last_call = Status.stopped, (iterations, seconds, go_on)
+        started, before = time.perf_counter(), self._oracles.watch.evaluations
+        self._status = Status(self._engine.run(iterations, seconds, budget, go_on))
+        self._rate = (self._oracles.watch.evaluations - before) / (time.perf_counter() - started)
+        self._spare_seconds = seconds / 10
+
+    def _make_result(self) -> Result:
+        x, terms, verdict, bound, accuracy = self._engine.report(self._final_share())
+        report = Report(x, [TermReport(*term) for term in terms], verdict, bound, accuracy)
+        if not self._batches_confirmed(report):
+            return self._repeat_point_by_point()
+        return make_result(
+            self._problem,
+            report,
+            Status(verdict) if verdict == "infeasible" or self._engine.status != "running" else self._status,
+            method=self._method,
+            nit=self._engine.nit,
+            nfev=self._oracles.watch.evaluations,
+            history=history_from(self._engine.history(), self._sign),
+            remark=self._remark(),
+        )
+
+    def _batches_confirmed(self, report: Report) -> bool:
+        return all(
+            oracle is None or oracle.confirms(report.x, found.worst, term.sides[0][1] * found.value + term.sides[0][2])
+            for oracle, term, found in zip(self._native.probed, self._problem.terms, report.terms, strict=True)
+        )
+
+    def _repeat_point_by_point(self) -> Result:
+        """A function passed the probe but misreads batches elsewhere, so nothing learnt from it can stand."""
+        iterations, seconds, go_on = getattr(self, "_last_call", (0, 0.0, None))
+        self._arguments["vectorized"] = False
+        self._build()
+        self._drive(iterations, seconds, go_on)
+        return self._make_result()
+
+    def _identity(self) -> tuple[Any, list[float]]:
+        problem = self._problem
+        shapes = [[type(term.over).__name__, term.over.dimension if term.over else 0, len(term.sides)] for term in problem.terms]
+        layout = {"variables": len(problem.x0), "bounds": type(problem.bounds).__name__, "terms": shapes}
+        if not hasattr(self, "_fingerprint"):
+            self._fingerprint = _fingerprint(problem)
+        return layout, self._fingerprint
+
+
+def _fingerprint(problem: Problem) -> list[float]:
+    """The sets, the limits, and each function's value at one generic point. A function that is not repeatable there
+    or raises is left out, as NaN."""
+    x = problem.bounds._native.project(problem.x0 + 0.01 * np.cos(np.arange(len(problem.x0))) * np.abs(problem.x0))
+    numbers = [float(np.arctan(side).sum()) for side in (problem.bounds._native.lower, problem.bounds._native.upper)]
+    for term in problem.terms:
+        y = [term.over._as_point(term.over._native.sample(0, 1)[0])] if term.over else []
+        first, second = (float(np.sum(term.function.at_point(term.outputs, x.copy(), *np.copy(y)))) for _ in range(2))
+        numbers += [first if first == second else np.nan, float(np.sum(y)), sum(sign + offset for _, sign, offset in term.sides)]
+    return numbers

@@ -1,0 +1,172 @@
+"""What the minimax jobs return."""
+
+from __future__ import annotations
+
+import enum
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from infsup._checks import Array
+
+
+class Status(enum.StrEnum):
+    """Why a run ended. Each member equals its own name as a string."""
+
+    converged = "converged"
+    max_iter = "max_iter"
+    max_time = "max_time"
+    max_evals = "max_evals"
+    stopped = "stopped"
+    stalled = "stalled"
+    infeasible = "infeasible"
+    unbounded = "unbounded"
+
+    __repr__ = str.__repr__
+
+
+class Summary:
+    """Prints the fields named in `_shown`, one a line."""
+
+    _shown: ClassVar[tuple[str, ...]] = ()
+
+    def __repr__(self) -> str:
+        values = {name: value for name in self._shown if (value := getattr(self, name)) is not None}
+        width = max(map(len, values)) + 2
+        with np.printoptions(threshold=12, edgeitems=3, precision=8, linewidth=100 - width):
+            texts = {name: f"{value:.10g}" if isinstance(value, float) else str(value) for name, value in values.items()}
+        lines = [f"{name:>{width}}: " + text.replace("\n", "\n" + " " * (width + 2)) for name, text in texts.items()]
+        return "\n".join([type(self).__name__, *lines])
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Outcome(Summary):
+    """The fields that every job's result has."""
+
+    status: Status
+    message: str
+
+    @property
+    def success(self) -> bool:
+        """Whether `status` is ``"converged"``."""
+        return self.status == Status.converged
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class History(Summary):
+    """The engine's own estimates at up to 256 evenly spaced iterations."""
+
+    nit: Any
+    fun: Array
+    gap: Array
+    maxcv: Array
+
+    _shown = ("nit", "fun", "gap", "maxcv")
+
+    def __len__(self) -> int:
+        return len(self.nit)
+
+
+def history_from(entries: Array, sign: float = 1.0) -> History:
+    return History(nit=entries[:, 0].astype(np.int64), fun=sign * entries[:, 1], gap=entries[:, 2], maxcv=entries[:, 3])
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class IntermediateResult(Summary):
+    """What a callback gets after each iteration: the engine's own estimates, without a final search.
+
+    `x` is ``None`` in jobs that have no decision vector.
+    """
+
+    x: Array | None
+    fun: float
+    gap: float
+    maxcv: float
+    nit: int
+    nfev: int
+
+    _shown = ("nit", "fun", "gap", "maxcv", "x")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ConstraintResult(Summary):
+    """One constraint at the answer. For a vector constraint, scenarios are the positions of its entries.
+
+    Attributes
+    ----------
+    fun, worst_case
+        The constraint function's value where it is nearest to a limit or furthest beyond one, and that scenario.
+    slack
+        The distance from there to the limit; negative if violated.
+    scenarios, weights
+        The binding scenarios, and their Lagrange multipliers.
+    risk
+        As in `Result`.
+    """
+
+    fun: float
+    slack: float
+    worst_case: Any
+    scenarios: Array
+    weights: Array
+    risk: float
+    _profile: Array | None = field(default=None)
+
+    _shown = ("fun", "slack", "worst_case", "scenarios", "weights")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class WorstCase(Outcome):
+    """The audit of one decision. The fields are those of `Result`."""
+
+    fun: float
+    worst_case: Any
+    risk: float
+    nfev: int
+    _profile: Array | None = field(default=None)
+
+    _shown = ("fun", "worst_case", "risk", "nfev")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result(Outcome):
+    """A decision, the scenarios that bind it, and how far to trust it.
+
+    Attributes
+    ----------
+    x, fun
+        The decision, and its worst value as found by a final, fresh search there.
+    worst_case
+        The y that gives `fun`; for a vector function, the position of the entry.
+    scenarios, weights
+        The binding scenarios, one a row, and their multipliers, which sum to 1.
+    bound
+        A bound on the optimum from the other side, valid if the problem is convex in x, or ``None``.
+    maxcv, constraints
+        The largest violation, and a `ConstraintResult` for each constraint.
+    risk
+        With 95% confidence, the chance that a drawn scenario is worse than reported is below this, for the objective
+        and for each constraint. It is 0 for finite sets, which are searched whole.
+    success, status, message
+        Whether it converged, why it ended, and what to try next.
+    method, nit, nfev, history
+        The engine, its iterations, the points at which functions were evaluated, and a `History`.
+    """
+
+    x: Array
+    fun: float
+    worst_case: Any
+    scenarios: Array
+    weights: Array
+    bound: float | None
+    maxcv: float
+    constraints: tuple[ConstraintResult, ...]
+    risk: float
+    method: str
+    nit: int
+    nfev: int
+    history: History
+    _profile: Array | None = field(default=None)
+
+    _shown = ("status", "message", "fun", "bound", "x", "scenarios", "weights", "maxcv", "risk", "method", "nit", "nfev")

@@ -1,0 +1,223 @@
+"""Sets of scenarios and of decisions."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from infsup import _core
+from infsup._checks import (
+    Array,
+    Seed,
+    finite_array,
+    non_negative,
+    real_array,
+    require_finite,
+    seed_from,
+    whole_number,
+)
+from infsup._geometry import ellipsoid_geometry, polytope_geometry
+
+MOST_COORDINATES = 1000
+MOST_LISTED_COMBINATIONS = 2_000_000
+
+
+class Set:
+    """What all sets have in common. Sets do not change once made, and are not meant to be subclassed."""
+
+    dimension: int
+    _native: _core.Set
+    _arguments: tuple[Any, ...]
+    _scalar = False  # whether a point is a float
+    _bounded = True
+    _discrete = False  # whether any coordinate comes from a table
+
+    def project(self, point: ArrayLike) -> Any:
+        """The point of the set that is nearest to `point`."""
+        return self._as_point(self._native.project(self._checked_point(point, "point")))
+
+    def sample(self, size: int, *, rng: Seed = None) -> Array:
+        """`size` uniformly distributed points, one a row."""
+        if not self._bounded:
+            raise ValueError(f"cannot sample from {self!r}: it is unbounded")
+        size = whole_number(size, "size", least=0, most=2**31 // self.dimension)
+        return self._as_rows(self._native.sample(seed_from(rng), size))
+
+    def _checked_point(self, point: ArrayLike, name: str) -> Array:
+        vector = finite_array(point, name, 1)
+        if len(vector) != self.dimension:
+            raise ValueError(f"{name} must have {self.dimension} coordinate(s), but has {len(vector)}")
+        return vector
+
+    def _as_point(self, vector: Array) -> Any:
+        return float(vector[0]) if self._scalar else vector
+
+    def _as_rows(self, rows: Array) -> Array:
+        return rows.reshape(-1) if self._scalar else rows.reshape(-1, self.dimension)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arguments
+
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=12, edgeitems=2):
+            return " ".join(f"{type(self).__name__}({', '.join(map(str, self._arguments))})".split())
+
+
+class Box(Set):
+    """The points with ``lower <= v <= upper``. Two numbers make an interval, whose points are floats.
+
+    ``None`` or an infinity leaves a side open, which only `bounds` allows.
+    """
+
+    lower: Array
+    upper: Array
+
+    def __init__(self, lower: Any, upper: Any) -> None:
+        low, high = _side(lower, -math.inf, "lower"), _side(upper, math.inf, "upper")
+        if low.shape != high.shape:
+            if low.size != 1 and high.size != 1:
+                raise ValueError(f"lower has shape {low.shape}, but upper has shape {high.shape}")
+            low, high = (side.copy() for side in np.broadcast_arrays(low, high))
+        if low.ndim > 1 or low.size == 0:
+            raise ValueError(f"lower and upper must be numbers or non-empty vectors, but have shape {low.shape}")
+        self._arguments, self._scalar = (low, high), low.ndim == 0
+        self.lower, self.upper, self.dimension = low.reshape(-1), high.reshape(-1), low.size
+        for i, (a, b) in enumerate(zip(self.lower.tolist(), self.upper.tolist(), strict=True)):
+            if not a <= b or a == math.inf or b == -math.inf:
+                raise ValueError(f"lower must not exceed upper, but coordinate {i} runs from {a} to {b}")
+            self._bounded = self._bounded and b - a < math.inf
+        self._native = _core.box(self.lower, self.upper)
+
+
+def _side(value: Any, open_end: float, name: str) -> Array:
+    if isinstance(value, list | tuple):
+        value = [open_end if entry is None else entry for entry in value]
+    return real_array(open_end if value is None else value, name)
+
+
+class Ball(Set):
+    """The points within `radius` of `center`."""
+
+    def __init__(self, center: ArrayLike, radius: float) -> None:
+        self.center, self.radius = finite_array(center, "center", 1), non_negative(radius, "radius")
+        self._arguments, self.dimension = (self.center, self.radius), len(self.center)
+        self._native = _core.ball(self.center, self.radius)
+
+
+class Ellipsoid(Set):
+    """``center + factor @ u`` for all u in the unit ball. `factor` may have any number of columns and any rank."""
+
+    def __init__(self, center: ArrayLike, factor: ArrayLike) -> None:
+        self.center, self.factor = finite_array(center, "center", 1), finite_array(factor, "factor", 2)
+        self._arguments, self.dimension = (self.center, self.factor), len(self.center)
+        if len(self.factor) != self.dimension:
+            raise ValueError(f"factor must have {self.dimension} rows, as center has, but has {len(self.factor)}")
+        self._geometry = ellipsoid_geometry(self.factor)
+        self._native = _core.ellipsoid(self.center, *self._geometry)
+
+
+class Simplex(Set):
+    """The vectors of `n` non-negative numbers that sum to one."""
+
+    def __init__(self, n: int) -> None:
+        self.dimension = whole_number(n, "n", most=10**8)
+        self._arguments, self._native = (self.dimension,), _core.simplex(self.dimension)
+
+
+class Polytope(Set):
+    """The points with ``A @ v <= b``. An equality is a pair of opposite rows. Only `bounds` may be unbounded."""
+
+    def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
+        self.A, self.b = finite_array(A, "A", 2), finite_array(b, "b", 1)
+        self._arguments, self.dimension = (self.A, self.b), self.A.shape[1]
+        if len(self.A) != len(self.b):
+            raise ValueError(f"A has {len(self.A)} rows, but b has {len(self.b)} entries")
+        whole_number(self.dimension, "the number of columns of A", most=500, advice="Use a LinearConstraint.")
+        self._geometry = polytope_geometry(self.A, self.b)
+        self._bounded = bool(np.isfinite(self._geometry.upper - self._geometry.lower).all())
+        self._native = _core.polytope(self.A, self.b, *self._geometry)
+
+
+class Points(Set):
+    """A finite set, one point a row. The points of a 1-D array are floats. The rows are copied once."""
+
+    _discrete = True
+
+    def __init__(self, rows: ArrayLike) -> None:
+        self.rows = real_array(rows, "rows", copy=False)
+        if self.rows.ndim not in (1, 2) or self.rows.size == 0:
+            raise ValueError(f"rows of Points must be a non-empty 1-D or 2-D array, but have shape {self.rows.shape}")
+        require_finite(self.rows, "rows")
+        self._arguments, self._scalar = (self.rows,), self.rows.ndim == 1
+        self.dimension = self.rows[0].size
+        self._native = _core.points(self.rows.reshape(-1, self.dimension))
+
+
+class Product(Set):
+    """The coordinates of several sets, joined in order."""
+
+    def __init__(self, *factors: Any) -> None:
+        if not factors:
+            raise ValueError("factors: a Product needs at least one set")
+        self.factors = tuple(as_set(factor, f"factors[{i}]") for i, factor in enumerate(factors))
+        self._arguments, self.dimension = self.factors, sum(factor.dimension for factor in self.factors)
+        self._bounded = all(factor._bounded for factor in self.factors)
+        self._discrete = any(factor._discrete for factor in self.factors)
+        self._listed = _list_combinations(self.factors)
+        self._native = self._listed._native if self._listed else _core.product([f._native for f in self.factors])
+
+
+def _list_combinations(factors: tuple[Set, ...]) -> Points | None:
+    """A product of finite sets as one finite set, which can be searched whole."""
+    finite = [factor._listed if isinstance(factor, Product) else factor for factor in factors]
+    tables = [factor.rows.reshape(-1, factor.dimension) for factor in finite if isinstance(factor, Points)]
+    if len(tables) < len(factors) or math.prod(map(len, tables)) > MOST_LISTED_COMBINATIONS:
+        return None
+    picks = np.indices([len(table) for table in tables]).reshape(len(tables), -1)
+    return Points(np.hstack([table[rows] for table, rows in zip(tables, picks, strict=True)]))
+
+
+def as_set(value: Any, name: str) -> Set:
+    if isinstance(value, Set):
+        return value
+    try:
+        if hasattr(value, "lb") and hasattr(value, "ub"):
+            return Box(value.lb, value.ub)
+        if isinstance(value, list | tuple | np.ndarray):
+            paired = [isinstance(entry, list | tuple) or getattr(entry, "ndim", 0) > 0 for entry in value]
+            if paired == [False, False]:
+                return Box(*value)
+            if paired and all(paired) and all(len(entry) == 2 for entry in value):
+                return Box(*zip(*value, strict=True))
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{name}: {error}") from None
+    raise ValueError(
+        f"{name} must be a pair (lo, hi), a list of such pairs, or a set such as Box, Ball or Points "
+        f"(a finite set goes in Points), not {value!r:.80}"
+    )
+
+
+def scenario_set(value: Any, name: str = "over") -> Set:
+    found = as_set(value, name)
+    if not found._bounded:
+        raise ValueError(
+            f"{name} must be bounded, but is {found!r}. Cut it off where nothing more can happen, and check that a "
+            "wider cut gives the same answer; or change variables, as in y = t / (1 - t)."
+        )
+    if not isinstance(found, Points):
+        whole_number(found.dimension, f"the dimension of {name}", most=MOST_COORDINATES, advice="Use Points.")
+    return found
+
+
+def decision_set(value: Any, n: int) -> Set:
+    found = as_set((None, None) if value is None else value, "bounds")
+    if isinstance(found, Box) and found.dimension == 1 and (found._scalar or hasattr(value, "lb")):
+        return Box(found.lower.repeat(n), found.upper.repeat(n))
+    if found._discrete:
+        raise ValueError("bounds cannot be Points. For discrete decisions, pass your own master to the decomposition.")
+    if found.dimension != n:
+        raise ValueError(f"bounds has {found.dimension} coordinates, but x0 has {n}")
+    return found

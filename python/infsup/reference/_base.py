@@ -1,0 +1,128 @@
+"""What the minimax references share: calling the functions point by point, a plain search, and the result."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import time
+from typing import Any, ClassVar
+
+import numpy as np
+
+from infsup._checks import Array, non_negative, seed_from
+from infsup._constraints import Term
+from infsup._minimax_solver import problem_from
+from infsup._reporting import Report, TermReport, make_result
+from infsup._results import IntermediateResult, Result, Status, history_from
+from infsup._sets import Points
+from infsup.reference._draws import Draws
+from infsup.reference._sets import enclosing_box, project
+
+
+def arguments_of(native: type, given: tuple[Any, ...], named: dict[str, Any]) -> dict[str, Any]:
+    """A reference takes exactly the arguments of its native class."""
+    bound = inspect.signature(native).bind(*given, **named)
+    bound.apply_defaults()
+    return dict(bound.arguments)
+
+
+class MinimaxReference:
+    native: ClassVar[Any]
+    default_iterations: ClassVar[int]
+
+    def __init__(self, *given: Any, **named: Any) -> None:
+        self._options = arguments_of(self.native, given, named)
+        if self._options.get("starts", 1) != 1 or self._options["max_evals"] is not None:
+            raise ValueError("starts and max_evals are not part of the published methods; use the native engine")
+        self._problem = problem_from(self._options)
+        self._tol, self._seed = non_negative(self._options["tol"], "tol"), seed_from(self._options["rng"])
+        self._draws = Draws(self._seed)
+        self._nit = self._nfev = 0
+        self._status, self._bound = Status.stopped, -math.inf
+        self.x: Array = self._problem.x0.copy()
+        self._begin()
+
+    def _begin(self) -> None:
+        raise NotImplementedError
+
+    def _step(self, k: int) -> Status | None:
+        """Iteration k. Returns a status if the method has ended."""
+        raise NotImplementedError
+
+    def run(self, max_iter: int | None = None, *, max_time: float | None = None) -> Result:
+        """Do up to `max_iter` more iterations, and return the result so far."""
+        iterations = next(n for n in (max_iter, self._options["max_iter"], self.default_iterations) if n is not None)
+        deadline = time.monotonic() + next(t for t in (max_time, self._options["max_time"], math.inf) if t is not None)
+        if self._status not in (Status.converged, Status.stalled):
+            self._status = self._iterate(iterations, deadline)
+        return self.result()
+
+    def _iterate(self, iterations: int, deadline: float) -> Status:
+        for _ in range(iterations):
+            if time.monotonic() > deadline:
+                return Status.max_time
+            ended = self._step(self._nit + 1)
+            self._nit += 1
+            if ended:
+                return ended
+            if self._options["callback"]:
+                unknown = {"fun": math.nan, "gap": math.inf, "maxcv": math.nan}
+                try:
+                    self._options["callback"](IntermediateResult(x=self.x.copy(), nit=self._nit, nfev=self._nfev, **unknown))
+                except StopIteration:
+                    return Status.stopped
+        return Status.max_iter
+
+    def result(self) -> Result:
+        """The current iterate, after a final search."""
+        report = Report(self.x.copy(), self._final_search(), "", self._bound, math.inf)
+        history = history_from(np.empty((0, 4)))
+        return make_result(self._problem, report, self._status, method=self.native._method, nit=self._nit, nfev=self._nfev, history=history)
+
+    def _final_search(self) -> list[TermReport]:
+        draws = Draws(self._seed + 1)
+        return [self._search(term, self.x, 2048, draws) for term in self._problem.terms]
+
+    def _value(self, term: Term, x: Array, y: Array) -> float:
+        """`y` is a scenario or, for a term without a set, the position of a side."""
+        self._nfev += 1
+        if term.over:
+            _, sign, offset = term.sides[0]
+            raw = term.function.at_point(1, x.copy(), y[0] if term.over._scalar else y.copy())
+        else:
+            output, sign, offset = term.sides[int(y[0])]
+            raw = np.ravel(term.function.at_point(term.outputs, x.copy()))[output]
+        value = sign * (float(raw if isinstance(raw, float) else np.reshape(raw, ())) - offset)
+        if not value < math.inf:
+            raise ValueError(f"{term.function.name} is {'NaN' if math.isnan(value) else 'infinite'} at x = {x}, y = {y}")
+        return value
+
+    @staticmethod
+    def _sides(term: Term) -> list[Array]:
+        return list(np.arange(float(len(term.sides)))[:, None])
+
+    def _search(self, term: Term, x: Array, samples: int, draws: Draws, known: tuple[Array, ...] = ()) -> TermReport:
+        """The worst scenario: all of a finite set, or a sample and then a compass search from its best distinct points."""
+        over = term.over
+        if over is None or isinstance(over, Points):
+            points = list(over.rows.reshape(-1, over.dimension)) if over else self._sides(term)
+            return _report(*max(((self._value(term, x, y), y) for y in points), key=lambda pair: pair[0]), 0.0)
+        lower, upper = enclosing_box(over)
+        points = [*known, *draws.points(term.sampler, over, samples, 1)]
+        starts: list[tuple[float, Array]] = []
+        for value, y in sorted(((self._value(term, x, y), y) for y in points), key=lambda pair: -pair[0]):
+            if len(starts) < 2 * len(x) + 6 and all((np.abs(y - other) > 0.03 * (upper - lower)).any() for _, other in starts):
+                starts.append((value, y))
+        peaks = []
+        for value, y in starts:
+            reach = 0.03
+            while reach > 1e-11:
+                trials = [project(over, y + move) for move in np.diag(reach * (upper - lower)).repeat(2, 0) * np.resize([1, -1], (2 * len(y), 1))]
+                higher, there = max(((self._value(term, x, t), t) for t in trials), key=lambda pair: pair[0])
+                value, y, reach = (higher, there, min(1.5 * reach, 0.5)) if higher > value + 1e-15 * abs(value) else (value, y, reach / 4)
+            peaks.append((value, y))
+        return _report(*max(peaks, key=lambda pair: pair[0]), 1 - 0.05 ** (1 / samples))
+
+
+def _report(value: float, y: Array, risk: float) -> TermReport:
+    return TermReport(value, y, y[None], np.ones(1), risk, np.empty((0, 0)))

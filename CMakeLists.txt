@@ -13,17 +13,18 @@ execute_process(
 find_package(Eigen3 3.4 REQUIRED NO_MODULE HINTS "${eigen_prefix}")
 find_package(Threads REQUIRED)
 
-# The library: headers with no Python in them.
-add_library(infsup INTERFACE)
-target_include_directories(infsup INTERFACE cpp/include)
-target_link_libraries(infsup INTERFACE Eigen3::Eigen Threads::Threads)
-target_compile_features(infsup INTERFACE cxx_std_20)
-target_compile_definitions(infsup INTERFACE EIGEN_MPL2_ONLY)
+# The library, with no Python in it.
+add_library(infsup STATIC cpp/src/algebra.cpp cpp/src/dense.cpp)
+set_target_properties(infsup PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+target_include_directories(infsup PUBLIC cpp/include)
+target_link_libraries(infsup PUBLIC Threads::Threads PRIVATE Eigen3::Eigen)
+target_compile_features(infsup PUBLIC cxx_std_20)
+target_compile_definitions(infsup PRIVATE EIGEN_MPL2_ONLY)
 # No fused multiply-adds behind our back: paths are then the same on every CPU, and match the reference.
-target_compile_options(infsup INTERFACE -ffp-contract=off -fno-math-errno)
+target_compile_options(infsup PUBLIC -ffp-contract=off -fno-math-errno)
 if(INFSUP_SANITIZE)
-  target_compile_options(infsup INTERFACE -fsanitize=${INFSUP_SANITIZE} -fno-sanitize-recover=all)
-  target_link_options(infsup INTERFACE -fsanitize=${INFSUP_SANITIZE})
+  target_compile_options(infsup PUBLIC -fsanitize=${INFSUP_SANITIZE} -fno-sanitize-recover=all)
+  target_link_options(infsup PUBLIC -fsanitize=${INFSUP_SANITIZE})
 endif()
 
 find_package(pybind11 CONFIG REQUIRED)
@@ -31,4 +32,5 @@ file(GLOB bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
 pybind11_add_module(_core NO_EXTRAS ${bindings})
 target_link_libraries(_core PRIVATE infsup)
 target_compile_options(_core PRIVATE -Wall -Wextra -Wno-missing-field-initializers)
+target_precompile_headers(_core PRIVATE <pybind11/numpy.h> <pybind11/stl.h> <thread> <variant> <span>)
 install(TARGETS _core DESTINATION infsup)

@@ -58,7 +58,7 @@ CONSTRUCTED = [
     # A curved valley, and no scenarios at all.
     Case("valley", rosenbrock, [-1.2, 1, -1.2], 1.0),
     # A curved equality, which is not convex.
-    Case("on_a_circle", lambda x, t: x[0] * cos(t) + x[1] * sin(t), [1, 0.5], -sqrt(0.5), (0, pi / 2),
+    Case("on_a_circle", lambda x, t: x[0] * cos(t) + x[1] * sin(t), [-1, -0.2], -sqrt(0.5), (0, pi / 2),
          constraints=(NonlinearConstraint(lambda x: x @ x, 1, 1),)),
     # A start on a saddle.
     Case("saddle", lambda x, t: (x[0] ** 2 - 1) ** 2 + (x[1] - t) ** 2, [0, 0], 0.25, (0, 1)),

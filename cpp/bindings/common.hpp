@@ -1,13 +1,11 @@
 #pragma once
 
-#include <pybind11/eigen.h>
-#include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
 #include <memory>
 
-#include "infsup/core/types.hpp"
+#include "arrays.hpp"
 #include "infsup/core/watch.hpp"
 
 namespace infsup::bindings {

@@ -19,7 +19,7 @@ public:
 
     void evaluate(const double* x, const double* y, Index points, double* out) override {
         if (calling_ == Calling::spread) {
-            evaluate_each(Vector::Map(x, shape.variables), y, points, out);
+            evaluate_each(View(x, shape.variables), y, points, out);
         } else if (calling_ == Calling::batched) {
             watch_->spend(points);
             call_batch(x, y, points, out);
@@ -61,9 +61,9 @@ public:
             return;
         }
         watch_->spend(points.rows());
-        const Matrix finite = single.array().isFinite().select(single, 0.0);
-        magnitude_ = finite.cwiseAbs().maxCoeff();
-        const double allowed = (1e-13 * magnitude_) + (1e-9 * (finite.maxCoeff() - finite.minCoeff()));
+        const Matrix finite = finite_part(single);
+        magnitude_ = finite.abs().max();
+        const double allowed = (1e-13 * magnitude_) + (1e-9 * (finite.max() - finite.min()));
         const auto same = [&](double a, double b) { return a == b || std::abs(a - b) <= allowed || (std::isnan(a) && std::isnan(b)); };
         on_trust_ = std::equal(single.data(), single.data() + single.size(), batch.data(), same);
         if (on_trust_) calling_ = Calling::batched;

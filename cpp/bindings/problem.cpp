@@ -50,7 +50,7 @@ void bind_oracles(py::module_& module) {
     module.def("compiled_oracle", &compiled_oracle);
     module.def("caching_oracle", [](OraclePointer inner) -> OraclePointer { return std::make_shared<CachingOracle>(std::move(inner)); });
     module.def("linear_oracles", [](const Matrix& matrix) -> std::pair<OraclePointer, OraclePointer> {
-        return {std::make_shared<LinearOracle>(matrix), std::make_shared<ConstantOracle>(matrix.cols(), Matrix(matrix.transpose()).reshaped())};
+        return {std::make_shared<LinearOracle>(matrix), std::make_shared<ConstantOracle>(matrix.cols(), Vector(matrix.transpose()))};
     });
 }
 

@@ -42,7 +42,7 @@ void bind_sets(py::module_& module) {
     module.def("box", &make<Box, Vector, Vector>);
     module.def("ball", &make<Ball, Vector, double>);
     module.def("simplex", &make<Simplex, Index>);
-    module.def("points", [](const Points::Rows& rows) -> SetPointer { return std::make_shared<Points>(rows); });
+    module.def("points", [](const py::array_t<double>& rows) -> SetPointer { return std::make_shared<Points>(view_of(rows)); });
     module.def("product", [](const std::vector<SetPointer>& factors) { return make<Product>(Product::Factors(factors.begin(), factors.end())); });
     module.def("ellipsoid", [](Vector center, Matrix factor, Matrix inverse, Matrix axes, Vector radii, Matrix flat) {
         return make<Ellipsoid>(Ellipsoid::Geometry{std::move(center), std::move(factor), std::move(inverse), std::move(axes), std::move(radii), std::move(flat)});

@@ -153,7 +153,7 @@ class Points(Set):
         require_finite(self.rows, "rows")
         self._arguments, self._scalar = (self.rows,), self.rows.ndim == 1
         self.dimension = self.rows[0].size
-        self._native = _core.points(self.rows.reshape(-1, self.dimension))
+        self._native = _core.points(np.require(self.rows, requirements="A").reshape(-1, self.dimension))
 
 
 class Product(Set):

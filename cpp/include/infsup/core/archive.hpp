@@ -40,7 +40,7 @@ public:
             (*this)(name + ".1", low);
             member = (static_cast<std::uint64_t>(high) << 32U) | static_cast<std::uint64_t>(low);
         } else if constexpr (std::is_same_v<Member, double>) {
-            if (!loading_) snapshot_[prefix_ + name] = Matrix::Constant(1, 1, member);
+            if (!loading_) snapshot_[prefix_ + name] = Matrix::constant(1, 1, member);
             const Matrix& stored = find(name);
             if (stored.size() != 1) refuse(name);
             member = stored(0, 0);

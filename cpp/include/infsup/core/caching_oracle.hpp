@@ -14,11 +14,11 @@ public:
     explicit CachingOracle(std::shared_ptr<Oracle> inner) : Oracle(inner->shape), inner_(std::move(inner)) {}
 
     void evaluate(const double* x, const double* y, Index points, double* out) override {
-        evaluate_each(Vector::Map(x, shape.variables), y, points, out);
+        evaluate_each(View(x, shape.variables), y, points, out);
     }
 
     void evaluate_each(const Matrix& xs, const double* y, Index points, double* out) override {
-        const Batch batch = Matrix::Map(y, points, shape.coordinates);
+        const Batch batch = View(y, points, shape.coordinates);
         std::vector<std::string> keys;
         for (Index row = 0; row < points; ++row) keys.push_back(key(batch.row(row)));
         // Columns that lack the same scenarios go out together, which keeps parallel workers busy.
@@ -37,8 +37,8 @@ public:
         }
         fetch(xs, columns, batch, wanted, keys, memories);
         for (Index c = 0; c < xs.cols(); ++c) {
-            auto block = Matrix::Map(out + (c * points * shape.outputs), points, shape.outputs);
-            for (Index row = 0; row < points; ++row) block.row(row) = Vector::Map(&values_[memories[c]->at(keys[row])], shape.outputs);
+            const View block(out + (c * points * shape.outputs), points, shape.outputs);
+            for (Index row = 0; row < points; ++row) block.row(row) = View(&values_[memories[c]->at(keys[row])], shape.outputs);
         }
     }
 

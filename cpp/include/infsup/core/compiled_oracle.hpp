@@ -39,8 +39,8 @@ private:
     }
 
     void evaluate_in_slices(const double* x, const double* y, Index points, double* out) {
-        const auto all = Matrix::Map(y, points, shape.coordinates);
-        auto results = Matrix::Map(out, points, shape.outputs);
+        const View all(y, points, shape.coordinates);
+        const View results(out, points, shape.outputs);
         for (Index done = 0; done < points;) {
             const Index size = std::min(points - done, pacer_.stride() * workers_);
             // A thread pays for itself from about a quarter of a millisecond of work.
@@ -49,10 +49,10 @@ private:
             in_parallel(parts, [&](Index part) {
                 const Index first = done + (size * part / parts);
                 const Index length = done + (size * (part + 1) / parts) - first;
-                const Batch slice = all.middleRows(first, length);
+                const Batch slice = all.middle_rows(first, length);
                 Matrix values(length, shape.outputs);
                 if (call(x, slice.data(), length, values.data()))
-                    results.middleRows(first, length) = values;
+                    results.middle_rows(first, length) = values;
                 else
                     failed[part] = slice;
             });
@@ -64,7 +64,7 @@ private:
     }
 
     [[noreturn]] void fail(const double* x, const double* y, Index points) const {
-        if (explain_) explain_(Vector::Map(x, shape.variables), Matrix::Map(y, points, shape.coordinates));
+        if (explain_) explain_(View(x, shape.variables), View(y, points, shape.coordinates));
         throw std::runtime_error("a compiled function reported failure");
     }
 

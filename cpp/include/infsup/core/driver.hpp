@@ -31,8 +31,9 @@ public:
     [[nodiscard]] bool due(Index iteration) const { return (iteration & (spacing_ - 1)) == 0; }
 
     void record(Index iteration, const Progress& progress) {
-        if (size_ == entries_.rows()) entries_.conservativeResize(std::max<Index>(16, 2 * size_), 4);
-        entries_.row(size_++) << static_cast<double>(iteration), progress.value, progress.gap, progress.violation;
+        if (size_ == entries_.rows()) append(entries_, Matrix::zero(std::max<Index>(16, size_), 4));
+        const std::array entry{static_cast<double>(iteration), progress.value, progress.gap, progress.violation};
+        entries_.row(size_++) = View(entry.data(), 4);
         if (size_ < capacity) return;
         size_ /= 2;
         spacing_ *= 2;
@@ -40,7 +41,7 @@ public:
     }
 
     /// Iteration, value, gap and violation, an entry a row.
-    [[nodiscard]] Matrix entries() const { return entries_.topRows(size_); }
+    [[nodiscard]] Matrix entries() const { return entries_.top_rows(size_); }
 
     template <class Archive>
     void visit(Archive& archive) {

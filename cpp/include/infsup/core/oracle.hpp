@@ -36,7 +36,7 @@ public:
     explicit LinearOracle(Matrix matrix) : Oracle({matrix.cols(), 0, matrix.rows()}), matrix_(std::move(matrix)) {}
 
     void evaluate(const double* x, const double* /*y*/, Index /*points*/, double* out) override {
-        Vector::Map(out, matrix_.rows()).noalias() = matrix_ * Vector::Map(x, matrix_.cols());
+        View(out, matrix_.rows()).set_product(matrix_, View(x, matrix_.cols()));
     }
 
 private:

@@ -43,7 +43,7 @@ struct Term {
     [[nodiscard]] bool indexed() const { return !over; }
     [[nodiscard]] bool continuous() const { return over && !over->finite(); }
     [[nodiscard]] Index coordinates() const { return over ? over->dimension() : 1; }
-    [[nodiscard]] Batch all_sides() const { return Vector::LinSpaced(count(sides), 0, static_cast<double>(count(sides) - 1)); }
+    [[nodiscard]] Batch all_sides() const { return Vector::ramp(count(sides)); }
     [[nodiscard]] const Side& side(const Batch& points, Index row) const {
         return sides[indexed() ? static_cast<Index>(points(row, 0)) : 0];
     }
@@ -52,11 +52,15 @@ struct Term {
     [[nodiscard]] Matrix values_at_each(const Matrix& xs, const Batch& points) const {
         Matrix raw(indexed() ? function->shape.outputs : points.rows(), xs.cols());
         if (raw.size() > 0) function->evaluate_each(xs, points.data(), indexed() ? 1 : points.rows(), raw.data());
-        if (!indexed()) return sides[0].sign * (raw.array() - sides[0].offset);
+        if (!indexed()) {
+            if (sides[0].offset != 0) raw += -sides[0].offset;
+            if (sides[0].sign != 1) raw *= sides[0].sign;
+            return raw;
+        }
         Matrix result(points.rows(), xs.cols());
         for (Index i = 0; i < points.rows(); ++i) {
             const Side& own = side(points, i);
-            result.row(i) = own.sign * (raw.row(own.output).array() - own.offset);
+            for (Index c = 0; c < xs.cols(); ++c) result(i, c) = own.sign * (raw(own.output, c) - own.offset);
         }
         return result;
     }

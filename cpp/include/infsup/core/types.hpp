@@ -1,17 +1,16 @@
 #pragma once
 
-#include <Eigen/Core>
 #include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <limits>
 #include <numeric>
 #include <vector>
 
+#include "infsup/core/dense.hpp"
+
 namespace infsup {
 
-using Index = Eigen::Index;
-using Vector = Eigen::VectorXd;
-using Matrix = Eigen::MatrixXd;
 using Indices = std::vector<Index>;
 
 /// One point a row. Being column-major, its memory is the "m by k, row-major" block that oracles take.
@@ -45,27 +44,35 @@ inline Indices largest(const Vector& values, Index most) {
     return order;
 }
 
-inline Index argmax(const Vector& values) {
-    return std::max_element(values.begin(), values.end()) - values.begin();
+inline Index argmax(const View& values) {
+    Index best = 0;
+    for (Index i = 1; i < values.size(); ++i)
+        if (values[i] > values[best]) best = i;
+    return best;
 }
 
-template <class Dense>
-Dense take(const Dense& from, const Indices& rows) {
-    Dense taken(count(rows), from.cols());
+inline Matrix take(const Matrix& from, const Indices& rows) {
+    Matrix taken(count(rows), from.cols());
     for (Index j = 0; j < from.cols(); ++j)
         for (Index i = 0; i < count(rows); ++i) taken(i, j) = from(rows[i], j);
     return taken;
 }
 
-template <class Dense>
-void append(Dense& to, const Dense& more) {
+inline void append(Matrix& to, const View& more) {
     if (more.rows() == 0) return;
-    Dense joined(to.rows() + more.rows(), more.cols());
-    if (to.rows() > 0) joined.topRows(to.rows()) = to;
-    joined.bottomRows(more.rows()) = more;
-    to.swap(joined);
+    Matrix joined(to.rows() + more.rows(), more.cols());
+    if (to.rows() > 0) joined.top_rows(to.rows()) = to;
+    joined.bottom_rows(more.rows()) = more;
+    to = std::move(joined);
 }
 
-inline double max_abs(const Vector& values) { return values.size() > 0 ? values.cwiseAbs().maxCoeff() : 0.0; }
+/// The values with zero in place of those that are not finite.
+inline Matrix finite_part(const Matrix& values) {
+    return values.map([](double value) { return std::isfinite(value) ? value : 0.0; });
+}
+
+inline Vector square_roots(const Matrix& values) {
+    return values.map([](double value) { return std::sqrt(value); });
+}
 
 }  // namespace infsup

@@ -171,11 +171,11 @@ private:
         const Position before = center();
         center().x = options_.master(scenarios, before.x);
         center() = search_all(center(), effort, state.searches);
-        state.master.gap = center().sites[0].worst() - center().sites[0].values.head(before.sites[0].size()).maxCoeff();
+        state.master.gap = center().sites[0].worst() - center().sites[0].values.head(before.sites[0].size()).max();
         bool feasible = true;
         for (Index j = 0; j < problem_.size(); ++j) {
             const Site& site = center().sites[j];
-            const double planned = site.values.head(before.sites[j].size()).maxCoeff();
+            const double planned = site.values.head(before.sites[j].size()).max();
             if (site.worst() > std::max(planned, j > 0 ? 0.0 : -infinity) + users_tolerance(j)) return Status::running;
             feasible = feasible && (j == 0 || site.worst() <= 2 * users_tolerance(j));
         }
@@ -185,8 +185,8 @@ private:
     /// Without derivatives, a term's scale is its size over the kept scenarios.
     [[nodiscard]] double users_tolerance(Index j) const {
         const Vector& values = center().sites[j].values;
-        const double size = max_abs((values.array() > -infinity).select(values, 0.0));
-        return options_.tol * (j == 0 ? std::max(std::abs(values.maxCoeff()), 1e-4 * size) : size);
+        const double size = finite_part(values).max_abs();
+        return options_.tol * (j == 0 ? std::max(std::abs(values.max()), 1e-4 * size) : size);
     }
 
     /// The final search. If it finds something worse, that joins the scenarios and the run goes on.
@@ -238,7 +238,7 @@ private:
                 return site.values[row] < (j == 0 ? site.worst() : 0.0) - (100 * users_tolerance(j)) || site.find(site.points, row) != row;
             });
             report.terms[j].scenarios = take(site.points, binding);
-            report.terms[j].weights = Vector::Ones(count(binding)) / static_cast<double>(count(binding));
+            report.terms[j].weights = Vector::ones(count(binding)) / static_cast<double>(count(binding));
         }
     }
 
@@ -277,7 +277,7 @@ private:
     void add_random_scenarios() {
         for (Index j = 0; j < problem_.size(); ++j) {
             if (!problem_.terms[j].over) continue;
-            Peaks drawn{Batch(1, problem_.terms[j].coordinates()), Vector::Constant(1, -infinity)};
+            Peaks drawn{Batch(1, problem_.terms[j].coordinates()), Vector::constant(1, -infinity)};
             samplers_[j].draw(state.draws, state.iteration, Slots::of(drawn.points, 0, 1));
             center().sites[j].add(drawn);
         }

@@ -54,7 +54,7 @@ public:
         double most = 0;
         for (Index j = 1; j < problem_.size(); ++j) {
             const Vector& weight = known_.scales.terms[j].weight;
-            most = std::max(most, weight.size() > 1 ? at.sites[j].values.cwiseProduct(weight).maxCoeff() : weight[0] * at.sites[j].worst());
+            most = std::max(most, weight.size() > 1 ? at.sites[j].values.times(weight).max() : weight[0] * at.sites[j].worst());
         }
         return most;
     }
@@ -90,7 +90,7 @@ public:
                 for (Index row = 0; row < levels.size(); ++row) {
                     const double weight = scale.weight[scale.entry(points, row)];
                     const Index at = count(model.sources);
-                    model.normals.col(at) = weight * gradients.row(row);
+                    for (Index i = 0; i < gradients.cols(); ++i) model.normals(i, at) = weight * gradients(row, i);
                     model.levels[at] = weight * levels[row];
                     model.sources.push_back({j, row, cut, weight});
                     if (idle[row] == 0 && (cut || !problem_.terms[j].indexed())) model.likely.push_back(at);
@@ -203,7 +203,7 @@ public:
             Peaks seen{take(trial.sites[j].points, fresh), {}};
             seen.values = problem_.terms[j].values(known_.center.x, seen.points);
             const double level = j == 0 ? site.worst() + margin : std::max(site.worst(), 0.0) + (constraint_margin / known_.scales.terms[j].weight[0]);
-            if (seen.values.maxCoeff() > level) {
+            if (seen.values.max() > level) {
                 missed = true;
                 site.peaks.push_back(site.size() + argmax(seen.values));
             }
@@ -239,7 +239,7 @@ private:
         const double change = there.values[to] - here.values[from];
         if (!std::isfinite(change)) return {true, 0};
         const TermScale& scale = known_.scales.terms[j];
-        const double doubt = (8 * scale.error(scale.entry(here.points, from))) + (1e-3 * here.gradients.row(from).cwiseAbs().dot(step.cwiseAbs()));
+        const double doubt = (8 * scale.error(scale.entry(here.points, from))) + (1e-3 * here.gradients.row(from).abs().dot(step.abs()));
         return {std::abs(change - ((before + after) / 2)) <= (0.25 * std::abs(after - before)) + doubt, std::max(0.0, change - std::max(before, after))};
     }
 
@@ -247,8 +247,8 @@ private:
         site.gradients = term.gradients(x, site.points);
         site.levels = site.values;
         for (Index row = 0; row < site.size(); ++row) {
-            if (!(site.values[row] > -infinity)) site.gradients.row(row).setZero();
-            if (!site.gradients.row(row).allFinite()) term.refuse("the jac of " + term.name, site.gradients.row(row).sum(), x, site.points, row);
+            if (!(site.values[row] > -infinity)) site.gradients.row(row).fill(0);
+            if (!site.gradients.row(row).all_finite()) term.refuse("the jac of " + term.name, site.gradients.row(row).sum(), x, site.points, row);
         }
     }
 
@@ -274,7 +274,7 @@ private:
                     site.gradients(peak, i) = (up.values[high] - down.values[low]) / (ahead[i] - behind[i]);
             }
         }
-        site.levels.setConstant(-infinity);
+        site.levels.fill(-infinity);
         for (const Index peak : site.peaks) site.levels[peak] = site.values[peak];
     }
 
@@ -293,7 +293,7 @@ private:
     /// Keeps the peaks and the scenarios that mattered most recently, without near copies of a peak.
     void prune(Index j, Site& site) const {
         if (problem_.terms[j].indexed()) return;
-        Vector merit = Vector::LinSpaced(site.size(), 0, 0.5) - site.idle;
+        Vector merit = Vector::ramp(site.size(), 1e-9) - site.idle;
         for (Index row = 0; row < site.size(); ++row) {
             const Index peak = problem_.terms[j].continuous() ? adversary_.representative(j, site, site.points, row) : row;
             const bool copy = peak != row && site.values[row] <= site.values[peak] && adversary_.distance(j, site.points, row, site.points, peak) < 1e-5;

@@ -20,7 +20,7 @@ struct Cuts {
         append(origins, Matrix(x.transpose().replicate(count(rows), 1)));
         append(gradients, take(site.gradients, rows));
         append(heights, take(site.levels, rows));
-        append(idle, Vector(Vector::Zero(count(rows))));
+        append(idle, Vector(Vector::zero(count(rows))));
     }
 
     template <class Keep>
@@ -40,23 +40,23 @@ struct Cuts {
     void limit(Index most) {
         if (size() <= most) return;
         std::vector<bool> kept(size());
-        for (const Index row : largest(Vector::LinSpaced(size(), 0, 0.5) - idle, most)) kept[row] = true;
+        for (const Index row : largest(Vector::ramp(size(), 1e-9) - idle, most)) kept[row] = true;
         keep_if([&](Index row) { return kept[row]; });
     }
 
     [[nodiscard]] double distance(Index row, const Vector& x, const Vector& lengths) const {
-        return ((x.transpose() - origins.row(row)).array() / lengths.transpose().array()).abs().maxCoeff();
+        return (x - origins.row(row)).over(lengths).max_abs();
     }
 
     /// The cuts' values at x. They are lowered by their own likely error, and by enough to stay below the site's values.
     Vector levels(const Vector& x, const Site& site, bool indexed, const Vector& lengths, const TermScale& scale, double gradient_error) {
         Vector result(size());
         if (size() == 0) return result;
-        if (concavity.size() == 0) concavity.setZero(scale.weight.size());
-        const Matrix moves = (-origins).rowwise() + x.transpose();
-        const Vector squares = (moves * lengths.cwiseInverse().asDiagonal()).rowwise().squaredNorm();
-        const Matrix parts = gradients.cwiseProduct(moves);
-        result = heights + parts.rowwise().sum() - gradient_error * parts.cwiseAbs().rowwise().sum();
+        if (concavity.size() == 0) concavity = Vector::zero(scale.weight.size());
+        const Matrix moves = (-origins) + x.transpose();
+        const Vector squares = moves.over(lengths.transpose()).row_squared_norms();
+        const Matrix parts = gradients.times(moves);
+        result = heights + parts.row_sums() - gradient_error * parts.abs().row_sums();
         const double worst = site.worst();
         for (Index row = 0; row < size(); ++row) {
             const Index entry = scale.entry(points, row);

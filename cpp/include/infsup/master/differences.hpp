@@ -30,7 +30,7 @@ public:
             aside = clamped(bounds_, aside);
             Peaks there{take(site.points, doubtful), {}};
             there.values = term_.values_at_each(aside, there.points);
-            if (!there.values.allFinite()) continue;
+            if (!there.values.all_finite()) continue;
             Vector left;
             const Matrix gradients = estimate(aside, there, left);
             for (Index i = 0; i < count(doubtful); ++i) {
@@ -63,23 +63,23 @@ private:
         Matrix xs = x.replicate(1, columns + 1);
         for (Index c = 0; c < columns; ++c) xs(c % size, c) += c < size ? first[c] : second[c - size];
         xs.col(columns) += check;
-        for (Index c = 0; c <= columns; ++c) xs.col(c) = xs.col(c).cwiseMax(bounds_.lower()).cwiseMin(bounds_.upper());
+        xs.clamp(bounds_.lower(), bounds_.upper());
         const Matrix changes = changes_at(xs, at);
         Matrix gradients(at.size(), size);
         for (Index i = 0; i < size; ++i) {
             const double a = first[i];
             const double b = second[i];
             if (a == 0)
-                gradients.col(i).setZero();
-            else if (!changes.col(i).allFinite())
+                gradients.col(i).fill(0);
+            else if (!changes.col(i).all_finite())
                 gradients.col(i) = from_other_side(x, at, i, b);
-            else if (central_ && b != 0 && b != a && changes.col(size + i).allFinite())
+            else if (central_ && b != 0 && b != a && changes.col(size + i).all_finite())
                 gradients.col(i) = (b / a * changes.col(i) - a / b * changes.col(size + i)) / (b - a);
             else
                 gradients.col(i) = changes.col(i) / a;
         }
         mismatch = changes.col(columns) - gradients * check;
-        const Vector sizes = gradients.cwiseAbs() * first.cwiseAbs();
+        const Vector sizes = gradients.abs() * first.abs();
         for (Index row = 0; row < at.size(); ++row) {
             const double bending = 30 * static_cast<double>(size) * share_ * share_ * scale_.variation[scale_.entry(at.points, row)];
             const double allowed = (1e-5 * sizes[row]) + bending + (16 * epsilon * std::abs(at.values[row]));
@@ -95,9 +95,9 @@ private:
 
     [[nodiscard]] Matrix changes_at(const Matrix& xs, const Peaks& at) const {
         Matrix changes = term_.values_at_each(xs, at.points);
-        changes.colwise() -= at.values;
+        changes -= at.values;
         for (Index row = 0; row < at.size(); ++row)
-            if (!(at.values[row] > -infinity)) changes.row(row).setZero();
+            if (!(at.values[row] > -infinity)) changes.row(row).fill(0);
         return changes;
     }
 

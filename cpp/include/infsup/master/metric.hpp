@@ -13,15 +13,15 @@ struct Metric {
     bool learnt = false;
 
     void reset(const Vector& lengths, double height) {
-        matrix = (height * lengths.array().square().inverse()).matrix().asDiagonal();
+        matrix = Matrix::from_diagonal(height * lengths.times(lengths).reciprocal());
         learnt = false;
     }
 
     void update(const Vector& step, Vector change, const Vector& lengths) {
         double curvature = step.dot(change);
-        const double length = step.cwiseQuotient(lengths).norm();
-        if (!(length > 0) || !change.allFinite()) return;
-        if (!learnt && curvature > 1e-3 * length * change.cwiseProduct(lengths).norm()) {
+        const double length = step.over(lengths).norm();
+        if (!(length > 0) || !change.all_finite()) return;
+        if (!learnt && curvature > 1e-3 * length * change.times(lengths).norm()) {
             reset(lengths, curvature / (length * length));
             learnt = true;
         }
@@ -40,8 +40,8 @@ struct Metric {
         }
         image /= std::sqrt(expected);
         change /= std::sqrt(curvature);
-        matrix.noalias() += change * change.transpose();
-        matrix.noalias() -= image * image.transpose();
+        matrix.add_product(change, change.transpose());
+        matrix.add_product(image, image.transpose(), -1);
     }
 
     template <class Archive>

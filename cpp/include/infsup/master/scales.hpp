@@ -38,8 +38,8 @@ struct Scales {
     Vector shortest;
     std::vector<TermScale> terms;
 
-    void follow(const Vector& x) { lengths = lengths.cwiseMax(shares.cwiseProduct(x.cwiseAbs())); }
-    [[nodiscard]] double norm(const Vector& step) const { return max_abs(step.cwiseQuotient(lengths)); }
+    void follow(const Vector& x) { lengths = lengths.at_least(shares.times(x.abs())); }
+    [[nodiscard]] double norm(const Vector& step) const { return step.over(lengths).max_abs(); }
 
     template <class Archive>
     void visit(Archive& archive) {
@@ -58,7 +58,7 @@ inline double room_along(const Set& bounds, const Vector& x, Index i, double len
     return up >= down ? std::min(std::abs(length), up) : -std::min(std::abs(length), down);
 }
 
-inline Vector clamped(const Set& bounds, const Vector& x) { return x.cwiseMax(bounds.lower()).cwiseMin(bounds.upper()); }
+inline Vector clamped(const Set& bounds, const Vector& x) { return x.at_least(bounds.lower()).at_most(bounds.upper()); }
 
 /// Measures the scales by probing the kept scenarios around one position.
 class Calibration {
@@ -67,11 +67,12 @@ public:
 
     /// Each length is tuned until moving by it changes some term by a fair share of that term's magnitude.
     void measure(bool may_shorten) {
-        const Vector sizes = at_.x.cwiseAbs();
+        const Vector sizes = at_.x.abs();
         if (scales_.lengths.size() == 0) {
             const Vector widths = problem_.bounds->upper() - problem_.bounds->lower();
-            scales_.lengths = (sizes.array() > 0).select(sizes, 1.0);
-            scales_.lengths = (widths.array() > 0).select(scales_.lengths.cwiseMin(widths), scales_.lengths);
+            scales_.lengths = sizes.map([](double size) { return size > 0 ? size : 1.0; });
+            for (Index i = 0; i < widths.size(); ++i)
+                if (widths[i] > 0) scales_.lengths[i] = std::min(scales_.lengths[i], widths[i]);
             scales_.shortest = 1e-14 * scales_.lengths;
             scales_.terms.resize(problem_.size());
         }
@@ -85,11 +86,13 @@ public:
         for (Index j = 0; j < problem_.size(); ++j) {
             TermScale& term = scales_.terms[j];
             for (const Trial& trial : trials)
-                if (trial.changes[j].allFinite()) term.variation = term.variation.cwiseMax(trial.changes[j]);
-            const Vector unit = (term.variation.array() > 0).select(term.variation, term.magnitude);
-            term.weight = unit.unaryExpr([j](double size) { return j > 0 && size > 1e-290 ? 1 / size : 1.0; });
+                if (trial.changes[j].all_finite()) term.variation = term.variation.at_least(trial.changes[j]);
+            Vector unit = term.variation;
+            for (Index e = 0; e < unit.size(); ++e)
+                if (unit[e] == 0) unit[e] = term.magnitude[e];
+            term.weight = unit.map([j](double size) { return j > 0 && size > 1e-290 ? 1 / size : 1.0; });
         }
-        scales_.shares = (sizes.array() > scales_.lengths.array()).select(scales_.lengths.cwiseQuotient(sizes), 1.0);
+        scales_.shares = scales_.lengths.over(sizes.at_least(scales_.lengths));
     }
 
     /// Fourth differences along a short line are noise alone. Returns whether a term is noisier than was thought.
@@ -97,12 +100,12 @@ public:
         bool noisier = false;
         for (Index j = 0; j < problem_.size(); ++j) {
             TermScale& term = scales_.terms[j];
-            const auto surprising = [&](const Vector& noise) { return (noise.array() > 8 * term.noise.array().max(epsilon * term.magnitude.array())).any(); };
+            const auto surprising = [&](const Vector& noise) { return (noise - 8 * term.noise.at_least(epsilon * term.magnitude)).max() > 0; };
             Vector noise = roughness(j, random);
             // A kink on one line looks like noise; on three lines in a row it is noise.
-            for (int again = 0; again < 2 && surprising(noise); ++again) noise = noise.cwiseMin(2 * roughness(j, random));
+            for (int again = 0; again < 2 && surprising(noise); ++again) noise = noise.at_most(2 * roughness(j, random));
             if (!surprising(noise)) continue;
-            term.noise = term.noise.cwiseMax(noise);
+            term.noise = term.noise.at_least(noise);
             noisier = true;
         }
         return noisier;
@@ -122,7 +125,7 @@ private:
     [[nodiscard]] Vector largest_by_entry(Index j, const Vector& values) const {
         const Site& site = at_.sites[j];
         const bool separate = j > 0 && problem_.terms[j].indexed();
-        Vector most = Vector::Zero(separate ? site.size() : 1);
+        Vector most = Vector::zero(separate ? site.size() : 1);
         for (Index row = 0; row < site.size(); ++row) {
             double& own = most[separate ? row : 0];
             if (site.values[row] > -infinity) own = std::isfinite(values[row]) ? std::max(own, std::abs(values[row])) : infinity;
@@ -141,9 +144,9 @@ private:
             term.magnitude = largest_by_entry(j, site.values);
             if (nudged != at_.x) {
                 const Vector change = largest_by_entry(j, problem_.terms[j].values_at_each(nudged, site.points) - site.values);
-                if (change.allFinite()) term.magnitude = term.magnitude.cwiseMax(100 * change);
+                if (change.all_finite()) term.magnitude = term.magnitude.at_least(100 * change);
             }
-            term.variation = term.noise = Vector::Zero(term.magnitude.size());
+            term.variation = term.noise = Vector::zero(term.magnitude.size());
         }
     }
 
@@ -212,7 +215,7 @@ private:
             if (widening > 0 && xs.col(4) != at_.x + 5 * step) break;
             const Matrix v = problem_.terms[j].values_at_each(xs, site.points);
             noise = largest_by_entry(j, (v.col(0) - 4 * v.col(1) + 6 * v.col(2) - 4 * v.col(3) + v.col(4)) / 8);
-            noise = noise.unaryExpr([](double level) { return level < infinity ? level : 0.0; });
+            noise = finite_part(noise);
             // Values rounded to few digits stand still over a short line.
             if (v.col(0) != v.col(4) || !scales_.terms[j].variation.any()) break;
         }

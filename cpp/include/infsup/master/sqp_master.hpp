@@ -142,8 +142,8 @@ private:
 
     [[nodiscard]] bool runs_away() const {
         if (value() == -infinity) return true;
-        if (bundle_.violation(known_.center) > tolerance().violation * known_.scales.norm(known_.center.x) * max_abs(known_.scales.lengths.cwiseQuotient(state_.start_lengths))) return false;
-        return max_abs((known_.center.x - state_.start).cwiseQuotient(state_.start_lengths)) > 1e25 || value() < -1e100 * (1 + state_.first_magnitude);
+        if (bundle_.violation(known_.center) > tolerance().violation * known_.scales.norm(known_.center.x) * known_.scales.lengths.over(state_.start_lengths).max_abs()) return false;
+        return (known_.center.x - state_.start).over(state_.start_lengths).max_abs() > 1e25 || value() < -1e100 * (1 + state_.first_magnitude);
     }
 
     [[nodiscard]] bool worth_trying() const {
@@ -207,7 +207,7 @@ private:
         for (Index j = 1; j < problem_.size(); ++j) {
             const Site& site = known_.center.sites[j];
             const TermScale& scale = known_.scales.terms[j];
-            const Vector sizes = site.gradients.cwiseAbs() * known_.center.x.cwiseAbs();
+            const Vector sizes = site.gradients.abs() * known_.center.x.abs();
             for (const Index row : problem_.terms[j].indexed() ? first_indices(site.size()) : site.peaks) {
                 const double unit = scale.variation[scale.entry(site.points, row)];
                 const bool binds = row < sizes.size() && site.values[row] > -tol_ * unit;
@@ -231,11 +231,11 @@ private:
             bundle_.linearize(known_.center);
             return Status::running;
         }
-        for (Cuts& cuts : known_.cuts) cuts.concavity.setZero();
+        for (Cuts& cuts : known_.cuts) cuts.concavity.fill(0);
         if (state_.course.restoring()) state_.course.restore_until = bundle_.violation(known_.center) / 2;
         state_.course.penalty = 0;
         state_.inquest = {};
-        return max_abs((before.array() / known_.scales.lengths.array()).log()) > 4 ? start_afresh() : Status::running;
+        return std::max(before.over(known_.scales.lengths).max(), known_.scales.lengths.over(before).max()) > 50 ? start_afresh() : Status::running;
     }
 
     /// Forgets all that was learnt with the old derivatives.
@@ -289,14 +289,14 @@ private:
 
     /// Looks at the true worst case around the centre: a saddle, or a wrong gradient, stops any first-order model.
     bool poke(double threshold) {
-        std::vector<Vector> directions{Vector::NullaryExpr(size(), [&] { return draws_.random.symmetric(); })};
+        std::vector<Vector> directions{Vector::zero(size()).map([&](double) { return draws_.random.symmetric(); })};
         for (Index i = 0; i < size() && count(directions) <= 10; ++i)
-            if (std::abs(known_.center.x[i] - state_.start[i]) < 1e-5 * known_.scales.lengths[i]) directions.emplace_back(Vector::Unit(size(), i));
+            if (std::abs(known_.center.x[i] - state_.start[i]) < 1e-5 * known_.scales.lengths[i]) directions.emplace_back(Vector::unit(size(), i));
         const double to_beat = stepper_.merit(known_.center) - threshold;
         for (const Vector& direction : directions) {
             for (const double sign : {1e-2, -1e-2}) {
                 try {
-                    const Vector step = sign * direction.cwiseProduct(known_.scales.lengths);
+                    const Vector step = sign * direction.times(known_.scales.lengths);
                     if (!(kept_merit(step) < to_beat)) continue;
                     Position there = stepper_.visit(step, aim());
                     if (!(stepper_.merit(there) < to_beat)) continue;
@@ -324,7 +324,7 @@ private:
         if (state_.users_units || (problem_.size() == 2 && known_.scales.terms[1].weight.size() == 1)) return Status::infeasible;
         double largest_violation = 0;
         for (Index j = 1; j < problem_.size(); ++j) largest_violation = std::max(largest_violation, known_.center.sites[j].worst());
-        for (Index j = 1; j < problem_.size(); ++j) known_.scales.terms[j].weight.setConstant(1 / largest_violation);
+        for (Index j = 1; j < problem_.size(); ++j) known_.scales.terms[j].weight.fill(1 / largest_violation);
         state_.users_units = true;
         state_.course.restore_until = 1e-300;
         return start_afresh();
@@ -341,7 +341,7 @@ private:
             Batch point = bundle_.points_of(source).row(source.row);
             const Index peak = adversary.representative(j, site, point, 0);
             if (peak >= 0 && adversary.distance(j, site.points, peak, point, 0) < 1e-3) point = site.points.row(peak);
-            if (merged.find(point, 0) < 0) merged.add({point, Vector::Zero(1)});
+            if (merged.find(point, 0) < 0) merged.add({point, Vector::zero(1)});
             merged.values[merged.find(point, 0)] += proposal.multipliers[at] * source.weight;
         }
         return Peaks{merged.points, merged.values}.only(largest(-merged.points.col(0), merged.size()));

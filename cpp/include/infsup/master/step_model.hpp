@@ -43,8 +43,8 @@ struct StepModel {
     void predict(Proposal& proposal) const {
         const Vector heights = levels + normals.transpose() * proposal.step;
         const Index constraint_rows = levels.size() - objective_rows;
-        proposal.value = heights.head(objective_rows).maxCoeff();
-        proposal.violation = constraint_rows > 0 ? std::max(0.0, heights.tail(constraint_rows).maxCoeff()) : 0.0;
+        proposal.value = heights.head(objective_rows).max();
+        proposal.violation = constraint_rows > 0 ? std::max(0.0, heights.tail(constraint_rows).max()) : 0.0;
     }
 
     /// Minimises the highest row plus the metric's square, in a box. The QP's variables are the step over the box's
@@ -52,11 +52,11 @@ struct StepModel {
     [[nodiscard]] Proposal solve(const Request& request) const {
         const Index size = lengths.size();
         const Vector box = request.radius * lengths;
-        const Vector reach = normals.cwiseAbs().transpose() * box;
+        const Vector reach = normals.abs().transpose() * box;
         const Index first = request.restoring ? objective_rows : 0;
         const Index last = request.restoring ? levels.size() : objective_rows;
-        const double top = levels.segment(first, last - first).maxCoeff();
-        const double floor = (levels - reach).segment(first, last - first).maxCoeff();
+        const double top = levels.segment(first, last - first).max();
+        const double floor = (levels - reach).segment(first, last - first).max();
         Indices rows;
         Indices positions(levels.size(), -1);
         double unit = 0;
@@ -70,7 +70,8 @@ struct StepModel {
         Qp qp = frame(request, box, unit, count(rows));
         for (Index i = 0; i < count(rows); ++i) {
             const bool height = rows[i] < last;
-            qp.normals.col(i).head(size) = normals.col(rows[i]).cwiseProduct(box) / (height ? unit : 1.0);
+            const double factor = height ? 1 / unit : 1.0;
+            for (Index k = 0; k < size; ++k) qp.normals(k, i) = normals(k, rows[i]) * box[k] * factor;
             qp.normals(size, i) = height ? -1 : 0;
             qp.limits[i] = height ? (top - levels[rows[i]]) / unit : request.allowance - levels[rows[i]];
         }
@@ -81,8 +82,8 @@ struct StepModel {
         Proposal proposal;
         if (solution.status != QpStatus::solved) return proposal;
         proposal.found = true;
-        proposal.step = solution.x.head(size).cwiseProduct(box).cwiseMax(lower).cwiseMin(upper);
-        proposal.multipliers.setZero(levels.size());
+        proposal.step = solution.x.head(size).times(box).at_least(lower).at_most(upper);
+        proposal.multipliers = Vector::zero(levels.size());
         double total = 0;
         for (Index i = 0; i < count(rows); ++i) {
             proposal.multipliers[rows[i]] = solution.multipliers[i] * (rows[i] < last ? 1.0 : unit);
@@ -100,21 +101,23 @@ private:
     [[nodiscard]] Qp frame(const Request& request, const Vector& box, double& unit, Index rows) const {
         const Index size = lengths.size();
         const Index wall_count = walls.limits.size();
-        Qp qp{Matrix::Zero(size + 1, size + 1), Vector::Unit(size + 1, size), Matrix(size + 1, rows + wall_count),
+        Qp qp{Matrix::zero(size + 1, size + 1), Vector::unit(size + 1, size), Matrix(size + 1, rows + wall_count),
               Vector(rows + wall_count), Vector(size + 1), Vector(size + 1)};
-        auto curvature = qp.hessian.topLeftCorner(size, size);
-        if (request.metric != nullptr) curvature = request.metric_factor * (box.asDiagonal() * *request.metric * box.asDiagonal());
-        unit = std::max(unit, 1e-9 * curvature.diagonal().maxCoeff());
+        View curvature = qp.hessian.block(0, 0, size, size);
+        if (request.metric != nullptr) curvature = request.metric_factor * request.metric->times(box).times(box.transpose());
+        unit = std::max(unit, 1e-9 * curvature.diagonal().max());
         if (!(unit > 1e-290)) unit = 1;
         curvature /= unit;
-        curvature.diagonal() = (curvature.diagonal() * (1 + 1e-12)).array() + 1e-11;
+        curvature.diagonal() = (curvature.diagonal() * (1 + 1e-12)) + 1e-11;
         // Curvature in the height only rescales the multipliers; on the order of the rest, it keeps the QP well posed.
-        qp.hessian(size, size) = std::min(1e-4, curvature.diagonal().mean());
-        qp.lower << lower.cwiseQuotient(box).cwiseMax(-1.0), -infinity;
-        qp.upper << upper.cwiseQuotient(box).cwiseMin(1.0), infinity;
-        qp.normals.rightCols(wall_count).topRows(size) = box.asDiagonal() * walls.normals;
-        qp.normals.rightCols(wall_count).bottomRows(1).setZero();
-        qp.limits.tail(wall_count) = walls.limits.cwiseMax(0.0);
+        qp.hessian(size, size) = std::min(1e-4, curvature.diagonal().sum() / static_cast<double>(size));
+        qp.lower.head(size) = lower.over(box).at_least(-1.0);
+        qp.upper.head(size) = upper.over(box).at_most(1.0);
+        qp.lower[size] = -infinity;
+        qp.upper[size] = infinity;
+        qp.normals.right_cols(wall_count).top_rows(size) = walls.normals.times(box);
+        qp.normals.right_cols(wall_count).bottom_rows(1).fill(0);
+        qp.limits.tail(wall_count) = walls.limits.at_least(0.0);
         return qp;
     }
 };

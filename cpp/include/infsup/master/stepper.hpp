@@ -79,7 +79,7 @@ public:
             proposal = model.solve(request);
         }
         if (!proposal.found) {
-            course_.metric.reset(known_.scales.lengths, 1e-3 * max_abs(course_.metric.matrix.diagonal().cwiseProduct(known_.scales.lengths.cwiseAbs2())));
+            course_.metric.reset(known_.scales.lengths, 1e-3 * course_.metric.matrix.diagonal().times(known_.scales.lengths.times(known_.scales.lengths)).max_abs());
             request.allowance = violation;
             proposal = model.solve(request);
         }
@@ -133,7 +133,7 @@ public:
     /// Searches and linearises at the centre again.
     void refresh(const Margins& aim) {
         course_.pace = 0;
-        known_.center = visit(Vector::Zero(known_.center.x.size()), aim);
+        known_.center = visit(Vector::zero(known_.center.x.size()), aim);
         bundle_.linearize(known_.center);
     }
 
@@ -150,18 +150,18 @@ private:
 
     /// The size of the terms in the predicted gain, before they cancel.
     static double steepness(const StepModel& model, const Proposal& proposal) {
-        return (model.normals.cwiseAbs() * proposal.multipliers).dot(proposal.step.cwiseAbs());
+        return (model.normals.abs() * proposal.multipliers).dot(proposal.step.abs());
     }
 
     /// Powell's rule: above the multipliers, and falling back towards them slowly.
     void tune_penalty(const StepModel& model, const Proposal& proposal, double violation) {
         const Index rows = model.objective_rows;
         if (rows == model.levels.size()) return;
-        const double slope = (model.normals.leftCols(rows).cwiseAbs() * proposal.multipliers.head(rows)).dot(model.lengths);
+        const double slope = (model.normals.left_cols(rows).abs() * proposal.multipliers.head(rows)).dot(model.lengths);
         const double variation = known_.scales.terms[0].variation[0];
         double needed = std::max({2 * proposal.multipliers.tail(model.levels.size() - rows).sum(), 0.1 * slope, variation > 0 ? 1e-6 * variation : 1.0});
         if (proposal.violation < 0.999 * violation)
-            needed = std::max(needed, 2 * (proposal.value - model.levels.head(rows).maxCoeff()) / (violation - proposal.violation));
+            needed = std::max(needed, 2 * (proposal.value - model.levels.head(rows).max()) / (violation - proposal.violation));
         course_.penalty = std::max(needed, std::sqrt(course_.penalty * needed));
     }
 

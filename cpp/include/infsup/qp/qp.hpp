@@ -1,6 +1,5 @@
 #pragma once
 
-#include <Eigen/Cholesky>
 #include <cmath>
 
 #include "infsup/core/types.hpp"
@@ -32,7 +31,10 @@ public:
     DualActiveSet(const Qp& qp, Watch* watch)
         : qp_(qp), watch_(watch), size_(qp.gradient.size()), rows_(qp.limits.size()), r_(size_, size_), duals_(size_), x_(size_),
           rotated_(size_), shift_(size_), work_(size_), norms_(rows_), excess_(rows_), settled_(rows_ + (2 * size_), 0) {
-        for (Index i = 0; i < rows_; ++i) norms_[i] = qp.normals.col(i).lpNorm<1>();
+        for (Index row = 0; row < rows_; ++row) {
+            norms_[row] = 0;
+            for (Index i = 0; i < size_; ++i) norms_[row] += std::abs(qp.normals(i, row));
+        }
         active_.reserve(size_);
     }
 
@@ -56,17 +58,10 @@ private:
     };
 
     bool factor() {
-        const Eigen::LLT<Matrix> cholesky(qp_.hessian);
-        if (cholesky.info() != Eigen::Success) return false;
-        const Matrix& lower = cholesky.matrixLLT();
-        j_.setZero(size_, size_);
-        for (Index c = 0; c < size_; ++c) {
-            j_(c, c) = 1;
-            for (Index i = 0; i < c; ++i)
-                if (lower(c, i) != 0) j_.col(c).head(i + 1) -= lower(c, i) * j_.col(i).head(i + 1);
-            j_.col(c).head(c + 1) /= lower(c, c);
-        }
-        return j_.allFinite();
+        const auto lower = cholesky(qp_.hessian);
+        if (!lower) return false;
+        j_ = invert_lower(*lower).transpose();
+        return j_.all_finite();
     }
 
     [[nodiscard]] double limit(Index row) const {
@@ -80,18 +75,20 @@ private:
     }
 
     [[nodiscard]] double magnitude(Index row) const {
-        return std::abs(limit(row)) + (row < rows_ ? qp_.normals.col(row).cwiseAbs().dot(x_.cwiseAbs()) : 0.0);
+        double sum = std::abs(limit(row));
+        for (Index i = 0; row < rows_ && i < size_; ++i) sum += std::abs(qp_.normals(i, row) * x_[i]);
+        return sum;
     }
 
     /// The minimiser on the active rows, from scratch: updating x would carry over the error of far-away iterates.
     void locate() {
         const Index held = count(active_);
-        x_.setZero();
-        for (Index c = held; c < size_; ++c) x_ -= j_.col(c).dot(qp_.gradient) * j_.col(c);
+        x_.fill(0);
+        for (Index c = held; c < size_; ++c) x_.add_scaled(-j_.col(c).dot(qp_.gradient), j_.col(c));
         for (int refinement = 0; refinement < 2; ++refinement) {
             for (Index c = 0; c < held; ++c)
                 work_[c] = (limit(active_[c]) - height(active_[c]) - r_.col(c).head(c).dot(work_.head(c))) / r_(c, c);
-            for (Index c = 0; c < held; ++c) x_ += work_[c] * j_.col(c);
+            x_.add_product(j_.left_cols(held), work_.head(held));
         }
     }
 
@@ -107,7 +104,7 @@ private:
         for (const Index row : likely)
             if (settled_[row] == 0) consider(row, height(row) - limit(row));
         if (worst.row >= 0) return worst;
-        if (rows_ > 0) excess_.noalias() = qp_.normals.transpose() * x_;
+        if (rows_ > 0) excess_.set_product(qp_.normals.transpose(), x_);
         for (Index row = 0; row < rows_; ++row) consider(row, excess_[row] - qp_.limits[row]);
         for (Index i = 0; i < qp_.upper.size(); ++i) {
             consider(rows_ + i, x_[i] - qp_.upper[i]);
@@ -119,19 +116,19 @@ private:
     /// Sets `rotated_` to J' a and `shift_` to the rate at which the active multipliers fall as this row's rises.
     void express(Index row) {
         if (row < rows_)
-            rotated_.noalias() = j_.transpose() * qp_.normals.col(row);
+            rotated_.set_product(j_.transpose(), qp_.normals.col(row));
         else
             rotated_ = (row < rows_ + size_ ? 1.0 : -1.0) * j_.row((row - rows_) % size_);
         shift_ = rotated_;
         for (Index c = count(active_) - 1; c >= 0; --c) {
             shift_[c] /= r_(c, c);
-            shift_.head(c) -= shift_[c] * r_.col(c).head(c);
+            for (Index i = 0; i < c; ++i) shift_[i] -= shift_[c] * r_(i, c);
         }
     }
 
     /// Whether a row that the active ones span is violated only by the rounding errors in their limits.
     [[nodiscard]] bool within_rounding(Index row, double violation) const {
-        double sizes = magnitude(row) + (1e-2 * (row < rows_ ? norms_[row] : 1.0) * max_abs(x_));
+        double sizes = magnitude(row) + (1e-2 * (row < rows_ ? norms_[row] : 1.0) * x_.max_abs());
         for (Index c = 0; c < count(active_); ++c) sizes += std::abs(shift_[c]) * magnitude(active_[c]);
         return violation <= 1e-12 * sizes;
     }
@@ -140,8 +137,8 @@ private:
         for (double dual = 0;;) {
             express(row);
             const Index held = count(active_);
-            const double room = rotated_.tail(size_ - held).squaredNorm();
-            const bool spanned = room <= 1e-26 * rotated_.squaredNorm();
+            const double room = rotated_.tail(size_ - held).squared_norm();
+            const bool spanned = room <= 1e-26 * rotated_.squared_norm();
             if (spanned && dual == 0 && within_rounding(row, violation)) {
                 settled_[row] = 1;
                 excused_.push_back(row);
@@ -158,7 +155,7 @@ private:
                 }
             }
             if (!(length < infinity)) return false;
-            duals_.head(held) = (duals_.head(held) - length * shift_.head(held)).cwiseMax(0.0);
+            for (Index c = 0; c < held; ++c) duals_[c] = std::max(0.0, duals_[c] - (length * shift_[c]));
             dual += length;
             if (leaving < 0) {
                 add(row, dual);
@@ -174,10 +171,9 @@ private:
         const Index held = count(active_);
         const double diagonal = -std::copysign(rotated_.tail(size_ - held).norm(), rotated_[held]);
         rotated_[held] -= diagonal;
-        work_.setZero();
-        for (Index c = held; c < size_; ++c) work_ += rotated_[c] * j_.col(c);
-        work_ /= diagonal * rotated_[held];
-        for (Index c = held; c < size_; ++c) j_.col(c) += rotated_[c] * work_;
+        const View free = j_.right_cols(size_ - held);
+        work_.set_product(free, rotated_.tail(size_ - held));
+        free.add_product(work_, rotated_.tail(size_ - held).transpose(), 1 / (diagonal * rotated_[held]));
         r_.col(held).head(held) = rotated_.head(held);
         r_(held, held) = diagonal;
         duals_[held] = dual;
@@ -210,7 +206,7 @@ private:
     }
 
     [[nodiscard]] QpSolution solution(QpStatus status) const {
-        QpSolution found{x_.allFinite() ? status : QpStatus::failed, x_, Vector::Zero(rows_)};
+        QpSolution found{x_.all_finite() ? status : QpStatus::failed, x_, Vector::zero(rows_)};
         for (Index c = 0; c < count(active_); ++c)
             if (active_[c] < rows_) found.multipliers[active_[c]] = duals_[c];
         return found;
@@ -239,15 +235,15 @@ inline Indices positive_entries(const Vector& values) {
 /// The same for a singular H, linear programs included, by proximal steps. The variables should be of order one.
 inline QpSolution solve_semidefinite_qp(Qp qp, Watch* watch = nullptr) {
     const Vector gradient = qp.gradient;
-    const double scale = std::max(max_abs(gradient), max_abs(qp.hessian.diagonal()));
+    const double scale = std::max(gradient.max_abs(), qp.hessian.diagonal().max_abs());
     const double weight = 1e-8 * (scale > 0 ? scale : 1.0);
-    qp.hessian.diagonal().array() += weight;
-    QpSolution last{QpStatus::failed, Vector::Zero(gradient.size()), {}};
+    qp.hessian.diagonal() += weight;
+    QpSolution last{QpStatus::failed, Vector::zero(gradient.size()), {}};
     for (int round = 0; round < 50; ++round) {
         qp.gradient = gradient - weight * last.x;
         QpSolution next = solve_qp(qp, positive_entries(last.multipliers), watch);
         // weight * move is the error in the optimality conditions.
-        if (next.status != QpStatus::solved || max_abs(next.x - last.x) <= 1e-6) return next;
+        if (next.status != QpStatus::solved || (next.x - last.x).max_abs() <= 1e-6) return next;
         last = std::move(next);
     }
     last.status = QpStatus::unbounded;

@@ -19,12 +19,12 @@ struct Site {
     Vector levels;
 
     [[nodiscard]] Index size() const { return values.size(); }
-    [[nodiscard]] double worst() const { return values.maxCoeff(); }
+    [[nodiscard]] double worst() const { return values.max(); }
 
     void add(const Peaks& more) {
         append(points, more.points);
         append(values, more.values);
-        append(idle, Vector(Vector::Zero(more.size())));
+        append(idle, Vector(Vector::zero(more.size())));
     }
 
     /// `rows` are ascending.
@@ -119,7 +119,8 @@ public:
         if (effort.final && term.continuous() && term.coordinates() <= 2) {
             const Peaks shown = thinned(found.samples, from.size(), 512);
             site.profile.resize(shown.size(), term.coordinates() + 1);
-            site.profile << shown.points, shown.values;
+            site.profile.left_cols(term.coordinates()) = shown.points;
+            site.profile.right_cols(1) = shown.values;
         }
         return site;
     }
@@ -143,7 +144,7 @@ public:
 
     static TermReport summarize(const Site& site) {
         const Index worst = argmax(site.values);
-        return {site.values[worst], site.points.row(worst), site.points.row(worst), Vector::Ones(1), site.risk, site.profile};
+        return {site.values[worst], site.points.row(worst), site.points.row(worst), Vector::ones(1), site.risk, site.profile};
     }
 
 private:
@@ -165,7 +166,7 @@ private:
         Batch points = from.points;
         append(points, Batch(subproblem_(x).transpose()));
         const Peaks all{points, height(points)};
-        const Index best = all.values[from.size()] >= all.values.maxCoeff() ? from.size() : argmax(all.values);
+        const Index best = all.values[from.size()] >= all.values.max() ? from.size() : argmax(all.values);
         return {all.only(best == from.size() ? Indices{best} : Indices{best, from.size()}), all.only(first_indices(from.size())), 1.0};
     }
 

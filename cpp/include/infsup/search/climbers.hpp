@@ -12,14 +12,14 @@ struct Climbers {
     Peaks peaks;
     Batch units = chart.units(peaks.points);
 
-    [[nodiscard]] double tolerance(Index climber) const { return precision.at(peaks.values[climber], peaks.values.maxCoeff()); }
+    [[nodiscard]] double tolerance(Index climber) const { return precision.at(peaks.values[climber], peaks.values.max()); }
 
     /// Evaluates the same number of `trials` for each of `who`. Discrete coordinates stay as they are.
     [[nodiscard]] Peaks evaluate(const Indices& who, const Batch& trials) const {
         const Index each = trials.rows() / count(who);
         Batch points(trials.rows(), peaks.points.cols());
         for (Index c = 0; c < points.cols(); ++c)
-            for (Index i = 0; i < count(who); ++i) points.col(c).segment(i * each, each).setConstant(peaks.points(who[i], c));
+            for (Index i = 0; i < count(who); ++i) points.col(c).segment(i * each, each).fill(peaks.points(who[i], c));
         chart.place(trials, points);
         Vector values = height(points);
         return {std::move(points), std::move(values)};
@@ -37,7 +37,7 @@ struct Climbers {
     [[nodiscard]] bool shadowed(Index climber, double radius) const {
         for (Index other = 0; other < peaks.size(); ++other) {
             const bool higher = peaks.values[other] > peaks.values[climber] || (peaks.values[other] == peaks.values[climber] && other < climber);
-            if (higher && (units.row(other) - units.row(climber)).squaredNorm() <= radius * radius && same_choices(climber, other)) return true;
+            if (higher && (units.row(other) - units.row(climber)).squared_norm() <= radius * radius && same_choices(climber, other)) return true;
         }
         return false;
     }
@@ -45,7 +45,7 @@ struct Climbers {
     [[nodiscard]] bool same_choices(Index a, Index b) const {
         if (chart.choices.empty()) return true;
         Batch pair = take(peaks.points, {a, b});
-        chart.place(Batch::Zero(2, chart.freedom), pair);
+        chart.place(Batch::zero(2, chart.freedom), pair);
         return pair.row(0) == pair.row(1);
     }
 };

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <Eigen/Cholesky>
-
 #include "infsup/core/random.hpp"
 #include "infsup/search/climbers.hpp"
 
@@ -16,7 +14,7 @@ public:
         for (Index i = 0; i < weights_.size(); ++i)
             weights_[i] = std::log(static_cast<double>(weights_.size()) + 0.5) - std::log(static_cast<double>(i + 1));
         weights_ /= weights_.sum();
-        effective_ = 1 / weights_.squaredNorm();
+        effective_ = 1 / weights_.squared_norm();
     }
 
     void run(Indices moving) {
@@ -24,10 +22,10 @@ public:
         for (const Index c : moving) seed(clouds[c], c, 0.02);
         for (Index generation = 0; generation < 600 + (150 * size_) && !moving.empty(); ++generation) {
             Batch trials(population_ * count(moving), size_);
-            for (Index i = 0; i < count(moving); ++i) trials.middleRows(i * population_, population_) = scatter(clouds[moving[i]]);
+            for (Index i = 0; i < count(moving); ++i) trials.middle_rows(i * population_, population_) = scatter(clouds[moving[i]]);
             Batch inside = trials;
             climbers_.chart.retract(inside);
-            const Vector outside = (trials - inside).rowwise().squaredNorm();
+            const Vector outside = (trials - inside).row_squared_norms();
             const Peaks found = climbers_.evaluate(moving, inside);
             Indices going;
             for (Index i = 0; i < count(moving); ++i) {
@@ -52,8 +50,8 @@ private:
 
     void seed(Cloud& cloud, Index climber, double width) const {
         cloud.mean = climbers_.units.row(climber);
-        cloud.path.setZero(size_);
-        cloud.covariance = cloud.factor = Matrix::Identity(size_, size_);
+        cloud.path = Vector::zero(size_);
+        cloud.covariance = cloud.factor = Matrix::identity(size_);
         cloud.width = width;
         cloud.value_at_seed = climbers_.peaks.values[climber];
         ++cloud.seedings;
@@ -63,10 +61,10 @@ private:
         cloud.normals.resize(population_, size_);
         for (Index i = 0; i < cloud.normals.size(); i += 2) {
             const double first = random_.uniform();
-            std::tie(cloud.normals(i), cloud.normals(i + 1)) = to_normals(first, random_.uniform());
+            std::tie(cloud.normals[i], cloud.normals[i + 1]) = to_normals(first, random_.uniform());
         }
-        cloud.steps.noalias() = cloud.normals * cloud.factor.transpose();
-        return (cloud.width * cloud.steps).rowwise() + cloud.mean.transpose();
+        cloud.steps = cloud.normals * cloud.factor.transpose();
+        return (cloud.width * cloud.steps) + cloud.mean.transpose();
     }
 
     /// Moves the cloud towards its best points. Returns the spread of their values.
@@ -74,17 +72,16 @@ private:
         Indices best = largest(values, weights_.size());
         const double spread = values[best.front()] - values[best.back()];
         // Without a charge for being outside, the mean would drift away over the flat landscape there.
-        if (outside.maxCoeff() > 0 && spread < infinity) best = largest(values - outside * (spread / outside.maxCoeff()), weights_.size());
+        if (outside.max() > 0 && spread < infinity) best = largest(values - outside * (spread / outside.max()), weights_.size());
         const Matrix steps = take(cloud.steps, best);
         const auto size = static_cast<double>(size_);
         const double fading = (effective_ + 2) / (size + effective_ + 5);
         const double learning = std::min(0.5, 2 * (effective_ - 1) / (((size + 2) * (size + 2)) + effective_));
-        cloud.mean.noalias() += cloud.width * (steps.transpose() * weights_);
+        cloud.mean += cloud.width * (steps.transpose() * weights_);
         cloud.path = (1 - fading) * cloud.path + std::sqrt(fading * (2 - fading) * effective_) * (take(cloud.normals, best).transpose() * weights_);
-        cloud.covariance = (1 - learning) * cloud.covariance + learning * (steps.transpose() * Matrix(weights_.asDiagonal() * steps));
+        cloud.covariance = (1 - learning) * cloud.covariance + learning * (steps.transpose() * steps.times(weights_));
         cloud.covariance.diagonal() *= 1 + 1e-14;
-        const Eigen::LLT<Matrix> cholesky(cloud.covariance);
-        if (cholesky.info() == Eigen::Success) cloud.factor = cholesky.matrixL();
+        if (auto factor = cholesky(cloud.covariance)) cloud.factor = std::move(*factor);
         const double usual_length = std::sqrt(size) * (1 - (1 / (4 * size)));
         cloud.width *= std::exp(std::min(0.5, fading / (1 + fading) * ((cloud.path.norm() / usual_length) - 1)));
         cloud.width = std::min(cloud.width, 1 / cloud.factor.norm());

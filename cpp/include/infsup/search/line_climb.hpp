@@ -41,7 +41,7 @@ public:
                 ends[b] = count(trials);
             }
             if (trials.empty()) break;
-            const Vector values = height(Vector::Map(trials.data(), count(trials)));
+            const Vector values = height(View(trials.data(), count(trials)));
             for (Index b = 0, first = 0; b < count(brackets_); first = ends[b++]) {
                 if (first == ends[b]) continue;
                 local.assign({brackets_[b].left, brackets_[b].best, brackets_[b].right});

@@ -13,7 +13,7 @@ public:
     explicit NewtonClimb(Climbers& climbers)
         : climbers_(climbers), size_(climbers.chart.freedom), crossed_(size_ <= 40), reach_(climbers.peaks.size(), 0.25),
           poor_(climbers.peaks.size(), 0), gain_(climbers.peaks.size(), 0) {
-        stencil_.setZero(1 + (2 * size_) + (crossed_ ? size_ * (size_ - 1) / 2 : 0), size_);
+        stencil_ = Matrix::zero(1 + (2 * size_) + (crossed_ ? size_ * (size_ - 1) / 2 : 0), size_);
         for (Index i = 0, row = 1 + (2 * size_); i < size_; ++i) {
             stencil_(1 + (2 * i), i) = spacing;
             stencil_(2 + (2 * i), i) = -spacing;
@@ -47,13 +47,13 @@ private:
     Batch plan(Indices& moving) {
         const Index each = stencil_.rows();
         Batch trials(each * count(moving), size_);
-        for (Index i = 0; i < count(moving); ++i) trials.middleRows(i * each, each) = stencil_.rowwise() + inset * climbers_.units.row(moving[i]);
+        for (Index i = 0; i < count(moving); ++i) trials.middle_rows(i * each, each) = stencil_ + inset * climbers_.units.row(moving[i]);
         const Vector values = climbers_.evaluate(moving, trials).values;
         Batch steps(count(moving), size_);
         Indices going;
         for (Index i = 0; i < count(moving); ++i) {
             const Index c = moving[i];
-            if (!values.segment(i * each, each).allFinite()) {
+            if (!values.segment(i * each, each).all_finite()) {
                 rough_.push_back(c);
                 continue;
             }
@@ -67,7 +67,7 @@ private:
 
     void fit(const double* values, const Vector& unit) {
         slope_.resize(size_);
-        bend_.setZero(size_, size_);
+        bend_ = Matrix::zero(size_, size_);
         for (Index i = 0, row = 1 + (2 * size_); i < size_; ++i) {
             const double up = values[1 + (2 * i)] - values[0];
             const double down = values[2 + (2 * i)] - values[0];
@@ -76,7 +76,7 @@ private:
             for (Index j = 0; crossed_ && j < i; ++j, ++row)
                 bend_(i, j) = bend_(j, i) = -(values[row] - values[1 + (2 * j)] - up) / (spacing * spacing);
         }
-        slope_.noalias() -= bend_ * ((1 - inset) * unit);
+        slope_.add_product(bend_, unit, inset - 1);
     }
 
     /// Finds the walls that the slope presses against. Returns the slope that is left along them.
@@ -86,15 +86,15 @@ private:
             if (walls.limits[row] <= 1e-12) touching.push_back(row);
         if (touching.empty()) return slope_;
         const Matrix normals = take(Matrix(walls.normals.transpose()), touching).transpose();
-        const QpSolution free = solve_qp({Matrix::Identity(size_, size_), -slope_, normals, Vector::Zero(count(touching)), {}, {}});
+        const QpSolution free = solve_qp({Matrix::identity(size_), -slope_, normals, Vector::zero(count(touching)), {}, {}});
         if (free.status != QpStatus::solved) return slope_;
         // Stiffness across a wall makes the model concave without changing it along the wall.
         const double stiffness = (30 * bend_.norm()) + slope_.norm();
         for (const Index i : positive_entries(free.multipliers)) {
-            bend_.noalias() += (stiffness * normals.col(i)) * normals.col(i).transpose();
+            bend_.add_product(normals.col(i), normals.col(i).transpose(), stiffness);
             if (curved[touching[i]] < 0) continue;
             const Patch& ball = climbers_.chart.patches[curved[touching[i]]];
-            bend_.diagonal().segment(ball.unit_offset, ball.freedom()).array() += free.multipliers[i];
+            bend_.diagonal().segment(ball.unit_offset, ball.freedom()) += free.multipliers[i];
         }
         return free.x;
     }
@@ -104,19 +104,22 @@ private:
         const Halfspaces walls = climbers_.chart.linearize(climbers_.units.row(climber), curved);
         const double steepness = press_on_walls(walls, curved).norm();
         gain_[climber] = 0;
-        if (steepness <= climbers_.tolerance(climber) / 4) return Vector::Zero(size_);
-        Eigen::LLT<Matrix> cholesky(bend_);
+        if (steepness <= climbers_.tolerance(climber) / 4) return Vector::zero(size_);
         Vector step;
-        if (cholesky.info() == Eigen::Success) step = cholesky.solve(slope_);
+        const auto solve = [&] {
+            const auto factor = cholesky(bend_);
+            if (factor) step = solve_cholesky(*factor, slope_);
+            return factor.has_value();
+        };
+        solve();
         // Damp until the model is concave and, unless it was so already with a short step, the step is within reach.
         double damping = std::max(steepness / (4 * reach_[climber]), 1e-13 * bend_.norm());
         for (bool fits = step.size() > 0 && step.norm() <= 4 * reach_[climber]; !fits && damping < infinity; damping *= 4) {
-            bend_.diagonal().array() += damping;
-            fits = cholesky.compute(bend_).info() == Eigen::Success;
-            if (fits) step = cholesky.solve(slope_);
+            bend_.diagonal() += damping;
+            fits = solve();
         }
-        if (step.size() == 0) return Vector::Zero(size_);
-        if ((walls.normals.transpose() * step - walls.limits).maxCoeff() > 0) {
+        if (step.size() == 0) return Vector::zero(size_);
+        if ((walls.normals.transpose() * step - walls.limits).max() > 0) {
             QpSolution held = solve_qp({bend_, -slope_, walls.normals, walls.limits, {}, {}});
             if (held.status == QpStatus::solved) step = std::move(held.x);
         }

@@ -62,8 +62,8 @@ inline Indices grid_summits(const Batch& units, const Vector& values) {
     Indices neighbours{0};
     Index total = 1;
     for (Index c = 0; c < dimension; ++c, total *= side) {
-        const double low = units.col(c).minCoeff();
-        const double scale = (static_cast<double>(cells) - 1e-6) / std::max(units.col(c).maxCoeff() - low, 1e-300);
+        const double low = units.col(c).min();
+        const double scale = (static_cast<double>(cells) - 1e-6) / std::max(units.col(c).max() - low, 1e-300);
         for (Index i = 0; i < units.rows(); ++i) cell[i] += total * (1 + static_cast<Index>((units(i, c) - low) * scale));
         for (Index j = 0, known = count(neighbours); j < known; ++j) neighbours.insert(neighbours.end(), {neighbours[j] - total, neighbours[j] + total});
     }
@@ -84,9 +84,9 @@ inline Indices grid_summits(const Batch& units, const Vector& values) {
 /// In any dimension: among the high samples, those that are farthest from a higher one.
 inline Indices isolated_summits(const Peaks& samples, const Vector& inverse_widths, Index most) {
     const Indices high = largest(samples.values, std::clamp<Index>(samples.size() / 8, 2 * most, 256 + (2 * most)));
-    const Matrix columns = inverse_widths.asDiagonal() * take(samples.points, high).transpose();
-    Vector isolation = Vector::Constant(count(high), infinity);
-    for (Index i = 1; i < count(high); ++i) isolation[i] = (columns.leftCols(i).colwise() - columns.col(i)).colwise().squaredNorm().minCoeff();
+    const Matrix columns = take(samples.points, high).times(inverse_widths.transpose());
+    Vector isolation = Vector::constant(count(high), infinity);
+    for (Index i = 1; i < count(high); ++i) isolation[i] = (columns.top_rows(i) - columns.row(i)).row_squared_norms().min();
     Indices summits = largest(isolation, most);
     for (Index& position : summits) position = high[position];
     return summits;

@@ -56,15 +56,16 @@ public:
         if (effort.climb) found.peaks = line ? climb_line(height, found.samples, own) : climb_space(height, found.samples, follow, own, draws.random);
         // Moving through a chart can cost the last digit, which must not lose the best sample.
         const Index best = argmax(found.samples.values);
-        if (found.peaks.size() == 0 || found.samples.values[best] > found.peaks.values.maxCoeff()) found.peaks.add(found.samples.only({best}));
+        if (found.peaks.size() == 0 || found.samples.values[best] > found.peaks.values.max()) found.peaks.add(found.samples.only({best}));
         found.peaks = distinct(found.peaks, widths_, line ? 1e-9 : 1e-4, effort.peaks);
         return found;
     }
 
 private:
     static double spread(const Vector& values) {
-        const double top = values.maxCoeff();
-        return top > -infinity ? top - (values.array() > -infinity).select(values, top).minCoeff() : 0.0;
+        const double top = values.max();
+        const double bottom = values.min();
+        return bottom > -infinity ? top - bottom : finite_part(values - top).max_abs();
     }
 
     [[nodiscard]] Findings enumerate(const Landscape& height, const Batch& known, const Effort& effort) const {
@@ -86,18 +87,18 @@ private:
     Batch sample(const Batch& known, const Effort& effort, bool line, Draws& draws) {
         const Batch edge = line ? line_ends(effort) : boundary(effort.samples / 4, draws.random);
         Batch points(known.rows() + effort.samples + edge.rows(), set_->dimension());
-        if (known.rows() > 0) points.topRows(known.rows()) = known;
+        if (known.rows() > 0) points.top_rows(known.rows()) = known;
         const Slots slots = Slots::of(points, known.rows(), effort.samples);
         if (own_law_)
             own_law_(draws, slots);
         else if (line)
-            points.middleRows(known.rows(), effort.samples) = on_line(strata(effort.samples, draws.random));
+            points.middle_rows(known.rows(), effort.samples) = on_line(strata(effort.samples, draws.random));
         else
             uniform_.draw(draws, 0, slots);
         Batch placed(edge.rows(), points.cols());
         for (Index i = 0; i < edge.rows(); ++i) placed.row(i) = points.row(known.rows() + (i % effort.samples));
         chart_.place(edge, placed);
-        points.bottomRows(edge.rows()) = placed;
+        points.bottom_rows(edge.rows()) = placed;
         return points;
     }
 
@@ -105,7 +106,7 @@ private:
     static Batch strata(Index size, Random& random) {
         Batch units(size, 1);
         const double cell = 2 / static_cast<double>(size);
-        for (Index i = 0; i < size; ++i) units(i) = ((static_cast<double>(i) + random.uniform()) * cell) - 1;
+        for (Index i = 0; i < size; ++i) units[i] = ((static_cast<double>(i) + random.uniform()) * cell) - 1;
         return units;
     }
 
@@ -116,8 +117,8 @@ private:
         double gap = 1 / static_cast<double>(effort.samples);
         for (Index i = 0; i <= rungs; ++i) {
             gap = i == rungs ? 0.0 : gap / 24;
-            units(2 * i) = gap - 1;
-            units((2 * i) + 1) = 1 - gap;
+            units[2 * i] = gap - 1;
+            units[(2 * i) + 1] = 1 - gap;
         }
         return units;
     }
@@ -142,17 +143,17 @@ private:
     [[nodiscard]] Peaks climb_line(const Landscape& height, const Peaks& samples, const Effort& effort) const {
         const Batch units = chart_.units(samples.points);
         std::vector<LineClimb::Sample> sorted(samples.size());
-        for (Index i = 0; i < samples.size(); ++i) sorted[i] = {units(i), samples.values[i]};
+        for (Index i = 0; i < samples.size(); ++i) sorted[i] = {units[i], samples.values[i]};
         sort_around_run(sorted);
         LineClimb climb(sorted, 0.5 / static_cast<double>(effort.samples), effort.precision, 2 * effort.peaks);
         Peaks peaks = climb.run([&](const Batch& trials) { return height(on_line(trials)); });
         // A peak that never left its sample keeps that very point: on a jump, the last digit decides the value.
         Batch points = on_line(peaks.points);
         for (Index p = 0; p < peaks.size(); ++p) {
-            const auto at = std::ranges::lower_bound(sorted, peaks.points(p), {}, &LineClimb::Sample::at);
-            if (at == sorted.end() || at->at != peaks.points(p)) continue;
+            const auto at = std::ranges::lower_bound(sorted, peaks.points[p], {}, &LineClimb::Sample::at);
+            if (at == sorted.end() || at->at != peaks.points[p]) continue;
             for (Index i = 0; i < samples.size(); ++i) {
-                if (samples.values[i] != peaks.values[p] || units(i) != at->at) continue;
+                if (samples.values[i] != peaks.values[p] || units[i] != at->at) continue;
                 points.row(p) = samples.points.row(i);
                 break;
             }
@@ -207,7 +208,8 @@ private:
         Batch units = chart_.units(top.points).replicate(each * chart_.freedom, 1);
         for (Index c = 0; c < chart_.freedom; ++c) {
             units.col(c).segment(c * each, each - 2) = strata(each - 2, random);
-            units.col(c).segment(((c + 1) * each) - 2, 2) << -1, 1;
+            units(((c + 1) * each) - 2, c) = -1;
+            units(((c + 1) * each) - 1, c) = 1;
         }
         chart_.retract(units);
         Batch points = top.points.replicate(units.rows(), 1);
@@ -222,11 +224,11 @@ private:
         if (points.rows() == 0) return {};
         const Peaks scanned{points, height(points)};
         const double level = top.values[0] + effort.precision.at(top.values[0], top.values[0]);
-        if (!(scanned.values.maxCoeff() > level)) return {};
+        if (!(scanned.values.max() > level)) return {};
         Batch combined = chart_.units(top.points);
         for (Index c = 0; c < chart_.freedom; ++c) {
             const Index best = (c * each) + argmax(scanned.values.segment(c * each, each));
-            if (scanned.values[best] > level) combined(c) = units(best, c);
+            if (scanned.values[best] > level) combined[c] = units(best, c);
         }
         chart_.retract(combined);
         Peaks better = scanned.only({argmax(scanned.values)});

@@ -8,8 +8,7 @@ namespace infsup {
 constexpr Index unit_ball_uniforms(Index dimension) { return dimension + (dimension % 2) + 1; }
 
 /// A uniform point of the unit ball: a normal direction, and a radius from the first uniform number.
-template <class Point>
-void place_in_unit_ball(const double* uniforms, Point&& point) {
+inline void place_in_unit_ball(const double* uniforms, const View& point) {
     const Index size = point.size();
     for (Index i = 0; i < size; i += 2) {
         const auto [first, second] = to_normals(uniforms[i + 1], uniforms[i + 2]);
@@ -23,11 +22,14 @@ void place_in_unit_ball(const double* uniforms, Point&& point) {
 class Ball final : public Set {
 public:
     Ball(const Vector& center, double radius)
-        : Set(center.array() - radius, center.array() + radius), center_(center), radius_(radius) {}
+        : Set(center - radius, center + radius), center_(center), radius_(radius) {}
 
     void project(std::span<double> point) const override {
-        const double distance = (view(point) - center_).norm();
-        if (distance > radius_) view(point) = center_ + (view(point) - center_) * (radius_ / distance);
+        double squares = 0;
+        for (Index i = 0; i < dimension(); ++i) squares += (point[i] - center_[i]) * (point[i] - center_[i]);
+        if (squares <= radius_ * radius_) return;
+        const double factor = radius_ / std::sqrt(squares);
+        for (Index i = 0; i < dimension(); ++i) point[i] = center_[i] + ((point[i] - center_[i]) * factor);
     }
 
     [[nodiscard]] double lowest(std::span<const double> direction) const override {
@@ -36,7 +38,7 @@ public:
 
     void linearize(std::span<const double> point, Index offset, Halfspaces& walls) const override {
         const Vector arm = view(point) - center_;
-        walls.add(offset, arm, Vector::Constant(1, ((radius_ * radius_) - arm.squaredNorm()) / 2));
+        walls.add(offset, arm, Vector::constant(1, ((radius_ * radius_) - arm.squared_norm()) / 2));
     }
 
     [[nodiscard]] Index uniforms() const override { return unit_ball_uniforms(dimension()); }
@@ -44,11 +46,12 @@ public:
     void place(const double* uniforms, double* point, Index stride) const override {
         auto target = strided(point, stride);
         place_in_unit_ball(uniforms, target);
-        target = center_ + radius_ * target;
+        target *= radius_;
+        target += center_;
     }
 
     void extend(Chart& chart, Index offset) const override {
-        const Matrix identity = Matrix::Identity(dimension(), dimension());
+        const Matrix identity = Matrix::identity(dimension());
         if (radius_ > 0) chart.add({Patch::Body::ball, offset, center_, identity * radius_, identity / radius_, {}});
     }
 

@@ -8,7 +8,7 @@ class Box final : public Set {
 public:
     using Set::Set;
 
-    void project(std::span<double> point) const override { view(point) = view(point).cwiseMax(lower()).cwiseMin(upper()); }
+    void project(std::span<double> point) const override { view(point).clamp(lower(), upper()); }
 
     [[nodiscard]] double lowest(std::span<const double> direction) const override {
         double sum = 0;
@@ -28,8 +28,8 @@ public:
         for (Index i = 0; i < dimension(); ++i) {
             const double half = (upper()[i] - lower()[i]) / 2;
             if (half > 0)
-                chart.add({Patch::Body::interval, offset + i, Vector::Constant(1, lower()[i] + half),
-                           Matrix::Constant(1, 1, half), Matrix::Constant(1, 1, 1 / half), {}});
+                chart.add({Patch::Body::interval, offset + i, Vector::constant(1, lower()[i] + half),
+                           Matrix::constant(1, 1, half), Matrix::constant(1, 1, 1 / half), {}});
         }
     }
 };

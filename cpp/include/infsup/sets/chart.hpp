@@ -14,9 +14,10 @@ struct Halfspaces {
     /// Adds rows on the coordinates from `offset` on.
     void add(Index offset, const Matrix& more, const Vector& more_limits) {
         const Index old = limits.size();
-        normals.conservativeResize(Eigen::NoChange, old + more.cols());
-        normals.rightCols(more.cols()).setZero();
-        normals.block(offset, old, more.rows(), more.cols()) = more;
+        Matrix wider = Matrix::zero(normals.rows(), old + more.cols());
+        wider.left_cols(old) = normals;
+        wider.block(offset, old, more.rows(), more.cols()) = more;
+        normals = std::move(wider);
         append(limits, more_limits);
     }
 };
@@ -61,26 +62,26 @@ struct Chart {
         for (const Patch& patch : patches) {
             if (patch.body == Patch::Body::interval) {
                 // In this form the ends come out exactly.
-                const auto u = units.col(patch.unit_offset).array();
-                points.col(patch.offset) = (0.5 * lower[patch.offset]) * (1 - u) + (0.5 * upper[patch.offset]) * (1 + u);
+                const double* const u = units.col(patch.unit_offset).data();
+                double* const y = points.col(patch.offset).data();
+                const double low = lower[patch.offset];
+                const double high = upper[patch.offset];
+                for (Index i = 0, size = units.rows(); i < size; ++i)
+                    y[i] = std::min(std::max((0.5 * low * (1 - u[i])) + (0.5 * high * (1 + u[i])), low), high);
             } else {
-                auto block = points.middleCols(patch.offset, patch.size());
-                block.noalias() = units.middleCols(patch.unit_offset, patch.freedom()) * patch.basis.transpose();
-                block.rowwise() += patch.origin.transpose();
+                View block = points.middle_cols(patch.offset, patch.size());
+                block = patch.origin.transpose();
+                block.add_product(units.middle_cols(patch.unit_offset, patch.freedom()), patch.basis.transpose());
+                block.clamp(lower.segment(patch.offset, patch.size()).transpose(), upper.segment(patch.offset, patch.size()).transpose());
             }
-            for (Index j = patch.offset; j < patch.offset + patch.size(); ++j)
-                points.col(j) = points.col(j).cwiseMax(lower[j]).cwiseMin(upper[j]);
         }
     }
 
     [[nodiscard]] Batch units(const Batch& points) const {
         Batch result(points.rows(), freedom);
         for (const Patch& patch : patches) {
-            const Matrix centred = points.middleCols(patch.offset, patch.size()).rowwise() - patch.origin.transpose();
-            if (patch.size() == 1)
-                result.col(patch.unit_offset) = centred * patch.inverse(0, 0);
-            else
-                result.middleCols(patch.unit_offset, patch.freedom()).noalias() = centred * patch.inverse.transpose();
+            const Matrix centred = points.middle_cols(patch.offset, patch.size()) - patch.origin.transpose();
+            result.middle_cols(patch.unit_offset, patch.freedom()).set_product(centred, patch.inverse.transpose());
         }
         retract(result);
         return result;
@@ -89,14 +90,14 @@ struct Chart {
     /// Pulls each row that is outside back to the boundary, patch by patch.
     void retract(Batch& units) const {
         for (const Patch& patch : patches) {
-            auto block = units.middleCols(patch.unit_offset, patch.freedom());
+            auto block = units.middle_cols(patch.unit_offset, patch.freedom());
             if (patch.body == Patch::Body::interval) {
-                block = block.cwiseMax(-1.0).cwiseMin(1.0);
+                block.clamp(Vector::constant(1, -1), Vector::ones(1));
                 continue;
             }
-            const Vector gauge = patch.body == Patch::Body::ball ? Vector(block.rowwise().norm())
-                                                                 : Vector((block * patch.faces.transpose()).rowwise().maxCoeff());
-            block.array().colwise() /= (gauge * (1 + (4 * epsilon))).array().max(1.0);
+            const Vector gauge = patch.body == Patch::Body::ball ? square_roots(block.row_squared_norms())
+                                                                 : (block * patch.faces.transpose()).row_maxima();
+            block = block.over((gauge * (1 + (4 * epsilon))).at_least(1.0));
         }
     }
 
@@ -105,19 +106,21 @@ struct Chart {
         Index rows = 0;
         for (const Patch& patch : patches) rows += patch.body == Patch::Body::polytope ? patch.faces.rows() : 2;
         Halfspaces walls(freedom);
-        walls.normals.setZero(freedom, rows);
-        walls.limits.setOnes(rows);
+        walls.normals = Matrix::zero(freedom, rows);
+        walls.limits = Vector::ones(rows);
         curved.assign(rows, -1);
         Index row = 0;
         for (Index p = 0; p < count(patches); ++p) {
             const Patch& patch = patches[p];
             const auto u = unit.segment(patch.unit_offset, patch.freedom());
             if (patch.body == Patch::Body::interval) {
-                walls.normals.block(patch.unit_offset, row, 1, 2) << 1, -1;
-                walls.limits.segment(row, 2) << 1 - u[0], 1 + u[0];
+                for (const Index side : {0, 1}) {
+                    walls.normals(patch.unit_offset, row + side) = side == 0 ? 1 : -1;
+                    walls.limits[row + side] = side == 0 ? 1 - u[0] : 1 + u[0];
+                }
             } else if (patch.body == Patch::Body::ball) {
                 walls.normals.col(row).segment(patch.unit_offset, patch.freedom()) = u;
-                walls.limits[row] = (1 - u.squaredNorm()) / 2;
+                walls.limits[row] = (1 - u.squared_norm()) / 2;
                 curved[row] = p;
             } else {
                 walls.normals.block(patch.unit_offset, row, patch.freedom(), patch.faces.rows()) = patch.faces.transpose();
@@ -125,7 +128,7 @@ struct Chart {
             }
             row += patch.body == Patch::Body::polytope ? patch.faces.rows() : 2;
         }
-        walls.limits = walls.limits.cwiseMax(0.0);
+        walls.limits = walls.limits.at_least(0.0);
         return walls;
     }
 };

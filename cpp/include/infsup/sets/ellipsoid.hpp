@@ -16,26 +16,35 @@ public:
     };
 
     explicit Ellipsoid(Geometry geometry)
-        : Set(geometry.center - geometry.factor.rowwise().norm(), geometry.center + geometry.factor.rowwise().norm()),
+        : Set(geometry.center - square_roots(geometry.factor.row_squared_norms()), geometry.center + square_roots(geometry.factor.row_squared_norms())),
           shape_(std::move(geometry)) {}
 
     /// Newton's method on the secular equation, in the form that is nearly linear in the multiplier.
     void project(std::span<double> point) const override {
-        thread_local Vector arm, along;
-        arm = view(point) - shape_.center;
-        along.noalias() = shape_.axes.transpose() * arm;
-        const auto radii = shape_.radii.array();
-        if (shape_.flat.cols() == 0 && (along.array() / radii).matrix().squaredNorm() <= 1) return;
+        thread_local Vector arm;
+        thread_local Vector along;
+        const Vector& radii = shape_.radii;
+        arm.resize(dimension());
+        along.resize(radii.size());
+        for (Index i = 0; i < dimension(); ++i) arm[i] = point[i] - shape_.center[i];
+        along.set_product(shape_.axes.transpose(), arm);
         double multiplier = 0;
         for (int round = 0; round < 100; ++round) {
-            const auto unit = along.array() * radii / (radii.square() + multiplier);
-            const double squared = unit.square().sum();
-            if (squared <= 1 + (4 * epsilon)) break;
-            multiplier += (std::sqrt(squared) - 1) * squared / (unit.square() / (radii.square() + multiplier)).sum();
+            double squares = 0;
+            double slope = 0;
+            for (Index i = 0; i < radii.size(); ++i) {
+                const double spread = (radii[i] * radii[i]) + multiplier;
+                const double unit = along[i] * radii[i] / spread;
+                squares += unit * unit;
+                slope += unit * unit / spread;
+            }
+            if (squares <= 1 + (4 * epsilon)) break;
+            multiplier += (std::sqrt(squares) - 1) * squares / slope;
         }
-        along.array() *= radii.square() / (radii.square() + multiplier);
-        arm.noalias() = shape_.axes * along;
-        view(point) = shape_.center + arm;
+        if (multiplier == 0 && shape_.flat.cols() == 0) return;
+        for (Index i = 0; i < radii.size(); ++i) along[i] *= radii[i] * radii[i] / ((radii[i] * radii[i]) + multiplier);
+        view(point) = shape_.center;
+        view(point).add_product(shape_.axes, along);
     }
 
     void retract(std::span<double> point) const override {
@@ -50,19 +59,19 @@ public:
 
     void linearize(std::span<const double> point, Index offset, Halfspaces& walls) const override {
         const Vector unit = shape_.inverse * (view(point) - shape_.center);
-        walls.add(offset, shape_.inverse.transpose() * unit, Vector::Constant(1, (1 - unit.squaredNorm()) / 2));
-        walls.add(offset, shape_.flat, Vector::Zero(shape_.flat.cols()));
-        walls.add(offset, -shape_.flat, Vector::Zero(shape_.flat.cols()));
+        walls.add(offset, shape_.inverse.transpose() * unit, Vector::constant(1, (1 - unit.squared_norm()) / 2));
+        walls.add(offset, shape_.flat, Vector::zero(shape_.flat.cols()));
+        walls.add(offset, -shape_.flat, Vector::zero(shape_.flat.cols()));
     }
 
     [[nodiscard]] Index uniforms() const override { return unit_ball_uniforms(shape_.factor.cols()); }
 
     void place(const double* uniforms, double* point, Index stride) const override {
-        thread_local Vector unit, arm;
+        thread_local Vector unit;
         unit.resize(shape_.factor.cols());
         place_in_unit_ball(uniforms, unit);
-        arm.noalias() = shape_.factor * unit;
-        strided(point, stride) = shape_.center + arm;
+        strided(point, stride) = shape_.center;
+        strided(point, stride).add_product(shape_.factor, unit);
     }
 
     void extend(Chart& chart, Index offset) const override {

@@ -7,24 +7,22 @@ namespace infsup {
 /// A finite set, stored once as ready-made batches that fit in cache.
 class Points final : public Set {
 public:
-    using Rows = Eigen::Ref<const Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>>;
-
-    explicit Points(const Rows& rows)
-        : Set(rows.colwise().minCoeff(), rows.colwise().maxCoeff()), size_(rows.rows()),
+    explicit Points(const View& rows)
+        : Set(extremes(rows, -1), extremes(rows, 1)), size_(rows.rows()),
           block_(std::clamp<Index>(65536 / rows.cols(), 256, 8192)) {
-        for (Index first = 0; first < size_; first += block_) blocks_.emplace_back(rows.middleRows(first, std::min(block_, size_ - first)));
+        for (Index first = 0; first < size_; first += block_) blocks_.emplace_back(rows.middle_rows(first, std::min(block_, size_ - first)));
     }
 
     [[nodiscard]] bool finite() const override { return true; }
     [[nodiscard]] Index size() const { return size_; }
     [[nodiscard]] const std::vector<Batch>& blocks() const { return blocks_; }
-    [[nodiscard]] auto row(Index index) const { return blocks_[index / block_].row(index % block_); }
+    [[nodiscard]] View row(Index index) const { return blocks_[index / block_].row(index % block_); }
 
     void project(std::span<double> point) const override {
         Index nearest = 0;
         double least = infinity;
         for (Index i = 0; i < size_; ++i) {
-            const double distance = (row(i).transpose() - view(point)).squaredNorm();
+            const double distance = (row(i).transpose() - view(point)).squared_norm();
             if (distance < least) nearest = i;
             least = std::min(least, distance);
         }
@@ -33,7 +31,7 @@ public:
 
     [[nodiscard]] double lowest(std::span<const double> direction) const override {
         double least = infinity;
-        for (const Batch& block : blocks_) least = std::min(least, (block * view(direction)).minCoeff());
+        for (const Batch& block : blocks_) least = std::min(least, (block * view(direction)).min());
         return least;
     }
 
@@ -46,6 +44,13 @@ public:
     void extend(Chart& chart, Index offset) const override { chart.choices.push_back({offset, this}); }
 
 private:
+    static Vector extremes(const View& rows, double sign) {
+        Vector most = Vector::constant(rows.cols(), -infinity);
+        for (Index i = 0; i < rows.rows(); ++i)
+            for (Index j = 0; j < rows.cols(); ++j) most[j] = std::max(most[j], sign * rows(i, j));
+        return sign * most;
+    }
+
     Index size_, block_;
     std::vector<Batch> blocks_;
 };

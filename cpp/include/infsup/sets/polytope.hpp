@@ -17,13 +17,13 @@ public:
     Polytope(const Matrix& a, Vector b, Vector lower, Vector upper, Vector units, Patch patch)
         : Set(std::move(lower), std::move(upper)), normals_(a.transpose()), limits_(std::move(b)), units_(std::move(units)), patch_(std::move(patch)) {}
 
-    void project(std::span<double> point) const override { move_inside(point, Vector::Ones(dimension())); }
+    void project(std::span<double> point) const override { move_inside(point, Vector::ones(dimension())); }
     void retract(std::span<double> point) const override { move_inside(point, units_); }
 
     [[nodiscard]] double lowest(std::span<const double> direction) const override {
-        const Vector cost = view(direction).cwiseProduct(units_);
+        const Vector cost = view(direction).times(units_);
         const QpSolution found = solve_semidefinite_qp(
-            {Matrix::Zero(dimension(), dimension()), cost, units_.asDiagonal() * normals_, limits_, {}, {}});
+            {Matrix::zero(dimension(), dimension()), cost, normals_.times(units_), limits_, {}, {}});
         return found.status == QpStatus::solved ? cost.dot(found.x) : -infinity;
     }
 
@@ -35,9 +35,12 @@ public:
 
     /// Close to uniform, not exactly: each step is uniform on the chord along one axis of the rounded polytope.
     void place(const double* uniforms, double* point, Index stride) const override {
-        thread_local Vector unit, slack, arm;
-        unit.setZero(patch_.freedom());
-        slack.setOnes(patch_.faces.rows());
+        thread_local Vector unit;
+        thread_local Vector slack;
+        unit.resize(patch_.freedom());
+        slack.resize(patch_.faces.rows());
+        unit.fill(0);
+        slack.fill(1);
         for (Index step = 0; step < sweeps * patch_.freedom(); ++step) {
             const Index axis = step % patch_.freedom();
             double forward = 0;
@@ -49,10 +52,10 @@ public:
             }
             const double move = ((1 - uniforms[step]) / backward) + (uniforms[step] / forward);
             unit[axis] += move;
-            slack -= move * patch_.faces.col(axis);
+            slack.add_scaled(-move, patch_.faces.col(axis));
         }
-        arm.noalias() = patch_.basis * unit;
-        strided(point, stride) = patch_.origin + arm;
+        strided(point, stride) = patch_.origin;
+        strided(point, stride).add_product(patch_.basis, unit);
     }
 
     void extend(Chart& chart, Index offset) const override {
@@ -66,10 +69,10 @@ private:
         bool inside = true;
         for (Index row = 0; row < limits_.size() && inside; ++row) inside = normals_.col(row).dot(view(point)) <= limits_[row];
         if (inside) return;
-        const QpSolution nearest = solve_qp({Matrix::Identity(dimension(), dimension()), -view(point).cwiseQuotient(units),
-                                             units.asDiagonal() * normals_, limits_, {}, {}});
+        const QpSolution nearest = solve_qp({Matrix::identity(dimension()), -view(point).over(units),
+                                             normals_.times(units), limits_, {}, {}});
         if (nearest.status != QpStatus::solved) throw std::runtime_error("the projection on a Polytope failed: its rows are too close to dependent");
-        view(point) = nearest.x.cwiseProduct(units).cwiseMax(lower()).cwiseMin(upper());
+        view(point) = nearest.x.times(units).at_least(lower()).at_most(upper());
     }
 
     Matrix normals_;

@@ -19,7 +19,7 @@ public:
     /// The enclosing box.
     [[nodiscard]] const Vector& lower() const { return lower_; }
     [[nodiscard]] const Vector& upper() const { return upper_; }
-    [[nodiscard]] bool bounded() const { return lower_.allFinite() && upper_.allFinite(); }
+    [[nodiscard]] bool bounded() const { return lower_.all_finite() && upper_.all_finite(); }
     [[nodiscard]] virtual bool finite() const { return false; }
 
     /// Moves `point` to the nearest point of the set.
@@ -46,15 +46,12 @@ public:
 
     /// Factors that bring the enclosing box to width one, to compare distances.
     [[nodiscard]] Vector inverse_widths() const {
-        return (upper_ - lower_).unaryExpr([](double width) { return width > 0 ? 1 / width : 0.0; });
+        return (upper_ - lower_).map([](double width) { return width > 0 ? 1 / width : 0.0; });
     }
 
 protected:
-    static Eigen::Map<Vector> view(std::span<double> point) { return {point.data(), count(point)}; }
-    static Eigen::Map<const Vector> view(std::span<const double> point) { return {point.data(), count(point)}; }
-    Eigen::Map<Vector, 0, Eigen::InnerStride<>> strided(double* point, Index stride) const {
-        return {point, dimension(), Eigen::InnerStride<>(stride)};
-    }
+    static View view(std::span<const double> point) { return {point.data(), count(point)}; }
+    [[nodiscard]] View strided(const double* point, Index stride) const { return {point, dimension(), 1, stride, 0}; }
 
 private:
     Vector lower_, upper_;

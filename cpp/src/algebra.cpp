@@ -1,0 +1,86 @@
+// Products and factorisations: the only file that includes Eigen.
+#include <Eigen/Eigenvalues>
+
+#include "infsup/core/dense.hpp"
+
+namespace infsup {
+namespace {
+
+using Columns = Eigen::Map<Eigen::MatrixXd, 0, Eigen::OuterStride<>>;
+
+Columns mapped(const View& a) { return {a.data(), a.rows(), a.cols(), Eigen::OuterStride<>(a.across())}; }
+
+void add_small_product(const View& to, const View& a, const View& b, double factor) {
+    const bool by_rows = a.across() == 1 && a.down() != 1;
+    for (Index j = 0; j < to.cols(); ++j) {
+        if (by_rows || a.rows() == 1) {
+            for (Index i = 0; i < to.rows(); ++i) to(i, j) += factor * a.row(i).dot(b.col(j));
+        } else if (to.down() == 1 && a.down() == 1) {
+            double* const target = &to(0, j);
+            for (Index k = 0; k < a.cols(); ++k) {
+                const double* const source = &a(0, k);
+                const double weight = factor * b(k, j);
+                for (Index i = 0; i < to.rows(); ++i) target[i] += weight * source[i];
+            }
+        } else {
+            for (Index k = 0; k < a.cols(); ++k) to.col(j).add_scaled(factor * b(k, j), a.col(k));
+        }
+    }
+}
+
+}  // namespace
+
+void View::add_product(const View& a, const View& b, double factor) const {
+    if (size() == 0 || a.cols() == 0) return;
+    if (std::min({rows_, cols_, a.cols()}) < 8 || down_ != 1) {
+        add_small_product(*this, a, b, factor);
+        return;
+    }
+    const Matrix left = a.down() == 1 ? Matrix() : Matrix(a);
+    const Matrix right = b.down() == 1 ? Matrix() : Matrix(b);
+    mapped(*this).noalias() += factor * mapped(a.down() == 1 ? a : left) * mapped(b.down() == 1 ? b : right);
+}
+
+/// Left-looking, one matrix-vector product a column: up to a few hundred rows, blocking gains nothing.
+std::optional<Matrix> cholesky(const View& a) {
+    const Index size = a.rows();
+    Matrix lower = Matrix::zero(size, size);
+    for (Index j = 0; j < size; ++j) {
+        View column = lower.col(j).tail(size - j);
+        column = a.col(j).tail(size - j);
+        column.add_product(lower.block(j, 0, size - j, j), lower.block(j, 0, 1, j).transpose(), -1);
+        if (!(column[0] > 0) || !std::isfinite(column[0])) return std::nullopt;
+        column /= std::sqrt(column[0]);
+    }
+    return lower;
+}
+
+Matrix invert_lower(const Matrix& lower) {
+    const Index size = lower.rows();
+    Matrix inverse = Matrix::identity(size);
+    for (Index c = 0; c < size; ++c) {
+        for (Index j = c; j < size; ++j) {
+            const double entry = inverse(j, c) /= lower(j, j);
+            if (entry == 0) continue;
+            for (Index i = j + 1; i < size; ++i) inverse(i, c) -= entry * lower(i, j);
+        }
+    }
+    return inverse;
+}
+
+Vector solve_cholesky(const Matrix& lower, Vector b) {
+    const Index size = b.size();
+    for (Index j = 0; j < size; ++j) {
+        const double entry = b[j] /= lower(j, j);
+        for (Index i = j + 1; i < size; ++i) b[i] -= entry * lower(i, j);
+    }
+    for (Index j = size - 1; j >= 0; --j) b[j] = (b[j] - lower.col(j).tail(size - j - 1).dot(b.tail(size - j - 1))) / lower(j, j);
+    return b;
+}
+
+Spectrum symmetric_spectrum(const Matrix& a) {
+    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(Eigen::MatrixXd{mapped(a)});
+    return {View(solver.eigenvalues().data(), a.rows()), View(solver.eigenvectors().data(), a.rows(), a.rows())};
+}
+
+}  // namespace infsup

@@ -14,7 +14,13 @@ void add_small_product(const View& to, const View& a, const View& b, double fact
     const bool by_rows = a.across() == 1 && a.down() != 1;
     for (Index j = 0; j < to.cols(); ++j) {
         if (by_rows || a.rows() == 1) {
-            for (Index i = 0; i < to.rows(); ++i) to(i, j) += factor * a.row(i).dot(b.col(j));
+            const View column = b.col(j);
+            const bool short_rows = a.cols() <= 8;
+            for (Index i = 0; i < to.rows(); ++i) {
+                double sum = short_rows ? 0.0 : a.row(i).dot(column);
+                for (Index k = 0; short_rows && k < a.cols(); ++k) sum += a(i, k) * column(k, 0);
+                to(i, j) += factor * sum;
+            }
         } else if (to.down() == 1 && a.down() == 1) {
             double* const target = &to(0, j);
             for (Index k = 0; k < a.cols(); ++k) {

@@ -46,6 +46,18 @@ View scalar(const double& value) { return {&value, 1}; }
 
 template <class Operation>
 Matrix combine(const View& a, const View& b, const Operation& operation) {
+    if (a.down() == 1 && a.across() == a.rows() && (b.size() == 1 || (b.down() == 1 && b.across() == a.rows() && b.rows() == a.rows() && b.cols() == a.cols()))) {
+        Matrix result(a.rows(), a.cols());
+        double* __restrict const out = result.data();
+        const double* const left = a.data();
+        const double* const right = b.data();
+        const Index size = a.size();
+        if (b.size() == 1)
+            for (Index i = 0; i < size; ++i) out[i] = operation(left[i], *right);
+        else
+            for (Index i = 0; i < size; ++i) out[i] = operation(left[i], right[i]);
+        return result;
+    }
     Matrix result(a);
     pair_up(result, b, [&](double& left, double right) { left = operation(left, right); });
     return result;
@@ -86,7 +98,10 @@ Vector fold_rows(const View& a, double start, const Action& action) {
 
 // NOLINTNEXTLINE(bugprone-unhandled-self-assignment): copying entries onto themselves is harmless
 View& View::operator=(const View& other) {
-    pair_up(*this, other, [](double& left, double right) { left = right; });
+    if (cols_ == 1 && other.cols_ == 1 && rows_ == other.rows_ && down_ == 1 && other.down_ == 1)
+        std::copy_n(other.data_, rows_, data_);
+    else
+        pair_up(*this, other, [](double& left, double right) { left = right; });
     return *this;
 }
 void View::operator+=(const View& other) const { pair_up(*this, other, [](double& left, double right) { left += right; }); }
@@ -108,7 +123,7 @@ void View::set_product(const View& a, const View& b) const {
 }
 
 double View::sum() const { return reduce(*this, *this, 0, [](double sum, double a, double) { return sum + a; }, std::plus<>()); }
-double View::dot(const View& other) const {
+double View::long_dot(const View& other) const {
     return reduce(*this, other, 0, [](double sum, double a, double b) { return sum + (a * b); }, std::plus<>());
 }
 double View::norm() const { return std::sqrt(squared_norm()); }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any
 
@@ -21,6 +22,7 @@ from infsup._checks import (
 )
 from infsup._geometry import ellipsoid_geometry, polytope_geometry
 
+_PLAIN = {int, float, type(None)}
 MOST_COORDINATES = 1000
 MOST_LISTED_COMBINATIONS = 2_000_000
 
@@ -89,6 +91,7 @@ class Box(Set):
             if not a <= b or a == math.inf or b == -math.inf:
                 raise ValueError(f"lower must not exceed upper, but coordinate {i} runs from {a} to {b}")
             self._bounded = self._bounded and b - a < math.inf
+        self.lower.flags.writeable = self.upper.flags.writeable = False
         self._native = _core.box(self.lower, self.upper)
 
 
@@ -180,10 +183,31 @@ def _list_combinations(factors: tuple[Set, ...]) -> Points | None:
     return Points(np.hstack([table[rows] for table, rows in zip(tables, picks, strict=True)]))
 
 
+def _plain_numbers(value: Any) -> tuple[Any, ...] | None:
+    """A pair or a short list of pairs of built-in numbers, as a key."""
+    if type(value) not in (tuple, list) or not 0 < len(value) <= 32:
+        return None
+    if _is_plain_pair(value):
+        return tuple(value)
+    return tuple(zip(*value, strict=True)) if all(map(_is_plain_pair, value)) else None
+
+
+def _is_plain_pair(value: Any) -> bool:
+    return type(value) in (tuple, list) and len(value) == 2 and {type(value[0]), type(value[1])} <= _PLAIN
+
+
+@functools.lru_cache(maxsize=64)
+def _box_of(sides: tuple[Any, ...], repeats: int = 0) -> Box:
+    """Making a box costs as much as a few iterations, and programs ask for the same ones again and again."""
+    return Box(*(np.full(repeats, side) for side in sides)) if repeats else Box(*sides)
+
+
 def as_set(value: Any, name: str) -> Set:
     if isinstance(value, Set):
         return value
     try:
+        if (key := _plain_numbers(value)) is not None:
+            return _box_of(key)
         if hasattr(value, "lb") and hasattr(value, "ub"):
             return Box(value.lb, value.ub)
         if isinstance(value, list | tuple | np.ndarray):
@@ -215,7 +239,8 @@ def scenario_set(value: Any, name: str = "over") -> Set:
 def decision_set(value: Any, n: int) -> Set:
     found = as_set((None, None) if value is None else value, "bounds")
     if isinstance(found, Box) and found.dimension == 1 and (found._scalar or hasattr(value, "lb")):
-        return Box(found.lower.repeat(n), found.upper.repeat(n))
+        make = _box_of if n <= 1000 else _box_of.__wrapped__
+        return make((found.lower.item(), found.upper.item()), n)
     if found._discrete:
         raise ValueError("bounds cannot be Points. For discrete decisions, pass your own master to the decomposition.")
     if found.dimension != n:

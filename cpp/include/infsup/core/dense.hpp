@@ -64,7 +64,12 @@ public:
     void set_product(const View& a, const View& b) const;
 
     [[nodiscard]] double sum() const;
-    [[nodiscard]] double dot(const View& other) const;
+    [[nodiscard]] double dot(const View& other) const {
+        if (size() > 8 || (rows_ != 1 && cols_ != 1)) return long_dot(other);
+        double sum = 0;
+        for (Index i = 0; i < size(); ++i) sum += (*this)[i] * other[i];
+        return sum;
+    }
     [[nodiscard]] double squared_norm() const { return dot(*this); }
     [[nodiscard]] double norm() const;
     [[nodiscard]] double max() const;
@@ -88,6 +93,8 @@ public:
     [[nodiscard]] Vector row_squared_norms() const;
 
 protected:
+    [[nodiscard]] double long_dot(const View& other) const;
+
     double* data_;
     Index rows_, cols_, down_, across_;
 };
@@ -127,7 +134,7 @@ public:
     }
 
 private:
-    static constexpr Index local_size = 12;
+    static constexpr Index local_size = 32;
     Index capacity_ = local_size;
     std::array<double, local_size> local_;
 };

@@ -46,8 +46,7 @@ inline Indices largest(const Vector& values, Index most) {
 
 inline Index argmax(const View& values) {
     Index best = 0;
-    for (Index i = 1; i < values.size(); ++i)
-        if (values[i] > values[best]) best = i;
+    for (const double top = values.max(); best + 1 < values.size() && values[best] != top;) ++best;
     return best;
 }
 

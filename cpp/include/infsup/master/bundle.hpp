@@ -134,6 +134,8 @@ public:
             if (from < 0 || from >= here.levels.size()) continue;
             Index to = successor(j, from, trial);
             Bend bend = bend_between(j, step, here, from, there, to);
+            const bool leapt = adversary_.distance(j, here.points, from, there.points, to) > 1e4 * known_.scales.norm(step);
+            bend.smooth = bend.smooth && !leapt;
             if (!bend.smooth && !source.cut && problem_.terms[j].continuous() && known_.followed[j] == 0) {
                 // The peak vanished or jumped: fall back on the fixed scenario.
                 from = to = source.row;
@@ -155,23 +157,35 @@ public:
             double& idle = (source.cut ? known_.cuts[source.term].idle : known_.center.sites[source.term].idle)[source.row];
             idle = proposal.multipliers[at] > 0 ? 0 : idle + 1;
         }
+        // The scenario of a cut in use is kept in sight, since its value shows whether the cut still holds.
+        for (const Index at : positive_entries(proposal.multipliers)) {
+            const auto& source = model.sources[at];
+            if (!source.cut || problem_.terms[source.term].indexed()) continue;
+            Site& site = known_.center.sites[source.term];
+            const Index row = site.find(points_of(source), source.row);
+            if (row >= 0)
+                site.idle[row] = 0;
+            else
+                site.add({points_of(source).row(source.row), Vector::constant(1, -infinity)});
+        }
     }
 
-    /// Makes the trial the centre. The old centre's rows become cuts where they mattered or crossed a kink.
-    void move_to(Position trial, const StepModel& model, const Proposal& proposal) {
+    /// Makes the trial the centre. Among kinks, the old centre's rows become cuts where they mattered or crossed one.
+    /// A smooth problem needs no cuts, and one that is not convex would be held up by them.
+    void move_to(Position trial, const StepModel& model, const Proposal& proposal, bool among_kinks) {
         const Vector step = trial.x - known_.center.x;
         std::vector<Indices> worth(problem_.size());
         for (Index at = 0; at < count(model.sources); ++at) {
             const auto& [j, row, cut, weight] = model.sources[at];
-            if (cut) continue;
+            if (cut || !among_kinks) continue;
             if (proposal.multipliers[at] > 0 || !bend_between(j, step, known_.center.sites[j], row, trial.sites[j], row).smooth) worth[j].push_back(row);
         }
         const double stride = known_.scales.norm(step);
         for (Index j = 0; j < problem_.size(); ++j) {
             Cuts& cuts = known_.cuts[j];
-            add_cuts(j, known_.center, worth[j]);
+            if (among_kinks) add_cuts(j, known_.center, worth[j]);
+            if (!among_kinks && cuts.size() > 0) cuts = {};
             if (cuts.concavity.any()) cuts.keep_if([&](Index row) { return cuts.distance(row, trial.x, known_.scales.lengths) <= 10 * stride; });
-            cuts.concavity *= 0.5;
             prune(j, trial.sites[j]);
         }
         known_.center = std::move(trial);
@@ -238,6 +252,8 @@ private:
         const double after = there.gradients.row(to).dot(step);
         const double change = there.values[to] - here.values[from];
         if (!std::isfinite(change)) return {true, 0};
+        // A level below its value comes from beside a kink.
+        if (here.levels[from] != here.values[from] || there.levels[to] != there.values[to]) return {false, 0};
         const TermScale& scale = known_.scales.terms[j];
         const double doubt = (8 * scale.error(scale.entry(here.points, from))) + (1e-3 * here.gradients.row(from).abs().dot(step.abs()));
         return {std::abs(change - ((before + after) / 2)) <= (0.25 * std::abs(after - before)) + doubt, std::max(0.0, change - std::max(before, after))};

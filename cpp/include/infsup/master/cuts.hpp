@@ -60,7 +60,8 @@ struct Cuts {
         const double worst = site.worst();
         for (Index row = 0; row < size(); ++row) {
             const Index entry = scale.entry(points, row);
-            const double ceiling = indexed ? site.values[static_cast<Index>(points(row, 0))] : worst;
+            const Index own = indexed ? static_cast<Index>(points(row, 0)) : site.find(points, row);
+            const double ceiling = own >= 0 && site.values[own] > -infinity ? site.values[own] : worst;
             const double excess = result[row] - ceiling;
             const double doubt = (8 * scale.error(entry)) + (gradient_error * scale.variation[entry] * std::sqrt(squares[row]));
             if (excess > doubt && squares[row] > 1e-14) concavity[entry] = std::max(concavity[entry], 2 * excess / squares[row]);

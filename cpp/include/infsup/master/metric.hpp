@@ -33,7 +33,11 @@ struct Metric {
             matrix *= 0.1;
             return;
         }
-        if (curvature < 0.2 * expected) {
+        if (curvature < 0) {
+            // Mixing in a change that points the wrong way would pile up curvature across the step.
+            change = 0.2 * image;
+            curvature = 0.2 * expected;
+        } else if (curvature < 0.2 * expected) {
             const double share = 0.8 * expected / (expected - curvature);
             change = share * change + (1 - share) * image;
             curvature = 0.2 * expected;

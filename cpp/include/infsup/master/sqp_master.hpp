@@ -178,7 +178,8 @@ private:
         if (!certified && !inquest.doubtful && inquest.probes < (state_.course.kinks > 0 ? 10 + (3 * size()) : 2)) return probe(model, threshold);
         if (Calibration(problem_, known_.center, known_.scales).measure_noise(draws_.random)) return start_afresh();
         const bool feasible = violation <= tolerance().violation;
-        const bool unsettled = (inquest.doubtful && !certified) || (!feasible && !state_.course.restoring());
+        const bool promising = inquest.doubtful || state_.gap > std::max(threshold, stepper_.in_merit(tolerance()));
+        const bool unsettled = (promising && !certified) || (!feasible && !state_.course.restoring());
         if (unsettled && rescue(feasible)) return start_afresh();
         if (poke(threshold)) return Status::running;
         if (state_.course.restoring()) return unsettled ? Status::stalled : confirm_infeasible();
@@ -266,9 +267,12 @@ private:
         if (inquest.probes % 2 == 1 || state_.course.kinks > 0) metric.reset(model.lengths, threshold / (near * near * near));
         StepModel::Request request{&metric.matrix, 1, 1e-2, bundle_.violation(known_.center), state_.course.restoring()};
         Proposal proposal;
+        proposal.step = Vector::zero(size());
+        model.predict(proposal);
+        const double standing = stepper_.predicted(proposal);
         for (int round = 0; round < 8; ++round) {
             proposal = model.solve(request);
-            const double ratio = proposal.found ? stepper_.predicted(proposal) / (2 * threshold) : 1.0;
+            const double ratio = proposal.found ? (stepper_.predicted(proposal) - standing) / (2 * threshold) : 1.0;
             if ((ratio > 0.7 && ratio < 8) || (ratio < 1 && known_.scales.norm(proposal.step) > 0.9 * request.radius)) break;
             request.metric_factor *= std::clamp(ratio / 2, 1e-3, 1e3);
         }

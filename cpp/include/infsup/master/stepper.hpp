@@ -106,17 +106,17 @@ public:
             return back_off(length / 4);
         }
         const Comparison comparison = bundle_.compare(model, proposal, trial);
-        course_.kinks = comparison.kinked > 0.01 ? 10 : std::max<Index>(course_.kinks - 1, 0);
+        course_.kinks = comparison.kinked > 0.01 ? 6 : std::max<Index>(course_.kinks - 1, 0);
         if (comparison.kinked < 0.5) course_.metric.update(trial.x - known_.center.x, comparison.gradient_change, known_.scales.lengths);
         // Within rounding of the merit function, a step may still mend a violation.
         const bool mends = gain > -aim.value && !course_.restoring() && bundle_.violation(trial) < bundle_.violation(known_.center) / 2;
         const bool accepted = (gain > 0 && gain >= 1e-3 * expected) || mends;
         if (accepted) {
-            bundle_.move_to(std::move(trial), model, proposal);
+            bundle_.move_to(std::move(trial), model, proposal, course_.kinks > 0);
             adapt_radius(length, gain / expected);
             course_.rejections = 0;
         } else {
-            reject(proposal, trial, aim, expected, gain, probing);
+            reject(proposal, trial, aim, {expected, gain, comparison.kinked > 0.01, probing});
         }
         return {accepted, gain, comparison.defect};
     }
@@ -191,7 +191,14 @@ private:
         if (ratio > 0.9 && course_.kinks > 0) course_.metric.matrix *= 0.3;
     }
 
-    void reject(Proposal& proposal, const Position& trial, const Margins& aim, double expected, double gain, bool probing) {
+    struct Failure {
+        double expected, gain;
+        bool kinked, probing;
+    };
+
+    /// The radius shrinks unless the trial showed a new side of a kink, which alone changes the next step.
+    void reject(Proposal& proposal, const Position& trial, const Margins& aim, const Failure& failure) {
+        const auto [expected, gain, kinked, probing] = failure;
         const double length = known_.scales.norm(proposal.step);
         if (bundle_.adopt_peaks(trial, std::max(aim.value, course_.restoring() ? infinity : 0.1 * expected), aim.violation)) {
             refresh(aim);
@@ -199,11 +206,15 @@ private:
         }
         bundle_.learn_from(trial, proposal);
         if (probing) return;
-        bundle_.model().predict(proposal);
-        const bool informative = predicted(proposal) < 0.5 * expected;
-        if (!informative)
+        const bool on_kink = std::ranges::any_of(trial.sites, [](const Site& site) {
+            return site.levels[argmax(site.values)] < site.worst();
+        });
+        if (kinked) bundle_.model().predict(proposal);
+        if (!kinked)
+            course_.radius = std::min(course_.radius, (-gain > 3 * expected ? 0.3 : 0.5) * length);
+        else if (!on_kink && predicted(proposal) >= 0.5 * expected)
             course_.radius = std::min(course_.radius, 0.3 * length);
-        else if (-gain > expected && course_.rejections <= 3)
+        else if (-gain > expected && course_.rejections <= 3 && length > 1e-5)
             course_.radius = std::min(course_.radius, std::max(0.6 * length, 0.1 * course_.radius));
     }
 

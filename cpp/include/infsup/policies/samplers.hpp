@@ -6,7 +6,7 @@
 #include <variant>
 
 #include "infsup/core/random.hpp"
-#include "infsup/sets/set.hpp"
+#include "infsup/sets/box.hpp"
 
 namespace infsup {
 
@@ -39,9 +39,13 @@ concept Sampler = requires(T policy, Draws& draws, Index iteration, Slots slots)
 
 class UniformSampler {
 public:
-    explicit UniformSampler(std::shared_ptr<const Set> set) : set_(std::move(set)), uniforms_(set_ ? set_->uniforms() : 0) {}
+    explicit UniformSampler(std::shared_ptr<const Set> set) : set_(std::move(set)), box_(dynamic_cast<const Box*>(set_.get())), uniforms_(set_ ? set_->uniforms() : 0) {}
 
     void draw(Draws& draws, Index /*iteration*/, Slots slots) {
+        if (box_ != nullptr) {
+            box_->draw(draws.random, slots.first, slots.size, slots.stride);
+            return;
+        }
         for (Index i = 0; i < slots.size; ++i) {
             for (double& uniform : uniforms_) uniform = draws.random.uniform();
             set_->place(uniforms_.data(), slots.first + i, slots.stride);
@@ -50,6 +54,7 @@ public:
 
 private:
     std::shared_ptr<const Set> set_;
+    const Box* box_;  ///< the usual set, which is drawn from without a call for each point
     std::vector<double> uniforms_;
 };
 

@@ -43,7 +43,7 @@ struct Site {
 
     [[nodiscard]] Index find(const Batch& others, Index row) const {
         for (Index i = 0; i < size(); ++i)
-            if (points.row(i) == others.row(row)) return i;
+            if (points(i, 0) == others(row, 0) && points.row(i) == others.row(row)) return i;
         return -1;
     }
 

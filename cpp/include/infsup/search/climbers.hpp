@@ -37,7 +37,9 @@ struct Climbers {
     [[nodiscard]] bool shadowed(Index climber, double radius) const {
         for (Index other = 0; other < peaks.size(); ++other) {
             const bool higher = peaks.values[other] > peaks.values[climber] || (peaks.values[other] == peaks.values[climber] && other < climber);
-            if (higher && (units.row(other) - units.row(climber)).squared_norm() <= radius * radius && same_choices(climber, other)) return true;
+            double squares = 0;
+            for (Index c = 0; higher && c < units.cols(); ++c) squares += std::pow(units(other, c) - units(climber, c), 2);
+            if (higher && squares <= radius * radius && same_choices(climber, other)) return true;
         }
         return false;
     }

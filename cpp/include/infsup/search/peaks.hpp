@@ -83,10 +83,19 @@ inline Indices grid_summits(const Batch& units, const Vector& values) {
 
 /// In any dimension: among the high samples, those that are farthest from a higher one.
 inline Indices isolated_summits(const Peaks& samples, const Vector& inverse_widths, Index most) {
-    const Indices high = largest(samples.values, std::clamp<Index>(samples.size() / 8, 2 * most, 256 + (2 * most)));
-    const Matrix columns = take(samples.points, high).times(inverse_widths.transpose());
+    const Indices high = largest(samples.values, std::clamp<Index>(samples.size() / 8, 2 * most, 16 * most));
+    const Matrix scaled = take(samples.points, high).times(inverse_widths.transpose());
     Vector isolation = Vector::constant(count(high), infinity);
-    for (Index i = 1; i < count(high); ++i) isolation[i] = (columns.top_rows(i) - columns.row(i)).row_squared_norms().min();
+    Vector squares(count(high));
+    for (Index i = 1; i < count(high); ++i) {
+        double* __restrict const sums = squares.data();
+        std::fill_n(sums, i, 0.0);
+        for (Index c = 0; c < scaled.cols(); ++c) {
+            const double* const column = scaled.col(c).data();
+            for (Index j = 0; j < i; ++j) sums[j] += (column[j] - column[i]) * (column[j] - column[i]);
+        }
+        isolation[i] = squares.head(i).min();
+    }
     Indices summits = largest(isolation, most);
     for (Index& position : summits) position = high[position];
     return summits;

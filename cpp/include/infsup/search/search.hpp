@@ -52,7 +52,10 @@ public:
         found.samples.values = height(found.samples.points);
         found.risk = chart_.freedom == 0 && chart_.choices.empty() ? 0.0 : risk_after(effort.samples);
         Effort own = effort;
-        if (!(own.precision.absolute > 0)) own.precision.absolute = 1e-13 * spread(found.samples.values);
+        const double relief = spread(found.samples.values);
+        if (!(own.precision.absolute > 0)) own.precision.absolute = 1e-13 * relief;
+        // On a landscape that is flat to within the precision, every sample would pass for a peak.
+        if (relief <= own.precision.absolute) own.peaks = own.starts = 2;
         if (effort.climb) found.peaks = line ? climb_line(height, found.samples, own) : climb_space(height, found.samples, follow, own, draws.random);
         // Moving through a chart can cost the last digit, which must not lose the best sample.
         const Index best = argmax(found.samples.values);
@@ -96,7 +99,8 @@ private:
         else
             uniform_.draw(draws, 0, slots);
         Batch placed(edge.rows(), points.cols());
-        for (Index i = 0; i < edge.rows(); ++i) placed.row(i) = points.row(known.rows() + (i % effort.samples));
+        for (Index c = 0; c < points.cols(); ++c)
+            for (Index i = 0; i < edge.rows(); ++i) placed(i, c) = points(known.rows() + (i % effort.samples), c);
         chart_.place(edge, placed);
         points.bottom_rows(edge.rows()) = placed;
         return points;
@@ -106,7 +110,11 @@ private:
     static Batch strata(Index size, Random& random) {
         Batch units(size, 1);
         const double cell = 2 / static_cast<double>(size);
-        for (Index i = 0; i < size; ++i) units[i] = ((static_cast<double>(i) + random.uniform()) * cell) - 1;
+        std::uint64_t word = 0;
+        for (Index i = 0; i < size; ++i, word >>= 32U) {
+            if (i % 2 == 0) word = random.word();
+            units[i] = ((static_cast<double>(i) + (static_cast<double>(static_cast<std::uint32_t>(word)) * 0x1p-32)) * cell) - 1;
+        }
         return units;
     }
 
@@ -170,8 +178,15 @@ private:
         std::vector<LineClimb::Sample> rest(samples.begin(), first);
         rest.insert(rest.end(), last, samples.end());
         std::ranges::sort(rest, before);
-        std::vector<LineClimb::Sample> merged(samples.size());
-        std::merge(first, last, rest.begin(), rest.end(), merged.begin(), before);
+        std::vector<LineClimb::Sample> merged;
+        merged.reserve(samples.size());
+        for (const auto& sample : rest) {
+            const auto until = std::lower_bound(first, last, sample, before);
+            merged.insert(merged.end(), first, until);
+            merged.push_back(sample);
+            first = until;
+        }
+        merged.insert(merged.end(), first, last);
         samples.swap(merged);
     }
 

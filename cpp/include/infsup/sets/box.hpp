@@ -1,5 +1,6 @@
 #pragma once
 
+#include "infsup/core/random.hpp"
 #include "infsup/sets/set.hpp"
 
 namespace infsup {
@@ -20,8 +21,12 @@ public:
     [[nodiscard]] Index uniforms() const override { return dimension(); }
 
     void place(const double* uniforms, double* point, Index stride) const override {
-        for (Index i = 0; i < dimension(); ++i)
-            point[i * stride] = std::min(lower()[i] + (uniforms[i] * (upper()[i] - lower()[i])), upper()[i]);
+        for (Index i = 0; i < dimension(); ++i) point[i * stride] = along(i, uniforms[i]);
+    }
+
+    void draw(Random& random, double* points, Index size, Index stride) const {
+        for (Index point = 0; point < size; ++point)
+            for (Index i = 0; i < dimension(); ++i) points[point + (i * stride)] = along(i, random.uniform());
     }
 
     void extend(Chart& chart, Index offset) const override {
@@ -32,6 +37,9 @@ public:
                            Matrix::constant(1, 1, half), Matrix::constant(1, 1, 1 / half), {}});
         }
     }
+
+private:
+    [[nodiscard]] double along(Index i, double share) const { return std::min(lower()[i] + (share * (upper()[i] - lower()[i])), upper()[i]); }
 };
 
 }  // namespace infsup

@@ -67,15 +67,20 @@ public:
         const auto same = [&](double a, double b) { return a == b || std::abs(a - b) <= allowed || (std::isnan(a) && std::isnan(b)); };
         on_trust_ = std::equal(single.data(), single.data() + single.size(), batch.data(), same);
         if (on_trust_) calling_ = Calling::batched;
+        company_ = points;
     }
 
-    /// Whether a value found in a batch is also what a single call gives.
+    /// Whether a value found in a batch is also what a single call gives, and a batch with other company.
     bool confirms(const Vector& x, const Vector& y, double value) {
         if (!on_trust_ || shape.outputs != 1) return true;
         double single = 0;
-        watch_->spend(1);
+        Vector batch(company_.rows());
+        company_.row(0) = y;
+        watch_->spend(1 + company_.rows());
         call_point(x.data(), y.data(), 1, &single);
-        return single == value || std::abs(single - value) <= 1e-9 * std::max(magnitude_, std::abs(value));
+        call_batch(x.data(), company_.data(), company_.rows(), batch.data());
+        const auto agrees = [&](double other) { return other == value || std::abs(other - value) <= 1e-9 * std::max(magnitude_, std::abs(value)); };
+        return agrees(single) && agrees(batch[0]);
     }
 
 private:
@@ -163,6 +168,7 @@ private:
     Calling calling_;
     bool on_trust_ = false;
     double magnitude_ = 0;
+    Batch company_;
     std::shared_ptr<Watch> watch_;
     Pacer pacer_;
 };

@@ -11,8 +11,9 @@ from infsup import _core
 from infsup._checks import Array, Seed, require_callable, whole_number
 from infsup._functions import UserFunction, Workers
 from infsup._minimax_solver import MinimaxSolver
-from infsup._policies import sample_count
+from infsup._policies import MOST_SAMPLED_NUMBERS, sample_count
 from infsup._problem import Problem
+from infsup._sets import Points
 from infsup._solver import Callback
 
 MOST_VARIABLES = 1000
@@ -75,8 +76,10 @@ class Decomposition(MinimaxSolver):
                 f"x0 has {n:,} variables, above the limit of {MOST_VARIABLES:,} for the decomposition's dense master. "
                 'Use method="stochastic" or "switching", or pass your own master.'
             )
-        samples = min(max(256, 16 * n), 4096) if arguments["samples"] is None else arguments["samples"]
-        self._samples = sample_count(samples, "samples", 16 * self._problem.coordinates)
+        sampled = [term.over.dimension for term in self._problem.terms if term.over and not isinstance(term.over, Points)]
+        numbers = 16 * max(sampled, default=1)
+        usual = min(max(256, 16 * n), 4096, MOST_SAMPLED_NUMBERS // numbers)
+        self._samples = sample_count(usual if arguments["samples"] is None else arguments["samples"], "samples", numbers)
         self._starts = whole_number(arguments["starts"], "starts")
         self._rounds_per_start = 1000 + 50 * n
         self._default_iterations = self._starts * self._rounds_per_start

@@ -16,8 +16,8 @@ from infsup._results import Result, Status, history_from
 from infsup._solver import Solver
 
 _PROBLEM_KEYS = ("fun", "x0", "over", "bounds", "constraints", "jac", "args", "maximize")
-# A search without climbing needs a sample and the two ends for each term, and one more call confirms it.
-_RESERVE_PER_TERM = 4
+# A search without climbing needs a sample and the two ends for each term, and up to seven more points confirm it.
+_RESERVE_PER_TERM = 10
 
 
 def problem_from(arguments: dict[str, Any]) -> Problem:

@@ -229,7 +229,10 @@ public:
 
     /// Drops cuts from further away than `radius`.
     void localize(double radius) {
-        for (Cuts& cuts : known_.cuts) cuts.keep_if([&](Index row) { return cuts.distance(row, known_.center.x, known_.scales.lengths) <= radius; });
+        for (Cuts& cuts : known_.cuts) {
+            cuts.keep_if([&](Index row) { return cuts.distance(row, known_.center.x, known_.scales.lengths) <= radius; });
+            cuts.concavity.fill(0);
+        }
     }
 
 private:

@@ -64,7 +64,10 @@ struct Cuts {
             const double ceiling = own >= 0 && site.values[own] > -infinity ? site.values[own] : worst;
             const double excess = result[row] - ceiling;
             const double doubt = (8 * scale.error(entry)) + (gradient_error * scale.variation[entry] * std::sqrt(squares[row]));
-            if (excess > doubt && squares[row] > 1e-14) concavity[entry] = std::max(concavity[entry], 2 * excess / squares[row]);
+            // An overshoot that no plausible curvature explains is the fault of that cut alone.
+            const bool plausible = excess < 30 * scale.variation[entry] * squares[row];
+            if (excess > doubt && plausible) concavity[entry] = std::max(concavity[entry], 2 * excess / squares[row]);
+            if (excess > doubt && !plausible) heights[row] = result[row] = -infinity;
             result[row] = std::min(result[row], ceiling - std::max(excess, 0.0));
         }
         for (Index row = 0; row < size(); ++row) result[row] -= concavity[scale.entry(points, row)] * squares[row];

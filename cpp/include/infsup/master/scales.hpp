@@ -66,7 +66,7 @@ public:
     Calibration(const Problem& problem, const Position& at, Scales& scales) : problem_(problem), at_(at), scales_(scales) {}
 
     /// Each length is tuned until moving by it changes some term by a fair share of that term's magnitude.
-    void measure(bool may_shorten) {
+    void measure() {
         const Vector sizes = at_.x.abs();
         if (scales_.lengths.size() == 0) {
             const Vector widths = problem_.bounds->upper() - problem_.bounds->lower();
@@ -81,7 +81,7 @@ public:
         Indices open = first_indices(sizes.size());
         for (int round = 0; round < 12 && !open.empty(); ++round) {
             probe(open, trials);
-            std::erase_if(open, [&](Index i) { return round == 11 || !retune(i, trials[i], may_shorten); });
+            std::erase_if(open, [&](Index i) { return round == 11 || !retune(i, trials[i]); });
         }
         for (Index j = 0; j < problem_.size(); ++j) {
             TermScale& term = scales_.terms[j];
@@ -168,7 +168,7 @@ private:
     }
 
     /// Returns whether the length changed and must be tried again.
-    bool retune(Index i, Trial& trial, bool may_shorten) {
+    bool retune(Index i, Trial& trial) {
         double most = 0;
         double least = infinity;
         for (Index j = 0; j < problem_.size(); ++j) {
@@ -182,23 +182,27 @@ private:
         }
         const bool unknown = most == 0 && std::ranges::any_of(trial.changes, [](const Vector& change) { return change.any(); });
         double& length = scales_.lengths[i];
-        if (trial.direction > 0 && !(most > 3 * trial.earlier_effect && most < 1e6)) {
+        // Where nothing has much effect and the response bends upwards, the magnitude is mostly an added constant.
+        const bool overgrown = !responsive_ && trial.earlier_effect > 1e-11 && most > 3 * trial.earlier_effect * length / trial.earlier_length;
+        if (trial.direction > 0 && (overgrown || !(most > 3 * trial.earlier_effect && most < 1e6))) {
             length = trial.earlier_length;
             trial.changes = trial.earlier_changes;
             return false;
         }
         const double width = problem_.bounds->upper()[i] - problem_.bounds->lower()[i];
         const double shortest = std::max(scales_.shortest[i], 1e-5 * std::abs(at_.x[i]));
-        const bool too_long = most == infinity || (may_shorten && most > 0 && (least > 30 || most > 1e12));
+        // A term that is near zero by chance must not push the others into their rounding errors.
+        const bool too_long = most == infinity || (most > 30 && least > 3e-3);
         const bool too_short = most < 3e-3 && !unknown;
+        responsive_ = responsive_ || (!too_short && trial.direction == 0);
         trial.earlier_length = length;
         trial.earlier_effect = most;
         trial.earlier_changes = trial.changes;
         if (too_long && trial.direction <= 0 && length > shortest) {
-            length = std::max(shortest, length * (most == infinity ? 0.1 : std::clamp(1 / std::sqrt(least), 1e-3, 0.1)));
+            length = std::max(shortest, length * (most == infinity ? 0.1 : std::clamp(std::max(1 / std::sqrt(most), 1e-3 / least), 1e-3, 0.3)));
             trial.direction = -1;
         } else if (too_short && trial.direction >= 0 && length < width) {
-            length = std::min(width, length * (most > 0 ? std::clamp(std::sqrt(0.1 / most), 10.0, 1e3) : 30.0));
+            length = std::min(width, length * (most > 0 ? std::clamp(std::sqrt(0.1 / most), 10.0, 100.0) : 30.0));
             trial.direction = 1;
         }
         return length != trial.earlier_length;
@@ -225,6 +229,7 @@ private:
     const Problem& problem_;
     const Position& at_;
     Scales& scales_;
+    bool responsive_ = false;  ///< some variable has a fair effect at its first length
 };
 
 }  // namespace infsup

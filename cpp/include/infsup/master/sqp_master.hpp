@@ -9,6 +9,7 @@ struct Inquest {
     Index idle_rounds = 0;
     Index probes = 0;
     bool localized = false;
+    bool kinked = false;
     bool doubtful = false;  ///< a probe failed in a way that the gradients do not explain
     double gained = 0;
 
@@ -17,6 +18,7 @@ struct Inquest {
         archive("idle_rounds", idle_rounds);
         archive("probes", probes);
         archive("localized", localized);
+        archive("kinked", kinked);
         archive("doubtful", doubtful);
         archive("gained", gained);
     }
@@ -31,6 +33,7 @@ struct MasterState {
     double first_magnitude = 0;
     Index calibrations = 0;
     Index rescues = 0;
+    Index surprises = 0;  ///< pokes that found a better point
     bool users_units = false;  ///< violations are no longer weighted
     double gap = infinity;
 
@@ -45,6 +48,7 @@ struct MasterState {
         archive("first_magnitude", first_magnitude);
         archive("calibrations", calibrations);
         archive("rescues", rescues);
+        archive("surprises", surprises);
         archive("users_units", users_units);
         archive("gap", gap);
     }
@@ -59,7 +63,7 @@ public:
 
     /// Needs a centre that has been searched.
     Status advance() {
-        if (state_.calibrations == 0) calibrate(true);
+        if (state_.calibrations == 0) calibrate();
         if (runs_away()) return Status::unbounded;
         const StepModel model = bundle_.model();
         const Proposal proposal = stepper_.propose(model, tolerance().violation);
@@ -162,7 +166,7 @@ private:
 
     Status conclude(const StepModel& model, const Proposal& proposal) {
         Inquest& inquest = state_.inquest;
-        if (scales_outdated()) return calibrate(std::abs(value()) > 1e3 * state_.gap);
+        if (scales_outdated()) return calibrate();
         if (proposal.found && !inquest.localized && leans_on_far_cuts(model, proposal)) {
             bundle_.localize(near);
             inquest = {.localized = true};
@@ -172,20 +176,28 @@ private:
         }
         const double threshold = std::max(100 * stepper_.in_merit(aim()), 0.0);
         const double violation = bundle_.violation(known_.center);
-        const Proposal linear = model.solve({nullptr, 1, 1, violation, state_.course.restoring()});
-        const double at_most = linear.found ? stepper_.predicted(linear) : infinity;
+        const double at_most = gain_within(model, 1);
         const bool certified = at_most <= threshold;
-        if (!certified && !inquest.doubtful && inquest.probes < (state_.course.kinks > 0 ? 10 + (3 * size()) : 2)) return probe(model, threshold);
+        // Among kinks a failed probe says little, so the cuts themselves must show that the neighbourhood is flat.
+        inquest.kinked = inquest.kinked || state_.course.kinks > 0;
+        const bool probed = inquest.probes >= 2 && (!inquest.kinked || certified || gain_within(model, 1e-3) <= threshold);
+        if (!certified && !probed && !inquest.doubtful && inquest.probes < 30 + (10 * size())) return probe(model, threshold);
         if (Calibration(problem_, known_.center, known_.scales).measure_noise(draws_.random)) return start_afresh();
         const bool feasible = violation <= tolerance().violation;
-        const bool promising = inquest.doubtful || state_.gap > std::max(threshold, stepper_.in_merit(tolerance()));
+        const bool promising = inquest.doubtful || !probed || state_.gap > std::max(threshold, stepper_.in_merit(tolerance()));
         const bool unsettled = (promising && !certified) || (!feasible && !state_.course.restoring());
         if (unsettled && rescue(feasible)) return start_afresh();
-        if (poke(threshold)) return Status::running;
+        if (poke(threshold)) return ++state_.surprises > 5 + size() ? Status::stalled : Status::running;
         if (state_.course.restoring()) return unsettled ? Status::stalled : confirm_infeasible();
         state_.gap = certified ? std::max(at_most, 0.0) : std::max(state_.gap, threshold);
-        if (inquest.doubtful && !certified) state_.gap = std::max(state_.gap, at_most);
+        if (promising && !certified) state_.gap = std::max(state_.gap, gain_within(model, 1e-2));
         return unsettled || too_noisy() || tol_ == 0 ? Status::stalled : Status::converged;
+    }
+
+    /// The most that the linear models allow within a radius: for a convex problem, a bound on the true gain there.
+    [[nodiscard]] double gain_within(const StepModel& model, double radius) const {
+        const Proposal linear = model.solve({nullptr, 1, radius, bundle_.violation(known_.center), state_.course.restoring()});
+        return linear.found ? stepper_.predicted(linear) : infinity;
     }
 
     /// Noise beyond the tolerance forbids success, unless it is only the rounding of numbers as large as the first ones.
@@ -218,9 +230,9 @@ private:
         return false;
     }
 
-    Status calibrate(bool may_shorten) {
+    Status calibrate() {
         const Vector before = known_.scales.lengths;
-        Calibration(problem_, known_.center, known_.scales).measure(may_shorten);
+        Calibration(problem_, known_.center, known_.scales).measure();
         state_.calibrated_at = known_.center.x;
         if (state_.calibrations++ == 0) {
             state_.start = known_.center.x;
@@ -264,7 +276,7 @@ private:
     Status probe(const StepModel& model, double threshold) {
         Inquest& inquest = state_.inquest;
         Metric metric = state_.course.metric;
-        if (inquest.probes % 2 == 1 || state_.course.kinks > 0) metric.reset(model.lengths, threshold / (near * near * near));
+        if (inquest.probes % 2 == 1 || inquest.kinked) metric.reset(model.lengths, threshold / (near * near * near));
         StepModel::Request request{&metric.matrix, 1, 1e-2, bundle_.violation(known_.center), state_.course.restoring()};
         Proposal proposal;
         proposal.step = Vector::zero(size());

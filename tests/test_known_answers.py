@@ -1,0 +1,97 @@
+"""The default method on problems whose optima are known."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import infsup
+import stress
+from constructed import CONSTRUCTED
+from published import PUBLISHED
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+CASES = {case.name: case for case in PUBLISHED + CONSTRUCTED}
+
+
+def assert_right(case, result):
+    value, violation = case.judge(result.x)
+    allowed = 1e-8 * abs(case.optimum) + 1e-9
+    assert result.success, result.message
+    assert violation <= 1e-8
+    assert (value, result.fun) == pytest.approx((case.optimum, case.optimum), abs=allowed, rel=0)
+    assert result.fun - 10 * allowed <= result.bound <= result.fun
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_case(name):
+    for rng in range(1 if CASES[name].starts > 1 else 3):
+        assert_right(CASES[name], CASES[name].solver()(rng=rng))
+
+
+@pytest.mark.parametrize("name", ["exp_cubic", "cb2", "watson8"])
+def test_compiled_case(name):
+    assert_right(CASES[name], CASES[name].solver(infsup.compiled)(rng=0))
+
+
+@pytest.mark.parametrize("name", ["oet1", "cb2", "tfi2", "rustem_howe1"])
+def test_reference_reaches_the_same_value(name):
+    case = CASES[name]
+    result = case.solver(engine=infsup.reference.Decomposition)(rng=0)
+    assert result.success
+    assert result.fun == pytest.approx(case.optimum, rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(28))
+def test_random_problem_in_random_units(seed):
+    _, verdict, details = stress.trial(seed)
+    assert verdict == "right", details
+
+
+def test_two_hundred_variables_on_a_table():
+    rng, n = np.random.default_rng(0), 200
+    a = rng.standard_normal((3000, n))
+    b = a @ rng.standard_normal(n) + rng.uniform(-1, 1, len(a))
+    result = infsup.minimax(lambda x, y: abs(x @ y[:-1] - y[-1]), np.zeros(n), over=infsup.Points(np.c_[a, b]), rng=0)
+    assert result.success
+    # The multipliers prove optimality: they cancel the signed rows, and each row attains the maximum.
+    rows = result.scenarios[:, :-1]
+    residuals = rows @ result.x - result.scenarios[:, -1]
+    assert (result.weights * np.sign(residuals)) @ rows == pytest.approx(np.zeros(n), abs=1e-6)
+    assert abs(residuals) == pytest.approx(abs(a @ result.x - b).max(), rel=1e-8)
+
+
+def test_two_hundred_variables_and_twenty_scenario_dimensions():
+    rng, n = np.random.default_rng(1), 200
+    mixing, target = rng.standard_normal((20, n)) / 10, rng.standard_normal(n)
+
+    def exact(x):
+        return ((x - target) ** 2).sum() + np.linalg.norm(mixing @ x)
+
+    def slope(x):
+        return 2 * (x - target) + mixing.T @ (mixing @ x) / np.linalg.norm(mixing @ x)
+
+    result = infsup.minimax(lambda x, y: ((x - target) ** 2).sum() + mixing @ x @ y, np.zeros(n), over=infsup.Ball(np.zeros(20), 1), rng=0)
+    assert result.success
+    assert (result.fun, exact(result.x)) == pytest.approx([optimize.minimize(exact, target, jac=slope, tol=1e-12).fun] * 2, rel=1e-8)
+
+
+def test_a_million_points():
+    rows = np.random.default_rng(2).uniform(-1, 1, (1_000_000, 2))
+    result = infsup.minimax(lambda x, y: np.maximum(abs(y[0] - x[0]), 2 * abs(y[1] - x[1])), [3, 3], over=infsup.Points(rows), rng=0)
+    assert (result.status, result.risk) == ("converged", 0)
+    assert result.fun == pytest.approx(np.ptp(rows[:, 1]), rel=1e-9)
+
+
+def test_a_constraint_that_jumps_at_a_place_that_x_moves():
+    limit = infsup.ForAll(lambda x, t: (t <= x[0]) * t - 0.6, (0, 1))
+    result = infsup.minimize(lambda x: (x[0] - 0.9) ** 2, [0.1], constraints=limit, rng=0)
+    assert result.success
+    assert result.x[0] == pytest.approx(0.6, abs=1e-8)
+
+
+@pytest.mark.parametrize("rng", range(5))
+def test_maximum_on_a_curved_cliff(rng):
+    def cliff(x, y):
+        return np.where(y[0] ** 2 + y[1] ** 2 + y[2] ** 2 <= 1, x @ y, -5.0)
+
+    assert infsup.worst_case(cliff, [1, 2, 2], over=[(-2, 2)] * 3, rng=rng).fun == pytest.approx(3, rel=1e-8)

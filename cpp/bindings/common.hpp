@@ -15,6 +15,7 @@ namespace py = pybind11;
 void bind_sets(py::module_& module);
 void bind_problem(py::module_& module);
 void bind_decomposition(py::module_& module);
+void bind_first_order(py::module_& module);
 
 /// Calls Python from a loop that may have released the GIL.
 ///

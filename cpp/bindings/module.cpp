@@ -1,4 +1,5 @@
 #include "common.hpp"
+#include "infsup/core/kernels.hpp"
 
 PYBIND11_MODULE(_core, module) {
     using namespace infsup::bindings;
@@ -6,4 +7,11 @@ PYBIND11_MODULE(_core, module) {
     bind_sets(module);
     bind_problem(module);
     bind_decomposition(module);
+    bind_first_order(module);
+    module.def("kernels", [] { return infsup::kernels().name; });
+    module.def("available_kernels", [] {
+        std::vector<std::string> names;
+        for (const auto* each = infsup::available_kernels(); *each != nullptr; ++each) names.emplace_back((*each)->name);
+        return names;
+    });
 }

@@ -200,15 +200,11 @@ Matrix::~Matrix() {
     if (data_ != local_.data()) delete[] data_;
 }
 
-void Matrix::resize(Index rows, Index cols) {
-    if (rows * cols > capacity_) {
-        auto* const larger_store = new double[rows * cols];
-        if (data_ != local_.data()) delete[] data_;
-        data_ = larger_store;
-        capacity_ = rows * cols;
-    }
-    across_ = rows_ = rows;
-    cols_ = cols;
+void Matrix::grow(Index capacity) {
+    auto* const larger_store = new double[capacity];
+    if (data_ != local_.data()) delete[] data_;
+    data_ = larger_store;
+    capacity_ = capacity;
 }
 
 Matrix Matrix::constant(Index rows, Index cols, double value) {

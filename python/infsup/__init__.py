@@ -4,6 +4,7 @@ from infsup import reference
 from infsup._compiled import CompiledFunction, compiled
 from infsup._constraints import ForAll
 from infsup._decomposition import Decomposition
+from infsup._first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
 from infsup._jobs import maximin, minimax, minimize, worst_case
 from infsup._policies import PiecewiseStep, PowerStep
 from infsup._results import ConstraintResult, History, IntermediateResult, Result, Status, WorstCase
@@ -29,6 +30,9 @@ __all__ = [
     "Result",
     "Simplex",
     "Status",
+    "StochasticMinimax",
+    "SwitchingMinimax",
+    "PartialGradient",
     "WorstCase",
     "compiled",
     "maximin",

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import importlib
+import inspect
 import math
 import numbers
 import operator
+import warnings
 from types import ModuleType
 from typing import Any, TypeAlias
 
@@ -94,6 +96,14 @@ def seed_from(rng: Seed) -> int:
         return 2 * int(np.random.default_rng(rng).integers(LARGEST_COUNT))
     except (TypeError, ValueError):
         raise TypeError(f"rng must be a seed >= 0, a numpy.random.Generator or None, not {rng!r:.80}") from None
+
+
+def warn(message: str) -> None:
+    """A UserWarning that points at the user's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("infsup."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -8,24 +8,36 @@ from numpy.typing import ArrayLike
 
 from infsup import _core
 from infsup._checks import Seed, finite_array, seed_from
-from infsup._decomposition import Decomposition
+from infsup._decomposition import MOST_VARIABLES, Decomposition
+from infsup._first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
+from infsup._first_order_options import refusal
 from infsup._functions import Oracles, UserFunction, Workers
-from infsup._minimax_solver import MinimaxSolver
+from infsup._minimax_solver import MinimaxSolver, problem_from
 from infsup._policies import sample_count
 from infsup._problem import NativeProblem, Problem
 from infsup._reporting import TermReport, translate
 from infsup._results import Result, Status, WorstCase
 from infsup._sets import scenario_set
 
-_ENGINES: dict[str, Any] = {"decomposition": Decomposition}
+_ENGINES: dict[str, Any] = {engine._method: engine for engine in (Decomposition, StochasticMinimax, SwitchingMinimax, PartialGradient)}
+# Up to here the dense master reaches all digits in about the time that a first-order method takes for three.
+AUTO_MOST_VARIABLES = 500
+
+
+def _automatic(fun: UserFunction, x0: ArrayLike, options: dict[str, Any]) -> str:
+    n = len(finite_array(x0, "x0", 1))
+    if n <= AUTO_MOST_VARIABLES or options.get("master") is not None:
+        return "decomposition"
+    problem = problem_from({"fun": fun, "x0": x0, "over": None, "bounds": None, "constraints": (), "jac": None, "args": ()} | options)
+    method = "switching" if len(problem.terms) > 1 else "stochastic"
+    return "decomposition" if n <= MOST_VARIABLES and (refusal(method, problem) or "subproblem" in options) else method
 
 
 def _solver(fun: UserFunction, x0: ArrayLike, method: str, options: dict[str, Any]) -> MinimaxSolver:
-    if method == "auto":
-        method = "decomposition"
-    if not isinstance(method, str) or method not in _ENGINES:
+    if not isinstance(method, str) or (method != "auto" and method not in _ENGINES):
         raise ValueError(f"method must be one of {['auto', *_ENGINES]}, not {method!r}")
-    solver: MinimaxSolver = _ENGINES[method](fun, x0, **options)
+    engine = _ENGINES[_automatic(fun, x0, options) if method == "auto" else method]
+    solver: MinimaxSolver = engine(fun, x0, **options)
     return solver
 
 

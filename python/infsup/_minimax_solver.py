@@ -78,7 +78,7 @@ class MinimaxSolver(Solver[Result]):
         return make_result(
             self._problem,
             report,
-            Status(verdict) if verdict == "infeasible" or self._engine.status != "running" else self._status,
+            self._status if verdict == "running" else Status(verdict),
             method=self._method,
             nit=self._engine.nit,
             nfev=self._oracles.watch.evaluations,

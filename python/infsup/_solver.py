@@ -80,6 +80,14 @@ class Solver(Generic[ResultT]):
     def _iterate(self) -> Array | None:
         return None
 
+    def _position(self) -> Any:
+        """What `reference.compare` follows."""
+        return self._iterate()
+
+    def _advance(self, iterations: int, after_each: Callable[[], Any] | None) -> None:
+        """Iterations alone, without a result."""
+        self._drive(iterations, math.inf, after_each and (lambda: after_each() is None))
+
     def _drive(self, iterations: int, seconds: float, go_on: Callable[[], bool] | None) -> None:
         self._status = Status.stopped
         self._status = Status(self._engine.run(iterations, seconds, LARGEST_COUNT, go_on))

@@ -10,7 +10,7 @@ from infsup._decomposition import checked_master, checked_subproblem
 from infsup._reporting import TermReport
 from infsup._results import Status
 from infsup._sets import Box
-from infsup.reference._base import MinimaxReference
+from infsup.reference._minimax import MinimaxReference
 from infsup.reference._draws import Draws
 from infsup.reference._sets import enclosing_box, project
 

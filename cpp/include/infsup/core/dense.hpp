@@ -3,6 +3,7 @@
 #include <array>
 #include <cstddef>
 #include <optional>
+#include <utility>
 
 // Dense arrays with eager, out-of-line arithmetic. Eigen does the products and factorisations, in one source file:
 // its expression templates, used throughout, made the build several times slower and tiny arrays no faster.
@@ -124,7 +125,21 @@ public:
     [[nodiscard]] double* end() const { return data_ + size(); }
 
     /// Does not keep the entries. Allocates only to grow.
-    void resize(Index rows, Index cols);
+    void resize(Index rows, Index cols) {
+        if (rows * cols > capacity_) grow(rows * cols);
+        across_ = rows_ = rows;
+        cols_ = cols;
+    }
+
+    /// With a matrix of the same shape, and without allocating.
+    void swap_entries(Matrix& other) {
+        if (data_ == local_.data() || other.data_ == other.local_.data()) {
+            for (Index i = 0; i < size(); ++i) std::swap(data_[i], other.data_[i]);
+        } else {
+            std::swap(data_, other.data_);
+            std::swap(capacity_, other.capacity_);
+        }
+    }
 
     template <class Function>
     [[nodiscard]] Matrix map(const Function& function) const {
@@ -134,6 +149,8 @@ public:
     }
 
 private:
+    void grow(Index capacity);
+
     static constexpr Index local_size = 32;
     Index capacity_ = local_size;
     std::array<double, local_size> local_;

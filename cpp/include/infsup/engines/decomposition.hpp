@@ -88,7 +88,10 @@ public:
     /// The best decision so far, after a final search with `share` of the usual samples. The run is not disturbed.
     /// With a share of zero, the last round's search has to do.
     Report report(double share) {
-        if (state.status != Status::running || (center().sites.empty() && !state.best.terms.empty())) return state.best;
+        if (state.status != Status::running) return state.best;
+        Report best = state.best;
+        best.status = Status::running;
+        if (center().sites.empty() && !best.terms.empty()) return best;
         State scratch = state;
         Position& at = scratch.master.known.center;
         Report current;
@@ -102,7 +105,7 @@ public:
         }
         const Effort effort = round_effort();
         if (!options_.master) sqp(scratch, effort).explain(current, adversary_);
-        return state.best.terms.empty() || improves(current, current.violation()) ? current : state.best;
+        return state.best.terms.empty() || improves(current, current.violation()) ? current : best;
     }
 
     State state;

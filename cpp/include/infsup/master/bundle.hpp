@@ -251,15 +251,23 @@ private:
 
     /// On a smooth function the change in value is close to the mean of what the two slopes give.
     [[nodiscard]] Bend bend_between(Index j, const Vector& step, const Site& here, Index from, const Site& there, Index to) const {
-        const double before = here.gradients.row(from).dot(step);
-        const double after = there.gradients.row(to).dot(step);
+        double before = 0;
+        double after = 0;
+        double sizes = 0;
+        double stride = 0;
+        for (Index i = 0; i < step.size(); ++i) {
+            before += here.gradients(from, i) * step[i];
+            after += there.gradients(to, i) * step[i];
+            sizes += std::abs(here.gradients(from, i) * step[i]);
+            stride = std::max(stride, std::abs(step[i]) / known_.scales.lengths[i]);
+        }
         const double change = there.values[to] - here.values[from];
         if (!std::isfinite(change)) return {true, 0};
         // A level below its value comes from beside a kink.
         if (here.levels[from] != here.values[from] || there.levels[to] != there.values[to]) return {false, 0};
         const TermScale& scale = known_.scales.terms[j];
-        const double doubt = (8 * scale.error(scale.entry(here.points, from))) + (1e-3 * here.gradients.row(from).abs().dot(step.abs()));
-        return {std::abs(change - ((before + after) / 2)) <= (0.25 * std::abs(after - before)) + doubt, std::max(0.0, change - std::max(before, after))};
+        const double doubt = (8 * scale.error(scale.entry(here.points, from))) + (1e-3 * sizes);
+        return {std::abs(change - ((before + after) / 2)) <= (std::clamp(10 * stride, 0.02, 0.25) * std::abs(after - before)) + doubt, std::max(0.0, change - std::max(before, after))};
     }
 
     static void use_gradient(const Term& term, const Vector& x, Site& site) {

@@ -20,8 +20,8 @@ public:
         Vector mismatch;
         site.gradients = estimate(x, {site.points, site.values}, mismatch);
         bool concave = false;
-        double distance = std::min(300.0, 1e-3 / share_);
-        for (int attempt = 0; attempt < 3 && distance > 3 && mismatch.any(); ++attempt, distance *= 2) {
+        for (const double distance : {20.0, 100.0, 500.0, 2000.0}) {
+            if (distance * share_ > 1e-3 || !mismatch.any()) break;
             Indices doubtful;
             for (Index row = 0; row < site.size(); ++row)
                 if (mismatch[row] != 0) doubtful.push_back(row);
@@ -35,10 +35,10 @@ public:
             const Matrix gradients = estimate(aside, there, left);
             for (Index i = 0; i < count(doubtful); ++i) {
                 const Index row = doubtful[i];
-                if (std::abs(left[i]) > std::abs(mismatch[row]) / 4) continue;
+                if (left[i] != 0) continue;
                 site.gradients.row(row) = gradients.row(i);
                 site.levels[row] = there.values[i] + gradients.row(i).dot(x - aside);
-                concave = concave || (left[i] == 0 && mismatch[row] < 0 && std::ranges::find(site.peaks, row) != site.peaks.end());
+                concave = concave || (mismatch[row] < 0 && std::ranges::find(site.peaks, row) != site.peaks.end());
                 site.levels[row] = std::min(site.levels[row], site.values[row]);
                 mismatch[row] = left[i];
             }

@@ -37,10 +37,10 @@ struct Metric {
             // Mixing in a change that points the wrong way would pile up curvature across the step.
             change = 0.2 * image;
             curvature = 0.2 * expected;
-        } else if (curvature < 0.2 * expected) {
-            const double share = 0.8 * expected / (expected - curvature);
+        } else if (curvature < 0.05 * expected) {
+            const double share = 0.95 * expected / (expected - curvature);
             change = share * change + (1 - share) * image;
-            curvature = 0.2 * expected;
+            curvature = 0.05 * expected;
         }
         image /= std::sqrt(expected);
         change /= std::sqrt(curvature);

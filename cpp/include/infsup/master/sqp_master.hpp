@@ -7,6 +7,7 @@ namespace infsup {
 /// The evidence gathered for stopping at the current decision. Real progress wipes it.
 struct Inquest {
     Index idle_rounds = 0;
+    Index polishes = 0;
     Index probes = 0;
     bool localized = false;
     bool kinked = false;
@@ -16,6 +17,7 @@ struct Inquest {
     template <class Archive>
     void visit(Archive& archive) {
         archive("idle_rounds", idle_rounds);
+        archive("polishes", polishes);
         archive("probes", probes);
         archive("localized", localized);
         archive("kinked", kinked);
@@ -70,7 +72,7 @@ public:
         state_.gap = proposal.found ? std::max(stepper_.predicted(proposal), 0.0) : infinity;
         if (!proposal.found || !worth_trying()) return conclude(model, proposal);
         ++state_.inquest.idle_rounds;
-        note(stepper_.attempt(model, proposal, aim(), false));
+        note(stepper_.attempt(model, proposal, aim(), Stepper::Purpose::progress));
         return Status::running;
     }
 
@@ -178,10 +180,18 @@ private:
         const double violation = bundle_.violation(known_.center);
         const double at_most = gain_within(model, 1);
         const bool certified = at_most <= threshold;
-        // Among kinks a failed probe says little, so the cuts themselves must show that the neighbourhood is flat.
+        // A small step is weak evidence: the metric may overrate a flat direction. So the models themselves must show
+        // that the neighbourhood is flat, after a few more steps or with the cuts of probes.
         inquest.kinked = inquest.kinked || state_.course.kinks > 0;
-        const bool probed = inquest.probes >= 2 && (!inquest.kinked || certified || gain_within(model, 1e-3) <= threshold);
-        if (!certified && !probed && !inquest.doubtful && inquest.probes < 30 + (10 * size())) return probe(model, threshold);
+        const bool flat = certified || gain_within(model, inquest.kinked ? 1e-3 : 2e-2) <= threshold;
+        if (!flat && !inquest.kinked && proposal.found && inquest.polishes < 3 && inquest.probes == 0) {
+            ++inquest.polishes;
+            note(stepper_.attempt(model, proposal, aim(), Stepper::Purpose::polish));
+            return Status::running;
+        }
+        const bool exhausted = inquest.probes >= (inquest.kinked ? 30 + (10 * size()) : 4 + (2 * size()));
+        if (!flat && !exhausted && !inquest.doubtful) return probe(model, threshold);
+        const bool probed = flat || !inquest.kinked;
         if (Calibration(problem_, known_.center, known_.scales).measure_noise(draws_.random)) return start_afresh();
         const bool feasible = violation <= tolerance().violation;
         const bool promising = inquest.doubtful || !probed || state_.gap > std::max(threshold, stepper_.in_merit(tolerance()));
@@ -216,7 +226,11 @@ private:
     /// Whether the scales were measured where the functions looked quite different.
     [[nodiscard]] bool scales_outdated() const {
         if (state_.calibrations >= 12 || state_.users_units || known_.scales.norm(known_.center.x - state_.calibrated_at) < 1e-3) return false;
-        if (std::abs(value()) < floor_share * variation() || std::abs(value()) > 1e3 * known_.scales.terms[0].magnitude[0]) return true;
+        // An objective that is zero on a slope has been resolved to its last digits already.
+        const Site& top = known_.center.sites[0];
+        const bool steep = top.gradients.row(argmax(top.levels)).abs().dot(known_.scales.lengths) > 0.1 * variation();
+        const bool resolved = steep && std::abs(value()) < 1e-13 * variation();
+        if ((std::abs(value()) < floor_share * variation() && !resolved) || std::abs(value()) > 1e3 * known_.scales.terms[0].magnitude[0]) return true;
         for (Index j = 1; j < problem_.size(); ++j) {
             const Site& site = known_.center.sites[j];
             const TermScale& scale = known_.scales.terms[j];
@@ -265,9 +279,9 @@ private:
     bool rescue(bool feasible) {
         if (++state_.rescues > 4) return false;
         if (!feasible && !state_.course.restoring()) state_.course.restore_until = tolerance().violation + epsilon;
-        if (known_.central && state_.rescues == 3)
+        if (state_.rescues == 3)
             for (Index j = 0; j < problem_.size(); ++j) known_.followed[j] = problem_.terms[j].continuous() && !known_.scales.terms[j].noise.any() ? 1 : 0;
-        known_.central = true;
+        known_.central = !state_.inquest.kinked || state_.rescues > 2;
         return true;
     }
 
@@ -293,7 +307,7 @@ private:
         if (!proposal.found) inquest.doubtful = true;
         if (!proposal.found || !(stepper_.predicted(proposal) > threshold / 100)) return Status::running;
         const double expected = stepper_.predicted(proposal);
-        const Stepper::Outcome outcome = stepper_.attempt(model, proposal, aim(), true);
+        const Stepper::Outcome outcome = stepper_.attempt(model, proposal, aim(), Stepper::Purpose::probe);
         if (!outcome.accepted && outcome.defect > (expected / 2) + (threshold / 8)) inquest.doubtful = true;
         if (outcome.accepted && outcome.gain > expected / 2) {
             state_.course.metric.matrix = metric.matrix * (request.metric_factor / 4);

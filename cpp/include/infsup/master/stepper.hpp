@@ -39,6 +39,9 @@ struct Margins {
 /// case and not by the kept scenarios.
 class Stepper {
 public:
+    /// A polish may lose within the aim, for the sake of a smaller slope. A probe is meant to overshoot.
+    enum class Purpose : std::uint8_t { progress, polish, probe };
+
     struct Outcome {
         bool accepted = false;
         double gain = 0;
@@ -88,7 +91,8 @@ public:
     }
 
     /// Tries a step: moves there, or learns why not. A probe leaves the radius alone when it fails.
-    Outcome attempt(const StepModel& model, Proposal proposal, const Margins& aim, bool probing) {
+    Outcome attempt(const StepModel& model, Proposal proposal, const Margins& aim, Purpose purpose) {
+        const bool probing = purpose != Purpose::progress;
         const double expected = predicted(proposal);
         const double length = known_.scales.norm(proposal.step);
         course_.pace = expected;
@@ -99,7 +103,7 @@ public:
         try {
             trial = visit(proposal.step, aim);
             gain = merit(known_.center) - merit(trial);
-            if (gain < 0.1 * expected) correct(model, proposal, aim, expected, trial, gain);
+            if (gain < 0.1 * expected && purpose != Purpose::polish) correct(model, proposal, aim, expected, trial, gain);
             if (!probing && -gain > 100 * std::max(expected, steepness(model, proposal))) return back_off(length / 4);
             bundle_.linearize(trial);
         } catch (const NotFinite&) {
@@ -107,13 +111,13 @@ public:
         }
         const Comparison comparison = bundle_.compare(model, proposal, trial);
         course_.kinks = comparison.kinked > 0.01 ? 6 : std::max<Index>(course_.kinks - 1, 0);
-        if (comparison.kinked < 0.5) course_.metric.update(trial.x - known_.center.x, comparison.gradient_change, known_.scales.lengths);
+        if (comparison.kinked < 0.5 && length > 1e-7) course_.metric.update(trial.x - known_.center.x, comparison.gradient_change, known_.scales.lengths);
         // Within rounding of the merit function, a step may still mend a violation.
         const bool mends = gain > -aim.value && !course_.restoring() && bundle_.violation(trial) < bundle_.violation(known_.center) / 2;
-        const bool accepted = (gain > 0 && gain >= 1e-3 * expected) || mends;
+        const bool accepted = (gain > 0 && gain >= 1e-3 * expected) || mends || (purpose == Purpose::polish && gain > -in_merit(aim));
         if (accepted) {
             bundle_.move_to(std::move(trial), model, proposal, course_.kinks > 0);
-            adapt_radius(length, gain / expected);
+            if (purpose != Purpose::polish) adapt_radius(length, gain / expected);
             course_.rejections = 0;
         } else {
             reject(proposal, trial, aim, {expected, gain, comparison.kinked > 0.01, probing});

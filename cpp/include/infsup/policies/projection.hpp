@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "infsup/sets/set.hpp"
+#include "infsup/sets/box.hpp"
 
 namespace infsup {
 

@@ -15,63 +15,27 @@ from infsup._minimax_solver import problem_from
 from infsup._reporting import Report, TermReport, make_result
 from infsup._results import IntermediateResult, Result, Status, history_from
 from infsup._sets import Points
+from infsup.reference._loop import Reference
 from infsup.reference._draws import Draws
 from infsup.reference._sets import enclosing_box, project
 
 
-def arguments_of(native: type, given: tuple[Any, ...], named: dict[str, Any]) -> dict[str, Any]:
-    """A reference takes exactly the arguments of its native class."""
-    bound = inspect.signature(native).bind(*given, **named)
-    bound.apply_defaults()
-    return dict(bound.arguments)
+class MinimaxReference(Reference[Result]):
+    x: Array
 
-
-class MinimaxReference:
-    native: ClassVar[Any]
-    default_iterations: ClassVar[int]
-
-    def __init__(self, *given: Any, **named: Any) -> None:
-        self._options = arguments_of(self.native, given, named)
-        if self._options.get("starts", 1) != 1 or self._options["max_evals"] is not None:
+    def _set_up(self) -> None:
+        if self._options["starts"] != 1 or self._options["max_evals"] is not None:
             raise ValueError("starts and max_evals are not part of the published methods; use the native engine")
         self._problem = problem_from(self._options)
-        self._tol, self._seed = non_negative(self._options["tol"], "tol"), seed_from(self._options["rng"])
-        self._draws = Draws(self._seed)
-        self._nit = self._nfev = 0
-        self._status, self._bound = Status.stopped, -math.inf
-        self.x: Array = self._problem.x0.copy()
+        self._bound = -math.inf
+        self.x = self._problem.x0.copy()
         self._begin()
 
     def _begin(self) -> None:
         raise NotImplementedError
 
-    def _step(self, k: int) -> Status | None:
-        """Iteration k. Returns a status if the method has ended."""
-        raise NotImplementedError
-
-    def run(self, max_iter: int | None = None, *, max_time: float | None = None) -> Result:
-        """Do up to `max_iter` more iterations, and return the result so far."""
-        iterations = next(n for n in (max_iter, self._options["max_iter"], self.default_iterations) if n is not None)
-        deadline = time.monotonic() + next(t for t in (max_time, self._options["max_time"], math.inf) if t is not None)
-        if self._status not in (Status.converged, Status.stalled):
-            self._status = self._iterate(iterations, deadline)
-        return self.result()
-
-    def _iterate(self, iterations: int, deadline: float) -> Status:
-        for _ in range(iterations):
-            if time.monotonic() > deadline:
-                return Status.max_time
-            ended = self._step(self._nit + 1)
-            self._nit += 1
-            if ended:
-                return ended
-            if self._options["callback"]:
-                unknown = {"fun": math.nan, "gap": math.inf, "maxcv": math.nan}
-                try:
-                    self._options["callback"](IntermediateResult(x=self.x.copy(), nit=self._nit, nfev=self._nfev, **unknown))
-                except StopIteration:
-                    return Status.stopped
-        return Status.max_iter
+    def _position(self) -> Array:
+        return self.x
 
     def result(self) -> Result:
         """The current iterate, after a final search."""

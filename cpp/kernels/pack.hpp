@@ -1,0 +1,28 @@
+#pragma once
+
+#include <cstddef>
+
+// INFSUP_TARGET names the instruction set that this translation unit is compiled for.
+namespace infsup::INFSUP_TARGET {
+
+using Index = std::ptrdiff_t;
+
+#if defined(__AVX512F__)
+constexpr Index lanes = 8;
+#elif defined(__AVX2__)
+constexpr Index lanes = 4;
+#else
+constexpr Index lanes = 2;
+#endif
+
+using Pack = double __attribute__((vector_size(8 * lanes)));
+
+inline Pack load(const double* from) {
+    Pack pack;
+    __builtin_memcpy(&pack, from, sizeof pack);
+    return pack;
+}
+
+inline void store(double* to, Pack pack) { __builtin_memcpy(to, &pack, sizeof pack); }
+
+}  // namespace infsup::INFSUP_TARGET

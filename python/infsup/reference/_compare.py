@@ -1,0 +1,45 @@
+"""Sets an engine beside its reference."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from infsup._checks import Seed, seed_from, whole_number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """The largest difference between the two paths, and the reference's time per iteration over the engine's."""
+
+    max_difference: float
+    speed_ratio: float
+    nit: int
+
+
+def compare(engine: type, /, *arguments: Any, max_iter: int = 1000, rng: Seed = 0, **options: Any) -> Comparison:
+    """Run an engine class such as `infsup.SwitchingMinimax` and its reference on the same arguments and seed.
+
+    Paths are those of x, or of the level for `OptimalSubmeasure`. They can agree only if the policies are explicit
+    (`step` and `slack`; `level_step` and `moment_step`; `master` and `subproblem`), since the defaults are our own.
+    """
+    from infsup import reference
+
+    if getattr(engine, "__name__", None) not in reference.__all__ or hasattr(engine, "native"):
+        raise TypeError(f"engine must be one of infsup's five engine classes, not {engine!r}")
+    iterations, seed = whole_number(max_iter, "max_iter"), seed_from(rng) // 2
+    paths, seconds = [], []
+    for kind in (engine, getattr(reference, engine.__name__)):
+        path: list[Any] = []
+        traced = kind(*arguments, rng=seed, **{"tol": 0} | options)
+        traced._advance(iterations, lambda traced=traced, path=path: path.append(np.copy(traced._position())))
+        timed = kind(*arguments, rng=seed, **{"tol": 0} | options)
+        start = time.perf_counter()
+        timed._advance(iterations, None)
+        seconds.append((time.perf_counter() - start) / len(path))
+        paths.append(path)
+    differences = [np.abs(ours - theirs).max() for ours, theirs in zip(*paths, strict=False)]
+    return Comparison(max_difference=float(np.max(differences)), speed_ratio=seconds[1] / seconds[0], nit=len(differences))

@@ -24,6 +24,18 @@ py::tuple worst_case(const Problem& problem, bool native, const Vector& x, std::
     }));
 }
 
+/// The local maxima over a set, highest first, and the risk. Climbs start from the `known` points too.
+py::tuple peaks(std::shared_ptr<Oracle> oracle, std::shared_ptr<Set> over, bool native, const Vector& x, std::uint64_t seed, Index samples, const Batch& known, double precision) {
+    const Term term{.name = "the function", .function = std::move(oracle), .gradient = {}, .partial = {}, .over = over};
+    const Findings found = with_gil_released(native, [&] {
+        Draws draws(seed);
+        Effort effort = Effort::thorough(samples, (2 * known.rows()) + 8);
+        effort.precision = {precision, 1e-3};
+        return Search(over).run([&](const Batch& points) { return term.values(x, points); }, known, first_indices(known.rows()), effort, draws);
+    });
+    return py::make_tuple(found.peaks.points, found.peaks.values, found.risk);
+}
+
 }  // namespace
 
 void bind_decomposition(py::module_& module) {
@@ -31,6 +43,7 @@ void bind_decomposition(py::module_& module) {
         .def(py::init(&create))
         .def_property_readonly("skipped_starts", [](const Run<Method>& self) { return self.engine.state.skipped_starts; });
     module.def("worst_case", &worst_case);
+    module.def("peaks", &peaks);
 }
 
 }  // namespace infsup::bindings

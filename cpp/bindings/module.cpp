@@ -8,6 +8,7 @@ PYBIND11_MODULE(_core, module) {
     bind_problem(module);
     bind_decomposition(module);
     bind_first_order(module);
+    bind_design(module);
     module.def("kernels", [] { return infsup::kernels().name; });
     module.def("available_kernels", [] {
         std::vector<std::string> names;

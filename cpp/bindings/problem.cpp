@@ -3,6 +3,7 @@
 #include "common.hpp"
 #include "infsup/core/caching_oracle.hpp"
 #include "infsup/core/compiled_oracle.hpp"
+#include "infsup/core/lagrangian_oracle.hpp"
 #include "infsup/policies/samplers.hpp"
 #include "infsup/policies/schedules.hpp"
 #include "numpy_oracle.hpp"
@@ -35,7 +36,8 @@ OraclePointer compiled_oracle(const Sizes& sizes, std::uintptr_t address, std::u
 }
 
 void bind_oracles(py::module_& module) {
-    py::class_<Watch, WatchPointer>(module, "Watch").def(py::init(&interruptible_watch)).def_readwrite("evaluations", &Watch::evaluations);
+    py::class_<Watch, WatchPointer>(module, "Watch").def(py::init(&interruptible_watch)).def_readwrite("evaluations", &Watch::evaluations).def("limit", &Watch::limit).def("lift_limits", &Watch::lift_limits);
+    py::register_exception<LimitReached>(module, "LimitReached");
     py::class_<Oracle, OraclePointer>(module, "Oracle").def("evaluate", [](Oracle& oracle, const Vector& x, const Batch& points) {
         Matrix values(points.rows(), oracle.shape.outputs);
         if (values.size() > 0) oracle.evaluate(x.data(), points.data(), points.rows(), values.data());
@@ -49,6 +51,9 @@ void bind_oracles(py::module_& module) {
         .def("confirms", &NumpyOracle::confirms);
     module.def("compiled_oracle", &compiled_oracle);
     module.def("caching_oracle", [](OraclePointer inner) -> OraclePointer { return std::make_shared<CachingOracle>(std::move(inner)); });
+    module.def("lagrangian_oracle", [](std::vector<OraclePointer> functions, Vector centres) -> OraclePointer {
+        return std::make_shared<LagrangianOracle>(std::move(functions), std::move(centres));
+    });
     module.def("linear_oracles", [](const Matrix& matrix) -> std::pair<OraclePointer, OraclePointer> {
         return {std::make_shared<LinearOracle>(matrix), std::make_shared<ConstantOracle>(matrix.cols(), Vector(matrix.transpose()))};
     });

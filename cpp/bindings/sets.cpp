@@ -17,8 +17,10 @@ SetPointer make(Arguments... arguments) {
     return std::make_shared<Kind>(std::move(arguments)...);
 }
 
-py::tuple solve(Matrix hessian, Vector gradient, const Matrix& rows, Vector limits) {
-    const QpSolution found = solve_semidefinite_qp({std::move(hessian), std::move(gradient), rows.transpose(), std::move(limits), {}, {}});
+py::tuple solve(Matrix hessian, Vector gradient, const Matrix& rows, Vector limits, bool definite) {
+    const Qp qp{std::move(hessian), std::move(gradient), rows.transpose(), std::move(limits), {}, {}};
+    const auto watch = interruptible_watch();
+    const QpSolution found = definite ? solve_qp(qp, {}, watch.get()) : solve_semidefinite_qp(qp, watch.get());
     constexpr std::array names{"solved", "infeasible", "unbounded", "failed"};
     return py::make_tuple(names.at(static_cast<std::size_t>(found.status)), found.x, found.multipliers);
 }
@@ -33,10 +35,10 @@ void bind_sets(py::module_& module) {
             set.project(span_of(point));
             return point;
         })
-        .def("sample", [](const SetPointer& set, std::uint64_t seed, Index size) {
+        .def("sample", [](const SetPointer& set, std::uint64_t seed, Index size, bool quasi) {
             Batch points(size, set->dimension());
             Draws draws(seed);
-            UniformSampler(set).draw(draws, 0, Slots::of(points, 0, size));
+            (quasi ? AnySampler{QuasiSampler(set)} : AnySampler{UniformSampler(set)}).draw(draws, 0, Slots::of(points, 0, size));
             return points;
         });
     module.def("box", &make<Box, Vector, Vector>);
@@ -51,7 +53,7 @@ void bind_sets(py::module_& module) {
         return make<Polytope>(std::move(a), std::move(b), std::move(lower), std::move(upper), std::move(units),
                               Patch{Patch::Body::polytope, 0, std::move(origin), std::move(basis), std::move(inverse), std::move(faces)});
     });
-    module.def("solve_qp", &solve);
+    module.def("solve_qp", &solve, py::arg(), py::arg(), py::arg(), py::arg(), py::arg("definite") = false);
 }
 
 }  // namespace infsup::bindings

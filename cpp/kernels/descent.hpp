@@ -48,10 +48,10 @@ void move_at(const Move& step, Index i) {
     put(step.gradient_sum, get(step.gradient_sum) + change);
     Number next = x - (step.metric != nullptr ? change * get(step.metric) : change);
     if (step.lower != nullptr) {
-        const Number lower = get(step.lower);
-        const Number upper = get(step.upper);
-        next = next < lower ? lower : next;
-        next = next > upper ? upper : next;
+        const Number lower = step.shared_limits ? step.lower[0] - Number{} : get(step.lower);
+        const Number upper = step.shared_limits ? step.upper[0] - Number{} : get(step.upper);
+        next = lower > next ? lower : next;
+        next = upper < next ? upper : next;
     }
     put(step.next, next);
 }

@@ -1,8 +1,9 @@
 #include "descent.hpp"
+#include "scoring.hpp"
 
 namespace infsup::INFSUP_TARGET {
 
 extern const Kernels table;
-const Kernels table{INFSUP_TARGET_NAME, products, move};
+const Kernels table{INFSUP_TARGET_NAME, products, move, score, gather<double>, gather<float>, cross, combine};
 
 }  // namespace infsup::INFSUP_TARGET

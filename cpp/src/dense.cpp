@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdlib>
 #include <functional>
 #include <limits>
+#include <new>
 
 namespace infsup {
 namespace {
@@ -184,7 +186,7 @@ Matrix& Matrix::operator=(Matrix&& other) noexcept {
     if (other.data_ == other.local_.data()) {
         std::copy_n(other.data_, other.size(), data_);
     } else {
-        if (data_ != local_.data()) delete[] data_;
+        if (data_ != local_.data()) std::free(data_);
         data_ = other.data_;
         capacity_ = other.capacity_;
         other.data_ = other.local_.data();
@@ -197,13 +199,15 @@ Matrix& Matrix::operator=(Matrix&& other) noexcept {
 }
 
 Matrix::~Matrix() {
-    if (data_ != local_.data()) delete[] data_;
+    if (data_ != local_.data()) std::free(data_);
 }
 
 void Matrix::grow(Index capacity) {
-    auto* const larger_store = new double[capacity];
-    if (data_ != local_.data()) delete[] data_;
-    data_ = larger_store;
+    // Long arrays start on a cache line, so that no vector load straddles two.
+    void* const larger_store = capacity < 1024 ? std::malloc(sizeof(double) * capacity) : std::aligned_alloc(64, 64 * ((capacity + 7) / 8));
+    if (larger_store == nullptr) throw std::bad_alloc();
+    if (data_ != local_.data()) std::free(data_);
+    data_ = static_cast<double*>(larger_store);
     capacity_ = capacity;
 }
 

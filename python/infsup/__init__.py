@@ -4,8 +4,16 @@ from infsup import reference
 from infsup._compiled import CompiledFunction, compiled
 from infsup._constraints import ForAll
 from infsup._decomposition import Decomposition
+from infsup._design.criteria import LinearCriterion, MomentCriterion, PhiCriterion
+from infsup._design.jobs import optimal_design, select_rows
+from infsup._design.recursion import OptimalSubmeasure
+from infsup._design.results import Design, Selection
+from infsup._design.stream import StreamSelector
 from infsup._first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
 from infsup._jobs import maximin, minimax, minimize, worst_case
+from infsup._moments.job import moment_bounds
+from infsup._moments.results import Distribution, MomentBounds
+from infsup._moments.statements import Moment
 from infsup._policies import PiecewiseStep, PowerStep
 from infsup._results import ConstraintResult, History, IntermediateResult, Result, Status, WorstCase
 from infsup._sets import Ball, Box, Ellipsoid, Points, Polytope, Product, Simplex
@@ -30,6 +38,19 @@ __all__ = [
     "Result",
     "Simplex",
     "Status",
+    "moment_bounds",
+    "Distribution",
+    "MomentBounds",
+    "Moment",
+    "LinearCriterion",
+    "MomentCriterion",
+    "PhiCriterion",
+    "optimal_design",
+    "select_rows",
+    "OptimalSubmeasure",
+    "Design",
+    "Selection",
+    "StreamSelector",
     "StochasticMinimax",
     "SwitchingMinimax",
     "PartialGradient",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from infsup._checks import Array, finite_array, non_negative, positive, warn
-from infsup._policies import PiecewiseStep, PowerStep, Schedule, checked_schedule, sample_count
+from infsup._policies import Schedule, checked_schedule, decay, sample_count
 from infsup._problem import Problem
 
 
@@ -66,13 +66,6 @@ def _cumulative_law(probabilities: Any, n: int) -> Array | Callable[[int], Array
     if callable(probabilities):
         return lambda k: accumulate(probabilities(k), f"probabilities({k})")
     return None if probabilities is None else accumulate(probabilities, "probabilities")
-
-
-def decay(schedule: Schedule | None) -> float | None:
-    """The power at which a schedule falls in the end, if that can be known without calling it."""
-    if isinstance(schedule, PowerStep):
-        return schedule.power
-    return 0.0 if isinstance(schedule, PiecewiseStep | float) else None
 
 
 def _broken_conditions(step: Schedule | None, slack: Schedule | None) -> list[str]:

@@ -19,6 +19,7 @@ UserFunction: TypeAlias = Callable[..., Any] | CompiledFunction
 Workers: TypeAlias = int | Executor
 
 _POINTWISE, _BATCHED, _SPREAD = range(3)
+_NO_X = np.empty(0)
 
 
 class WithArguments:
@@ -35,15 +36,18 @@ class Function:
     """A function of any accepted kind, with the name by which errors call it."""
 
     def __init__(self, source: Any, name: str, args: tuple[Any, ...] = ()) -> None:
-        if not callable(source) and type(source).__name__ != "LowLevelCallable":
-            if not isinstance(source, CompiledFunction):
-                require_callable(source, name)
-        elif type(source).__name__ in ("LowLevelCallable", "CFunc"):
+        if not self.accepts(source):
+            require_callable(source, name)
+        if type(source).__name__ in ("LowLevelCallable", "CFunc"):
             source = CompiledFunction(source)
         if isinstance(source, CompiledFunction) and args:
             raise ValueError(f"args cannot reach {name}, a CompiledFunction; pass them as its data")
         self.source, self.name, self.args = source, name, args
         self.is_compiled = isinstance(source, CompiledFunction | NumbaFunction)
+
+    @staticmethod
+    def accepts(source: Any) -> bool:
+        return callable(source) or isinstance(source, CompiledFunction) or type(source).__name__ == "LowLevelCallable"
 
     @staticmethod
     def optional(source: Any, name: str, args: tuple[Any, ...] = ()) -> Function | None:
@@ -60,10 +64,10 @@ class Function:
         values = call_pointer(self.source, arguments[0], np.array(arguments[1:]), outputs)
         return values[0] if outputs == 1 else values
 
-    def count_outputs(self, x: Array) -> int:
+    def count_outputs(self, point: Any) -> int:
         if isinstance(self.source, CompiledFunction):
             return self.source._outputs
-        values = real_array(self.python(x.copy()), f"the result of {self.name}")
+        values = real_array(self.python(np.copy(point)[()]), f"the result of {self.name}")
         if values.size == 0 or values.size != max(values.shape, default=1):
             raise ValueError(f"{self.name} must return a number or a vector, but returned shape {values.shape}")
         return values.size
@@ -129,6 +133,25 @@ class Oracles:
 
         self.lend(pointer)
         return _core.compiled_oracle(sizes, pointer._address, pointer._data_address, self.threads, self.watch, self.lend(explain))
+
+
+class FunctionOfPoints:
+    """A function of y alone, called with points one a row. It returns finite numbers, one point a row."""
+
+    def __init__(self, function: Function, over: Set, outputs: int, oracles: Oracles) -> None:
+        self._name, self._oracles = function.name, oracles
+        self.oracle, self.probed = oracles.make(function, _NO_X, over, outputs)
+
+    def __call__(self, points: Array) -> Array:
+        values = self.oracle.evaluate(_NO_X, points)
+        if not np.isfinite(values).all():
+            row, column = np.argwhere(~np.isfinite(values))[0]
+            raise ValueError(f"{self._name} is {'NaN' if np.isnan(values[row, column]) else 'infinite'} at y = {points[row]}")
+        return values
+
+    def confirms(self, point: Array) -> bool:
+        """Whether a single call agrees with the batches, where those were taken on trust."""
+        return self.probed is None or self.probed.confirms(_NO_X, point, self(point[None])[0, 0])
 
 
 def _with_integer_index(partial: Callable[..., Any]) -> Callable[..., Any]:

@@ -115,7 +115,7 @@ def _fingerprint(problem: Problem) -> list[float]:
     x = problem.bounds._native.project(problem.x0 + 0.01 * np.cos(np.arange(len(problem.x0))) * np.abs(problem.x0))
     numbers = [float(np.arctan(side).sum()) for side in (problem.bounds._native.lower, problem.bounds._native.upper)]
     for term in problem.terms:
-        y = [term.over._as_point(term.over._native.sample(0, 1)[0])] if term.over else []
+        y = [term.over._as_point(term.over._native.sample(0, 1, False)[0])] if term.over else []
         first, second = (float(np.sum(term.function.at_point(term.outputs, x.copy(), *np.copy(y)))) for _ in range(2))
         numbers += [first if first == second else np.nan, float(np.sum(y)), sum(sign + offset for _, sign, offset in term.sides)]
     return numbers

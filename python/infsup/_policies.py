@@ -68,6 +68,13 @@ def checked_schedule(value: Any, name: str, check: Callable[[Any, str], float]) 
     return (lambda k: check(value(k), f"{name}({k})")) if callable(value) else check(value, name)
 
 
+def decay(schedule: Schedule | None) -> float | None:
+    """The power at which a schedule falls in the end, if that can be known without calling it."""
+    if isinstance(schedule, PowerStep):
+        return schedule.power
+    return 0.0 if isinstance(schedule, PiecewiseStep | float) else None
+
+
 def native_schedule(schedule: Schedule, oracles: Oracles) -> _core.Schedule:
     if isinstance(schedule, PowerStep):
         return _core.Schedule.power(schedule.scale, schedule.power, schedule.offset)

@@ -46,13 +46,34 @@ class Set:
         if not self._bounded:
             raise ValueError(f"cannot sample from {self!r}: it is unbounded")
         size = whole_number(size, "size", least=0, most=2**31 // self.dimension)
-        return self._as_rows(self._native.sample(seed_from(rng), size))
+        return self._as_rows(self._native.sample(seed_from(rng), size, False))
 
     def _checked_point(self, point: ArrayLike, name: str) -> Array:
         vector = finite_array(point, name, 1)
         if len(vector) != self.dimension:
             raise ValueError(f"{name} must have {self.dimension} coordinate(s), but has {len(vector)}")
         return vector
+
+    def _contains(self, rows: Array) -> Any:
+        lower, upper = self._native.lower, self._native.upper
+        inside = ((rows >= lower) & (rows <= upper)).all(axis=1)
+        for i in () if isinstance(self, Box) else np.flatnonzero(inside):
+            inside[i] = (np.abs(self._native.project(rows[i]) - rows[i]) <= 1e-12 * (upper - lower)).all()
+        return inside
+
+    def _merge_atoms(self, points: Array, weights: Array, radius: float) -> tuple[Array, Array]:
+        """Atoms within `radius` (in a box of width one) become one, at their centre of mass. They come back sorted."""
+        reach = radius * (self._native.upper - self._native.lower)
+        merged, totals, left = [], [], np.arange(len(points))
+        while len(left):
+            heaviest = points[left[weights[left].argmax()]]
+            near = (np.abs(points[left] - heaviest) <= reach).all(axis=1)
+            group, left = left[near], left[~near]
+            offset = weights[group] @ (points[group] - heaviest) / weights[group].sum()
+            merged.append(self._native.project(heaviest + offset) if offset.any() else heaviest)
+            totals.append(weights[group].sum())
+        order = np.lexsort(np.array(merged).T[::-1])
+        return np.array(merged)[order], np.array(totals)[order]
 
     def _as_point(self, vector: Array) -> Any:
         return float(vector[0]) if self._scalar else vector

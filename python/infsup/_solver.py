@@ -19,6 +19,13 @@ ResultT = TypeVar("ResultT")
 Callback = Callable[[IntermediateResult], Any]
 
 
+def checked_limits(max_iter: Any, max_time: Any) -> tuple[int | None, float]:
+    return (
+        None if max_iter is None else whole_number(max_iter, "max_iter", least=0),
+        math.inf if max_time is None else non_negative(max_time, "max_time", allow_infinite=True),
+    )
+
+
 class Exclusive:
     """Turns a second, simultaneous use of one object into an error instead of a race."""
 
@@ -58,7 +65,7 @@ class Solver(Generic[ResultT]):
         self._seed = seed_from(arguments["rng"])
         arguments["rng"] = self._seed // 2
         self._tol = non_negative(arguments["tol"], "tol")
-        self._limits(arguments["max_iter"], arguments["max_time"])
+        checked_limits(arguments["max_iter"], arguments["max_time"])
         budget = arguments.get("max_evals")
         self._max_evals = None if budget is None else whole_number(budget, "max_evals")
         if arguments["callback"] is not None:
@@ -92,20 +99,13 @@ class Solver(Generic[ResultT]):
         self._status = Status.stopped
         self._status = Status(self._engine.run(iterations, seconds, LARGEST_COUNT, go_on))
 
-    @staticmethod
-    def _limits(max_iter: Any, max_time: Any) -> tuple[int | None, float]:
-        return (
-            None if max_iter is None else whole_number(max_iter, "max_iter", least=0),
-            math.inf if max_time is None else non_negative(max_time, "max_time", allow_infinite=True),
-        )
-
     def run(self, max_iter: int | None = None, *, max_time: float | None = None) -> ResultT:
         """Do up to `max_iter` more iterations, for up to `max_time` seconds, and return the result so far.
 
         The limits default to those given to the constructor. An iteration that an exception or Ctrl-C cuts short is
         undone, so the next call goes on as if nothing had happened.
         """
-        iterations, seconds = self._limits(
+        iterations, seconds = checked_limits(
             self._arguments["max_iter"] if max_iter is None else max_iter,
             self._arguments["max_time"] if max_time is None else max_time,
         )

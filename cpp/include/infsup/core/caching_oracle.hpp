@@ -1,78 +1,127 @@
 #pragma once
 
+#include <bit>
 #include <memory>
-#include <string>
-#include <unordered_map>
 
 #include "infsup/core/oracle.hpp"
+#include "infsup/core/random.hpp"
 
 namespace infsup {
 
-/// Asks a costly oracle for each pair of x and y only once. Its memory grows with the number of pairs.
-class CachingOracle final : public Oracle {
+/// Numbers the distinct keys that it is shown, each a row of numbers, in an open hash table.
+class Numbering {
 public:
-    explicit CachingOracle(std::shared_ptr<Oracle> inner) : Oracle(inner->shape), inner_(std::move(inner)) {}
+    explicit Numbering(Index length) : length_(length), slots_(64, -1) {}
 
-    void evaluate(const double* x, const double* y, Index points, double* out) override {
-        evaluate_each(View(x, shape.variables), y, points, out);
-    }
+    [[nodiscard]] Index size() const { return size_; }
 
-    void evaluate_each(const Matrix& xs, const double* y, Index points, double* out) override {
-        const Batch batch = View(y, points, shape.coordinates);
-        std::vector<std::string> keys;
-        for (Index row = 0; row < points; ++row) keys.push_back(key(batch.row(row)));
-        // Columns that lack the same scenarios go out together, which keeps parallel workers busy.
-        std::vector<Memory*> memories;
-        Indices columns;
-        Indices wanted;
-        for (Index c = 0; c < xs.cols(); ++c) {
-            Memory* const memory = &memories_[key(xs.col(c))];
-            const bool repeated = std::ranges::find(memories, memory) != memories.end();
-            memories.push_back(memory);
-            const Indices rows = repeated ? Indices{} : missing(*memory, keys);
-            if (rows.empty()) continue;
-            if (rows != wanted) fetch(xs, columns, batch, wanted, keys, memories);
-            wanted = rows;
-            columns.push_back(c);
+    Index number(const View& key) {
+        if (2 * size_ >= count(slots_)) {
+            slots_.assign(4 * slots_.size(), -1);
+            for (Index known = 0; known < size_; ++known) slot(stored(known)) = known;
         }
-        fetch(xs, columns, batch, wanted, keys, memories);
-        for (Index c = 0; c < xs.cols(); ++c) {
-            const View block(out + (c * points * shape.outputs), points, shape.outputs);
-            for (Index row = 0; row < points; ++row) block.row(row) = View(&values_[memories[c]->at(keys[row])], shape.outputs);
-        }
+        Index& found = slot(key);
+        if (found >= 0) return found;
+        for (Index i = 0; i < length_; ++i) keys_.push_back(key[i]);
+        return found = size_++;
     }
 
 private:
-    /// From a scenario to the position of its values.
-    using Memory = std::unordered_map<std::string, std::size_t>;
+    [[nodiscard]] View stored(Index number) const { return {keys_.data() + (number * length_), length_}; }
 
-    static std::string key(const Vector& point) { return {reinterpret_cast<const char*>(point.data()), sizeof(double) * point.size()}; }
-
-    static Indices missing(const Memory& memory, const std::vector<std::string>& keys) {
-        Memory seen;
-        Indices rows;
-        for (Index row = 0; row < count(keys); ++row)
-            if (!memory.contains(keys[row]) && seen.emplace(keys[row], 0).second) rows.push_back(row);
-        return rows;
+    Index& slot(const View& key) {
+        std::uint64_t hash = 0;
+        for (Index i = 0; i < length_; ++i) hash = scramble(hash ^ std::bit_cast<std::uint64_t>(key[i] + 0.0));
+        for (;; ++hash) {
+            Index& entry = slots_[hash & (slots_.size() - 1)];
+            if (entry < 0 || stored(entry) == key) return entry;
+        }
     }
 
-    void fetch(const Matrix& xs, Indices& columns, const Batch& batch, const Indices& rows, const std::vector<std::string>& keys,
-               const std::vector<Memory*>& memories) {
-        if (columns.empty()) return;
-        const Batch points = take(batch, rows);
-        Matrix results(count(rows), shape.outputs * count(columns));
-        inner_->evaluate_each(take(Matrix(xs.transpose()), columns).transpose(), points.data(), count(rows), results.data());
-        for (Index c = 0; c < count(columns); ++c) {
-            for (Index i = 0; i < count(rows); ++i) {
-                (*memories[columns[c]])[keys[rows[i]]] = values_.size();
-                for (Index output = 0; output < shape.outputs; ++output) values_.push_back(results(i, (c * shape.outputs) + output));
+    Index length_, size_ = 0;
+    Indices slots_;
+    std::vector<double> keys_;
+};
+
+/// Asks a costly oracle for each pair of x and y only once. When it holds `capacity` numbers, it starts afresh.
+class CachingOracle final : public Oracle {
+public:
+    static constexpr Index capacity = 8'000'000;
+
+    explicit CachingOracle(std::shared_ptr<Oracle> inner)
+        : Oracle(inner->shape), inner_(std::move(inner)), decisions_(shape.variables), pairs_(shape.coordinates + 1) {}
+
+    void evaluate(const double* x, const double* y, Index points, double* out) override { evaluate_each(View(x, shape.variables), y, points, out); }
+
+    void evaluate_each(const Matrix& xs, const double* y, Index points, double* out) override {
+        if ((decisions_.size() * shape.variables) + (pairs_.size() * (shape.coordinates + shape.outputs + 4)) > capacity) forget();
+        const Batch batch = View(y, points, shape.coordinates);
+        std::vector<Indices> numbers;
+        // Columns that lack the same scenarios go out together, which keeps parallel workers busy.
+        Request request;
+        ++visit_;
+        for (Index c = 0; c < xs.cols(); ++c) {
+            Indices missing;
+            numbers.push_back(look_up(xs.col(c), batch, missing));
+            if (missing.empty()) continue;
+            if (missing != request.rows) fetch(xs, batch, numbers, request);
+            request.rows = std::move(missing);
+            request.columns.push_back(c);
+        }
+        fetch(xs, batch, numbers, request);
+        for (const Indices& column : numbers)
+            for (Index output = 0; output < shape.outputs; ++output)
+                for (const Index number : column) *out++ = values_[(number * shape.outputs) + output];
+    }
+
+private:
+    struct Request {
+        Indices columns, rows;
+    };
+    static constexpr Index known = -1;
+
+    void forget() {
+        decisions_ = Numbering(shape.variables);
+        pairs_ = Numbering(shape.coordinates + 1);
+        asked_.clear();
+    }
+
+    Indices look_up(const View& x, const Batch& batch, Indices& missing) {
+        Vector key(shape.coordinates + 1);
+        key[0] = static_cast<double>(decisions_.number(x));
+        Indices numbers(batch.rows());
+        for (Index row = 0; row < batch.rows(); ++row) {
+            for (Index i = 0; i < shape.coordinates; ++i) key[i + 1] = batch(row, i);
+            numbers[row] = pairs_.number(key);
+            asked_.resize(pairs_.size());
+            Index& asked = asked_[numbers[row]];
+            if (asked == known || asked == visit_) continue;
+            asked = visit_;
+            missing.push_back(row);
+        }
+        return numbers;
+    }
+
+    void fetch(const Matrix& xs, const Batch& batch, const std::vector<Indices>& numbers, Request& request) {
+        if (request.columns.empty()) return;
+        const Batch points = take(batch, request.rows);
+        Matrix results(points.rows(), shape.outputs * count(request.columns));
+        inner_->evaluate_each(take(xs.transpose(), request.columns).transpose(), points.data(), points.rows(), results.data());
+        values_.resize(pairs_.size() * shape.outputs);
+        for (Index c = 0; c < count(request.columns); ++c) {
+            for (Index i = 0; i < points.rows(); ++i) {
+                const Index number = numbers[request.columns[c]][request.rows[i]];
+                for (Index output = 0; output < shape.outputs; ++output) values_[(number * shape.outputs) + output] = results(i, (c * shape.outputs) + output);
+                asked_[number] = known;
             }
         }
-        columns.clear();
+        request.columns.clear();
     }
 
     std::shared_ptr<Oracle> inner_;
-    std::unordered_map<std::string, Memory> memories_;
+    Numbering decisions_, pairs_;
+    Indices asked_;  ///< for each pair: `known`, or the last visit that asked for it
+    Index visit_ = 0;
     std::vector<double> values_;
 };
 

@@ -16,15 +16,37 @@ struct Move {
     const double *x, *gradient;
     const double* metric;          ///< null for the identity
     const double *lower, *upper;  ///< null for no clamping
+    bool shared_limits;           ///< every variable has the first one's
     double length;
     double *next, *x_sum, *gradient_sum;
 };
 
+/// The scoring kernels take column-major blocks whose row count is a multiple of this.
+inline constexpr std::ptrdiff_t kernel_rows = 32;
+
+/// scores[i] = |T * row i|^2. T is packed in groups of four rows, each group column by column.
+struct Scoring {
+    const double* block;
+    std::ptrdiff_t stride, rows, columns;
+    const double* transform;
+    bool triangular;
+    double* scores;
+};
+
 struct Kernels {
+    /// Reads a column whose entries are `stride` bytes apart, and subtracts `shift`.
+    using Gather = void (*)(const char* from, std::ptrdiff_t stride, std::ptrdiff_t rows, double shift, double* to);
+
     const char* name;
     /// `metric` weighs the first product, and may be null.
     Products (*products)(std::ptrdiff_t size, const double* gradient, const double* x, const double* metric);
     void (*move)(const Move& move);
+    void (*score)(const Scoring& job);
+    Gather gather_doubles, gather_floats;
+    /// out = a' b, which must be symmetric.
+    void (*cross)(const double* a, const double* b, std::ptrdiff_t rows, std::ptrdiff_t columns, double* out);
+    /// out = matrix * weights
+    void (*combine)(const double* matrix, std::ptrdiff_t rows, std::ptrdiff_t columns, const double* weights, double* out);
 };
 
 /// The sets of kernels that this CPU can run, widest first, then null.

@@ -44,6 +44,13 @@ inline Indices largest(const Vector& values, Index most) {
     return order;
 }
 
+inline Indices positive_entries(const Vector& values) {
+    Indices found;
+    for (Index i = 0; i < values.size(); ++i)
+        if (values[i] > 0) found.push_back(i);
+    return found;
+}
+
 inline Index argmax(const View& values) {
     Index best = 0;
     for (const double top = values.max(); best + 1 < values.size() && values[best] != top;) ++best;

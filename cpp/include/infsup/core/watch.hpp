@@ -11,6 +11,8 @@ namespace infsup {
 /// Thrown from inside an iteration when a limit is reached; the iteration is undone.
 struct LimitReached : std::exception {
     explicit LimitReached(Status which) : status(which) {}
+    [[nodiscard]] const char* what() const noexcept override { return status == Status::max_time ? "max_time" : "max_evals"; }
+
     Status status;
 };
 

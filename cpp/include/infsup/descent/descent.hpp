@@ -82,6 +82,7 @@ public:
     Descent(const Problem& problem, Project projection, std::optional<Step> step, std::optional<Step> slack)
         : problem_(problem), projection_(std::move(projection)), step_(std::move(step)), slack_(std::move(slack)) {
         if constexpr (std::same_as<Project, SetProjection>) box_ = dynamic_cast<const Box*>(projection_.set.get());
+        shared_limits_ = box_ != nullptr && box_->lower().min() == box_->lower().max() && box_->upper().min() == box_->upper().max();
     }
 
     [[nodiscard]] bool adaptive() const { return !step_; }
@@ -146,7 +147,7 @@ public:
         const double weight = normalized && norm > 0 ? length / norm : length;
         Sums& sums = along.term == 0 ? state.current.objective : state.current.constraint;
         kernels_.move({size, state.x.data(), along.gradient, metric, box_ != nullptr ? box_->lower().data() : nullptr,
-                       box_ != nullptr ? box_->upper().data() : nullptr, weight, state.previous.data(), sums.x.data(), sums.slope.data()});
+                       box_ != nullptr ? box_->upper().data() : nullptr, shared_limits_, weight, state.previous.data(), sums.x.data(), sums.slope.data()});
         state.x.swap_entries(state.previous);
         if (box_ == nullptr) project(state.x);
         sums.level += weight * (along.value - overlap);
@@ -206,6 +207,7 @@ private:
     Project projection_;
     std::optional<Step> step_, slack_;
     const Box* box_ = nullptr;  ///< the kernel clamps to a box itself
+    bool shared_limits_ = false;
     const Kernels& kernels_ = kernels();
 };
 

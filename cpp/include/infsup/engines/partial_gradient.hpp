@@ -26,7 +26,12 @@ private:
         fresh_.resize(terms);
         // Step 1: indices for each function. The first iteration takes all, in place of the paper's arbitrary vector.
         for (Index j = 0; j < terms; ++j) {
-            this->estimate(j, 0);
+            // The method itself never needs the objective's value; progress and stopping can do with an old one.
+            const Term& term = this->problem_.terms[j];
+            if (j > 0 || !(term.partial || term.gradient) || state.iteration % 32 == 0)
+                this->estimate(j, 0);
+            else
+                this->values_[0][0] = state.value;
             indices_[j].resize(refresh);
             if (state.iteration == 0)
                 indices_[j] = Vector::ramp(state.x.size());

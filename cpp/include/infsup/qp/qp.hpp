@@ -225,13 +225,6 @@ inline QpSolution solve_qp(const Qp& qp, const Indices& likely = {}, Watch* watc
     return DualActiveSet(qp, watch).solve(likely);
 }
 
-inline Indices positive_entries(const Vector& values) {
-    Indices found;
-    for (Index i = 0; i < values.size(); ++i)
-        if (values[i] > 0) found.push_back(i);
-    return found;
-}
-
 /// The same for a singular H, linear programs included, by proximal steps. The variables should be of order one.
 inline QpSolution solve_semidefinite_qp(Qp qp, Watch* watch = nullptr) {
     const Vector gradient = qp.gradient;

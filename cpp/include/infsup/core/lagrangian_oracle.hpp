@@ -1,0 +1,30 @@
+#pragma once
+
+#include <memory>
+
+#include "infsup/core/oracle.hpp"
+
+namespace infsup {
+
+/// x . (g_0(y) - c_0, g_1(y) - c_1, ...) for functions g of y alone: the integrand of a moment problem's dual.
+/// A value that is not finite makes the result NaN, whatever its multiplier.
+class LagrangianOracle final : public Oracle {
+public:
+    LagrangianOracle(std::vector<std::shared_ptr<Oracle>> functions, Vector centres)
+        : Oracle({count(functions), functions.at(0)->shape.coordinates, 1}), functions_(std::move(functions)), centres_(std::move(centres)) {}
+
+    void evaluate(const double* x, const double* y, Index points, double* out) override {
+        std::fill_n(out, points, 0.0);
+        Vector values(points);
+        for (Index j = 0; j < count(functions_); ++j) {
+            functions_[j]->evaluate(nullptr, y, points, values.data());
+            for (Index i = 0; i < points; ++i) out[i] += (x[j] * (values[i] - centres_[j])) + (0 * values[i]);
+        }
+    }
+
+private:
+    std::vector<std::shared_ptr<Oracle>> functions_;
+    Vector centres_;
+};
+
+}  // namespace infsup

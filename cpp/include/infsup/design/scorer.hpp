@@ -1,0 +1,66 @@
+#pragma once
+
+#include "infsup/core/kernels.hpp"
+#include "infsup/core/types.hpp"
+
+namespace infsup {
+
+constexpr Index padded_rows(Index rows) { return (rows + kernel_rows - 1) / kernel_rows * kernel_rows; }
+
+/// Some rows, followed by rows of zeros up to a length that the kernels take.
+inline Matrix take_padded(const Matrix& from, const Indices& rows) {
+    Matrix taken = Matrix::zero(padded_rows(count(rows)), from.cols());
+    for (Index j = 0; j < from.cols(); ++j)
+        for (Index i = 0; i < count(rows); ++i) taken(i, j) = from(rows[i], j);
+    return taken;
+}
+
+/// The sum of weight * row' * row over some rows.
+inline Matrix weighted_gram(const Matrix& rows, const Vector& weights) {
+    constexpr Index chunk = 256;
+    Matrix sum = Matrix::zero(rows.cols(), rows.cols());
+    Matrix part(rows.cols(), rows.cols());
+    Indices used;
+    for (Index i = 0; i < weights.size(); ++i) {
+        if (weights[i] != 0) used.push_back(i);
+        if (count(used) < chunk && (i + 1 < weights.size() || used.empty())) continue;
+        const Matrix plain = take_padded(rows, used);
+        kernels().cross(plain.data(), plain.times(take_padded(weights, used)).data(), plain.rows(), plain.cols(), part.data());
+        sum += part;
+        used.clear();
+    }
+    return sum;
+}
+
+/// Scores each row z as |T z|^2, for a square T.
+class Scorer {
+public:
+    explicit Scorer(const Matrix& transform) : columns_(transform.cols()), packed_(Vector::zero((columns_ + 3) / 4 * 4 * columns_)) {
+        for (Index i = 0; i < columns_; ++i) {
+            for (Index j = 0; j < columns_; ++j) {
+                packed_[(i / 4 * 4 * columns_) + (4 * j) + (i % 4)] = transform(i, j);
+                triangular_ = triangular_ && (j <= i || transform(i, j) == 0);
+            }
+        }
+    }
+
+    /// `block` and `scores` have room for the padded number of rows.
+    void score(const Matrix& block, Index rows, double* scores) const {
+        kernels().score({block.data(), block.rows(), padded_rows(rows), columns_, packed_.data(), triangular_, scores});
+    }
+
+    /// The scores of the first `rows` rows of a padded block.
+    [[nodiscard]] Vector scores(const Matrix& block, Index rows) const {
+        Vector all(block.rows());
+        score(block, rows, all.data());
+        all.resize(rows);
+        return all;
+    }
+
+private:
+    Index columns_;
+    Vector packed_;
+    bool triangular_ = true;
+};
+
+}  // namespace infsup

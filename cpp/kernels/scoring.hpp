@@ -1,0 +1,105 @@
+#pragma once
+
+#if defined(__AVX2__)
+#include <immintrin.h>
+#endif
+
+#include "infsup/core/kernels.hpp"
+#include "pack.hpp"
+
+namespace infsup::INFSUP_TARGET {
+
+inline Pack multiply_add(Pack a, Pack b, Pack c) {
+#if defined(__AVX512F__)
+    return _mm512_fmadd_pd(a, b, c);
+#elif defined(__AVX2__)
+    return _mm256_fmadd_pd(a, b, c);
+#else
+    return (a * b) + c;
+#endif
+}
+
+inline Pack broadcast(double value) { return value - Pack{}; }
+
+/// A tile of rows by four outputs stays in registers.
+inline void score(const Scoring& job) {
+    constexpr Index packs = lanes == 8 ? 4 : 2;
+    for (Index row = 0; row < job.rows; row += packs * lanes) {
+        Pack totals[packs] = {};
+        for (Index first = 0; first < job.columns; first += 4) {
+            Pack outputs[4][packs] = {};
+            const double* weights = job.transform + (first * job.columns);
+            const Index used = job.triangular && first + 4 < job.columns ? first + 4 : job.columns;
+            for (Index column = 0; column < used; ++column, weights += 4) {
+                const double* const entries = job.block + (column * job.stride) + row;
+#pragma GCC unroll 4
+                for (Index o = 0; o < 4; ++o)
+#pragma GCC unroll 4
+                    for (Index p = 0; p < packs; ++p) outputs[o][p] = multiply_add(broadcast(weights[o]), load(entries + (p * lanes)), outputs[o][p]);
+            }
+#pragma GCC unroll 4
+            for (const auto& output : outputs)
+#pragma GCC unroll 4
+                for (Index p = 0; p < packs; ++p) totals[p] = multiply_add(output[p], output[p], totals[p]);
+        }
+#pragma GCC unroll 4
+        for (Index p = 0; p < packs; ++p) store(job.scores + row + (p * lanes), totals[p]);
+    }
+}
+
+template <class Number>
+void gather(const char* from, Index stride, Index rows, double shift, double* to) {
+    const auto at = [=](Index row) {
+        Number number;
+        __builtin_memcpy(&number, from + (row * stride), sizeof number);
+        return static_cast<double>(number);
+    };
+    Index row = 0;
+    if (stride == sizeof(Number)) {
+        using Stored __attribute__((vector_size(sizeof(Number) * lanes))) = Number;
+        for (; row + lanes <= rows; row += lanes) {
+            Stored stored;
+            __builtin_memcpy(&stored, from + (row * stride), sizeof stored);
+            store(to + row, __builtin_convertvector(stored, Pack) - shift);
+        }
+    }
+    using Four = double __attribute__((vector_size(32)));
+    for (; row + 4 <= rows; row += 4) {
+        const Four four = Four{at(row), at(row + 1), at(row + 2), at(row + 3)} - shift;
+        __builtin_memcpy(to + row, &four, sizeof four);
+    }
+    for (; row < rows; ++row) to[row] = at(row) - shift;
+}
+
+inline void cross(const double* a, const double* b, Index rows, Index columns, double* out) {
+    for (Index j = 0; j < columns; ++j) {
+        for (Index first = 0; first <= j; first += 4) {
+            Pack sums[4] = {};
+            const double* others[4];
+            for (Index o = 0; o < 4; ++o) others[o] = a + ((first + o <= j ? first + o : j) * rows);
+            for (Index row = 0; row < rows; row += lanes) {
+                const Pack own = load(b + (j * rows) + row);
+#pragma GCC unroll 4
+                for (Index o = 0; o < 4; ++o) sums[o] = multiply_add(own, load(others[o] + row), sums[o]);
+            }
+            for (Index o = 0; o < 4 && first + o <= j; ++o) {
+                double sum = 0;
+                for (Index lane = 0; lane < lanes; ++lane) sum += sums[o][lane];
+                out[first + o + (j * columns)] = out[j + ((first + o) * columns)] = sum;
+            }
+        }
+    }
+}
+
+inline void combine(const double* matrix, Index rows, Index columns, const double* weights, double* out) {
+    for (Index row = 0; row < rows; row += 4 * lanes) {
+        Pack sums[4] = {};
+        for (Index column = 0; column < columns; ++column)
+#pragma GCC unroll 4
+            for (Index p = 0; p < 4; ++p) sums[p] = multiply_add(broadcast(weights[column]), load(matrix + (column * rows) + row + (p * lanes)), sums[p]);
+#pragma GCC unroll 4
+        for (Index p = 0; p < 4; ++p) store(out + row + (p * lanes), sums[p]);
+    }
+}
+
+}  // namespace infsup::INFSUP_TARGET

@@ -1,0 +1,1 @@
+"""Optimal submeasures: designs, row selection and streams."""

@@ -1,0 +1,143 @@
+"""Exact designs on a continuous set: a density between two densities, or atoms."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from infsup import _core
+from infsup._checks import Array
+from infsup._design import quadrature
+from infsup._design.criteria import Criterion
+from infsup._design.frame import Frame
+from infsup._design.model import Density, Model
+from infsup._design.results import MESSAGES, Design
+from infsup._design.weights import Solution, Weighting, gradient_at
+from infsup._functions import Function, FunctionOfPoints, Oracles
+from infsup._rounds import Rounds
+
+
+class OnSet:
+    """A model on integration nodes, in coordinates that suit it."""
+
+    def __init__(self, model: Model, criterion: Criterion, mass: float, count: int) -> None:
+        self.model, self.criterion, self.mass = model, criterion, mass
+        self.points = quadrature.nodes(model.over, count)
+        self.cell = quadrature.measure(model.over) / len(self.points)
+        values = model.features(self.points)
+        self.lower, self.upper = (self.cell * side for side in model.densities(self.points))
+        least, most = self.lower.sum(), self.upper.sum()
+        if not least * (1 - 1e-6) <= mass <= most * (1 + 1e-6):
+            raise ValueError(f"mass is {mass}, but must lie between the integrals of lower and upper, {least:.8g} and {most:.8g}")
+        self.shift, self.whitening, root = np.zeros(model.size), np.eye(model.size), np.eye(model.size)
+        self.kept = list(range(model.size))
+        if not criterion.of_moments:
+            frame = Frame(values[self.upper > 0], np.full(values.shape[1], 1e-13), model.intercept)
+            frame.report_dependence([str(j) for j in range(values.shape[1])], criterion)
+            self.shift, self.whitening, root, self.kept = frame.shift, frame.whitening, frame.root, frame.kept
+        rows = self.whiten(values)
+        root = criterion.weigh(root, rows.T @ rows / len(rows))
+        free = float(np.clip(mass, least, most) - least)
+        self.weighting = Weighting(criterion, rows, root, criterion.information(rows, self.lower), self.upper - self.lower, free)
+
+    def with_intercept(self, values: Array) -> Array:
+        return np.c_[np.ones((len(values), int(self.model.intercept))), values]
+
+    def whiten(self, values: Array) -> Array:
+        return (self.whitening @ (self.with_intercept(values) - self.shift).T).T
+
+    def information(self, points: Array, weights: Array) -> Array:
+        used = weights > 0
+        found = self.criterion.information(self.with_intercept(self.model.features(points[used]))[:, self.kept], weights[used])
+        return found.ravel() if self.criterion.of_moments else found
+
+    def design(self, solution: Solution, rounds: Rounds, **fields: Any) -> Design:
+        figures: dict[str, Any] = {name: getattr(solution, name) for name in ("value", "level", "gap", "efficiency")}
+        return Design(status=rounds.status, message=MESSAGES[rounds.status], nit=rounds.nit, **figures, **fields)
+
+
+def best_density(model: Model, criterion: Criterion, mass: float, rounds: Rounds) -> Design:
+    on_set = OnSet(model, criterion, mass, 1 << (15 if model.over.dimension == 1 else 17))
+    weighting = on_set.weighting
+    # The edges of the density are only as good as the square root of the gap, so the solve goes well beyond tol.
+    solution = weighting.certify(weighting.solve(None, max(rounds.tol * 1e-3, 1e-11), rounds.seconds_left()))
+    rounds.go_on(solution.value, solution.gap, solution.loss, more=False)
+    scores = gradient_at(solution.slope, weighting.rows)
+    between = (solution.weights > 0) & (solution.weights < weighting.capacities)
+    # Where the gradient is flat at the level, the nodes there share what mass is left.
+    width = float(np.abs(scores[between] - solution.level).max(initial=0)) + 1e-12 * abs(solution.level)
+    tied = np.abs(scores - solution.level) <= width
+    share = solution.weights[tied].sum() / max(weighting.capacities[tied].sum(), 1e-300)
+    density = Density(model, on_set.shift, solution.slope @ on_set.whitening, solution.level, (width, share))
+    information = on_set.information(on_set.points, on_set.lower + solution.weights)
+    return on_set.design(solution, rounds, density=density, information=information, integration_error=_error(on_set, density, solution))
+
+
+def _error(on_set: OnSet, density: Density, solution: Solution) -> float:
+    model, criterion, weighting = on_set.model, on_set.criterion, on_set.weighting
+    points = model.over._native.sample(1, len(on_set.points), True)
+    weights = on_set.cell * density.at_rows(points)
+    used = weights > 0
+    value = criterion.value(criterion.information(on_set.whiten(model.features(points[used])), weights[used]), weighting.root)
+    change = (value - solution.value) / (abs(solution.value) or 1) if criterion.of_moments else criterion.ratio(value, solution.value, len(weighting.base)) - 1
+    return float(max(abs(weights.sum() / on_set.mass - 1), abs(change)))
+
+
+class AtomSearch:
+    """Solves on finitely many points, and adds the peaks of the gradient until a search finds none above the level."""
+
+    def __init__(self, model: Model, criterion: Criterion, mass: float, seed: int) -> None:
+        thorough = model.has_lower or criterion.predictive
+        self.on_set = OnSet(model, criterion, mass, 1 << (15 if thorough else 11))
+        self._model, self._seed = model, seed
+
+    def _weighting(self, points: Array) -> Weighting:
+        return replace(self.on_set.weighting, rows=self.on_set.whiten(self._model.features(points)), capacities=np.full(len(points), np.inf))
+
+    def _peaks(self, solution: Solution, known: Array) -> tuple[Array, Array]:
+        over = self._model.over
+
+        def gradient(y: Array) -> Array:
+            return gradient_at(solution.slope, self.on_set.whiten(self._model.features(y.reshape(over.dimension, -1).T)))
+
+        function = FunctionOfPoints(Function(gradient, "the criterion's gradient"), over, 1, Oracles(True, 1))
+        self._seed += 2
+        return _core.peaks(function.oracle, over._native, False, np.empty(0), self._seed, 4096, known, 0.0)[:2]
+
+    def _tidy(self, points: Array, solution: Solution, rounds: Rounds) -> tuple[Array, Weighting, Solution]:
+        """The design with the fewest atoms that loses nothing."""
+        criterion = self.on_set.criterion
+        for radius in (1e-2, 1e-3, 1e-4, 1e-6) if solution.weights.any() and not criterion.singular else ():
+            used = solution.weights > 1e-7 * solution.weights.sum()
+            atoms, weights = self._model.over._merge_atoms(points[used], solution.weights[used], radius)
+            weights *= solution.weights.sum() / weights.sum()
+            weighting = self._weighting(atoms)
+            merged = weighting.appraise(weights)
+            if criterion.of_moments:
+                loss = (solution.value - merged.value) / (abs(solution.value) or 1)
+            else:
+                loss = 1 - criterion.ratio(merged.value, solution.value, len(weighting.base))
+            if loss <= rounds.tol / 4:
+                # For E, the gradient of the larger problem is the better certificate.
+                polished = weighting.solve(weights, rounds.tol / 100, rounds.seconds_left())
+                return atoms, weighting, replace(polished, slope=solution.slope) if criterion.given == "E" else polished
+        return points, self._weighting(points), solution
+
+    def run(self, rounds: Rounds) -> Design:
+        on_set, start = self.on_set, None
+        points = on_set.points[:: len(on_set.points) >> 11]
+        while True:
+            solution = self._weighting(points).solve(start, rounds.tol / 100, rounds.seconds_left())
+            atoms, weighting, tidy = self._tidy(points, solution, rounds)
+            peaks, heights = self._peaks(tidy, atoms[np.argsort(-tidy.weights)[:256]])
+            tidy = weighting.certify(tidy, heights[0])
+            if not rounds.go_on(tidy.value, tidy.gap, tidy.loss):
+                break
+            more = peaks if tidy.slope is solution.slope else np.r_[peaks, self._peaks(solution, peaks)[0], atoms]
+            points, start = np.r_[points, more], np.r_[solution.weights, np.zeros(len(more))]
+        used = tidy.weights > 0
+        information = on_set.information(np.r_[atoms, on_set.points], np.r_[tidy.weights, on_set.lower])
+        density = Density(self._model, on_set.shift, tidy.slope, tidy.level) if self._model.has_lower else None
+        return on_set.design(tidy, rounds, points=self._model.over._as_rows(atoms[used]), weights=tidy.weights[used], density=density, information=information)

@@ -1,0 +1,122 @@
+"""A Dask table as a source of rows. Each pass runs on the partitions, and only a small summary leaves the workers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from infsup._checks import Array, Positions, import_extra
+from infsup._design.tables import Harvest, MemoryTable, Rows, Scoring
+
+_FAN_IN = 8
+
+
+class DaskTable:
+    def __init__(self, table: Any, threads: int) -> None:
+        self._dask, self._threads = import_extra("dask", "dask", "A Dask table"), threads
+        if hasattr(table, "chunks"):
+            if table.ndim not in (1, 2) or np.isnan(table.shape[1:]).any():
+                raise ValueError(f"features must be a table with a known number of columns, but has shape {table.shape}")
+            blocks = table.to_delayed().reshape(table.numblocks[0], -1)
+            self._parts = [row[0] if len(row) == 1 else self._dask.delayed(np.hstack)(list(row)) for row in blocks]
+            empty = np.empty((0, *table.shape[1:]), table.dtype)
+        else:
+            self._parts, empty = table.to_delayed(), table._meta
+        layout = MemoryTable(empty)
+        self.names, self.roundoff = layout.names, layout.roundoff
+        self.size, self._offsets = 0, np.zeros(len(self._parts) + 1, dtype=np.int64)
+
+    def _reduce(self, summarize: Callable[..., Any], merge: Callable[..., Any], arguments: Callable[[int], tuple[Any, ...]], *shared: Any) -> Any:
+        """Summaries are merged in a tree on the workers, in the order of the partitions."""
+        delayed = self._dask.delayed
+        level = [delayed(summarize)(part, _Opaque(arguments(i))) for i, part in enumerate(self._parts)]
+        while len(level) > 1:
+            level = [delayed(merge)(level[first : first + _FAN_IN], *shared) for first in range(0, len(level), _FAN_IN)]
+        return level[0].compute()
+
+    def _within(self, indices: Positions, part: int) -> Positions:
+        first, last = self._offsets[part : part + 2]
+        return np.asarray(indices[(indices >= first) & (indices < last)] - first)
+
+    def sample(self, count: int, seed: int) -> Rows:
+        sizes, _, rows = self._reduce(_sample, _merge_samples, lambda part: (count, seed, part), count)
+        self._offsets = np.cumsum([0, *sizes])
+        self.size = int(self._offsets[-1])
+        return rows.only(np.argsort(rows.indices))  # type: ignore[no-any-return]
+
+    def take(self, indices: Positions) -> Rows:
+        local = [(part, own) for part in range(len(self._parts)) if len(own := self._within(indices, part))]
+        tasks = [self._dask.delayed(_take)(self._parts[part], _Opaque((own, self._offsets[part]))) for part, own in local]
+        rows = Rows(indices[:0], np.empty((0, len(self.names))))
+        for found in self._dask.compute(*tasks):
+            rows = rows.join(found)
+        return rows
+
+    def scan(self, scoring: Scoring, skipped: Positions, most: int) -> Harvest:
+        def arguments(part: int) -> tuple[Any, ...]:
+            return scoring, self._within(skipped, part), most, self._offsets[part], self._threads
+
+        harvest: Harvest = self._reduce(_scan, _merge_harvests, arguments, most)
+        return harvest
+
+    def sum_of_squares(self, scoring: Scoring, weights: Array | None) -> tuple[Array, int]:
+        def arguments(part: int) -> tuple[Any, ...]:
+            return scoring, None if weights is None else weights[self._offsets[part] : self._offsets[part + 1]]
+
+        total, finite = self._reduce(_sum_of_squares, _merge_sums, arguments)
+        return total, finite
+
+
+class _Opaque:
+    """Keeps Dask from taking arguments apart."""
+
+    def __init__(self, arguments: tuple[Any, ...]) -> None:
+        self.arguments = arguments
+
+
+def _sample(part: Any, given: _Opaque) -> tuple[list[int], Array, Rows]:
+    """Each row has a uniform key, and the sample is the rows with the least. Only those keys are ever drawn."""
+    (count, seed, number), table = given.arguments, MemoryTable(part)
+    rng, count = np.random.default_rng([seed, number]), min(count, table.size)
+    keys = np.cumsum(rng.standard_exponential(count) / (table.size - np.arange(count)))
+    return [table.size], keys, table.take(rng.choice(table.size, count, replace=False) if count else np.arange(0))
+
+
+def _merge_samples(samples: list[tuple[list[int], Array, Rows]], count: int) -> tuple[list[int], Array, Rows]:
+    sizes, keys, rows = samples[0]
+    for more_sizes, more_keys, more in samples[1:]:
+        rows = rows.join(Rows(more.indices + sum(sizes), more.values))
+        sizes, keys = sizes + more_sizes, np.r_[keys, more_keys]
+    least = np.argsort(keys)[:count]
+    return sizes, keys[least], rows.only(least)
+
+
+def _take(part: Any, given: _Opaque) -> Rows:
+    indices, offset = given.arguments
+    return Rows(indices + offset, MemoryTable(part).take(indices).values)
+
+
+def _scan(part: Any, given: _Opaque) -> Harvest:
+    scoring, skipped, most, offset, threads = given.arguments
+    rows, scores, ceiling, bad = MemoryTable(part, threads).scan(scoring, skipped, most)
+    return Harvest(Rows(rows.indices + offset, rows.values), scores, ceiling, Rows(bad.indices + offset, bad.values))
+
+
+def _merge_harvests(harvests: list[Harvest], most: int) -> Harvest:
+    rows, scores, ceiling, bad = harvests[0]
+    for other in harvests[1:]:
+        rows, scores, bad = rows.join(other.rows), np.r_[scores, other.scores], bad.join(other.bad)
+        ceiling = max(ceiling, other.ceiling)
+    order = np.argsort(-scores, kind="stable")
+    best = np.sort(order[:most])
+    return Harvest(rows.only(best), scores[best], scores[order[most:]].max(initial=ceiling), bad.only(slice(1)))
+
+
+def _sum_of_squares(part: Any, given: _Opaque) -> tuple[Array, int]:
+    return MemoryTable(part).sum_of_squares(*given.arguments)
+
+
+def _merge_sums(sums: list[tuple[Array, int]]) -> tuple[Array, int]:
+    return np.sum([total for total, _ in sums], axis=0), sum(finite for _, finite in sums)

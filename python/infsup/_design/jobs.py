@@ -1,0 +1,192 @@
+"""`optimal_design` and `select_rows`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from infsup._checks import Array, Positions, Seed, positive, real_array, seed_from, whole_number
+from infsup._design.continuous import AtomSearch, best_density
+from infsup._design.criteria import Criterion, CriterionLike
+from infsup._design.model import Model
+from infsup._design.results import MESSAGES, Design, Selection
+from infsup._design.tables import Rows, open_table
+from infsup._design.working_set import Measures, WorkingSet
+from infsup._functions import Function, thread_count
+from infsup._rounds import Rounds
+from infsup._sets import Points, Product
+from infsup._solver import Callback
+
+
+def optimal_design(
+    features: Any,
+    *,
+    over: Any = None,
+    criterion: CriterionLike = "D",
+    mass: float = 1.0,
+    lower: Any = 0.0,
+    upper: Any = math.inf,
+    intercept: bool = False,
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    vectorized: bool | None = None,
+    workers: int = 1,
+    rng: Seed = 0,
+    callback: Callback | None = None,
+    progress: bool = False,
+) -> Design:
+    """The measure of total `mass` between `lower` and `upper` that is best by a criterion of its information.
+
+    Parameters
+    ----------
+    features
+        A table with one candidate a row, or a function of y that returns ``(p,)``, or ``(p, k)`` for a batch.
+    over
+        The set of y, if `features` is a function.
+    criterion
+        ``"D"``, ``"A"``, ``"I"``, ``"E"``, a `PhiCriterion`, a `LinearCriterion` or a `MomentCriterion`.
+    lower, upper
+        For a table, numbers or one for each row. On a set, densities: numbers or functions of y. Without `upper`, a
+        design on a set has atoms.
+    intercept
+        Whether to put a feature of ones first.
+    tol
+        It stops at an efficiency of at least ``1 - tol``.
+
+    The other arguments are those of `minimax`; `workers` is the number of threads that score a table.
+
+    Examples
+    --------
+    >>> import infsup, numpy as np
+    >>> design = infsup.optimal_design(lambda y: np.array([y**0, y, y**2]), over=(-1, 1))
+    >>> (design.points.round(3) + 0).tolist(), design.weights.round(3).tolist()
+    ([-1.0, 0.0, 1.0], [0.333, 0.333, 0.333])
+    """
+    mass, seed, threads, points = positive(mass, "mass"), seed_from(rng), thread_count(workers), None
+    with Rounds("optimal_design", tol, max_iter, max_time, callback, progress) as rounds:
+        if Function.accepts(features):
+            model = Model(features, over, lower, upper, bool(intercept), vectorized, threads)
+            finite = model.over._listed if isinstance(model.over, Product) else model.over
+            if not isinstance(finite, Points):
+                checked = Criterion(criterion, model.size)
+                return best_density(model, checked, mass, rounds) if model.has_upper else AtomSearch(model, checked, mass, seed).run(rounds)
+            points = finite.rows.reshape(-1, finite.dimension)
+            features, (lower, upper) = model.features(points), model.densities(points)
+        elif over is not None:
+            raise ValueError("over goes with a function of y, but features is a table")
+        table, measures = open_table(features, threads), table_measures(mass, lower, upper)
+        working = WorkingSet(table, Criterion(criterion, len(table.names) + bool(intercept)), measures, intercept=bool(intercept), omit=None, seed=seed)
+        solution = working.solve(rounds)
+    weights = np.zeros(table.size) + measures.lower if measures.lower.any() else np.zeros(table.size)
+    used = np.flatnonzero(solution.weights)
+    weights[working.rows.indices[used]] += solution.weights[used]
+    return Design(
+        status=rounds.status,
+        message=MESSAGES[rounds.status],
+        weights=weights,
+        points=None if points is None else model.over._as_rows(points),
+        information=working.in_users_coordinates(solution.information),
+        value=solution.value,
+        level=solution.level,
+        gap=solution.gap,
+        efficiency=solution.efficiency,
+        nit=rounds.nit,
+    )
+
+
+def table_measures(mass: float, lower: Any, upper: Any) -> Measures:
+    low, high = real_array(lower, "lower", copy=False), real_array(upper, "upper", copy=False)
+    if max(low.ndim, high.ndim) > 1 or (low.ndim == high.ndim and low.shape != high.shape):
+        raise ValueError(f"lower and upper must be numbers or have one entry a row, but have shapes {low.shape} and {high.shape}")
+    if not np.all((low >= 0) & (low <= high) & (low < math.inf)):
+        raise ValueError("0 <= lower <= upper must hold in every row, with lower finite and neither NaN")
+    return Measures(mass, low, high)
+
+
+def omits(nan_policy: str) -> bool:
+    if nan_policy not in ("raise", "omit"):
+        raise ValueError(f'nan_policy must be "raise" or "omit", not {nan_policy!r}')
+    return nan_policy == "omit"
+
+
+def _positions(include: ArrayLike) -> Positions:
+    given = np.asarray(sorted(include) if isinstance(include, set | frozenset) else include).reshape(-1)
+    if given.size and given.dtype.kind not in "iu":
+        raise TypeError(f"include must hold integer positions (for a mask, use numpy.flatnonzero), not {given.dtype}")
+    return np.unique(given).astype(np.int64)
+
+
+def select_rows(
+    features: Any,
+    n: int,
+    *,
+    criterion: CriterionLike = "D",
+    intercept: bool = False,
+    include: ArrayLike = (),
+    nan_policy: str = "raise",
+    tol: float = 1e-5,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    workers: int = 1,
+    rng: Seed = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+) -> Selection:
+    """The `n` most informative rows of a table, with a proven lower bound on their efficiency.
+
+    Parameters
+    ----------
+    features
+        An array, a memory map, or a pandas, Polars or Dask table of real or Boolean columns. It is read in place.
+    criterion
+        As for `optimal_design`, but not a `MomentCriterion`.
+    intercept
+        Whether the model has a constant term besides the columns.
+    include
+        Positions of rows that must be chosen. They count towards `n`.
+    nan_policy
+        ``"raise"``, or ``"omit"`` to leave out rows with a NaN or an infinity. The others keep their positions.
+    tol
+        The loss of efficiency allowed before fractional weights are rounded.
+
+    Examples
+    --------
+    >>> import infsup, numpy as np
+    >>> infsup.select_rows(np.linspace(-1, 1, 101), 4, intercept=True).indices.tolist()
+    [0, 1, 99, 100]
+    """
+    n, forced, seed = whole_number(n, "n"), _positions(include), seed_from(rng)
+    if len(forced) > n:
+        raise ValueError(f"include has {len(forced)} rows, more than n = {n}")
+    table = open_table(features, thread_count(workers))
+    checked = Criterion(criterion, len(table.names) + bool(intercept))
+    if checked.of_moments:
+        raise ValueError("criterion: select_rows takes no MomentCriterion; use optimal_design with upper=1 and mass=n")
+    with Rounds("select_rows", tol, max_iter, max_time, callback, progress) as rounds:
+        measures = Measures(n - len(forced), np.array(0.0), np.array(1.0), forced)
+        working = WorkingSet(table, checked, measures, intercept=bool(intercept), omit=omits(nan_policy), seed=seed)
+        sample, rank = working.rows.values[:2048, :2], working.frame.rank
+        missing = rank - np.linalg.matrix_rank(working.frame.whiten(working.forced.values)) if len(forced) else rank
+        if n - len(forced) < missing:
+            raise ValueError(f"n is {n}, but at least {len(forced) + missing} rows are needed for {rank} independent columns")
+        relaxed = working.solve(rounds)
+    picked = working.weighting.native().round(relaxed.weights, seed) if n > len(forced) else np.arange(0)
+    weights: Array = np.bincount(picked, minlength=len(relaxed.weights)).astype(float)
+    subset = working.weighting.appraise(weights)
+    chosen: Rows = working.forced.join(working.rows.only(picked))
+    rows = (working.frame.centre(chosen.values) + working.frame.shift)[:, working.frame.kept]
+    selection = Selection(
+        status=rounds.status,
+        message=MESSAGES[rounds.status],
+        indices=np.sort(chosen.indices),
+        information=rows.T @ rows,
+        value=subset.value,
+        efficiency=min(1.0, (relaxed.efficiency or 0.0) * checked.ratio(subset.value, relaxed.value, rank)),
+        nit=rounds.nit,
+    )
+    return replace(selection, _preview=(table.names[:2], chosen.values[:2048, :2].copy(), sample.copy()))

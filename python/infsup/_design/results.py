@@ -1,0 +1,83 @@
+"""What the design jobs return."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from infsup._checks import Array, Positions
+from infsup._results import Outcome, Status
+
+MESSAGES = {
+    Status.converged: "The duality gap over all candidates is within tol.",
+    Status.max_iter: "The iteration limit was reached. Raise max_iter or tol.",
+    Status.max_time: "The time limit was reached; this is the best design so far. Raise max_time or tol.",
+    Status.stopped: "The run was stopped; this is the best design so far.",
+    Status.stalled: "Rounding errors keep the gap from closing further. Raise tol, or rescale nearly dependent features.",
+}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Design(Outcome):
+    """An optimal measure.
+
+    Attributes
+    ----------
+    weights, points
+        A weight for each row of a table (`points` is ``None``), or the atoms of a design on a set.
+    density
+        ``density(y)`` for a point or a batch, if the design lies between two densities; otherwise ``None``.
+    information
+        The integral of h h', not divided by the mass; for a `MomentCriterion`, the integral of h.
+    value, level
+        The criterion, and the threshold on its gradient, signed so that larger is better.
+    gap, efficiency
+        The duality gap, and the lower bound on the efficiency that follows (``None`` for a `MomentCriterion`).
+    integration_error
+        For a density: how much its mass or its criterion changes, relatively, on a second set of integration points.
+    nit
+        Rounds of the exact solver, or iterations of the recursion.
+    """
+
+    weights: Array | None = None
+    points: Array | None = None
+    density: Callable[[ArrayLike], Any] | None = None
+    information: Array
+    value: float
+    level: float
+    gap: float
+    efficiency: float | None
+    integration_error: float | None = None
+    nit: int
+
+    _shown = ("status", "value", "efficiency", "level", "points", "weights", "integration_error")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Selection(Outcome):
+    """The most informative rows of a table.
+
+    Attributes
+    ----------
+    indices
+        Their positions, sorted.
+    information, value
+        The sum of h h' over them, and the criterion there.
+    efficiency
+        A proven lower bound on their efficiency against the best possible subset.
+    nit
+        Rounds of the exact solver; each but the first is one pass over the table.
+    """
+
+    indices: Positions
+    information: Array
+    value: float
+    efficiency: float
+    nit: int
+    # For `plot`: the first two columns' names, and their values in the chosen rows and in a sample.
+    _preview: tuple[list[str], Array, Array] | None = field(default=None)
+
+    _shown = ("status", "value", "efficiency", "indices")

@@ -1,0 +1,1 @@
+"""Sharp bounds on an expectation from a few moments."""

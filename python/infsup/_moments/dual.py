@@ -1,0 +1,169 @@
+"""One bound, by the decomposition scheme on the dual problem (Ermoliev and Gaivoronski, section 3).
+
+The largest E g0 is the least, over multipliers u, of the maximum over z of g0(z) - u @ g(z), plus the most that u @ E g
+may be. The master is a linear program over the points seen so far, whose weights are a distribution.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from infsup import _core
+from infsup._checks import Array
+from infsup._moments.simulator import Simulator
+
+_EPSILON = float(np.finfo(float).eps)
+_MATCH = 1e-12  # how closely the distribution must have the moments, relative to the sizes of their terms
+
+
+@dataclass
+class Side:
+    """What is known of one bound, in the sign in which it is an upper bound."""
+
+    bound: float = np.inf
+    value: float = -np.inf
+    loss: float = np.inf
+    infeasible: bool = False
+    risk: float = 1.0
+
+
+class DualSolver:
+    def __init__(self, simulator: Simulator, sign: float, lower: Array, upper: Array, tol: float, points: Array) -> None:
+        """`sign` is 1 for the upper bound, -1 for the lower, and 0 to test the moments alone."""
+        self._simulator, self._sign, self._tol = simulator, sign, tol
+        self.points, values = points, simulator.values(points)
+        self._lower, self._upper, self._first = lower, upper, len(points)
+        # Measured from the stated moments, the columns are small where the distribution is.
+        self._centres = np.r_[np.median(values[:, 0]), np.clip(values[:, 1:].mean(axis=0), lower, upper)]
+        self._columns = values - self._centres
+        self._used = np.isfinite(lower) | np.isfinite(upper)
+        self.multipliers, self._doubt = np.zeros(len(lower)), 0.0
+        self._typical = np.median(np.abs(self._columns[:, 1:]), axis=0)
+        self.weights = np.full(len(points), 1 / len(points))
+        self._damping, self._breadth, self._finals = 1e-2, 1.0, 0
+        self._peaks = points[:0]
+        self.side = Side()
+
+    @property
+    def _gains(self) -> Array:
+        return self._sign * self._columns[:, 0]
+
+    @property
+    def _spread(self) -> float:
+        return float(np.ptp(self._gains) or abs(self._sign * self._centres[0]) or 1)
+
+    def mismatch(self, weights: Array, columns: Array) -> float:
+        """How far a distribution is from having the moments."""
+        moments, centres = weights @ columns[:, 1:], self._centres[1:]
+        excess = np.maximum(moments - (self._upper - centres), (self._lower - centres) - moments)
+        sizes = weights @ np.abs(columns[:, 1:]) + np.abs(centres) + 1e-4 * self._typical * self._breadth**0.5
+        return float(np.max(excess / np.maximum(sizes, 1e-300), initial=0))
+
+    def _whitening(self) -> Array:
+        """Multipliers are whitening @ v. The metric leans more and more on the current distribution, so that the steps
+        suit one that is far narrower than the set. Directions in which the moments are redundant are left alone."""
+        support = np.flatnonzero(self.weights)
+        rows = np.r_[self._columns[support] * np.sqrt(self.weights[support, None]), self._columns[: self._first] * np.sqrt(self._breadth / self._first)]
+        rows = np.r_[rows, np.zeros((rows.shape[1],) * 2)][:, 1:][:, self._used]
+        units = np.linalg.norm(rows, axis=0)
+        units[units == 0] = 1
+        _, lengths, axes = np.linalg.svd(rows / units, full_matrices=False)
+        whitening = np.zeros((len(self._used), len(units)))
+        whitening[self._used] = axes.T / np.where(lengths > 1e-11, lengths, 1) / units[:, None]
+        return whitening
+
+    def _solve_master(self) -> None:
+        """A proximal step on the linear program. Variables: the height, the whitened multipliers, and the cost of each
+        multiplier whose moment has a range. All are moves from their current values, in units of the spread of g0."""
+        whitening, unit, u = self._whitening(), self._spread, self.multipliers / self._spread
+        ranged = np.flatnonzero((self._lower < self._upper) & self._used)
+        size = 1 + whitening.shape[1] + len(ranged)
+        heights = self._gains / unit - self._columns[:, 1:] @ u
+        rows = [np.c_[-np.ones(len(heights)), -self._columns[:, 1:] @ whitening, np.zeros((len(heights), len(ranged)))]]
+        limits = [heights.max() - heights]
+        for slot, j in enumerate(ranged, size - len(ranged)):
+            ends = (self._lower[j] - self._centres[j + 1], self._upper[j] - self._centres[j + 1])
+            cost = max([0.0] + [u[j] * end for end in ends if np.isfinite(end)])
+            for end in ends:
+                row, factor = np.zeros((1, size)), end if np.isfinite(end) else np.sign(end)
+                row[0, 1 : size - len(ranged)], row[0, slot] = factor * whitening[j], -float(np.isfinite(end))
+                rows.append(row)
+                limits.append([max(np.isfinite(end) * cost - factor * u[j], 0)])
+        costs = np.r_[1, np.zeros(whitening.shape[1]), np.ones(len(ranged))]
+        status, move, weights = _core.solve_qp(self._damping * np.eye(size), costs, np.vstack(rows), np.concatenate(limits), definite=True)
+        if status != "solved" or not weights[: len(heights)].any():
+            self._damping *= 100
+            return
+        found = self.multipliers + unit * whitening @ move[1 : size - len(ranged)]
+        self.multipliers = found.clip(np.where(self._lower > -np.inf, -np.inf, 0), np.where(self._upper < np.inf, np.inf, 0))
+        self.weights = weights[: len(heights)] / weights[: len(heights)].sum()
+
+    def _search(self, precision: float, final: int) -> None:
+        u, support = self.multipliers, np.flatnonzero(self.weights)
+        heights = self._gains - self._columns[:, 1:] @ u
+        known = np.unique(np.r_[self._peaks, self.points[support[: len(u) + 1]], self.points[heights.argmax(), None]], axis=0)
+        peaks, tops, risk = self._simulator.search(np.r_[self._sign, -u], self._centres, known, precision, final)
+        self._peaks = peaks[: len(u) + 4]
+        columns = self._simulator.values(peaks) - self._centres
+        self.points, self._columns = np.r_[self.points, peaks], np.r_[self._columns, columns]
+        self.weights = np.r_[self.weights, np.zeros(len(peaks))]
+        ends = np.where(u > 0, self._upper, np.where(u < 0, self._lower, self._centres[1:])) - self._centres[1:]
+        # The functions' own rounding errors, on the safe side.
+        sizes = np.abs(columns[0] + self._centres) + np.abs(self._centres)
+        self._doubt = 2 * _EPSILON * float(np.r_[abs(self._sign), np.abs(u)] @ sizes)
+        dual = tops[0] + u @ ends + self._doubt
+        # Any distribution with the moments would make the dual at least the least g0.
+        infeasible = dual + 50 * self._doubt < self._gains.min() - 1e3 * self._spread
+        offset = self._sign * self._centres[0]
+        self.side = Side(dual + offset, self.weights @ self._gains + offset, infeasible=bool(infeasible), risk=risk)
+
+    def _allowed(self) -> float:
+        return self._tol * min(max(abs(self.side.bound), 1e-4 * self._spread), 10 * self._spread)
+
+    def advance(self) -> None:
+        """A round: the master, a search and, if that settles the matter, a fresh search."""
+        before = self.side
+        self._solve_master()
+        mismatch = self.mismatch(self.weights, self._columns)
+        precision = 1e-3 * min(self._allowed(), 1e-4 * self._spread)
+        self._search(max(precision, 1e-6 * min(abs(before.bound - before.value), self._spread)), 0)
+        # The gap is driven well below tol while that comes cheaply, which makes the atoms sharp.
+        stuck = abs(self.side.bound - self.side.value) > 0.5 * abs(before.bound - before.value)
+        if self.side.infeasible or (mismatch <= _MATCH and self._gap_within(1 if stuck else 1e-2)):
+            self._finals += 1
+            self._search(precision, self._finals)
+            if mismatch <= _MATCH and self._gap_within(1):
+                self.side.loss = 0.0
+                return
+        self.side.loss = max(abs(self.side.bound - self.side.value) / self._spread, mismatch, 2 * self._tol)
+        self._damping = max(self._damping / 30, 1e-11)
+        if mismatch > _MATCH and self._damping == 1e-11:
+            self._breadth = max(self._breadth / 30, 1e-20)
+
+    def _gap_within(self, share: float) -> bool:
+        return bool(abs(self.side.bound - self.side.value) <= share * self._allowed() + 4 * self._doubt or self._sign == 0)
+
+    def finish(self) -> None:
+        """A fresh search at the current multipliers, for a run that has not converged."""
+        self._search(1e-3 * min(self._allowed(), 1e-4 * self._spread), self._finals + 1)
+
+    def has_the_moments(self) -> bool:
+        return np.count_nonzero(self.weights) <= len(self.multipliers) + 1 and self.mismatch(self.weights, self._columns) <= 1e-8
+
+    def atoms(self, *, merge: bool) -> tuple[Array, Array, float]:
+        """The distribution and its E g0. Atoms that straddle one peak become one, if nothing is lost by it."""
+        support = np.flatnonzero(self.weights > 1e-300)
+        points, weights, columns = self.points[support], self.weights[support], self._columns[support]
+        over = self._simulator.over
+        for radius in (1e-3, 1e-5, 1e-8) if merge and not over._discrete else ():
+            merged, shares = over._merge_atoms(points, weights, radius)
+            if len(merged) == len(points):
+                break
+            there = self._simulator.values(merged) - self._centres
+            if self.mismatch(shares, there) <= 1e-9 and abs(shares @ there[:, 0] - weights @ columns[:, 0]) <= self._allowed():
+                points, weights, columns = merged, shares, there
+                break
+        order = np.lexsort(points.T[::-1])
+        return points[order], weights[order], float(weights @ columns[:, 0] + self._centres[0])

@@ -1,0 +1,60 @@
+"""What `moment_bounds` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from infsup._checks import Array
+from infsup._results import Outcome, Summary
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Distribution(Summary):
+    """A discrete distribution that reaches or approaches a bound.
+
+    Attributes
+    ----------
+    points, weights
+        Its atoms, one a row, and their probabilities.
+    value
+        The expectation of the function under it.
+    multipliers
+        The rate at which the bound changes with each stated moment, or with the end of its range that binds: first
+        `moments`, then `mean`, then `variance` or the upper triangle of `covariance`, row by row.
+    """
+
+    points: Array
+    weights: Array
+    value: float
+    multipliers: Array
+
+    _shown = ("value", "points", "weights", "multipliers")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class MomentBounds(Outcome):
+    """The range of an expectation over all distributions with the stated moments.
+
+    Attributes
+    ----------
+    lower, upper
+        The dual values, which err on the safe side if the searches found the global maxima. If no distribution has the
+        moments, they are NaN.
+    minimizer, maximizer
+        A `Distribution` for each, or ``None`` if there is none.
+    conflict
+        If no distribution has the moments, the names of some that cannot hold together.
+    risk, nit, nfev
+        As in `Result`.
+    """
+
+    lower: float
+    upper: float
+    minimizer: Distribution | None
+    maximizer: Distribution | None
+    conflict: tuple[str, ...] = ()
+    risk: float
+    nit: int
+    nfev: int
+
+    _shown = ("status", "message", "lower", "upper", "risk", "nfev")

@@ -1,3 +1,4 @@
+#include "infsup/design/density_rows.hpp"
 #include "infsup/design/rounding.hpp"
 #include "infsup/design/stream.hpp"
 #include "infsup/engines/optimal_submeasure.hpp"
@@ -21,9 +22,9 @@ Table table_of(const Columns& arrays, bool intercept) {
 
 py::array_t<Index> to_array(const Indices& indices) { return py::array_t<Index>(count(indices), indices.data()); }
 
-py::tuple scan(const Columns& arrays, bool intercept, const Vector& shift, const Matrix& transform, const py::array_t<Index, py::array::c_style>& skipped, Index most, Index threads) {
+py::tuple scan(const Columns& arrays, bool intercept, const Vector& shift, const Matrix& transform, const py::array_t<Index, py::array::c_style>& skipped, Index most, Index copies, Index threads) {
     const Table table = table_of(arrays, intercept);
-    Scan pass(table, shift, transform, Indices(skipped.data(), skipped.data() + skipped.size()), most);
+    Scan pass(table, shift, transform, Indices(skipped.data(), skipped.data() + skipped.size()), most, copies);
     const Harvest harvest = with_gil_released(true, [&] { return pass.run(threads, *interruptible_watch()); });
     Indices indices;
     Vector scores(count(harvest.best));
@@ -97,6 +98,9 @@ void bind_stream(py::module_& module) {
 void bind_recursion(py::module_& module) {
     using Method = OptimalSubmeasure<AnySampler, AnySchedule>;
     using Step = std::optional<AnySchedule>;
+    module.def("density_rows", [](std::shared_ptr<Oracle> features, bool intercept, std::array<DensityRows::Density, 2> densities, double measure) -> std::shared_ptr<Oracle> {
+        return std::make_shared<DensityRows>(std::move(features), intercept, std::move(densities), measure);
+    });
     bind_run<Method>(module, "OptimalSubmeasure")
         .def(py::init([](bool native, WatchPointer watch, std::shared_ptr<Oracle> describe, Index coordinates, double mass, Criterion criterion, AnySampler sampler,
                          Step level_step, Step moment_step, double level, Matrix information, double share, double level_scale, std::uint64_t seed) {

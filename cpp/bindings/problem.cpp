@@ -50,7 +50,7 @@ void bind_oracles(py::module_& module) {
         .def("probe", &probe)
         .def("confirms", &NumpyOracle::confirms);
     module.def("compiled_oracle", &compiled_oracle);
-    module.def("caching_oracle", [](OraclePointer inner) -> OraclePointer { return std::make_shared<CachingOracle>(std::move(inner)); });
+    py::class_<CachingOracle, Oracle, std::shared_ptr<CachingOracle>>(module, "CachingOracle").def(py::init<OraclePointer>()).def("remember", &CachingOracle::remember);
     module.def("lagrangian_oracle", [](std::vector<OraclePointer> functions, Vector centres) -> OraclePointer {
         return std::make_shared<LagrangianOracle>(std::move(functions), std::move(centres));
     });

@@ -22,7 +22,9 @@ inline Pack multiply_add(Pack a, Pack b, Pack c) {
 inline Pack broadcast(double value) { return value - Pack{}; }
 
 /// A tile of rows by four outputs stays in registers.
-inline void score(const Scoring& job) {
+inline bool score(const Scoring& given) {
+    const Scoring job = given;
+    auto below = Pack{} == Pack{};
     constexpr Index packs = lanes == 8 ? 4 : 2;
     for (Index row = 0; row < job.rows; row += packs * lanes) {
         Pack totals[packs] = {};
@@ -43,8 +45,14 @@ inline void score(const Scoring& job) {
                 for (Index p = 0; p < packs; ++p) totals[p] = multiply_add(output[p], output[p], totals[p]);
         }
 #pragma GCC unroll 4
-        for (Index p = 0; p < packs; ++p) store(job.scores + row + (p * lanes), totals[p]);
+        for (Index p = 0; p < packs; ++p) {
+            store(job.scores + row + (p * lanes), totals[p]);
+            below &= totals[p] <= job.threshold;
+        }
     }
+    for (Index lane = 0; lane < lanes; ++lane)
+        if (below[lane] == 0) return true;
+    return false;
 }
 
 template <class Number>

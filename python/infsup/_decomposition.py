@@ -39,7 +39,7 @@ class Decomposition(MinimaxSolver):
         Points drawn by each round's search: 256, or more for many variables. The final search draws 16 times as many.
     """
 
-    _name, _method = "Decomposition", "decomposition"
+    _name, _method, _revisits = "Decomposition", "decomposition", True
 
     def __init__(
         self,

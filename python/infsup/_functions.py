@@ -43,6 +43,7 @@ class Function:
         if isinstance(source, CompiledFunction) and args:
             raise ValueError(f"args cannot reach {name}, a CompiledFunction; pass them as its data")
         self.source, self.name, self.args = source, name, args
+        self.first_call: tuple[Array, Array] | None = None
         self.is_compiled = isinstance(source, CompiledFunction | NumbaFunction)
 
     @staticmethod
@@ -68,6 +69,7 @@ class Function:
         if isinstance(self.source, CompiledFunction):
             return self.source._outputs
         values = real_array(self.python(np.copy(point)[()]), f"the result of {self.name}")
+        self.first_call = (np.copy(point), values)
         if values.size == 0 or values.size != max(values.shape, default=1):
             raise ValueError(f"{self.name} must return a number or a vector, but returned shape {values.shape}")
         return values.size
@@ -115,7 +117,12 @@ class Oracles:
             if self.vectorized is None and over and calling == _POINTWISE:
                 probed = oracle
                 oracle.probe(over._native, bounds._native if bounds else None, x, 3)
-        return (_core.caching_oracle(oracle) if self.remember else oracle), probed
+        if not self.remember:
+            return oracle, probed
+        cache = _core.CachingOracle(oracle)
+        if function.first_call and not over:
+            cache.remember(function.first_call[0], function.first_call[1].ravel())
+        return cache, probed
 
     def _compiled(self, function: Function, sizes: tuple[int, int, int], y_kind: str) -> _core.Oracle:
         pointer = function.source

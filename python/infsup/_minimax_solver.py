@@ -27,6 +27,7 @@ def problem_from(arguments: dict[str, Any]) -> Problem:
 
 class MinimaxSolver(Solver[Result]):
     _method: ClassVar[str]
+    _revisits: ClassVar[bool] = False  # whether the engine often asks for a point again
 
     @property
     def x(self) -> Array:
@@ -43,7 +44,10 @@ class MinimaxSolver(Solver[Result]):
         self._problem = problem_from(arguments)
         self._sign = self._problem.sign
         self._check_options()
-        self._oracles = Oracles(arguments["vectorized"], arguments["workers"], remember=self._max_evals is not None)
+        # Finding out whether a function takes batches repeats a few points, which a budget forbids.
+        vectorized = False if arguments["vectorized"] is None and self._max_evals else arguments["vectorized"]
+        costly = vectorized is False or hasattr(arguments["workers"], "submit")
+        self._oracles = Oracles(vectorized, arguments["workers"], remember=bool(self._max_evals) or (costly and self._revisits))
         self._native = NativeProblem(self._problem, self._oracles)
         self._engine = self._make_engine()
         self._spare_seconds = self._rate = 0.0

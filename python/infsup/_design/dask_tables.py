@@ -54,11 +54,11 @@ class DaskTable:
             rows = rows.join(found)
         return rows
 
-    def scan(self, scoring: Scoring, skipped: Positions, most: int) -> Harvest:
+    def scan(self, scoring: Scoring, skipped: Positions, most: int, copies: int) -> Harvest:
         def arguments(part: int) -> tuple[Any, ...]:
-            return scoring, self._within(skipped, part), most, self._offsets[part], self._threads
+            return scoring, self._within(skipped, part), most, copies, self._offsets[part], self._threads
 
-        harvest: Harvest = self._reduce(_scan, _merge_harvests, arguments, most)
+        harvest: Harvest = self._reduce(_scan, _merge_harvests, arguments, most, copies)
         return harvest
 
     def sum_of_squares(self, scoring: Scoring, weights: Array | None) -> tuple[Array, int]:
@@ -99,19 +99,21 @@ def _take(part: Any, given: _Opaque) -> Rows:
 
 
 def _scan(part: Any, given: _Opaque) -> Harvest:
-    scoring, skipped, most, offset, threads = given.arguments
-    rows, scores, ceiling, bad = MemoryTable(part, threads).scan(scoring, skipped, most)
+    scoring, skipped, most, copies, offset, threads = given.arguments
+    rows, scores, ceiling, bad = MemoryTable(part, threads).scan(scoring, skipped, most, copies)
     return Harvest(Rows(rows.indices + offset, rows.values), scores, ceiling, Rows(bad.indices + offset, bad.values))
 
 
-def _merge_harvests(harvests: list[Harvest], most: int) -> Harvest:
+def _merge_harvests(harvests: list[Harvest], most: int, copies: int) -> Harvest:
     rows, scores, ceiling, bad = harvests[0]
     for other in harvests[1:]:
         rows, scores, bad = rows.join(other.rows), np.r_[scores, other.scores], bad.join(other.bad)
         ceiling = max(ceiling, other.ceiling)
     order = np.argsort(-scores, kind="stable")
-    best = np.sort(order[:most])
-    return Harvest(rows.only(best), scores[best], scores[order[most:]].max(initial=ceiling), bad.only(slice(1)))
+    repeated = np.zeros(len(order), dtype=bool)
+    repeated[copies:] = scores[order[copies:]] == scores[order[: max(len(order) - copies, 0)]]
+    best = np.sort(order[~repeated][:most])
+    return Harvest(rows.only(best), scores[best], np.delete(scores, best).max(initial=ceiling), bad.only(slice(1)))
 
 
 def _sum_of_squares(part: Any, given: _Opaque) -> tuple[Array, int]:

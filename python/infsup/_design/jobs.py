@@ -129,7 +129,7 @@ def select_rows(
     intercept: bool = False,
     include: ArrayLike = (),
     nan_policy: str = "raise",
-    tol: float = 1e-5,
+    tol: float | None = None,
     max_iter: int | None = None,
     max_time: float | None = None,
     workers: int = 1,
@@ -152,7 +152,8 @@ def select_rows(
     nan_policy
         ``"raise"``, or ``"omit"`` to leave out rows with a NaN or an infinity. The others keep their positions.
     tol
-        The loss of efficiency allowed before fractional weights are rounded.
+        The loss of efficiency allowed before fractional weights are rounded. The default is 1e-5, or more where n is so
+        close to the number of columns that rounding loses far more.
 
     Examples
     --------
@@ -167,6 +168,7 @@ def select_rows(
     checked = Criterion(criterion, len(table.names) + bool(intercept))
     if checked.of_moments:
         raise ValueError("criterion: select_rows takes no MomentCriterion; use optimal_design with upper=1 and mass=n")
+    tol = float(np.clip(0.05 * (checked.size / n) ** 2, 1e-5, 2e-4)) if tol is None else tol
     with Rounds("select_rows", tol, max_iter, max_time, callback, progress) as rounds:
         measures = Measures(n - len(forced), np.array(0.0), np.array(1.0), forced)
         working = WorkingSet(table, checked, measures, intercept=bool(intercept), omit=omits(nan_policy), seed=seed)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from infsup import _core
 from infsup._checks import Array, non_negative, real_array
 from infsup._design.tables import MOST_COLUMNS
 from infsup._design.weights import gradient_at
@@ -36,6 +37,10 @@ class Model:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, self._arguments
+
+    def native_rows(self, measure: float) -> _core.Oracle:
+        sides = [(None, side) if isinstance(side, float) else (side.oracle, 0.0) for side in self._sides.values()]
+        return _core.density_rows(self.features.oracle, self.intercept, sides, measure)
 
     def densities(self, points: Array) -> tuple[Array, Array]:
         lower, upper = (np.full(len(points), side) if isinstance(side, float) else side(points)[:, 0] for side in self._sides.values())

@@ -84,7 +84,10 @@ class OptimalSubmeasure(Solver[Design]):
         self._problem = problem = RecursionProblem(self._arguments, self._seed)
         self._oracles = oracles = Oracles(True, 1)
         describe = None
-        if problem.model:
+        if problem.model and not problem.weighs_draws:
+            self._oracles = oracles = problem.model.oracles
+            describe = problem.model.native_rows(problem.measure)
+        elif problem.model:
             coordinates = problem.over.dimension
             function = Function(lambda y: problem.describe(y.reshape(coordinates, -1).T).T, "features")
             describe, _ = oracles.make(function, np.empty(0), problem.over, problem.criterion.size + 2)

@@ -35,7 +35,7 @@ class RecursionProblem:
             self.model = Model(*(arguments[key] for key in keys))
             if not self.model.has_upper:
                 raise ValueError("upper: the recursion needs an upper density. For a design with atoms, use optimal_design.")
-            self.over, self._measure = self.model.over, quadrature.measure(self.model.over)
+            self.over, self.measure = self.model.over, quadrature.measure(self.model.over)
             self.sampler = checked_sampler(arguments["sampler"], self.over)
             first = self.describe(self.over._native.sample(seed + 1, max(48, 4 * self.model.size), True), uniform=True)
             names = [str(j) for j in range(self.model.size)]
@@ -64,11 +64,15 @@ class RecursionProblem:
         sides = [np.full(table.size, table.size) * side for side in (measures.lower, upper)]
         return np.column_stack([np.ones((table.size, ones)), rows.values, *sides]), ["1"] * ones + table.names
 
+    @property
+    def weighs_draws(self) -> bool:
+        return isinstance(self.sampler, OwnLaw) and hasattr(self.sampler.sampler, "pdf")
+
     def describe(self, points: Array, *, uniform: bool = False) -> Array:
         if self.model is None:
             return points
-        measures = np.full(len(points), self._measure)
-        if not uniform and isinstance(self.sampler, OwnLaw) and hasattr(self.sampler.sampler, "pdf"):
+        measures = np.full(len(points), self.measure)
+        if not uniform and isinstance(self.sampler, OwnLaw) and self.weighs_draws:
             # A draw stands for 1 / density. One that fell outside was moved to the boundary, and stands for nothing.
             densities = np.reshape(self.sampler.sampler.pdf(points), (len(points), -1)).prod(axis=1)
             moved = ~self.over._contains(points + 1e-9 * (points - self._first_centre()))

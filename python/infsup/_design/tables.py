@@ -40,7 +40,7 @@ class Scoring(NamedTuple):
 class Harvest(NamedTuple):
     rows: Rows
     scores: Array
-    ceiling: float  # no other row scores more
+    ceiling: float  # no other row scores more; negative if there is no other
     bad: Rows  # the first row whose score is not finite, if any
 
 
@@ -54,8 +54,8 @@ class Table(Protocol):
 
     def take(self, indices: Positions) -> Rows: ...
 
-    def scan(self, scoring: Scoring, skipped: Positions, most: int) -> Harvest:
-        """The `most` best rows other than the sorted `skipped` ones."""
+    def scan(self, scoring: Scoring, skipped: Positions, most: int, copies: int) -> Harvest:
+        """The `most` best rows other than the sorted `skipped` ones, with at most `copies` of one score."""
 
     def sum_of_squares(self, scoring: Scoring, weights: Array | None) -> tuple[Array, int]:
         """The weighted sum of z z' for z = transform @ (row - shift) over the finite rows, and their number."""
@@ -86,8 +86,8 @@ class MemoryTable:
     def take(self, indices: Positions) -> Rows:
         return Rows(indices, self._values(indices))
 
-    def scan(self, scoring: Scoring, skipped: Positions, most: int) -> Harvest:
-        indices, scores, ceiling, bad = _core.scan(self.columns, *scoring, skipped, most, self._threads)
+    def scan(self, scoring: Scoring, skipped: Positions, most: int, copies: int) -> Harvest:
+        indices, scores, ceiling, bad = _core.scan(self.columns, *scoring, skipped, most, copies, self._threads)
         return Harvest(self.take(indices), scores, ceiling, self.take(np.array([bad] if bad >= 0 else [], dtype=np.int64)))
 
     def sum_of_squares(self, scoring: Scoring, weights: Array | None) -> tuple[Array, int]:

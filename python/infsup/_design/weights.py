@@ -64,7 +64,23 @@ class Weighting:
         return Solution(weights, information, value, slope)
 
     def solve(self, start: Array | None, tol: float, seconds: float) -> Solution:
+        """Equal rows are solved for as one, and then filled in turn."""
         start = self.even() if start is None else start
+        keys = (np.cos(np.arange(self.rows.shape[1])[:, None] + 1.0) * self.rows.T).sum(axis=0)
+        order = np.argsort(keys)
+        repeats = keys[order[1:]] == keys[order[:-1]]
+        if repeats.sum() < 0.05 * len(keys):
+            return self._solve_distinct(start, tol, seconds)
+        order = np.argsort(keys, kind="stable")
+        firsts = np.flatnonzero(np.r_[True, (self.rows[order[1:]] != self.rows[order[:-1]]).any(axis=1)])
+        room, lengths = np.minimum(self.capacities, self.mass)[order], np.diff(firsts, append=len(order))
+        grouped = replace(self, rows=self.rows[order[firsts]], capacities=np.add.reduceat(room, firsts))
+        solution = grouped._solve_distinct(np.add.reduceat(start[order], firsts), tol, seconds)
+        before, weights = np.cumsum(room) - room, np.empty(len(order))
+        weights[order] = np.clip(solution.weights.repeat(lengths) - (before - before[firsts].repeat(lengths)), 0, room)
+        return replace(solution, weights=weights)
+
+    def _solve_distinct(self, start: Array, tol: float, seconds: float) -> Solution:
         if not self.criterion.singular:
             weights, slope, _ = self.native().solve(start, tol, _MOST_STEPS, seconds)
             return self.appraise(weights, slope)

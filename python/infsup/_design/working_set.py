@@ -50,6 +50,8 @@ class WorkingSet:
         self.table, self.criterion, self.measures, self._intercept, self._omit = table, criterion, measures, intercept, omit
         needed = math.ceil(measures.mass / max(float(np.max(measures.upper, initial=0)), 1e-300))
         self._harvest_size = max(_LEAST_ROWS, 40 * criterion.size, 5 * needed)
+        # Under D, no row and its copies get more than the mass over the number of columns.
+        self._copies = 2 + math.ceil(1.2 * needed / criterion.size)
         # Scores of moments are linear, which the scoring pass is not; and only all rows show which have room.
         whole = criterion.of_moments or bool(np.any(measures.upper == measures.lower))
         self.rows = table.sample(2**62 if whole else max(_LEAST_ROWS, 40 * criterion.size, 2 * needed), seed)
@@ -58,6 +60,8 @@ class WorkingSet:
         self.complete = len(self.rows.indices) == table.size
         self.forced = self._forced_rows()
         self.rows = self._finite(self.rows.only(~np.isin(self.rows.indices, measures.forced)))
+        if omit is not None and measures.mass + len(measures.forced) > table.size:
+            raise ValueError(f"n is {measures.mass + len(measures.forced)}, but features has only {table.size} rows")
         self.mass = measures.free_mass(table.size)
         self._sums: tuple[Array, Array | None, Array | None] | None = None
         if not criterion.of_moments:
@@ -80,7 +84,7 @@ class WorkingSet:
         if not self._omit:
             # A pass finds the first such row, which is what the user will want to look at.
             size = len(self.table.names)
-            first = self.table.scan(Scoring(False, np.zeros(size), np.zeros((size, size))), np.arange(0), 1).bad
+            first = self.table.scan(Scoring(False, np.zeros(size), np.zeros((size, size))), np.arange(0), 1, 1).bad
             raise refuse_rows(first, self.table.names, can_omit=self._omit is not None)
         return rows.only(good)
 
@@ -90,14 +94,14 @@ class WorkingSet:
             usable |= (self.measures.lower[self.rows.indices] if self.measures.lower.ndim else 1) > 0
         return Frame(np.r_[self.forced.values, self.rows.values[usable]], self.table.roundoff, self._intercept, shift)
 
-    def _gather(self, transform: Array, most: int) -> Harvest:
+    def _gather(self, transform: Array, most: int, copies: int = 0) -> Harvest:
         """One pass, whose best rows join the working set."""
         skipped = np.sort(np.r_[self.rows.indices, self.forced.indices])
-        harvest = self.table.scan(self.frame.scoring(transform), skipped, most)
+        harvest = self.table.scan(self.frame.scoring(transform), skipped, most, copies or self._copies)
         if len(harvest.bad.indices) and (not self._omit or np.isfinite(harvest.bad.values).all()):
             raise refuse_rows(harvest.bad, self.table.names, can_omit=self._omit is not None)
         self.rows = self.rows.join(harvest.rows)
-        self.complete = len(harvest.scores) < most
+        self.complete = harvest.ceiling < 0
         return harvest
 
     def _find_span(self) -> None:
@@ -115,7 +119,8 @@ class WorkingSet:
         while (room := self.measures.capacities(self.rows.indices).sum()) < self.mass * (1 - 1e-12):
             if self.complete:
                 raise ValueError(f"n is {self.mass + len(self.forced.indices):.0f}, but features has only {room + len(self.forced.indices):.0f} usable rows")
-            self._gather(self.frame.whitening, max(self._harvest_size, len(self.rows.indices)))
+            more = max(self._harvest_size, len(self.rows.indices))
+            self._gather(self.frame.whitening, more, more)
 
     def _weighting(self) -> Weighting:
         capacities = self.measures.capacities(self.rows.indices)
@@ -157,6 +162,7 @@ class WorkingSet:
         while rounds.go_on(solution.value, solution.gap, solution.loss, more=not self.complete):
             solution = self._pass_and_solve(solution, rounds)
             if rounds.nit >= 3:
+                self._copies += 0 if self.criterion.given == "D" else self._copies
                 self._harvest_size = min(2 * self._harvest_size, max(self._harvest_size, 200_000))
         return solution
 
@@ -169,6 +175,8 @@ class WorkingSet:
         solution = self.weighting.certify(solution, ceiling)
         if solution.loss <= rounds.tol:
             return solution
+        # While the pass finds much that is new, another will follow, and precision here would be wasted.
+        tol = rounds.tol / 3 if self.complete else max(rounds.tol / 3, min(1e-2 * solution.loss**3, 1e-3))
         start: Array | None = solution.weights
         if np.abs(self.weighting.rows).max() > 1e3:
             # Rows far beyond the sample call for new coordinates, and make the old weights a poor start.
@@ -176,7 +184,7 @@ class WorkingSet:
             if wider.kept == frame.kept:
                 self.frame, start = wider, None
                 self.weighting = self._weighting()
-        solution = self.weighting.solve(start, rounds.tol / 3, rounds.seconds_left())
+        solution = self.weighting.solve(start, tol, rounds.seconds_left())
         return self.weighting.certify(solution, ceiling * self._growth(scanned, solution) if ceiling > 0 else ceiling)
 
     def _growth(self, scanned: Array, solution: Solution) -> float:

@@ -6,7 +6,7 @@ may be. The master is a linear program over the points seen so far, whose weight
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,14 +18,12 @@ _EPSILON = float(np.finfo(float).eps)
 _MATCH = 1e-12  # how closely the distribution must have the moments, relative to the sizes of their terms
 
 
-@dataclass
-class Side:
-    """What is known of one bound, in the sign in which it is an upper bound."""
+class Dual(NamedTuple):
+    """The dual's value at some multipliers, in the sign in which it is an upper bound."""
 
+    multipliers: Array
     bound: float = np.inf
-    value: float = -np.inf
-    loss: float = np.inf
-    infeasible: bool = False
+    doubt: float = 0.0  # its rounding error
     risk: float = 1.0
 
 
@@ -39,12 +37,11 @@ class DualSolver:
         self._centres = np.r_[np.median(values[:, 0]), np.clip(values[:, 1:].mean(axis=0), lower, upper)]
         self._columns = values - self._centres
         self._used = np.isfinite(lower) | np.isfinite(upper)
-        self.multipliers, self._doubt = np.zeros(len(lower)), 0.0
+        self.dual, self.loss, self._mismatch = Dual(np.zeros(len(lower))), np.inf, np.inf
         self._typical = np.median(np.abs(self._columns[:, 1:]), axis=0)
         self.weights = np.full(len(points), 1 / len(points))
         self._damping, self._breadth, self._finals = 1e-2, 1.0, 0
         self._peaks = points[:0]
-        self.side = Side()
 
     @property
     def _gains(self) -> Array:
@@ -74,7 +71,7 @@ class DualSolver:
         whitening[self._used] = axes.T / np.where(lengths > 1e-11, lengths, 1) / units[:, None]
         return whitening
 
-    def _solve_master(self) -> None:
+    def _solve_master(self) -> Array:
         """A proximal step on the linear program. Variables: the height, the whitened multipliers, and the cost of each
         multiplier whose moment has a range. All are moves from their current values, in units of the spread of g0."""
         whitening, unit, u = self._whitening(), self._spread, self.multipliers / self._spread
@@ -94,60 +91,99 @@ class DualSolver:
         costs = np.r_[1, np.zeros(whitening.shape[1]), np.ones(len(ranged))]
         status, move, weights = _core.solve_qp(self._damping * np.eye(size), costs, np.vstack(rows), np.concatenate(limits), definite=True)
         if status != "solved" or not weights[: len(heights)].any():
-            self._damping *= 100
-            return
+            self._damping *= 1000
+            return self.multipliers
         found = self.multipliers + unit * whitening @ move[1 : size - len(ranged)]
-        self.multipliers = found.clip(np.where(self._lower > -np.inf, -np.inf, 0), np.where(self._upper < np.inf, np.inf, 0))
         self.weights = weights[: len(heights)] / weights[: len(heights)].sum()
+        return found.clip(np.where(self._lower > -np.inf, -np.inf, 0), np.where(self._upper < np.inf, np.inf, 0))
 
-    def _search(self, precision: float, final: int) -> None:
-        u, support = self.multipliers, np.flatnonzero(self.weights)
+    def _keep(self, points: Array) -> Array:
+        columns = self._simulator.values(points) - self._centres
+        self.points, self._columns = np.r_[self.points, points], np.r_[self._columns, columns]
+        self.weights = np.r_[self.weights, np.zeros(len(points))]
+        return columns
+
+    def _close_up(self) -> Array:
+        """On a line, a grid around a distribution that is too narrow for the samples to resolve."""
+        heavy, native = self.points[self.weights > 1e-2], self._simulator.over._native
+        if self.points.shape[1] > 1 or self._simulator.over._discrete or not 0 < np.ptp(heavy[:, 0] if len(heavy) else 0) < 0.05 * (native.upper - native.lower)[0]:
+            return heavy[:0]
+        return (heavy.mean() + np.ptp(heavy) * np.sinh(np.linspace(-3, 3, 65))[:, None]).clip(native.lower, native.upper)
+
+    def _search(self, u: Array, precision: float, final: int) -> Dual:
         heights = self._gains - self._columns[:, 1:] @ u
-        known = np.unique(np.r_[self._peaks, self.points[support[: len(u) + 1]], self.points[heights.argmax(), None]], axis=0)
+        support = self.points[np.flatnonzero(self.weights)[: len(u) + 1]]
+        known = np.unique(np.r_[self._peaks, support, self.points[heights.argmax(), None], self._close_up()], axis=0)
         peaks, tops, risk = self._simulator.search(np.r_[self._sign, -u], self._centres, known, precision, final)
-        self._peaks = peaks[: len(u) + 4]
-        columns = self._simulator.values(peaks) - self._centres
-        self.points, self._columns = np.r_[self.points, peaks], np.r_[self._columns, columns]
-        self.weights = np.r_[self.weights, np.zeros(len(peaks))]
+        self._peaks, top = peaks[: len(u) + 4], self._keep(peaks)[0]
+        # The functions' own rounding errors count, on the safe side.
+        doubt = 2 * _EPSILON * float(np.r_[abs(self._sign), np.abs(u)] @ (np.abs(top + self._centres) + np.abs(self._centres)))
+        return Dual(u, self._dual_value(u, tops[0] + doubt), doubt, risk)
+
+    def _dual_value(self, u: Array, height: float) -> float:
         ends = np.where(u > 0, self._upper, np.where(u < 0, self._lower, self._centres[1:])) - self._centres[1:]
-        # The functions' own rounding errors, on the safe side.
-        sizes = np.abs(columns[0] + self._centres) + np.abs(self._centres)
-        self._doubt = 2 * _EPSILON * float(np.r_[abs(self._sign), np.abs(u)] @ sizes)
-        dual = tops[0] + u @ ends + self._doubt
-        # Any distribution with the moments would make the dual at least the least g0.
-        infeasible = dual + 50 * self._doubt < self._gains.min() - 1e3 * self._spread
-        offset = self._sign * self._centres[0]
-        self.side = Side(dual + offset, self.weights @ self._gains + offset, infeasible=bool(infeasible), risk=risk)
+        return float(height + u @ ends + self._sign * self._centres[0])
+
+    @property
+    def multipliers(self) -> Array:
+        return self.dual.multipliers
+
+    @property
+    def gap(self) -> float:
+        return float(abs(self.dual.bound - self.weights @ self._gains - self._sign * self._centres[0]))
+
+    @property
+    def infeasible(self) -> bool:
+        """Any distribution with the moments would keep the dual above the least g0."""
+        least = self._gains.min() + self._sign * self._centres[0]
+        return bool(self.dual.bound + 50 * self.dual.doubt < least - 1e3 * self._spread)
 
     def _allowed(self) -> float:
-        return self._tol * min(max(abs(self.side.bound), 1e-4 * self._spread), 10 * self._spread)
+        return self._tol * min(max(abs(self.dual.bound), 1e-4 * self._spread), 10 * self._spread)
+
+    def _gap_within(self, share: float) -> bool:
+        rounding = min(4 * self.dual.doubt, max(self._tol * self._spread, 16 * _EPSILON * abs(self.dual.bound)))
+        return self.gap <= share * self._allowed() + rounding or self._sign == 0
 
     def advance(self) -> None:
         """A round: the master, a search and, if that settles the matter, a fresh search."""
-        before = self.side
-        self._solve_master()
-        mismatch = self.mismatch(self.weights, self._columns)
-        precision = 1e-3 * min(self._allowed(), 1e-4 * self._spread)
-        self._search(max(precision, 1e-6 * min(abs(before.bound - before.value), self._spread)), 0)
+        gap_before, mismatch_before = self.gap, self._mismatch
+        trial = self._solve_master()
+        self._mismatch = self.mismatch(self.weights, self._columns)
+        matched = self._mismatch <= _MATCH
+        found = self._search(trial, max(self._precision(), 1e-6 * min(gap_before, self._spread)), 0)
+        # A new point may show that the search at the best multipliers missed a peak.
+        seen = self._dual_value(self.multipliers, (self._gains - self._columns[:, 1:] @ self.multipliers).max())
+        self.dual = self.dual._replace(bound=max(self.dual.bound, seen))
+        # Multipliers that do worse only add their points: where the moments are on the edge, they would run away.
+        improved = found.bound < self.dual.bound
+        self.dual = found if improved else self.dual
         # The gap is driven well below tol while that comes cheaply, which makes the atoms sharp.
-        stuck = abs(self.side.bound - self.side.value) > 0.5 * abs(before.bound - before.value)
-        if self.side.infeasible or (mismatch <= _MATCH and self._gap_within(1 if stuck else 1e-2)):
-            self._finals += 1
-            self._search(precision, self._finals)
-            if mismatch <= _MATCH and self._gap_within(1):
-                self.side.loss = 0.0
+        if self.infeasible or (matched and self._gap_within(1 if self.gap > gap_before / 2 else 1e-2)):
+            self.verify()
+            if matched and self._gap_within(1):
+                self.loss = 0.0
                 return
-        self.side.loss = max(abs(self.side.bound - self.side.value) / self._spread, mismatch, 2 * self._tol)
+        self.loss = max(self.gap / self._spread, self._mismatch, 2 * self._tol)
         self._damping = max(self._damping / 30, 1e-11)
-        if mismatch > _MATCH and self._damping == 1e-11:
+        if not matched and self._damping == 1e-11 and (improved or self._mismatch > mismatch_before / 1.5):
             self._breadth = max(self._breadth / 30, 1e-20)
+        self._add_centres_of_mass()
 
-    def _gap_within(self, share: float) -> bool:
-        return bool(abs(self.side.bound - self.side.value) <= share * self._allowed() + 4 * self._doubt or self._sign == 0)
+    def _add_centres_of_mass(self) -> None:
+        """Two atoms that straddle a peak have their centre of mass much nearer to it."""
+        support, over = np.flatnonzero(self.weights), self._simulator.over
+        if not over._discrete and len(support) <= len(self.multipliers) + 1:
+            merged, _ = over._merge_atoms(self.points[support], self.weights[support], 1e-2)
+            self._keep(merged if len(merged) < len(support) else merged[:0])
 
-    def finish(self) -> None:
-        """A fresh search at the current multipliers, for a run that has not converged."""
-        self._search(1e-3 * min(self._allowed(), 1e-4 * self._spread), self._finals + 1)
+    def _precision(self) -> float:
+        return 1e-3 * min(self._allowed(), 1e-4 * self._spread)
+
+    def verify(self) -> None:
+        """A fresh, thorough search at the best multipliers."""
+        self._finals += 1
+        self.dual = self._search(self.multipliers, self._precision(), self._finals)
 
     def has_the_moments(self) -> bool:
         return np.count_nonzero(self.weights) <= len(self.multipliers) + 1 and self.mismatch(self.weights, self._columns) <= 1e-8

@@ -106,33 +106,33 @@ def _solve(simulator: Simulator, known: list[Statement], rounds: Rounds, watch: 
             names = [statement.function.name for statement in known]
             conflict = tuple(names[j] for j in _conflict(simulator, lower, upper, sides[0].points, rounds))
             message = f"No distribution on this set has these moments together: {', '.join(conflict)}. Check them, or widen over."
-            return fields | {"lower": math.nan, "upper": math.nan, "status": status, "message": message, "conflict": conflict, "risk": max(s.side.risk for s in sides)}, sides[0].points[-3:]
+            return fields | {"lower": math.nan, "upper": math.nan, "status": status, "message": message, "conflict": conflict, "risk": max(s.dual.risk for s in sides)}, sides[0].points[-3:]
         for solver in sides:
-            if solver.side.loss > 0:
-                solver.finish()
+            if solver.loss > 0:
+                solver.verify()
     except _core.LimitReached as limit:
         status = Status(str(limit))
     watch.lift_limits()
     used = points[:0]
     for solver, sign, bound, name in zip(sides, (-1, 1), ("lower", "upper"), ("minimizer", "maximizer"), strict=False):
-        fields[bound] = float(sign * solver.side.bound)
+        fields[bound] = float(sign * solver.dual.bound)
         if solver.has_the_moments():
             atoms, weights, value = solver.atoms(merge=status == Status.converged and budget == LARGEST_COUNT)
             fields[name] = Distribution(points=simulator.over._as_rows(atoms), weights=weights, value=value, multipliers=sign * solver.multipliers + 0.0)
             used = np.r_[used, atoms[weights.argmax(), None]]
     fields["lower"], fields["upper"] = sorted((fields["lower"], fields["upper"]))
-    return fields | {"status": status, "message": _MESSAGES[status], "risk": max((s.side.risk for s in sides), default=1.0)}, used
+    return fields | {"status": status, "message": _MESSAGES[status], "risk": max((s.dual.risk for s in sides), default=1.0)}, used
 
 
 def _iterate(sides: list[DualSolver], rounds: Rounds) -> Status:
     while True:
         for solver in sides:
-            if solver.side.loss > 0:
+            if solver.loss > 0:
                 solver.advance()
-            if solver.side.infeasible:
+            if solver.infeasible:
                 return Status.infeasible
-        gap = max(abs(solver.side.bound - solver.side.value) for solver in sides)
-        if not rounds.go_on(sides[-1].side.bound, gap, sum(solver.side.loss for solver in sides)):
+        gap = max(solver.gap for solver in sides)
+        if not rounds.go_on(sides[-1].dual.bound, gap, sum(solver.loss for solver in sides)):
             return rounds.status
 
 
@@ -144,7 +144,7 @@ def _conflict(simulator: Simulator, lower: Array, upper: Array, points: Array, r
         solver = DualSolver(simulator, 0, np.where(needed, lower, -math.inf), np.where(needed, upper, math.inf), rounds.tol, points)
         for _ in range(60):
             solver.advance()
-            if solver.side.infeasible or solver.side.loss == 0:
+            if solver.infeasible or solver.loss == 0:
                 break
-        needed[j] = not solver.side.infeasible
+        needed[j] = not solver.infeasible
     return np.flatnonzero(needed).tolist()

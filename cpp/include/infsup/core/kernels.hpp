@@ -30,6 +30,7 @@ struct Scoring {
     std::ptrdiff_t stride, rows, columns;
     const double* transform;
     bool triangular;
+    double threshold;
     double* scores;
 };
 
@@ -41,7 +42,8 @@ struct Kernels {
     /// `metric` weighs the first product, and may be null.
     Products (*products)(std::ptrdiff_t size, const double* gradient, const double* x, const double* metric);
     void (*move)(const Move& move);
-    void (*score)(const Scoring& job);
+    /// Returns whether any score is above the threshold, or NaN.
+    bool (*score)(const Scoring& job);
     Gather gather_doubles, gather_floats;
     /// out = a' b, which must be symmetric.
     void (*cross)(const double* a, const double* b, std::ptrdiff_t rows, std::ptrdiff_t columns, double* out);

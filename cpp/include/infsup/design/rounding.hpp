@@ -60,7 +60,7 @@ private:
     double exchange(Vector& chosen) {
         Matrix information = base_ + criterion_.information(problem_.rows, chosen);
         Appraisal current(criterion_, information);
-        for (int round = 0; round < 300 && current.valid() && size_ > 0 && size_ < problem_.size(); ++round) {
+        for (int round = 0; round < 300 && (round < 10 || work_ < 3e8 * std::max(1.0, 100 * (ideal_ - merit(current)))) && current.valid() && size_ > 0 && size_ < problem_.size(); ++round) {
             watch_.poll();
             const double before = merit(current);
             for (const auto& [leaving, entering] : promising_pairs(current, chosen)) {
@@ -73,7 +73,7 @@ private:
                 information = std::move(changed);
                 current = std::move(there);
             }
-            if (merit(current) - before <= 3e-3 * std::clamp(ideal_ - before, 1e-6, 1e-3)) break;
+            if (merit(current) - before <= 5e-3 * std::clamp(ideal_ - before, 1e-6, 1e-3)) break;
         }
         return merit(current);
     }

@@ -44,9 +44,9 @@ public:
         }
     }
 
-    /// `block` and `scores` have room for the padded number of rows.
-    void score(const Matrix& block, Index rows, double* scores) const {
-        kernels().score({block.data(), block.rows(), padded_rows(rows), columns_, packed_.data(), triangular_, scores});
+    /// `block` and `scores` have room for the padded number of rows. Returns false only if all are at most `threshold`.
+    bool score(const Matrix& block, Index rows, double* scores, double threshold = 0) const {
+        return kernels().score({block.data(), block.rows(), padded_rows(rows), columns_, packed_.data(), triangular_, threshold, scores});
     }
 
     /// The scores of the first `rows` rows of a padded block.

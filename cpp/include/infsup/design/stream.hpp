@@ -47,7 +47,6 @@ public:
             if (!scorer || next.seen == 0) scorer.emplace(next.transform);
             const Index size = std::min(next.seen == 0 ? 1 : Table::block_rows, table.rows - first);
             table.read(first, size, next.shift, block);
-            table.prefetch(first + size, std::min(Table::block_rows, table.rows - first - size));
             scorer->score(block, size, scores.data());
             for (Index i = 0; i < size && scorer; ++i, ++first) {
                 const bool bad = !(scores[i] < infinity) && !block.row(i).all_finite();
@@ -77,8 +76,8 @@ private:
 
     bool decide(State& next, double score, const View& row) {
         const double excess = static_cast<double>(next.kept) - (fraction_ * static_cast<double>(next.seen));
-        const double leeway = 10 + (0.03 * fraction_ * static_cast<double>(next.seen));
-        const bool keep = !(score <= next.level) || next.seen == 0 || excess < -2 * leeway || fraction_ == 1;
+        const double leeway = 10 + (0.02 * fraction_ * static_cast<double>(next.seen));
+        const bool keep = !(score <= (excess > 2 * leeway ? 4 : 1) * next.level) || next.seen == 0 || excess < -2 * leeway || fraction_ == 1;
         if (predictive_ && (next.seen < 1024 || next.seen % 32 == 0)) absorb(next.seen_root, row, next.seen < 1024 ? 1 : 32);
         // Aiming off by the excess so far brings the count back, not just the rate.
         const double aim = fraction_ * (1 - (std::clamp(excess / leeway, -1.0, 1.0) * (1 - fraction_)));

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <bit>
 #include <cstring>
 #include <stdexcept>
 
@@ -55,16 +56,16 @@ struct Table {
 
     [[nodiscard]] Matrix make_block() const { return Matrix::zero(block_rows + 8, count(columns)); }
 
+    /// Reading a row-major table by columns hides its order from the CPU, so each column also fetches its share of
+    /// the next block.
     void read(Index first, Index size, const Vector& shift, const Matrix& block) const {
-        for (Index j = 0; j < count(columns); ++j) columns[j].read(first, size, shift[j], &block(0, j));
-    }
-
-    /// Starts fetching a block from memory. Reading a row-major table by columns hides its order from the CPU.
-    void prefetch(Index first, Index size) const {
         const Column& last = columns.back();
-        const Index span = last.bytes * count(columns);
-        if (last.stride <= last.bytes || last.stride > 2 * span) return;
-        for (Index byte = 0; byte < size * last.stride; byte += 64) __builtin_prefetch(last.data + (first * last.stride) + byte, 0, 2);
+        const bool row_major = last.stride > last.bytes && last.stride <= 2 * last.bytes * count(columns);
+        const Index share = row_major && first + (2 * size) < rows ? size * last.stride / count(columns) : 0;
+        for (Index j = 0; j < count(columns); ++j) {
+            for (Index byte = 0; byte < share; byte += 64) __builtin_prefetch(last.data + ((first + size) * last.stride) + (j * share) + byte, 0, 2);
+            columns[j].read(first, size, shift[j], &block(0, j));
+        }
     }
 };
 
@@ -76,33 +77,68 @@ struct Harvest {
     };
 
     std::vector<Row> best;
-    double ceiling = 0;  ///< no other row scores more, skipped ones aside
+    double ceiling = -1;  ///< no other row scores more, skipped ones aside; negative if there is none
     Index first_bad = -1;  ///< a row whose score is not finite
-    Index bad = 0;
 
-    /// Keeps the `most` highest. Ties go to the earlier row, so the outcome does not depend on how rows were shared out.
-    void trim(Index most) {
-        if (count(best) <= most) return;
-        const auto before = [](const Row& a, const Row& b) { return a.score > b.score || (a.score == b.score && a.index < b.index); };
+    static bool before(const Row& a, const Row& b) { return a.score > b.score || (a.score == b.score && a.index < b.index); }
+
+    /// Keeps the `most` highest, and returns the next score. Ties go to the earlier row, so that the outcome does not
+    /// depend on how the rows were shared out.
+    double trim(Index most) {
+        if (count(best) <= most) return -1;
         std::nth_element(best.begin(), best.begin() + most, best.end(), before);
-        ceiling = std::max(ceiling, best[most].score);
+        const double next = best[most].score;
+        ceiling = std::max(ceiling, next);
         best.resize(most);
+        return next;
     }
 
-    void merge(const Harvest& other, Index most) {
+    void merge(const Harvest& other, Index most, Index copies) {
         best.insert(best.end(), other.best.begin(), other.best.end());
         ceiling = std::max(ceiling, other.ceiling);
         if (first_bad < 0 || (other.first_bad >= 0 && other.first_bad < first_bad)) first_bad = other.first_bad;
-        bad += other.bad;
+        std::ranges::sort(best, before);
+        std::vector<Row> thinned;
+        for (Index i = 0; i < count(best); ++i) {
+            if (i >= copies && best[i - copies].score == best[i].score)
+                ceiling = std::max(ceiling, best[i].score);
+            else
+                thinned.push_back(best[i]);
+        }
+        best = std::move(thinned);
         trim(most);
     }
 };
 
+/// How often each score has been met, in an open hash table.
+class Tally {
+public:
+    explicit Tally(Index most) : slots_(std::bit_ceil(static_cast<std::size_t>(2 * most))) {}
+
+    void clear() { std::ranges::fill(slots_, Slot{}); }
+
+    Index& operator[](double score) {
+        for (std::uint64_t hash = (std::bit_cast<std::uint64_t>(score) * 0x9e3779b97f4a7c15U) >> 32U;; ++hash) {
+            Slot& slot = slots_[hash & (slots_.size() - 1)];
+            if (slot.times == 0) slot.score = score;
+            if (slot.score == score) return slot.times;
+        }
+    }
+
+private:
+    struct Slot {
+        double score = 0;
+        Index times = 0;
+    };
+    std::vector<Slot> slots_;
+};
+
 /// Finds the `most` rows with the highest scores |T (row - shift)|^2, other than the sorted `skipped` ones.
+/// It takes at most `copies` with one score, or the repeats of one categorical row would crowd out all others.
 class Scan {
 public:
-    Scan(const Table& table, Vector shift, const Matrix& transform, Indices skipped, Index most)
-        : table_(table), shift_(std::move(shift)), scorer_(transform), skipped_(std::move(skipped)), most_(most) {}
+    Scan(const Table& table, Vector shift, const Matrix& transform, Indices skipped, Index most, Index copies)
+        : table_(table), shift_(std::move(shift)), scorer_(transform), skipped_(std::move(skipped)), most_(std::clamp<Index>(table.rows, 1, most)), copies_(copies) {}
 
     Harvest run(Index threads, Watch& watch) {
         const Index parts = std::clamp<Index>(table_.rows / stretch, 1, threads);
@@ -116,7 +152,7 @@ public:
             }
         });
         Harvest all;
-        for (const Harvest& harvest : harvests) all.merge(harvest, most_);
+        for (const Harvest& harvest : harvests) all.merge(harvest, most_, copies_);
         std::ranges::sort(all.best, {}, &Harvest::Row::index);
         return all;
     }
@@ -128,27 +164,35 @@ private:
         const Matrix block = table_.make_block();
         std::array<double, Table::block_rows> scores{};
         double threshold = -1;
+        Tally tally((2 * most_) + Table::block_rows);
         for (Index start = next_.fetch_add(stretch); start < table_.rows; start = next_.fetch_add(stretch)) {
             const Index end = std::min(start + stretch, table_.rows);
             for (Index first = start; first < end; first += Table::block_rows) {
                 const Index size = std::min(Table::block_rows, end - first);
                 table_.read(first, size, shift_, block);
-                table_.prefetch(first + size, std::min(Table::block_rows, table_.rows - first - size));
-                scorer_.score(block, size, scores.data());
-                for (Index i = 0; i < size; ++i)
-                    if (!(scores[i] <= threshold)) [[unlikely]] consider(harvest, first + i, scores[i]);
+                const bool any = scorer_.score(block, size, scores.data(), threshold);
+                for (Index i = 0; any && i < size; ++i)
+                    if (!(scores[i] <= threshold)) [[unlikely]] consider(harvest, tally, first + i, scores[i]);
                 if (count(harvest.best) < 2 * most_) continue;
-                harvest.trim(most_);
-                threshold = harvest.ceiling;
+                threshold = harvest.trim(most_);
+                tally.clear();
+                for (const Harvest::Row& row : harvest.best) ++tally[row.score];
             }
             if (watch != nullptr) watch->poll();
         }
     }
 
-    void consider(Harvest& harvest, Index row, double score) const {
+    void consider(Harvest& harvest, Tally& tally, Index row, double score) const {
         if (!(score < infinity)) {
-            if (harvest.bad++ == 0) harvest.first_bad = row;
-        } else if (!std::ranges::binary_search(skipped_, row)) {
+            if (harvest.first_bad < 0) harvest.first_bad = row;
+            return;
+        }
+        Index& times = tally[score];
+        if ((times >= copies_ && score <= harvest.ceiling) || std::ranges::binary_search(skipped_, row)) return;
+        if (times >= copies_) {
+            harvest.ceiling = score;
+        } else {
+            ++times;
             harvest.best.push_back({score, row});
         }
     }
@@ -157,7 +201,7 @@ private:
     Vector shift_;
     Scorer scorer_;
     Indices skipped_;
-    Index most_;
+    Index most_, copies_;
     std::atomic<Index> next_ = 0;
 };
 

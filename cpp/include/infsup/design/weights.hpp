@@ -49,7 +49,7 @@ public:
             const double before = appraisal.objective;
             Index changing = 0;
             for (Index i = 0; i < weights.size(); ++i) changing += vertex.weights[i] != weights[i] ? 1 : 0;
-            const bool newton = changing <= 300 || (changing <= 3000 && gradient_steps_ >= 40) || (gradient_steps_ >= 100 && steps % 4 == 0);
+            const bool newton = changing <= 300 || (changing <= 3000 && gradient_steps_ >= 40 + (changing / 4)) || (gradient_steps_ >= 300 && steps % 4 == 0);
             if (!(newton && newton_step(scores, vertex.level)) && !gradient_step(scores, vertex.level, gap)) search(vertex.weights - weights, gap);
             const bool gained = gap < 0.9 * least_gap_ || appraisal.objective - before > 1e-13 * (1 + std::abs(before));
             idle = gained ? 0 : idle + 1;

@@ -46,6 +46,10 @@ endif()
 
 add_executable(own_policy EXCLUDE_FROM_ALL cpp/examples/own_policy.cpp)
 target_link_libraries(own_policy PRIVATE infsup)
+add_executable(threads_check EXCLUDE_FROM_ALL cpp/checks/threads.cpp)
+target_link_libraries(threads_check PRIVATE infsup)
+add_executable(kernels_check EXCLUDE_FROM_ALL cpp/checks/kernels.cpp)
+target_link_libraries(kernels_check PRIVATE infsup)
 
 find_package(pybind11 CONFIG REQUIRED)
 file(GLOB bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)

@@ -31,7 +31,11 @@ class Case:
         def solve(**options: Any) -> infsup.Result:
             constraints = [infsup.ForAll(g, over) for g, over in sides] + list(self.constraints)
             given = {"over": self.over, "bounds": self.bounds, "constraints": constraints, "starts": self.starts}
-            return engine(fun, self.x0, **given | options).run() if engine else infsup.minimax(fun, self.x0, **given | options)
+            return (
+                engine(fun, self.x0, **given | options).run()
+                if engine
+                else infsup.minimax(fun, self.x0, **given | options)
+            )
 
         return solve
 

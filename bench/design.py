@@ -1,6 +1,6 @@
 """Row selection, optimal designs and streams, with efficiency beside every time.
 
-    python bench/design.py [tall] [wide] [convex] [stream] [paper]
+python bench/design.py [tall] [wide] [convex] [stream] [paper]
 """
 
 import sys
@@ -65,7 +65,22 @@ def iboss(table: np.ndarray, n: int) -> np.ndarray:
 
 
 def selection(title: str, rows: int, columns: int) -> None:
-    heading(title, ["rows", "s", "efficiency", "passes", "IBOSS, s", "its efficiency", "times faster", "in sums", "two threads", "sum on two", "extra MB"])
+    heading(
+        title,
+        [
+            "rows",
+            "s",
+            "efficiency",
+            "passes",
+            "IBOSS, s",
+            "its efficiency",
+            "times faster",
+            "in sums",
+            "two threads",
+            "sum on two",
+            "extra MB",
+        ],
+    )
     for name, table in tables(rows, columns, real=columns == 10):
         select = lambda workers=1, table=table: infsup.select_rows(table, N, intercept=True, rng=0, workers=workers)  # noqa: E731
         (ours, chosen), two = timed(select, 2), timed(lambda select=select: select(2), 2)[0]
@@ -75,7 +90,19 @@ def selection(title: str, rows: int, columns: int) -> None:
         select()
         extra = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
-        row(name, ours, f"{chosen.efficiency:.6f}", chosen.nit - 1, theirs, efficiency, theirs / ours, ours / summing, ours / two, summing / sum_on_two_threads(table), extra)
+        row(
+            name,
+            ours,
+            f"{chosen.efficiency:.6f}",
+            chosen.nit - 1,
+            theirs,
+            efficiency,
+            theirs / ours,
+            ours / summing,
+            ours / two,
+            summing / sum_on_two_threads(table),
+            extra,
+        )
 
 
 def sum_on_two_threads(table: np.ndarray) -> float:
@@ -106,25 +133,41 @@ def convex() -> None:
     table = KINDS["Gaussian"](np.random.default_rng(0), 100_000, 10)
     seconds, design = timed(lambda: infsup.optimal_design(table, mass=N, upper=1), 1)
     row("infsup", seconds, f"{design.value:.5f}")
-    weights, squares, start = cp.Variable(len(table)), np.einsum("ni,nj->ijn", table, table).reshape(100, -1), time.perf_counter()
+    weights, squares, start = (
+        cp.Variable(len(table)),
+        np.einsum("ni,nj->ijn", table, table).reshape(100, -1),
+        time.perf_counter(),
+    )
     information = cp.reshape(squares @ weights / N, (10, 10), order="C")
     cp.Problem(cp.Maximize(cp.log_det(information)), [weights >= 0, weights <= 1, cp.sum(weights) == N]).solve(cp.SCS)
     spent = time.perf_counter() - start
-    row(f"CVXPY with SCS ({spent / seconds:.0f} times as long)", spent, f"{np.linalg.slogdet(table.T * weights.value @ table)[1]:.5f}")
+    row(
+        f"CVXPY with SCS ({spent / seconds:.0f} times as long)",
+        spent,
+        f"{np.linalg.slogdet(table.T * weights.value @ table)[1]:.5f}",
+    )
 
 
 def stream() -> None:
-    heading("StreamSelector, 10 columns and an intercept", ["rows", "fraction", "million rows a second", "share kept", "efficiency"])
+    heading(
+        "StreamSelector, 10 columns and an intercept",
+        ["rows", "fraction", "million rows a second", "share kept", "efficiency"],
+    )
     for name, table in tables(2_000_000, 10, real=True):
         for fraction in (0.01, 0.1):
-            seconds, kept = timed(lambda table=table, f=fraction: infsup.StreamSelector(f, intercept=True).accept(table), 0.5)
+            seconds, kept = timed(
+                lambda table=table, f=fraction: infsup.StreamSelector(f, intercept=True).accept(table), 0.5
+            )
             best = infsup.select_rows(table, int(kept.sum()), intercept=True, rng=0, tol=1e-4)
             efficiency = np.exp((log_det(table[kept]) - best.value) / (table.shape[1] + 1))
             row(name, fraction, len(table) / seconds / 1e6, f"{kept.mean():.5f}", f"{efficiency:.4f}")
 
 
 def paper() -> None:
-    heading("Gaivoronski's experiment: means of 150 runs of 900 iterations", ["settings", "level", "error in mass", "error in 1 / det M"])
+    heading(
+        "Gaivoronski's experiment: means of 150 runs of 900 iterations",
+        ["settings", "level", "error in mass", "error in 1 / det M"],
+    )
     row("the paper's table", "4.662", 0.0056, 3.2)
 
     def quadratic(y: np.ndarray) -> np.ndarray:
@@ -140,9 +183,17 @@ def paper() -> None:
 
     def figures(design: infsup.Design) -> tuple[float, float, float]:
         weights = design.density(y) / 20_000
-        return design.level, abs(weights.sum() - 0.5), abs(1 / np.linalg.det(quadratic(y) * weights @ quadratic(y).T) - 132.1274188)
+        return (
+            design.level,
+            abs(weights.sum() - 0.5),
+            abs(1 / np.linalg.det(quadratic(y) * weights @ quadratic(y).T) - 132.1274188),
+        )
 
-    for label, settings in (("its settings, independent draws", theirs | {"sampler": "uniform"}), ("its settings, quasi-random draws", theirs), ("our defaults", {})):
+    for label, settings in (
+        ("its settings, independent draws", theirs | {"sampler": "uniform"}),
+        ("its settings, quasi-random draws", theirs),
+        ("our defaults", {}),
+    ):
         runs = [infsup.OptimalSubmeasure(quadratic, **problem, **settings, rng=rng).run(900) for rng in range(150)]
         level, *errors = np.mean([figures(run) for run in runs], axis=0)
         row(label, f"{level:.3f}", *errors)

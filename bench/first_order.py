@@ -1,6 +1,6 @@
 """The first-order engines: time for each iteration, and the problems that they exist for.
 
-    python bench/first_order.py [iterations] [growth] [reasons] [switchover]
+python bench/first_order.py [iterations] [growth] [reasons] [switchover]
 """
 
 import resource
@@ -124,8 +124,10 @@ def make_arguments(wrap: Callable[..., Any]) -> dict[str, dict[str, Any]]:
     rule = {"type": "ineq", "fun": wrap(room), "partial": wrap(room_partial)}
     return {
         "StochasticMinimax": minimax,
-        "SwitchingMinimax": minimax | {"constraints": infsup.ForAll(wrap(disc), CIRCLE, jac=wrap(disc_jac)), "slack": SLACK},
-        "PartialGradient": shared | {"fun": wrap(bowl), "partial": wrap(bowl_partial), "constraints": rule, "slack": SLACK, "refresh": 1},
+        "SwitchingMinimax": minimax
+        | {"constraints": infsup.ForAll(wrap(disc), CIRCLE, jac=wrap(disc_jac)), "slack": SLACK},
+        "PartialGradient": shared
+        | {"fun": wrap(bowl), "partial": wrap(bowl_partial), "constraints": rule, "slack": SLACK, "refresh": 1},
     }
 
 
@@ -135,7 +137,10 @@ def per_iteration(solver: Any, iterations: int) -> float:
 
 
 def iterations() -> None:
-    heading("Microseconds an iteration", ["engine", "n", "compiled", "Numba loop", "loop / compiled", "reference / compiled", "reference / NumPy"])
+    heading(
+        "Microseconds an iteration",
+        ["engine", "n", "compiled", "Numba loop", "loop / compiled", "reference / compiled", "reference / NumPy"],
+    )
     compiled, plain = make_arguments(infsup.compiled), make_arguments(lambda f: f)
     for name, loop in numba_loops().items():
         for n, count in ((2, 100_000), (100, 30_000), (10_000, 500)):
@@ -143,7 +148,11 @@ def iterations() -> None:
             ours = per_iteration(getattr(infsup, name)(x0=x0, **compiled[name]), count)
             loop(x0.copy(), 1)
             theirs = 1e6 * timed(lambda loop=loop, x0=x0, count=count: loop(x0.copy(), count), 0.5)[0] / count
-            slow = [per_iteration(getattr(library, name)(x0=x0, **plain[name]), 500) for library in (infsup.reference, infsup) if n == 2]
+            slow = [
+                per_iteration(getattr(library, name)(x0=x0, **plain[name]), 500)
+                for library in (infsup.reference, infsup)
+                if n == 2
+            ]
             row(name, n, ours, theirs, theirs / ours, *((slow[0] / ours, slow[0] / slow[1]) if slow else ("", "")))
 
 
@@ -195,18 +204,29 @@ def slsqp_until_within(arguments: dict[str, Any], error: Callable[[np.ndarray], 
         "jac": lambda z: np.c_[-arguments["jac"](z[:-1], angles).T, np.ones(len(angles))],
     }
     last = np.r_[np.zeros(n), 1]
-    optimize.minimize(lambda z: z[-1], 10 * last, jac=lambda z: last, constraints=rule, method="SLSQP", callback=stop, tol=1e-12)
+    optimize.minimize(
+        lambda z: z[-1], 10 * last, jac=lambda z: last, constraints=rule, method="SLSQP", callback=stop, tol=1e-12
+    )
     return time.perf_counter() - start
 
 
 def reasons() -> None:
-    heading("Seconds to an error of 1e-3 (SLSQP on 16 scenarios, without the bounds)", ["n", "StochasticMinimax", "SwitchingMinimax", "SLSQP"])
+    heading(
+        "Seconds to an error of 1e-3 (SLSQP on 16 scenarios, without the bounds)",
+        ["n", "StochasticMinimax", "SwitchingMinimax", "SLSQP"],
+    )
     for n in (100, 1000, 2000):
         arguments, error = ring(n)
-        ours = [until_within(engine(**arguments), error)[0] for engine in (infsup.StochasticMinimax, infsup.SwitchingMinimax)]
+        ours = [
+            until_within(engine(**arguments), error)[0]
+            for engine in (infsup.StochasticMinimax, infsup.SwitchingMinimax)
+        ]
         row(n, *ours, slsqp_until_within(arguments, error))
 
-    heading("Partial derivatives to an error of 1e-3", ["problem", "PartialGradient", "the same with full gradients", "L-BFGS-B"])
+    heading(
+        "Partial derivatives to an error of 1e-3",
+        ["problem", "PartialGradient", "the same with full gradients", "L-BFGS-B"],
+    )
     n, rng = 200, np.random.default_rng(0)
     target = rng.uniform(-1, 1, n)
     for label, weights in (("equal curvatures", np.ones(n)), ("curvatures from 0.01 to 1", np.logspace(-2, 0, n))):
@@ -224,9 +244,9 @@ def reasons() -> None:
                 raise StopIteration
 
         runs = [
-            lambda: until_within(infsup.PartialGradient(cost, np.zeros(n), partial=slopes, rng=0), cost, 5),  # noqa: B023
-            lambda: until_within(infsup.SwitchingMinimax(cost, np.zeros(n), jac=slopes, rng=0), cost, 1),  # noqa: B023
-            lambda: optimize.minimize(cost, np.zeros(n), jac=slopes, method="L-BFGS-B", callback=stop),  # noqa: B023
+            lambda: until_within(infsup.PartialGradient(cost, np.zeros(n), partial=slopes, rng=0), cost, 5),
+            lambda: until_within(infsup.SwitchingMinimax(cost, np.zeros(n), jac=slopes, rng=0), cost, 1),
+            lambda: optimize.minimize(cost, np.zeros(n), jac=slopes, method="L-BFGS-B", callback=stop),
         ]
         counts = []
         for run in runs:
@@ -240,7 +260,10 @@ def switchover() -> None:
     heading("Where method='auto' switches", ["n", "decomposition, s", "its error", "stochastic, s", "its error"])
     for n in (100, 250, 500, 1000):
         arguments, error = ring(n)
-        runs = [timed(lambda method=method, arguments=arguments: infsup.minimax(**arguments, method=method)) for method in ("decomposition", "stochastic")]
+        runs = [
+            timed(lambda method=method, arguments=arguments: infsup.minimax(**arguments, method=method))
+            for method in ("decomposition", "stochastic")
+        ]
         row(n, *(cell for seconds, result in runs for cell in (seconds, f"{error(result.x):.0e}")))
 
 

@@ -24,7 +24,9 @@ Route = Callable[[Case], Callable[[], np.ndarray]]
 ROUTES: dict[str, Route] = {
     "NumPy": lambda case: lambda solve=case.solver(): solve(rng=0).x,
     "compiled": lambda case: lambda solve=case.solver(infsup.compiled): solve(rng=0).x,
-    "reference": lambda case: lambda solve=case.solver(engine=infsup.reference.Decomposition): solve(rng=0, starts=1, max_time=10).x,
+    "reference": lambda case: (
+        lambda solve=case.solver(engine=infsup.reference.Decomposition): solve(rng=0, starts=1, max_time=10).x
+    ),
     "grid": lambda case: lambda: best_of_starts(on_grid, case),
     "exchange": lambda case: lambda: best_of_starts(exchange, case),
 }
@@ -43,7 +45,9 @@ def count_work(route: Route, case: Case) -> tuple[int, int]:
 
         return call
 
-    route(dataclasses.replace(case, fun=counted(case.fun), for_all=tuple((counted(g), over) for g, over in case.for_all)))()
+    route(
+        dataclasses.replace(case, fun=counted(case.fun), for_all=tuple((counted(g), over) for g, over in case.for_all))
+    )()
     return counts[0], counts[1]
 
 
@@ -69,17 +73,30 @@ def main() -> None:
     describe_machine()
     heading("Each route", ["problem", "route", "ms", "calls", "points", "error", "violation", "right", "compiling, s"])
     results = {case.name: {name: measure(name, case) for name in routes} for case in cases}
-    heading("Against the faster SciPy route that is right", ["problem", "SciPy, ms", "NumPy, ms", "times faster", "compiled, ms", "times faster"])
+    heading(
+        "Against the faster SciPy route that is right",
+        ["problem", "SciPy, ms", "NumPy, ms", "times faster", "compiled, ms", "times faster"],
+    )
     counted = []
     for case in cases:
         own = results[case.name]
         peer = min((own[name][0] for name in ("grid", "exchange") if own[name][1]), default=float("nan"))
-        figures = (1e3 * peer, 1e3 * own["NumPy"][0], peer / own["NumPy"][0], 1e3 * own["compiled"][0], peer / own["compiled"][0])
+        figures = (
+            1e3 * peer,
+            1e3 * own["NumPy"][0],
+            peer / own["NumPy"][0],
+            1e3 * own["compiled"][0],
+            peer / own["compiled"][0],
+        )
         in_mean = case.starts == 1 and bool(case.over or case.for_all) and peer > 0
         counted += [figures] * in_mean
         row(case.name + ("" if in_mean else " (not in the mean)"), *figures)
     row(f"geometric mean of {len(counted)}", *map(geometric_mean, zip(*counted, strict=True)))
-    print("\nRight:", ", ".join(f"{name} {sum(own[name][1] for own in results.values())}" for name in routes), f"of {len(cases)}")
+    print(
+        "\nRight:",
+        ", ".join(f"{name} {sum(own[name][1] for own in results.values())}" for name in routes),
+        f"of {len(cases)}",
+    )
 
 
 if __name__ == "__main__":

@@ -35,7 +35,9 @@ def worst_residual(rng: np.random.Generator) -> Planted:
     b = a @ rng.standard_normal(n) + rng.standard_normal(len(a))
     rows = np.c_[np.r_[a, -a], -np.ones(2 * len(a))]
     best = optimize.linprog(np.eye(n + 1)[n], rows, np.r_[b, -b], bounds=(None, None)).fun
-    return Planted(lambda x, y: abs(x @ y[:-1] - y[-1]), n, best, lambda x: abs(a @ x - b).max(), infsup.Points(np.c_[a, b]))
+    return Planted(
+        lambda x, y: abs(x @ y[:-1] - y[-1]), n, best, lambda x: abs(a @ x - b).max(), infsup.Points(np.c_[a, b])
+    )
 
 
 def least_deviations(rng: np.random.Generator) -> Planted:
@@ -46,8 +48,12 @@ def least_deviations(rng: np.random.Generator) -> Planted:
     signs = np.kron(np.eye(2), np.ones(k))
     both, slack, zeros = np.r_[a, a], np.eye(2 * k), np.zeros((2 * k, 1))
     rows = np.block([[both, -slack, zeros], [-both, -slack, zeros], [np.zeros((2, n)), signs, -np.ones((2, 1))]])
-    best = optimize.linprog(np.eye(rows.shape[1])[-1], rows, np.r_[b.ravel(), -b.ravel(), 0, 0], bounds=(None, None)).fun
-    return Planted(lambda x, y: abs(a @ x - y.T).sum(-1), n, best, lambda x: abs(a @ x - b).sum(1).max(), infsup.Points(b))
+    best = optimize.linprog(
+        np.eye(rows.shape[1])[-1], rows, np.r_[b.ravel(), -b.ravel(), 0, 0], bounds=(None, None)
+    ).fun
+    return Planted(
+        lambda x, y: abs(a @ x - y.T).sum(-1), n, best, lambda x: abs(a @ x - b).sum(1).max(), infsup.Points(b)
+    )
 
 
 def cone_program(rng: np.random.Generator) -> Planted:
@@ -58,7 +64,12 @@ def cone_program(rng: np.random.Generator) -> Planted:
     worst = centre + factor @ factor.T @ best / np.linalg.norm(factor.T @ best)
     best /= worst @ best
     return Planted(
-        lambda x: -worst @ x, n, -1.0, lambda x: -worst @ x, limit=lambda x, y: x @ y - 1, limit_over=infsup.Ellipsoid(centre, factor),
+        lambda x: -worst @ x,
+        n,
+        -1.0,
+        lambda x: -worst @ x,
+        limit=lambda x, y: x @ y - 1,
+        limit_over=infsup.Ellipsoid(centre, factor),
         violation=lambda x: centre @ x + np.linalg.norm(factor.T @ x) - 1,
     )
 
@@ -98,7 +109,14 @@ def planted_minimax(rng: np.random.Generator) -> Planted:
     def fun(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return hills(x, y) + np.sqrt(1 + ((shape @ (x - best)) ** 2).sum()) + 0.1 * ((x - best) ** 2).sum()
 
-    return Planted(fun, len(best), 1.0, lambda x: highest(lambda y: fun(x, y), over), over, bounds=(-6, 6) if rng.random() < 0.5 else None)
+    return Planted(
+        fun,
+        len(best),
+        1.0,
+        lambda x: highest(lambda y: fun(x, y), over),
+        over,
+        bounds=(-6, 6) if rng.random() < 0.5 else None,
+    )
 
 
 def planted_constraint(rng: np.random.Generator) -> Planted:
@@ -111,7 +129,15 @@ def planted_constraint(rng: np.random.Generator) -> Planted:
     def limit(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return hills(x, y) + slope @ (x - best)
 
-    return Planted(cost, len(best), 1.0, cost, limit=limit, limit_over=over, violation=lambda x: highest(lambda y: limit(x, y), over))
+    return Planted(
+        cost,
+        len(best),
+        1.0,
+        cost,
+        limit=limit,
+        limit_over=over,
+        violation=lambda x: highest(lambda y: limit(x, y), over),
+    )
 
 
 def quadratic_pieces(rng: np.random.Generator) -> Planted:
@@ -128,4 +154,12 @@ def quadratic_pieces(rng: np.random.Generator) -> Planted:
     return Planted(pieces if rng.random() < 0.7 else lambda x: pieces(x).max(), n, 1.0, lambda x: pieces(x).max())
 
 
-FAMILIES = [worst_residual, least_deviations, cone_program, trigonometric, planted_minimax, planted_constraint, quadratic_pieces]
+FAMILIES = [
+    worst_residual,
+    least_deviations,
+    cone_program,
+    trigonometric,
+    planted_minimax,
+    planted_constraint,
+    quadratic_pieces,
+]

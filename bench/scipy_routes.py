@@ -41,7 +41,9 @@ class Family:
             around = -self.fun(x, y[:, None] + stencil)
             return around[0], np.subtract(*around[1:].reshape(2, -1)) / 2e-6
 
-        climbs = [optimize.minimize(depth, y, jac=True, bounds=self.box, method="L-BFGS-B", tol=1e-12) for y in points.T]
+        climbs = [
+            optimize.minimize(depth, y, jac=True, bounds=self.box, method="L-BFGS-B", tol=1e-12) for y in points.T
+        ]
         return np.array([climb.x for climb in climbs]).T, -np.array([climb.fun for climb in climbs])
 
 
@@ -55,11 +57,15 @@ def slsqp(case: Case, families: list[Family], scenarios: list[np.ndarray], x: np
         return np.concatenate([f(v, y) for f, y in zip(families, scenarios, strict=True)]) if families else case.fun(v)
 
     if case.for_all:
-        found = optimize.minimize(case.fun, x, bounds=box, constraints={"type": "ineq", "fun": lambda v: -values(v)}, **options)
+        found = optimize.minimize(
+            case.fun, x, bounds=box, constraints={"type": "ineq", "fun": lambda v: -values(v)}, **options
+        )
         return found.x, 0.0
     rule, last = {"type": "ineq", "fun": lambda z: z[-1] - values(z[:-1])}, np.eye(n + 1)[-1]
     start = np.r_[x, values(x).max()]
-    found = optimize.minimize(lambda z: z[-1], start, jac=lambda z: last, bounds=[*box, (None, None)], constraints=rule, **options)
+    found = optimize.minimize(
+        lambda z: z[-1], start, jac=lambda z: last, bounds=[*box, (None, None)], constraints=rule, **options
+    )
     return found.x[:-1], found.x[-1]
 
 
@@ -80,7 +86,9 @@ def exchange(case: Case, x: np.ndarray) -> np.ndarray:
         peaks = [family.peaks(x) for family in families]
         if all(values.max() <= level + 1e-8 * abs(level) + (1e-9 if level else 1e-8) for _, values in peaks):
             break
-        scenarios = [np.c_[kept, points[:, values > level]] for kept, (points, values) in zip(scenarios, peaks, strict=True)]
+        scenarios = [
+            np.c_[kept, points[:, values > level]] for kept, (points, values) in zip(scenarios, peaks, strict=True)
+        ]
     return x
 
 
@@ -88,7 +96,9 @@ def best_of_starts(route: Callable[[Case, np.ndarray], np.ndarray], case: Case) 
     x0, rng = np.array(case.x0, float), np.random.default_rng(0)
     if case.starts == 1:
         return route(case, x0)
-    answers = [route(case, x0 + (k > 0) * np.maximum(1, abs(x0)) * rng.standard_normal(len(x0))) for k in range(case.starts)]
+    answers = [
+        route(case, x0 + (k > 0) * np.maximum(1, abs(x0)) * rng.standard_normal(len(x0))) for k in range(case.starts)
+    ]
 
     def merit(x: np.ndarray) -> float:
         worst = max(family.peaks(x)[1].max() for family in families_of(case))

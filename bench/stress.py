@@ -53,7 +53,9 @@ def trial(seed: int, solve: Callable[..., infsup.Result] = infsup.minimax) -> tu
     x = result.x / units
     error, violation = (problem.value(x) - problem.optimum) / max(1, abs(problem.optimum)), problem.violation(x)
     verdict = VERDICTS[1] if not result.success else VERDICTS[0] if max(abs(error), violation) <= 1e-7 else VERDICTS[2]
-    details = f"seed {seed}, n = {len(x)}: {result.status} after {result.nit}, error {error:.0e}, violation {violation:.0e}"
+    details = (
+        f"seed {seed}, n = {len(x)}: {result.status} after {result.nit}, error {error:.0e}, violation {violation:.0e}"
+    )
     return family.__name__, verdict, details
 
 

@@ -32,7 +32,9 @@ def loss(name, table, weights):
     }[name]
 
 
-@pytest.mark.parametrize(("lower", "upper"), [(0, np.inf), (0.02, 0.2), (np.linspace(0, 0.05, 20), np.linspace(0.5, 0.05, 20))])
+@pytest.mark.parametrize(
+    ("lower", "upper"), [(0, np.inf), (0.02, 0.2), (np.linspace(0, 0.05, 20), np.linspace(0.5, 0.05, 20))]
+)
 @pytest.mark.parametrize("name", CRITERIA)
 def test_every_criterion_beside_slsqp(name, lower, upper):
     table = np.random.default_rng(0).standard_normal((20, 3)) * [1, 2, 0.5] + 0.3
@@ -43,19 +45,26 @@ def test_every_criterion_beside_slsqp(name, lower, upper):
     ours = loss(name, table, design.weights)
     assert design.value == pytest.approx(-ours if name in "DE" else ours, rel=1e-9)
     box, total = optimize.Bounds(np.full(20, lower), np.full(20, upper)), optimize.LinearConstraint(np.ones(20), 2, 2)
-    theirs = optimize.minimize(lambda w: loss(name, table, w), np.full(20, 0.1), bounds=box, constraints=total, tol=1e-12)
+    theirs = optimize.minimize(
+        lambda w: loss(name, table, w), np.full(20, 0.1), bounds=box, constraints=total, tol=1e-12
+    )
     assert ours <= theirs.fun + 3e-6 * abs(theirs.fun)
 
 
 @pytest.mark.parametrize("name", CRITERIA)
 def test_working_set_reaches_the_optimum_of_a_long_table(name):
     grid = np.random.default_rng(0).permutation(np.linspace(-1, 1, 50_001))
-    long, atoms = (infsup.optimal_design(f, criterion=CRITERIA[name], **o) for f, o in ((quadratic(grid).T, {}), (quadratic, {"over": (-1, 1)})))
+    long, atoms = (
+        infsup.optimal_design(f, criterion=CRITERIA[name], **o)
+        for f, o in ((quadratic(grid).T, {}), (quadratic, {"over": (-1, 1)}))
+    )
     assert (long.success, atoms.success, len(atoms.points)) == (True, True, 3)
     assert long.value == pytest.approx(atoms.value, rel=1e-4)
 
 
-@pytest.mark.parametrize(("criterion", "weights"), [("A", [0.25, 0.5, 0.25]), ("E", [0.2, 0.6, 0.2]), ("I", [0.25, 0.5, 0.25])])
+@pytest.mark.parametrize(
+    ("criterion", "weights"), [("A", [0.25, 0.5, 0.25]), ("E", [0.2, 0.6, 0.2]), ("I", [0.25, 0.5, 0.25])]
+)
 def test_classical_atoms(criterion, weights):
     design = infsup.optimal_design(quadratic, over=(-1, 1), criterion=criterion)
     assert (design.points, design.weights) == (pytest.approx([-1, 0, 1], abs=2e-3), pytest.approx(weights, abs=2e-3))
@@ -68,18 +77,26 @@ def test_level_is_on_the_gradient_of_the_value():
 
 def test_a_singular_optimum():
     slope = infsup.LinearCriterion(np.diag([0, 1, 0]))
-    for design in (infsup.optimal_design(quadratic(np.linspace(-1, 1, 41)).T, criterion=slope), infsup.optimal_design(quadratic, over=(-1, 1), criterion=slope)):
+    for design in (
+        infsup.optimal_design(quadratic(np.linspace(-1, 1, 41)).T, criterion=slope),
+        infsup.optimal_design(quadratic, over=(-1, 1), criterion=slope),
+    ):
         assert (design.status, design.value) == ("converged", pytest.approx(1, rel=2e-6))
 
 
 def test_atoms_in_two_dimensions():
-    design = infsup.optimal_design(lambda y: np.array([y[0], y[1], y[0] * y[1], y[0] ** 2, y[1] ** 2]), over=[(-1, 1)] * 2, intercept=True)
+    design = infsup.optimal_design(
+        lambda y: np.array([y[0], y[1], y[0] * y[1], y[0] ** 2, y[1] ** 2]), over=[(-1, 1)] * 2, intercept=True
+    )
     assert (design.status, len(design.points), design.value) == ("converged", 9, pytest.approx(-4.4717764193, abs=1e-5))
 
 
 def test_the_papers_density():
     design = pickle.loads(pickle.dumps(infsup.optimal_design(quadratic, **PAPER)))
-    assert (np.exp(-design.value), design.level) == (pytest.approx(132.1274188, rel=1e-7), pytest.approx(4.3891413, rel=2e-4))
+    assert (np.exp(-design.value), design.level) == (
+        pytest.approx(132.1274188, rel=1e-7),
+        pytest.approx(4.3891413, rel=2e-4),
+    )
     assert design.density([0.2097, 0.2100, -0.7097, -0.7100, 1.5]).tolist() == [0.5, 0, 0, 0.5, 0]
     assert design.integration_error < 1e-3
 
@@ -98,15 +115,26 @@ def test_a_flat_gradient_shares_the_mass():
 def test_moment_criterion():
     variance = infsup.MomentCriterion(lambda a: a[1] - a[0] ** 2, lambda a: [-2 * a[0], 1])
     atoms = infsup.optimal_design(lambda y: np.array([y, y * y]), over=(0, 1), criterion=variance)
-    assert (atoms.value, atoms.efficiency, atoms.information) == (pytest.approx(0.25), None, pytest.approx([0.5, 0.5], abs=1e-3))
-    assert infsup.optimal_design(lambda y: np.array([y, y * y]), over=(0, 1), upper=2, criterion=variance).value == pytest.approx(7 / 48)
+    assert (atoms.value, atoms.efficiency, atoms.information) == (
+        pytest.approx(0.25),
+        None,
+        pytest.approx([0.5, 0.5], abs=1e-3),
+    )
+    assert infsup.optimal_design(
+        lambda y: np.array([y, y * y]), over=(0, 1), upper=2, criterion=variance
+    ).value == pytest.approx(7 / 48)
     entropy = infsup.MomentCriterion(lambda a: np.log(a).sum(), lambda a: 1 / a)
-    assert infsup.optimal_design(np.r_[np.eye(3), [[0.2] * 3]], criterion=entropy).weights == pytest.approx([1 / 3] * 3 + [0], abs=1e-3)
+    assert infsup.optimal_design(np.r_[np.eye(3), [[0.2] * 3]], criterion=entropy).weights == pytest.approx(
+        [1 / 3] * 3 + [0], abs=1e-3
+    )
 
 
 def test_function_on_a_finite_set():
     design = infsup.optimal_design(quadratic, over=infsup.Points([-1, 0, 0.5, 1]))
-    assert (design.points.tolist(), design.weights) == ([-1, 0, 0.5, 1], pytest.approx([1 / 3, 1 / 3, 0, 1 / 3], abs=1e-3))
+    assert (design.points.tolist(), design.weights) == (
+        [-1, 0, 0.5, 1],
+        pytest.approx([1 / 3, 1 / 3, 0, 1 / 3], abs=1e-3),
+    )
 
 
 STEPS = {"level_step": PowerStep(1, 0.7, 10), "moment_step": PowerStep(1, 0.9, 20)}
@@ -123,7 +151,9 @@ VARIANCE = infsup.MomentCriterion(lambda a: a[2] - a[1] ** 2, lambda a: [0, -2 *
     ],
 )
 def test_recursion_follows_its_reference(options):
-    comparison = infsup.reference.compare(infsup.OptimalSubmeasure, **{"features": quadratic} | PAPER | STEPS | options, max_iter=1100)
+    comparison = infsup.reference.compare(
+        infsup.OptimalSubmeasure, **{"features": quadratic} | PAPER | STEPS | options, max_iter=1100
+    )
     assert comparison.max_difference <= 1e-9
 
 
@@ -152,7 +182,11 @@ def test_recursion_on_a_table():
     table = np.random.default_rng(0).standard_normal((5000, 4))
     design = infsup.OptimalSubmeasure(table, mass=100, upper=1, rng=0).run(50_000)
     assert design.weights.sum() == pytest.approx(100)
-    assert 0.98 <= design.efficiency <= np.exp((design.value - infsup.optimal_design(table, mass=100, upper=1).value) / 4) + 1e-6
+    assert (
+        0.98
+        <= design.efficiency
+        <= np.exp((design.value - infsup.optimal_design(table, mass=100, upper=1).value) / 4) + 1e-6
+    )
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,10 @@ import warnings
 import numpy as np
 import pytest
 from scipy import optimize, stats
+from test_sets import SETS
 
 import infsup
 from infsup import PowerStep, _core
-from test_sets import SETS
 
 TARGET = np.array([2.0, -1, 0.5])
 STEPS = {"step": PowerStep(0.3, 0.7, 2), "slack": PowerStep(0.01, 0.3)}
@@ -114,14 +114,25 @@ class TestIterationsWorkedOutFromThePapers:
         # The constraint is 0, 0.6 and 0.1 against slacks 0.5, 0.25 and 0.17: objective, constraint, objective.
         rule = infsup.ForAll(lambda x, y: y * x[0], infsup.Points([1.0]), jac=lambda x, y: np.array([y, 0]))
         solver = library.SwitchingMinimax(
-            lambda x: -3 * x[0] - 4 * x[1], [0, 0], jac=lambda x: np.array([-3, -4]), constraints=rule, step=lambda k: 1 / k, slack=lambda k: 0.5 / k
+            lambda x: -3 * x[0] - 4 * x[1],
+            [0, 0],
+            jac=lambda x: np.array([-3, -4]),
+            constraints=rule,
+            step=lambda k: 1 / k,
+            slack=lambda k: 0.5 / k,
         )
         assert self.path(solver, 3) == pytest.approx(np.array([[0.6, 0.8], [0.1, 0.8], [0.3, 0.8 + 0.8 / 3]]))
 
     def test_balan(self, library):
         # Only index 0 is refreshed: the stale (3, 4) becomes (0, 4), although the true gradient is zero by then.
         solver = library.PartialGradient(
-            lambda x: x @ x / 2, [3, 4], partial=lambda x, i: x[i], step=lambda k: 5 / k, refresh=1, probabilities=[1, 1e-11], rng=0
+            lambda x: x @ x / 2,
+            [3, 4],
+            partial=lambda x, i: x[i],
+            step=lambda k: 5 / k,
+            refresh=1,
+            probabilities=[1, 1e-11],
+            rng=0,
         )
         assert self.path(solver, 2) == pytest.approx(np.array([[0, 0], [0, -2.5]]), abs=1e-14)
 
@@ -140,19 +151,30 @@ def test_defaults_in_any_units(method, bounded, value, units):
     options, optimum = {
         "stochastic": ({"over": (0, 7)}, 4),
         "switching": ({"over": (0, 7), "constraints": optimize.LinearConstraint([1e5 / units[0], 0], ub=5e4)}, 13 / 3),
-        "partial-gradient": ({"constraints": {"type": "ineq", "fun": lambda x: (1 - ((x / units) ** 2).sum()) / value}}, 16),
+        "partial-gradient": (
+            {"constraints": {"type": "ineq", "fun": lambda x: (1 - ((x / units) ** 2).sum()) / value}},
+            16,
+        ),
     }[method]
     bounds = np.outer(units, [-3, 3]) if bounded else None
-    result = infsup.minimax(fun, np.multiply(units, [-2, 2]), bounds=bounds, method=method, max_iter=10_000, rng=0, **options)
+    result = infsup.minimax(
+        fun, np.multiply(units, [-2, 2]), bounds=bounds, method=method, max_iter=10_000, rng=0, **options
+    )
     assert (result.method, result.fun / value) == (method, pytest.approx(optimum, rel=3e-3))
     assert 0.97 * optimum <= result.bound / value <= optimum * (1 + 1e-7) if bounded else result.bound is None
 
 
 @pytest.mark.parametrize("name", ENGINES)
 def test_stops_when_the_gap_is_within_tol(name):
-    options = arguments(name) | {"step": None, "rng": 0, "tol": 1e-2} | ({} if name == "StochasticMinimax" else {"slack": None})
+    options = (
+        arguments(name)
+        | {"step": None, "rng": 0, "tol": 1e-2}
+        | ({} if name == "StochasticMinimax" else {"slack": None})
+    )
     result = getattr(infsup, name)(**options).run(100_000)
-    best = infsup.minimax(**{key: options.get(key) for key in ("fun", "x0", "over", "bounds")}, constraints=options.get("constraints"))
+    best = infsup.minimax(
+        **{key: options.get(key) for key in ("fun", "x0", "over", "bounds")}, constraints=options.get("constraints")
+    )
     assert result.success
     assert result.nit < 100_000
     assert result.bound <= best.fun + 1e-8
@@ -175,7 +197,14 @@ def test_unbounded(method):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_backs_off_from_nan():
-    result = infsup.minimax(lambda x, t: 10 * x[0] - np.log(x[0]) + t, [1], over=(0, 1), method="stochastic", step=PowerStep(0.5, 0.8), rng=0)
+    result = infsup.minimax(
+        lambda x, t: 10 * x[0] - np.log(x[0]) + t,
+        [1],
+        over=(0, 1),
+        method="stochastic",
+        step=PowerStep(0.5, 0.8),
+        rng=0,
+    )
     assert result.fun == pytest.approx(2 + np.log(10), rel=1e-4)
 
 
@@ -207,13 +236,24 @@ def test_refusals(method, options, advice):
 @pytest.mark.parametrize(("step", "slack"), [(1.5, 0.3), (0, 0.3), (0.5, 0.6), (0.8, 0.3), (0.5, 0)])
 def test_warns_of_schedules_that_break_the_theorem(step, slack):
     with pytest.warns(UserWarning, match="need not converge") as caught:
-        infsup.SwitchingMinimax(**arguments("SwitchingMinimax") | {"step": PowerStep(1, step), "slack": PowerStep(1, slack)})
+        infsup.SwitchingMinimax(
+            **arguments("SwitchingMinimax") | {"step": PowerStep(1, step), "slack": PowerStep(1, slack)}
+        )
     assert caught[0].filename == __file__
 
 
 def test_auto_goes_by_size():
-    for n, constraints, method in [(20, (), "decomposition"), (600, (), "stochastic"), (600, optimize.LinearConstraint(np.ones(600), ub=1), "switching")]:
-        assert infsup.minimize(lambda x: x @ x, np.ones(n), jac=lambda x: 2 * x, constraints=constraints, max_iter=5).method == method
+    for n, constraints, method in [
+        (20, (), "decomposition"),
+        (600, (), "stochastic"),
+        (600, optimize.LinearConstraint(np.ones(600), ub=1), "switching"),
+    ]:
+        assert (
+            infsup.minimize(
+                lambda x: x @ x, np.ones(n), jac=lambda x: 2 * x, constraints=constraints, max_iter=5
+            ).method
+            == method
+        )
 
 
 def test_every_kernel_gives_the_same_bits():
@@ -223,6 +263,9 @@ def test_every_kernel_gives_the_same_bits():
         "s.run(200); print(infsup._core.kernels(), s.x.tobytes().hex())"
     )
     names = _core.available_kernels()
-    outputs = [subprocess.check_output([sys.executable, "-c", program], env=os.environ | {"INFSUP_KERNELS": name}).split() for name in names]
+    outputs = [
+        subprocess.check_output([sys.executable, "-c", program], env=os.environ | {"INFSUP_KERNELS": name}).split()
+        for name in names
+    ]
     assert [name.decode() for name, _ in outputs] == names
     assert len({bits for _, bits in outputs}) == 1

@@ -14,7 +14,17 @@ from scipy import LowLevelCallable
 import infsup
 
 DOUBLES = ctypes.POINTER(ctypes.c_double)
-C_TYPE = ctypes.CFUNCTYPE(ctypes.c_int, DOUBLES, ctypes.c_int64, DOUBLES, ctypes.c_int64, ctypes.c_int64, DOUBLES, ctypes.c_int64, ctypes.c_void_p)
+C_TYPE = ctypes.CFUNCTYPE(
+    ctypes.c_int,
+    DOUBLES,
+    ctypes.c_int64,
+    DOUBLES,
+    ctypes.c_int64,
+    ctypes.c_int64,
+    DOUBLES,
+    ctypes.c_int64,
+    ctypes.c_void_p,
+)
 
 
 def gap(x, t):
@@ -83,7 +93,9 @@ def test_compiled_function_may_call_helpers_and_write_to_x():
 
 def numba_pointer():
     doubles = types.CPointer(types.float64)
-    return numba.cfunc(types.intc(doubles, types.int64, doubles, types.int64, types.int64, doubles, types.int64, types.voidptr))(c_gap)
+    return numba.cfunc(
+        types.intc(doubles, types.int64, doubles, types.int64, types.int64, doubles, types.int64, types.voidptr)
+    )(c_gap)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +103,9 @@ def numba_pointer():
     [
         lambda: C_TYPE(c_gap),
         lambda: LowLevelCallable(C_TYPE(c_gap)),
-        lambda: cffi.FFI().callback("int(double *, int64_t, double *, int64_t, int64_t, double *, int64_t, void *)", c_gap),
+        lambda: cffi.FFI().callback(
+            "int(double *, int64_t, double *, int64_t, int64_t, double *, int64_t, void *)", c_gap
+        ),
         numba_pointer,
     ],
 )

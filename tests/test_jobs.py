@@ -32,7 +32,9 @@ def test_maximin_keeps_its_own_sign():
     result = infsup.maximin(lambda x, t: 2 - gap(x, t), [3], over=(0, 1), jac=lambda x, t: 2 * (t - x[0]), rng=0)
     assert result.fun <= result.bound == pytest.approx(1.75)
     assert result.history.fun[-1] == pytest.approx(1.75)
-    assert infsup.worst_case(lambda x, t: 2 - gap(x, t), result.x, over=(0, 1), maximize=True).fun == pytest.approx(1.75)
+    assert infsup.worst_case(lambda x, t: 2 - gap(x, t), result.x, over=(0, 1), maximize=True).fun == pytest.approx(
+        1.75
+    )
 
 
 def test_each_constraint_is_reported():
@@ -44,7 +46,12 @@ def test_each_constraint_is_reported():
     assert sorted(first.scenarios) == pytest.approx([0, 2])
     assert first.weights == pytest.approx([0.5, 0.5], rel=1e-5)
     assert first.slack == pytest.approx(0, abs=1e-9)
-    assert (second.fun, second.slack, second.worst_case, len(second.scenarios)) == (pytest.approx(1), pytest.approx(2), 1, 0)
+    assert (second.fun, second.slack, second.worst_case, len(second.scenarios)) == (
+        pytest.approx(1),
+        pytest.approx(2),
+        1,
+        0,
+    )
 
 
 @pytest.mark.parametrize(
@@ -74,7 +81,9 @@ def test_starts_escape_a_local_minimum():
 
 @pytest.mark.parametrize("sampler", ["quasi", stats.norm(0.5, 0.3), lambda rng, k: rng.random(k) ** 2])
 def test_samplers(sampler):
-    assert infsup.minimax(lambda x, t: gap(x, np.sin(5 * t)), [3], over=(0, 1), sampler=sampler, rng=0).fun == pytest.approx(1)
+    assert infsup.minimax(
+        lambda x, t: gap(x, np.sin(5 * t)), [3], over=(0, 1), sampler=sampler, rng=0
+    ).fun == pytest.approx(1)
 
 
 def test_callback_sees_each_iteration_and_can_stop():
@@ -96,7 +105,10 @@ def test_zero_tolerance_never_converges():
 
 
 def test_generator_as_rng():
-    runs = [infsup.minimax(lambda x, t: gap(x, np.sin(5 * t)), [3], over=(0, 1), rng=np.random.default_rng(1)) for _ in range(2)]
+    runs = [
+        infsup.minimax(lambda x, t: gap(x, np.sin(5 * t)), [3], over=(0, 1), rng=np.random.default_rng(1))
+        for _ in range(2)
+    ]
     assert runs[0].x == runs[1].x
 
 
@@ -105,9 +117,15 @@ def test_integer_master_by_milp():
         rows = np.c_[np.ones(len(scenarios)), scenarios]
         target, height = 10 * np.exp(scenarios), np.ones((len(rows), 1))
         rules = optimize.LinearConstraint(np.block([[rows, -height], [-rows, -height]]), ub=np.r_[target, -target])
-        return optimize.milp([0, 0, 1], constraints=rules, integrality=[1, 1, 0], options={"presolve": False}).x[:2].round()
+        return (
+            optimize.milp([0, 0, 1], constraints=rules, integrality=[1, 1, 0], options={"presolve": False})
+            .x[:2]
+            .round()
+        )
 
-    result = infsup.minimax(lambda x, t: abs(10 * np.exp(t) - x[0] - x[1] * t), [0, 0], over=(0, 1), master=master, rng=0)
+    result = infsup.minimax(
+        lambda x, t: abs(10 * np.exp(t) - x[0] - x[1] * t), [0, 0], over=(0, 1), master=master, rng=0
+    )
     assert (result.success, list(result.x)) == (True, [9, 17])
     assert result.fun == pytest.approx(10 * np.e - 26)
 

@@ -70,14 +70,20 @@ def test_two_hundred_variables_and_twenty_scenario_dimensions():
     def slope(x):
         return 2 * (x - target) + mixing.T @ (mixing @ x) / np.linalg.norm(mixing @ x)
 
-    result = infsup.minimax(lambda x, y: ((x - target) ** 2).sum() + mixing @ x @ y, np.zeros(n), over=infsup.Ball(np.zeros(20), 1), rng=0)
+    result = infsup.minimax(
+        lambda x, y: ((x - target) ** 2).sum() + mixing @ x @ y, np.zeros(n), over=infsup.Ball(np.zeros(20), 1), rng=0
+    )
     assert result.success
-    assert (result.fun, exact(result.x)) == pytest.approx([optimize.minimize(exact, target, jac=slope, tol=1e-12).fun] * 2, rel=1e-8)
+    assert (result.fun, exact(result.x)) == pytest.approx(
+        [optimize.minimize(exact, target, jac=slope, tol=1e-12).fun] * 2, rel=1e-8
+    )
 
 
 def test_a_million_points():
     rows = np.random.default_rng(2).uniform(-1, 1, (1_000_000, 2))
-    result = infsup.minimax(lambda x, y: np.maximum(abs(y[0] - x[0]), 2 * abs(y[1] - x[1])), [3, 3], over=infsup.Points(rows), rng=0)
+    result = infsup.minimax(
+        lambda x, y: np.maximum(abs(y[0] - x[0]), 2 * abs(y[1] - x[1])), [3, 3], over=infsup.Points(rows), rng=0
+    )
     assert (result.status, result.risk) == ("converged", 0)
     assert result.fun == pytest.approx(np.ptp(rows[:, 1]), rel=1e-9)
 

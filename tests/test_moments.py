@@ -26,7 +26,9 @@ def assert_attained(bounds, fun, moments):
         assert law.weights.min() >= 0
         assert law.weights.sum() == pytest.approx(1, abs=1e-14)
         assert len(law.points) <= len(moments) + 1
-        assert (law.value, law.weights @ fun(law.points.T)) == pytest.approx((bound, bound), rel=1e-7, abs=1e-10 * abs(bounds.upper))
+        assert (law.value, law.weights @ fun(law.points.T)) == pytest.approx(
+            (bound, bound), rel=1e-7, abs=1e-10 * abs(bounds.upper)
+        )
         for moment in moments:
             values = moment.g(law.points.T)
             slack = 1e-8 * law.weights @ np.abs(values) + 1e-12 * np.abs(values).max()
@@ -43,17 +45,47 @@ def assert_attained(bounds, fun, moments):
         pytest.param(lambda z: z >= 2, (-1e4, 1e4), powers(0, 1), 0.2, id="wide support"),
         pytest.param(lambda z: z >= 2, (-300, 300), powers(0, 1, 0, 3), 2 / 19, id="wide support, four moments"),
         pytest.param(lambda z: z >= 1e3, (-2e3, 2e3), powers(0, 1), 1 / (1 + 1e6), id="rare event"),
-        pytest.param(lambda z: z >= 3, (-8, 8), powers(0, 1, 0, 3, 0, 15, 0, 105), christoffel(3, 4), id="eight moments"),
-        pytest.param(lambda z: z >= 3e6, (-8e6, 8e6), powers(0, 1e12, 0, 3e24, 0, 15e36, 0, 105e48), christoffel(3, 4), id="eight, large units"),
-        pytest.param(lambda z: z >= 1, (0, 1), powers(*(1 / np.arange(2, 10))), 1 / 25, id="eight on the unit interval"),
-        pytest.param(lambda z: z >= 2, (-5, 5), powers(0, 1) + powers(0) + [infsup.Moment(lambda z: (z + 1) ** 2, eq=2)], 0.2, id="redundant"),
-        pytest.param(lambda z: z >= 2, (-5, 5), [infsup.Moment(lambda z: z, ub=0), infsup.Moment(lambda z: z * z, 0.5, 1)], 0.2, id="ranges"),
+        pytest.param(
+            lambda z: z >= 3, (-8, 8), powers(0, 1, 0, 3, 0, 15, 0, 105), christoffel(3, 4), id="eight moments"
+        ),
+        pytest.param(
+            lambda z: z >= 3e6,
+            (-8e6, 8e6),
+            powers(0, 1e12, 0, 3e24, 0, 15e36, 0, 105e48),
+            christoffel(3, 4),
+            id="eight, large units",
+        ),
+        pytest.param(
+            lambda z: z >= 1, (0, 1), powers(*(1 / np.arange(2, 10))), 1 / 25, id="eight on the unit interval"
+        ),
+        pytest.param(
+            lambda z: z >= 2,
+            (-5, 5),
+            powers(0, 1) + powers(0) + [infsup.Moment(lambda z: (z + 1) ** 2, eq=2)],
+            0.2,
+            id="redundant",
+        ),
+        pytest.param(
+            lambda z: z >= 2,
+            (-5, 5),
+            [infsup.Moment(lambda z: z, ub=0), infsup.Moment(lambda z: z * z, 0.5, 1)],
+            0.2,
+            id="ranges",
+        ),
         pytest.param(lambda z: z**3, (0, 1), powers(0.5, 0.5), 0.5, id="only the two ends"),
         pytest.param(np.exp, (0, 1), powers(1), np.e, id="only one end"),
         pytest.param(lambda z: np.sin(7 * z), (0, 1), [], 1, id="no moments"),
         pytest.param(lambda z: z >= 4, infsup.Points(np.arange(1, 7)), powers(2), 1 / 3, id="a die"),
-        pytest.param(lambda z: z[0] ** 2 + z[1] ** 2 >= 4, infsup.Ball([0, 0], 3), [infsup.Moment(lambda z: z[0] ** 2 + 2 * z[1] ** 2, eq=1)], 0.25, id="ring"),
-        pytest.param(lambda z: z[0] >= 0.5, infsup.Simplex(3), [infsup.Moment(lambda z: z[0], eq=0.2)], 0.4, id="simplex"),
+        pytest.param(
+            lambda z: z[0] ** 2 + z[1] ** 2 >= 4,
+            infsup.Ball([0, 0], 3),
+            [infsup.Moment(lambda z: z[0] ** 2 + 2 * z[1] ** 2, eq=1)],
+            0.25,
+            id="ring",
+        ),
+        pytest.param(
+            lambda z: z[0] >= 0.5, infsup.Simplex(3), [infsup.Moment(lambda z: z[0], eq=0.2)], 0.4, id="simplex"
+        ),
     ],
 )
 def test_closed_form(fun, over, moments, upper, rng):
@@ -65,8 +97,13 @@ def test_closed_form(fun, over, moments, upper, rng):
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_marshall_and_olkin(dimension):
     covariance, normal = np.eye(dimension) + 0.3, np.arange(1.0, dimension + 1)
-    bounds = infsup.moment_bounds(lambda z: normal @ z >= 5, over=[(-6, 6)] * dimension, mean=0, covariance=covariance, rng=0)
-    assert (bounds.status, bounds.upper) == ("converged", pytest.approx(1 / (1 + 25 / (normal @ covariance @ normal)), rel=1e-7))
+    bounds = infsup.moment_bounds(
+        lambda z: normal @ z >= 5, over=[(-6, 6)] * dimension, mean=0, covariance=covariance, rng=0
+    )
+    assert (bounds.status, bounds.upper) == (
+        "converged",
+        pytest.approx(1 / (1 + 25 / (normal @ covariance @ normal)), rel=1e-7),
+    )
     law = bounds.maximizer
     assert law.points.T * law.weights @ law.points == pytest.approx(covariance, abs=1e-8)
 
@@ -85,7 +122,10 @@ def test_only_one_distribution_fits(rng):
     nodes, weights = legendre.leggauss(2)
     moments = powers(*(weights / 2 @ nodes**k for k in range(1, 5)))
     bounds = infsup.moment_bounds(np.exp, over=(-1, 1), moments=moments, rng=rng)
-    assert (bounds.status, bounds.lower, bounds.upper) == ("converged", *[pytest.approx(np.cosh(nodes[0]), rel=1e-7)] * 2)
+    assert (bounds.status, bounds.lower, bounds.upper) == (
+        "converged",
+        *[pytest.approx(np.cosh(nodes[0]), rel=1e-7)] * 2,
+    )
     kinked = infsup.moment_bounds(lambda z: abs(z - 0.3), over=(0, 1), mean=0.3, variance=0, rng=rng)
     assert -1e-12 <= kinked.lower <= kinked.upper <= 1e-5
 
@@ -95,7 +135,10 @@ def test_only_one_distribution_fits(rng):
     [
         (powers(2, 0.5), ("moments[0]",)),
         ([*powers(0.5, 0.25 - 1e-8), infsup.Moment(np.exp, 0, 9)], ("moments[0]", "moments[1]")),
-        ([infsup.Moment(np.cos, ub=1), *powers(0.5), infsup.Moment(lambda z: 2 * z, eq=1.001, name="twice")], ("moments[1]", "twice")),
+        (
+            [infsup.Moment(np.cos, ub=1), *powers(0.5), infsup.Moment(lambda z: 2 * z, eq=1.001, name="twice")],
+            ("moments[1]", "twice"),
+        ),
     ],
 )
 def test_impossible_moments_are_named(moments, conflict):
@@ -105,7 +148,12 @@ def test_impossible_moments_are_named(moments, conflict):
 
 
 @settings(max_examples=40)
-@given(st.lists(st.tuples(st.integers(-100, 100), st.integers(1, 20)), min_size=1, max_size=6), st.integers(1, 5), st.integers(-90, 90), st.booleans())
+@given(
+    st.lists(st.tuples(st.integers(-100, 100), st.integers(1, 20)), min_size=1, max_size=6),
+    st.integers(1, 5),
+    st.integers(-90, 90),
+    st.booleans(),
+)
 def test_true_expectation_lies_within_the_bounds(atoms, order, threshold, indicator):
     points, weights = np.array(atoms, float).T / 100
     weights /= weights.sum()
@@ -113,7 +161,9 @@ def test_true_expectation_lies_within_the_bounds(atoms, order, threshold, indica
     def fun(z):
         return z >= threshold / 100 if indicator else np.sin(5 * z) + abs(z - threshold / 100)
 
-    bounds = infsup.moment_bounds(fun, over=(-1, 1), moments=powers(*(weights @ points**k for k in range(1, order + 1))), rng=0)
+    bounds = infsup.moment_bounds(
+        fun, over=(-1, 1), moments=powers(*(weights @ points**k for k in range(1, order + 1))), rng=0
+    )
     assert bounds.lower - 1e-9 <= weights @ fun(points) <= bounds.upper + 1e-9
 
 
@@ -124,7 +174,9 @@ def test_each_function_sees_each_point_once():
         seen.update(z.tolist())
         return z * z
 
-    bounds = infsup.moment_bounds(model, over=(-1, 2), moments=[infsup.Moment(model, ub=3)], mean=0.5, vectorized=True, rng=0)
+    bounds = infsup.moment_bounds(
+        model, over=(-1, 2), moments=[infsup.Moment(model, ub=3)], mean=0.5, vectorized=True, rng=0
+    )
     assert (bounds.lower, bounds.upper) == pytest.approx((0.25, 2.5))
     assert set(seen.values()) == {1}
     assert bounds.nfev == len(seen) < 6000
@@ -132,7 +184,9 @@ def test_each_function_sees_each_point_once():
 
 def test_compiled_and_args():
     moments = [infsup.Moment(infsup.compiled(lambda z: z), eq=1)]
-    assert infsup.moment_bounds(infsup.compiled(lambda z, a: z >= a), over=(0, 9), moments=moments, args=(4,), rng=0).upper == pytest.approx(0.25)
+    assert infsup.moment_bounds(
+        infsup.compiled(lambda z, a: z >= a), over=(0, 9), moments=moments, args=(4,), rng=0
+    ).upper == pytest.approx(0.25)
 
 
 def test_a_budget_gives_valid_bounds():

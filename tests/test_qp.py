@@ -48,7 +48,9 @@ def test_agrees_with_other_solvers(kind, rank):
         # x solves a convex QP if and only if it solves the linear program of its own gradient.
         assert (h @ x + g) @ x == pytest.approx(optimize.linprog(h @ x + g, a, b, bounds=(None, None)).fun, abs=1e-6)
         if rank == "full":
-            theirs, _, flag, _ = daqp.solve(h, g, a, b, np.full(len(b), -1e30), np.zeros(len(b), np.intc), primal_tol=1e-9)
+            theirs, _, flag, _ = daqp.solve(
+                h, g, a, b, np.full(len(b), -1e30), np.zeros(len(b), np.intc), primal_tol=1e-9
+            )
             assert flag == 1
             assert x == pytest.approx(theirs, abs=1e-6)
 

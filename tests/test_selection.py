@@ -16,11 +16,11 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from test_design import CRITERIA
 
 import infsup
 from design import KINDS, log_det
 from infsup import _core
-from test_design import CRITERIA
 
 TABLE = np.random.default_rng(0).integers(0, 120, (20_000, 3)).astype(float)
 
@@ -31,10 +31,19 @@ def merit(name, rows, table):
     if values[0] < 1e-9:
         return 0.0
     inverse = vectors / values @ vectors.T
-    return {"D": values.prod() ** (1 / 3), "A": 1 / np.trace(inverse), "I": 1 / np.trace(table @ inverse @ table.T), "E": values[0]}[name]
+    return {
+        "D": values.prod() ** (1 / 3),
+        "A": 1 / np.trace(inverse),
+        "I": 1 / np.trace(table @ inverse @ table.T),
+        "E": values[0],
+    }[name]
 
 
-@given(arrays(np.int8, st.tuples(st.integers(5, 9), st.just(3)), elements=st.integers(-3, 3), fill=st.nothing()), st.integers(3, 5), st.sampled_from("DAIE"))
+@given(
+    arrays(np.int8, st.tuples(st.integers(5, 9), st.just(3)), elements=st.integers(-3, 3), fill=st.nothing()),
+    st.integers(3, 5),
+    st.sampled_from("DAIE"),
+)
 def test_claimed_efficiency_never_exceeds_the_true_one(table, n, name):
     exact = table.astype(float)
     assume(np.linalg.matrix_rank(exact) == 3)
@@ -60,14 +69,19 @@ def test_efficiency_holds_over_all_rows(kind):
 
 @pytest.mark.parametrize("name", CRITERIA)
 def test_every_criterion(name):
-    chosen = infsup.select_rows(np.random.default_rng(0).standard_normal((30_000, 3)), 200, criterion=CRITERIA[name], rng=0)
+    chosen = infsup.select_rows(
+        np.random.default_rng(0).standard_normal((30_000, 3)), 200, criterion=CRITERIA[name], rng=0
+    )
     assert (chosen.status, chosen.efficiency > 0.995) == ("converged", True)
 
 
 @pytest.mark.parametrize(
     "convert",
     [
-        *(lambda t, dtype=dtype: t.astype(dtype) for dtype in ("f4", ">f8", ">f4", "f2", "i1", "u2", ">i4", "i8", "O", np.longdouble)),
+        *(
+            lambda t, dtype=dtype: t.astype(dtype)
+            for dtype in ("f4", ">f8", ">f4", "f2", "i1", "u2", ">i4", "i8", "O", np.longdouble)
+        ),
         np.asfortranarray,
         np.ndarray.tolist,
         lambda t: t[::-1].repeat(2, axis=1)[:, ::2].copy()[::-1],
@@ -77,7 +91,9 @@ def test_every_criterion(name):
     ],
 )
 def test_tables_as_people_have_them(convert):
-    assert np.array_equal(infsup.select_rows(convert(TABLE), 50, rng=0).indices, infsup.select_rows(TABLE, 50, rng=0).indices)
+    assert np.array_equal(
+        infsup.select_rows(convert(TABLE), 50, rng=0).indices, infsup.select_rows(TABLE, 50, rng=0).indices
+    )
 
 
 def test_units_and_offsets_do_not_matter():
@@ -136,14 +152,23 @@ def test_dependent_columns(dtype):
     for criterion in "DI":
         with pytest.warns(UserWarning, match="'mix', 'zero'"):
             chosen = infsup.select_rows(frame, 100, intercept=True, criterion=criterion, rng=0)
-        assert chosen.value == pytest.approx(infsup.select_rows(TABLE, 100, intercept=True, criterion=criterion, rng=0).value, rel=1e-3)
+        assert chosen.value == pytest.approx(
+            infsup.select_rows(TABLE, 100, intercept=True, criterion=criterion, rng=0).value, rel=1e-3
+        )
     with pytest.raises(ValueError, match="'mix', 'zero'"):
         infsup.select_rows(frame, 100, intercept=True, criterion="A")
 
 
 @pytest.mark.parametrize(
     ("options", "named"),
-    [({"n": 2}, "n is 2"), ({"n": 10**6}, "n is"), ({"include": [10**6]}, "include"), ({"include": [0.5]}, "include"), ({"nan_policy": "skip"}, "nan_policy"), ({"features": np.ones((2, 2, 2))}, "features")],
+    [
+        ({"n": 2}, "n is 2"),
+        ({"n": 10**6}, "n is"),
+        ({"include": [10**6]}, "include"),
+        ({"include": [0.5]}, "include"),
+        ({"nan_policy": "skip"}, "nan_policy"),
+        ({"features": np.ones((2, 2, 2))}, "features"),
+    ],
 )
 def test_bad_argument_is_named(options, named):
     with pytest.raises((ValueError, TypeError), match=named):
@@ -166,7 +191,12 @@ print(json.dumps([_core.kernels(), found, infsup.optimal_design(rng.random((500,
 
 @pytest.mark.parametrize("name", _core.available_kernels())
 def test_each_kernel_agrees_with_the_portable_one(name):
-    ours, portable = (json.loads(subprocess.check_output([sys.executable, "-c", KERNEL_PROGRAM], env=os.environ | {"INFSUP_KERNELS": k})) for k in (name, "portable"))
+    ours, portable = (
+        json.loads(
+            subprocess.check_output([sys.executable, "-c", KERNEL_PROGRAM], env=os.environ | {"INFSUP_KERNELS": k})
+        )
+        for k in (name, "portable")
+    )
     assert ours == [name, pytest.approx(portable[1], rel=1e-12), pytest.approx(portable[2], abs=1e-8)]
 
 
@@ -190,10 +220,15 @@ def test_stream_is_efficient(name, fraction):
     kept = infsup.StreamSelector(fraction, criterion=name).accept(STREAM)
     best = infsup.select_rows(STREAM, int(kept.sum()), criterion=name, tol=1e-3, rng=0)
     assert kept.mean() == pytest.approx(fraction, rel=0.01)
-    assert merit(name, STREAM[kept], STREAM[:999]) >= (0.9 if name == "E" else 0.98) * merit(name, STREAM[best.indices], STREAM[:999])
+    assert merit(name, STREAM[kept], STREAM[:999]) >= (0.9 if name == "E" else 0.98) * merit(
+        name, STREAM[best.indices], STREAM[:999]
+    )
 
 
-@pytest.mark.parametrize("rows", [np.ones((50_000, 2)), np.zeros((50_000, 2)), np.sort(STREAM, axis=0), STREAM[:, [0, 0, 1]] > 1, STREAM * 1e-30])
+@pytest.mark.parametrize(
+    "rows",
+    [np.ones((50_000, 2)), np.zeros((50_000, 2)), np.sort(STREAM, axis=0), STREAM[:, [0, 0, 1]] > 1, STREAM * 1e-30],
+)
 def test_stream_keeps_its_fraction_of_awkward_rows(rows):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -208,5 +243,7 @@ def test_a_refused_chunk_changes_nothing():
         selector.accept(spoilt)
     with pytest.raises(ValueError, match="columns"):
         selector.accept(STREAM[:, :2])
-    assert np.array_equal(np.r_[first, selector.accept(STREAM[1000:5000])], infsup.StreamSelector(0.1).accept(STREAM[:5000]))
+    assert np.array_equal(
+        np.r_[first, selector.accept(STREAM[1000:5000])], infsup.StreamSelector(0.1).accept(STREAM[:5000])
+    )
     assert not infsup.StreamSelector(1, nan_policy="omit").accept(spoilt)[700]

@@ -51,7 +51,9 @@ def test_search_stays_inside_and_finds_the_support(name):
             assert SETS[name].project(point) == pytest.approx(point, abs=1e-12)
         return x @ y
 
-    assert infsup.worst_case(checked, [3, -1, 2], over=SETS[name], vectorized=True, rng=0).fun == pytest.approx(HIGHEST[name], rel=1e-10)
+    assert infsup.worst_case(checked, [3, -1, 2], over=SETS[name], vectorized=True, rng=0).fun == pytest.approx(
+        HIGHEST[name], rel=1e-10
+    )
 
 
 @each_set
@@ -80,12 +82,21 @@ def test_samples_are_uniform(region, statistic, law):
 
 
 def test_a_product_of_finite_sets_is_searched_whole():
-    audit = infsup.worst_case(lambda x, y: x @ y, [1, -1], over=infsup.Product(infsup.Points([1, 5]), infsup.Points([2, 3])))
+    audit = infsup.worst_case(
+        lambda x, y: x @ y, [1, -1], over=infsup.Product(infsup.Points([1, 5]), infsup.Points([2, 3]))
+    )
     assert (audit.fun, audit.risk, list(audit.worst_case)) == (3, 0, [5, 2])
 
 
 @pytest.mark.parametrize(
-    "bounds", [(1, None), [(1, None), (1, np.inf)], optimize.Bounds(1, np.inf), infsup.Polytope(-np.eye(2), [-1, -1]), np.array([[1, 9], [1, 9]])]
+    "bounds",
+    [
+        (1, None),
+        [(1, None), (1, np.inf)],
+        optimize.Bounds(1, np.inf),
+        infsup.Polytope(-np.eye(2), [-1, -1]),
+        np.array([[1, 9], [1, 9]]),
+    ],
 )
 def test_spellings_of_bounds(bounds):
     assert infsup.minimize(lambda x: x @ x, [5, -5], bounds=bounds, rng=0).x == pytest.approx([1, 1])

@@ -18,10 +18,14 @@ def line_error(x, t):
 
 
 @pytest.mark.parametrize("start", [0, 1])
-@pytest.mark.parametrize("units", [(1e8, 1e-8, 1e8, 1), (1e-8, 1e8, 1e8, 1e-8), (1, 1e-8, 1e-8, 1e8), (1e8, 1, 1e8, 1e-8)])
+@pytest.mark.parametrize(
+    "units", [(1e8, 1e-8, 1e8, 1), (1e-8, 1e8, 1e8, 1e-8), (1, 1e-8, 1e-8, 1e8), (1e8, 1, 1e8, 1e-8)]
+)
 def test_units(units, start):
     value, x_units, y_unit = units[0], np.array(units[1:3]), units[3]
-    result = infsup.minimax(lambda x, t: value * line_error(x / x_units, t / y_unit), [start] * 2, over=(0, y_unit), rng=0)
+    result = infsup.minimax(
+        lambda x, t: value * line_error(x / x_units, t / y_unit), [start] * 2, over=(0, y_unit), rng=0
+    )
     assert result.success
     assert result.x / x_units == pytest.approx(LINE, rel=1e-7)
 
@@ -29,7 +33,9 @@ def test_units(units, start):
 @pytest.mark.parametrize("start", [0, 1])
 @pytest.mark.parametrize("units", [(1e-8, 1e8), (1e8, 1e8), (1e-8, 1e-8)])
 def test_units_of_a_smooth_problem_with_a_vector_constraint(units, start):
-    rule = optimize.NonlinearConstraint(lambda x: [1e8 * (np.sum((x / units) ** 2) - 2), 1e-8 * (x[0] / units[0] - 0.2)], -np.inf, 0)
+    rule = optimize.NonlinearConstraint(
+        lambda x: [1e8 * (np.sum((x / units) ** 2) - 2), 1e-8 * (x[0] / units[0] - 0.2)], -np.inf, 0
+    )
     result = infsup.minimize(lambda x: np.sum((x / units - 2) ** 2), [start] * 2, constraints=rule, rng=0)
     assert result.success
     assert result.x / units == pytest.approx([0.2, 1.4], rel=1e-7)
@@ -46,7 +52,15 @@ def test_a_large_constant(constant):
 
 
 @pytest.mark.parametrize(
-    "fun", [lambda x: x @ x, lambda x: (x**4).sum(), lambda x: np.cosh(x).sum() - 2, lambda x: abs(x).sum(), lambda x: x @ x - 2 * x.sum() + 2, lambda x: 0.0]
+    "fun",
+    [
+        lambda x: x @ x,
+        lambda x: (x**4).sum(),
+        lambda x: np.cosh(x).sum() - 2,
+        lambda x: abs(x).sum(),
+        lambda x: x @ x - 2 * x.sum() + 2,
+        lambda x: 0.0,
+    ],
 )
 def test_an_optimum_of_zero(fun):
     result = infsup.minimize(fun, [1.5, -2], rng=0)

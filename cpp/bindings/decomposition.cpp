@@ -7,17 +7,23 @@ namespace {
 
 using Method = Decomposition<SetProjection, AnySampler>;
 
-std::unique_ptr<Run<Method>> create(const Problem& problem, bool native, const Vector& x0, const std::vector<AnySampler>& samplers,
-                                    std::uint64_t seed, double tol, Index samples, Index final_samples, Index starts,
-                                    Index rounds_per_start, py::handle master, py::handle subproblem) {
+std::unique_ptr<Run<Method>> create(const Problem& problem, bool native, const Vector& x0,
+                                    const std::vector<AnySampler>& samplers, std::uint64_t seed, double tol,
+                                    Index samples, Index final_samples, Index starts, Index rounds_per_start,
+                                    py::handle master, py::handle subproblem) {
     DecompositionOptions options{tol, samples, final_samples, starts, rounds_per_start, seed, {}, {}};
     if (!master.is_none())
-        options.master = [master](const std::vector<Batch>& scenarios, const Vector& x) { return call_python<Vector>(master, scenarios, x); };
-    if (!subproblem.is_none()) options.subproblem = [subproblem](const Vector& x) { return call_python<Vector>(subproblem, x); };
-    return std::make_unique<Run<Method>>(native, problem.watch, problem, x0, SetProjection{problem.bounds}, samplers, options);
+        options.master = [master](const std::vector<Batch>& scenarios, const Vector& x) {
+            return call_python<Vector>(master, scenarios, x);
+        };
+    if (!subproblem.is_none())
+        options.subproblem = [subproblem](const Vector& x) { return call_python<Vector>(subproblem, x); };
+    return std::make_unique<Run<Method>>(native, problem.watch, problem, x0, SetProjection{problem.bounds}, samplers,
+                                         options);
 }
 
-py::tuple worst_case(const Problem& problem, bool native, const Vector& x, std::vector<AnySampler> samplers, std::uint64_t seed, Index samples) {
+py::tuple worst_case(const Problem& problem, bool native, const Vector& x, std::vector<AnySampler> samplers,
+                     std::uint64_t seed, Index samples) {
     return to_python(with_gil_released(native, [&] {
         Draws draws(seed);
         return Adversary::summarize(Adversary(problem, samplers).explore(0, x, {}, Effort::thorough(samples), draws));
@@ -25,13 +31,15 @@ py::tuple worst_case(const Problem& problem, bool native, const Vector& x, std::
 }
 
 /// The local maxima over a set, highest first, and the risk. Climbs start from the `known` points too.
-py::tuple peaks(std::shared_ptr<Oracle> oracle, std::shared_ptr<Set> over, bool native, const Vector& x, std::uint64_t seed, Index samples, const Batch& known, double precision) {
+py::tuple peaks(std::shared_ptr<Oracle> oracle, std::shared_ptr<Set> over, bool native, const Vector& x,
+                std::uint64_t seed, Index samples, const Batch& known, double precision) {
     const Term term{.name = "the function", .function = std::move(oracle), .gradient = {}, .partial = {}, .over = over};
     const Findings found = with_gil_released(native, [&] {
         Draws draws(seed);
         Effort effort = Effort::thorough(samples, (2 * known.rows()) + 8);
         effort.precision = {precision, 1e-3};
-        return Search(over).run([&](const Batch& points) { return term.values(x, points); }, known, first_indices(known.rows()), effort, draws);
+        return Search(over).run([&](const Batch& points) { return term.values(x, points); }, known,
+                                first_indices(known.rows()), effort, draws);
     });
     return py::make_tuple(found.peaks.points, found.peaks.values, found.risk);
 }
@@ -41,7 +49,8 @@ py::tuple peaks(std::shared_ptr<Oracle> oracle, std::shared_ptr<Set> over, bool 
 void bind_decomposition(py::module_& module) {
     bind_minimax_run<Method>(module, "Decomposition")
         .def(py::init(&create))
-        .def_property_readonly("skipped_starts", [](const Run<Method>& self) { return self.engine.state.skipped_starts; });
+        .def_property_readonly("skipped_starts",
+                               [](const Run<Method>& self) { return self.engine.state.skipped_starts; });
     module.def("worst_case", &worst_case);
     module.def("peaks", &peaks);
 }

@@ -15,14 +15,16 @@ Table table_of(const Columns& arrays, bool intercept) {
     Table table{std::vector<Column>(intercept ? 1 : 0), arrays.at(0).shape(0)};
     for (const py::array& array : arrays) {
         const py::dtype type = array.dtype();
-        table.columns.push_back({static_cast<const char*>(array.data()), array.strides(0), type.kind(), type.itemsize(), !type.attr("isnative").cast<bool>()});
+        table.columns.push_back({static_cast<const char*>(array.data()), array.strides(0), type.kind(), type.itemsize(),
+                                 !type.attr("isnative").cast<bool>()});
     }
     return table;
 }
 
 py::array_t<Index> to_array(const Indices& indices) { return py::array_t<Index>(count(indices), indices.data()); }
 
-py::tuple scan(const Columns& arrays, bool intercept, const Vector& shift, const Matrix& transform, const py::array_t<Index, py::array::c_style>& skipped, Index most, Index copies, Index threads) {
+py::tuple scan(const Columns& arrays, bool intercept, const Vector& shift, const Matrix& transform,
+               const py::array_t<Index, py::array::c_style>& skipped, Index most, Index copies, Index threads) {
     const Table table = table_of(arrays, intercept);
     Scan pass(table, shift, transform, Indices(skipped.data(), skipped.data() + skipped.size()), most, copies);
     const Harvest harvest = with_gil_released(true, [&] { return pass.run(threads, *interruptible_watch()); });
@@ -36,7 +38,8 @@ py::tuple scan(const Columns& arrays, bool intercept, const Vector& shift, const
 }
 
 WeightProblem weight_problem(const Matrix& rows, Matrix base, Vector capacities, double mass, Criterion criterion) {
-    return {take_padded(rows, first_indices(rows.rows())), std::move(base), std::move(capacities), mass, std::move(criterion)};
+    return {take_padded(rows, first_indices(rows.rows())), std::move(base), std::move(capacities), mass,
+            std::move(criterion)};
 }
 
 py::tuple solve_weights(const WeightProblem& problem, Vector start, double tol, Index most_steps, double seconds) {
@@ -55,11 +58,15 @@ py::tuple solve_weights(const WeightProblem& problem, Vector start, double tol, 
 }
 
 void bind_exact_solver(py::module_& module) {
-    py::class_<Criterion>(module, "Criterion").def(py::init([](int kind, Matrix root, double power, double smoothing, py::handle value, py::handle gradient) {
-        return Criterion{static_cast<Criterion::Kind>(kind), std::move(root), power, smoothing,
-                         [value](const Vector& moments) { return call_python<double>(value, moments); },
-                         [gradient](const Vector& moments) { return call_python<Vector>(gradient, moments); }};
-    }));
+    py::class_<Criterion>(module, "Criterion")
+        .def(py::init([](int kind, Matrix root, double power, double smoothing, py::handle value, py::handle gradient) {
+            return Criterion{static_cast<Criterion::Kind>(kind),
+                             std::move(root),
+                             power,
+                             smoothing,
+                             [value](const Vector& moments) { return call_python<double>(value, moments); },
+                             [gradient](const Vector& moments) { return call_python<Vector>(gradient, moments); }};
+        }));
     py::class_<WeightProblem>(module, "WeightProblem")
         .def(py::init(&weight_problem))
         .def("solve", &solve_weights)
@@ -79,14 +86,17 @@ void bind_exact_solver(py::module_& module) {
 void bind_stream(py::module_& module) {
     py::class_<StreamSelector>(module, "StreamSelector")
         .def(py::init<double, Criterion, bool, bool>())
-        .def("accept", [](StreamSelector& selector, const Columns& arrays, bool intercept, bool omit) {
-            const Table table = table_of(arrays, intercept);
-            py::array_t<bool> mask(table.rows);
-            bool* const decisions = mask.mutable_data();
-            const Index bad = with_gil_released(true, [&] { return selector.accept(table, omit, decisions, *interruptible_watch()); });
-            return py::make_tuple(mask, bad);
-        })
-        .def("counts", [](const StreamSelector& selector) { return std::pair(selector.state.seen, selector.state.kept); })
+        .def("accept",
+             [](StreamSelector& selector, const Columns& arrays, bool intercept, bool omit) {
+                 const Table table = table_of(arrays, intercept);
+                 py::array_t<bool> mask(table.rows);
+                 bool* const decisions = mask.mutable_data();
+                 const Index bad = with_gil_released(
+                     true, [&] { return selector.accept(table, omit, decisions, *interruptible_watch()); });
+                 return py::make_tuple(mask, bad);
+             })
+        .def("counts",
+             [](const StreamSelector& selector) { return std::pair(selector.state.seen, selector.state.kept); })
         .def("snapshot", [](StreamSelector& selector) { return Archive::save(selector.state); })
         .def("restore", [](StreamSelector& selector, Snapshot stored) {
             StreamSelector::State state;
@@ -98,19 +108,26 @@ void bind_stream(py::module_& module) {
 void bind_recursion(py::module_& module) {
     using Method = OptimalSubmeasure<AnySampler, AnySchedule>;
     using Step = std::optional<AnySchedule>;
-    module.def("density_rows", [](std::shared_ptr<Oracle> features, bool intercept, std::array<DensityRows::Density, 2> densities, double measure) -> std::shared_ptr<Oracle> {
-        return std::make_shared<DensityRows>(std::move(features), intercept, std::move(densities), measure);
-    });
+    module.def("density_rows",
+               [](std::shared_ptr<Oracle> features, bool intercept, std::array<DensityRows::Density, 2> densities,
+                  double measure) -> std::shared_ptr<Oracle> {
+                   return std::make_shared<DensityRows>(std::move(features), intercept, std::move(densities), measure);
+               });
     bind_run<Method>(module, "OptimalSubmeasure")
-        .def(py::init([](bool native, WatchPointer watch, std::shared_ptr<Oracle> describe, Index coordinates, double mass, Criterion criterion, AnySampler sampler,
-                         Step level_step, Step moment_step, double level, Matrix information, double share, double level_scale, std::uint64_t seed) {
-            return std::make_unique<Run<Method>>(native, std::move(watch), SubmeasureProblem{std::move(describe), coordinates, mass, std::move(criterion)}, std::move(sampler),
-                                                 SubmeasureOptions<AnySchedule>{std::move(level_step), std::move(moment_step), level, std::move(information), share, level_scale, seed});
+        .def(py::init([](bool native, WatchPointer watch, std::shared_ptr<Oracle> describe, Index coordinates,
+                         double mass, Criterion criterion, AnySampler sampler, Step level_step, Step moment_step,
+                         double level, Matrix information, double share, double level_scale, std::uint64_t seed) {
+            return std::make_unique<Run<Method>>(
+                native, std::move(watch),
+                SubmeasureProblem{std::move(describe), coordinates, mass, std::move(criterion)}, std::move(sampler),
+                SubmeasureOptions<AnySchedule>{std::move(level_step), std::move(moment_step), level,
+                                               std::move(information), share, level_scale, seed});
         }))
         .def_property_readonly("level", [](const Run<Method>& self) { return self.engine.state.level; })
         .def_property_readonly("information", [](const Run<Method>& self) { return self.engine.state.information; })
         .def("recent", [](const Run<Method>& self) {
-            return Matrix(self.engine.state.recent.left_cols(std::min(self.engine.iteration(), Method::remembered)).transpose());
+            return Matrix(
+                self.engine.state.recent.left_cols(std::min(self.engine.iteration(), Method::remembered)).transpose());
         });
 }
 

@@ -12,7 +12,8 @@ PYBIND11_MODULE(_core, module) {
     module.def("kernels", [] { return infsup::kernels().name; });
     module.def("available_kernels", [] {
         std::vector<std::string> names;
-        for (const auto* each = infsup::available_kernels(); *each != nullptr; ++each) names.emplace_back((*each)->name);
+        for (const auto* each = infsup::available_kernels(); *each != nullptr; ++each)
+            names.emplace_back((*each)->name);
         return names;
     });
 }

@@ -13,9 +13,16 @@ class NumpyOracle final : public Oracle {
 public:
     enum class Calling : std::uint8_t { pointwise, batched, spread };
 
-    /// `spread` hands whole tables of x and y to a function that farms them out. A function of y alone has no variables.
-    NumpyOracle(Shape sizes, py::handle function, std::string name, bool scalar_y, Calling calling, std::shared_ptr<Watch> watch)
-        : Oracle(sizes), function_(function), name_(std::move(name)), scalar_y_(scalar_y), calling_(calling), watch_(std::move(watch)) {}
+    /// `spread` hands whole tables of x and y to a function that farms them out. A function of y alone has no
+    /// variables.
+    NumpyOracle(Shape sizes, py::handle function, std::string name, bool scalar_y, Calling calling,
+                std::shared_ptr<Watch> watch)
+        : Oracle(sizes),
+          function_(function),
+          name_(std::move(name)),
+          scalar_y_(scalar_y),
+          calling_(calling),
+          watch_(std::move(watch)) {}
 
     void evaluate(const double* x, const double* y, Index points, double* out) override {
         if (calling_ == Calling::spread) {
@@ -40,10 +47,12 @@ public:
         }
         watch_->spend(points * xs.cols());
         const py::cpp_function poll([this] { return expired(); });
-        const py::object result = function_(fresh(xs.data(), xs.cols(), xs.rows()), fresh(y, shape.coordinates, points), poll);
+        const py::object result =
+            function_(fresh(xs.data(), xs.cols(), xs.rows()), fresh(y, shape.coordinates, points), poll);
         watch_->poll();
         const auto values = numbers(result);
-        if (values.size() != xs.cols() * points * shape.outputs) refuse_shape(values, std::to_string(shape.outputs) + " number(s) a point");
+        if (values.size() != xs.cols() * points * shape.outputs)
+            refuse_shape(values, std::to_string(shape.outputs) + " number(s) a point");
         std::copy_n(values.data(), values.size(), out);
     }
 
@@ -64,7 +73,9 @@ public:
         const Matrix finite = finite_part(single);
         magnitude_ = finite.abs().max();
         const double allowed = (1e-13 * magnitude_) + (1e-9 * (finite.max() - finite.min()));
-        const auto same = [&](double a, double b) { return a == b || std::abs(a - b) <= allowed || (std::isnan(a) && std::isnan(b)); };
+        const auto same = [&](double a, double b) {
+            return a == b || std::abs(a - b) <= allowed || (std::isnan(a) && std::isnan(b));
+        };
         on_trust_ = std::equal(single.data(), single.data() + single.size(), batch.data(), same);
         if (on_trust_) calling_ = Calling::batched;
         company_ = points;
@@ -79,7 +90,9 @@ public:
         watch_->spend(1 + company_.rows());
         call_point(x.data(), y.data(), 1, &single);
         call_batch(x.data(), company_.data(), company_.rows(), batch.data());
-        const auto agrees = [&](double other) { return other == value || std::abs(other - value) <= 1e-9 * std::max(magnitude_, std::abs(value)); };
+        const auto agrees = [&](double other) {
+            return other == value || std::abs(other - value) <= 1e-9 * std::max(magnitude_, std::abs(value));
+        };
         return agrees(single) && agrees(batch[0]);
     }
 
@@ -99,8 +112,9 @@ private:
     static py::object fresh(const double* data, Index rows, Index columns = -1, Index stride = 1) {
         const auto& api = py::detail::npy_api::get();
         std::array<Py_intptr_t, 2> sizes{rows, columns};
-        auto array = py::reinterpret_steal<py::object>(api.PyArray_NewFromDescr_(
-            api.PyArray_Type_, api.PyArray_DescrFromType_(py::detail::npy_api::NPY_DOUBLE_), columns < 0 ? 1 : 2, sizes.data(), nullptr, nullptr, 0, nullptr));
+        auto array = py::reinterpret_steal<py::object>(
+            api.PyArray_NewFromDescr_(api.PyArray_Type_, api.PyArray_DescrFromType_(py::detail::npy_api::NPY_DOUBLE_),
+                                      columns < 0 ? 1 : 2, sizes.data(), nullptr, nullptr, 0, nullptr));
         if (!array) throw py::error_already_set();
         auto* const target = reinterpret_cast<double*>(py::detail::array_proxy(array.ptr())->data);
         const Index size = rows * (columns < 0 ? 1 : columns);
@@ -114,7 +128,8 @@ private:
     [[nodiscard]] py::object call(const double* x, const py::object& y) const {
         const py::object decision = shape.variables > 0 ? fresh(x, shape.variables) : py::object();
         const std::array<PyObject*, 2> arguments{decision ? decision.ptr() : y.ptr(), y.ptr()};
-        auto result = py::reinterpret_steal<py::object>(PyObject_Vectorcall(function_.ptr(), arguments.data(), decision && y ? 2 : 1, nullptr));
+        auto result = py::reinterpret_steal<py::object>(
+            PyObject_Vectorcall(function_.ptr(), arguments.data(), decision && y ? 2 : 1, nullptr));
         if (!result) throw py::error_already_set();
         return result;
     }
@@ -129,37 +144,46 @@ private:
             return;
         }
         const auto values = numbers(result);
-        if (values.size() != shape.outputs) refuse_shape(values, shape.outputs == 1 ? "one number" : std::to_string(shape.outputs) + " numbers");
+        if (values.size() != shape.outputs)
+            refuse_shape(values, shape.outputs == 1 ? "one number" : std::to_string(shape.outputs) + " numbers");
         for (Index i = 0; i < shape.outputs; ++i) out[i * stride] = values.data()[i];
     }
 
     /// NumPy's scalar is a float whose arithmetic acts as a batch's does: (-1) ** 0.5 is NaN, and 1 / 0 is infinite.
     static py::object float64(double value) {
         const auto& api = py::detail::npy_api::get();
-        const auto type = py::reinterpret_steal<py::object>(api.PyArray_DescrFromType_(py::detail::npy_api::NPY_DOUBLE_));
+        const auto type =
+            py::reinterpret_steal<py::object>(api.PyArray_DescrFromType_(py::detail::npy_api::NPY_DOUBLE_));
         return py::reinterpret_steal<py::object>(api.PyArray_Scalar_(&value, type.ptr(), nullptr));
     }
 
     void call_batch(const double* x, const double* y, Index points, double* out) const {
         const auto values = numbers(call(x, scalar_y_ ? fresh(y, points) : fresh(y, shape.coordinates, points)));
         if (values.size() != points * shape.outputs || values.ndim() == 0 || values.shape(values.ndim() - 1) != points)
-            refuse_shape(values, "shape (" + (shape.outputs > 1 ? std::to_string(shape.outputs) + ", " : "") + std::to_string(points) + (shape.outputs > 1 ? ")" : ",)") + " for a batch of scenarios");
+            refuse_shape(values, "shape (" + (shape.outputs > 1 ? std::to_string(shape.outputs) + ", " : "") +
+                                     std::to_string(points) + (shape.outputs > 1 ? ")" : ",)") +
+                                     " for a batch of scenarios");
         std::copy_n(values.data(), values.size(), out);
     }
 
     [[nodiscard]] Numbers numbers(const py::object& result) const {
-        if (Py_IS_TYPE(result.ptr(), py::detail::npy_api::get().PyArray_Type_) && Numbers::check_(result)) return py::reinterpret_borrow<Numbers>(result);
+        if (Py_IS_TYPE(result.ptr(), py::detail::npy_api::get().PyArray_Type_) && Numbers::check_(result))
+            return py::reinterpret_borrow<Numbers>(result);
         // A masked entry is a missing value, and must not pass for whatever lies under the mask.
         const bool masked = py::hasattr(result, "filled") && py::hasattr(result, "mask");
-        const py::array array = py::array::ensure(masked ? result.attr("astype")("float64").attr("filled")(not_a_number) : result);
+        const py::array array =
+            py::array::ensure(masked ? result.attr("astype")("float64").attr("filled")(not_a_number) : result);
         const bool real = array && !result.is_none() && std::strchr("fiubO", array.dtype().kind()) != nullptr;
         Numbers values = real ? Numbers::ensure(array) : py::reinterpret_steal<Numbers>(py::handle());
-        if (!values) throw py::type_error(name_ + " must return real numbers, but returned " + py::repr(result).cast<std::string>().substr(0, 80));
+        if (!values)
+            throw py::type_error(name_ + " must return real numbers, but returned " +
+                                 py::repr(result).cast<std::string>().substr(0, 80));
         return values;
     }
 
     [[noreturn]] void refuse_shape(const py::array& values, const std::string& expected) const {
-        throw py::value_error(name_ + " must return " + expected + ", but returned shape " + py::str(values.attr("shape")).cast<std::string>());
+        throw py::value_error(name_ + " must return " + expected + ", but returned shape " +
+                              py::str(values.attr("shape")).cast<std::string>());
     }
 
     py::handle function_;

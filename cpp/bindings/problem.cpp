@@ -18,7 +18,8 @@ using Sizes = std::array<Index, 3>;
 Shape shape_of(const Sizes& sizes) { return {sizes[0], sizes[1], sizes[2]}; }
 
 /// Probes near x but not at it, since zeros hide differences, and with a batch size that no axis shares.
-void probe(NumpyOracle& oracle, const std::shared_ptr<Set>& over, const std::shared_ptr<Set>& bounds, Vector x, Index size) {
+void probe(NumpyOracle& oracle, const std::shared_ptr<Set>& over, const std::shared_ptr<Set>& bounds, Vector x,
+           Index size) {
     Draws draws;
     for (double& entry : x) entry += (entry == 0 ? 0.1 : 0.1 * entry) * (0.5 + (0.5 * draws.random.uniform()));
     if (bounds) bounds->project(span_of(x));
@@ -28,34 +29,46 @@ void probe(NumpyOracle& oracle, const std::shared_ptr<Set>& over, const std::sha
     oracle.probe(x, points);
 }
 
-OraclePointer compiled_oracle(const Sizes& sizes, std::uintptr_t address, std::uintptr_t data, Index workers, WatchPointer watch, py::handle explain) {
+OraclePointer compiled_oracle(const Sizes& sizes, std::uintptr_t address, std::uintptr_t data, Index workers,
+                              WatchPointer watch, py::handle explain) {
     // NOLINTBEGIN(performance-no-int-to-ptr): addresses are how ctypes, cffi and Numba hand over functions
-    return std::make_shared<CompiledOracle>(shape_of(sizes), reinterpret_cast<CompiledSignature>(address), reinterpret_cast<void*>(data), workers,
-                                            std::move(watch), [explain](const Vector& x, const Batch& y) { call_python<bool>(explain, x, y); });
+    return std::make_shared<CompiledOracle>(
+        shape_of(sizes), reinterpret_cast<CompiledSignature>(address), reinterpret_cast<void*>(data), workers,
+        std::move(watch), [explain](const Vector& x, const Batch& y) { call_python<bool>(explain, x, y); });
     // NOLINTEND(performance-no-int-to-ptr)
 }
 
 void bind_oracles(py::module_& module) {
-    py::class_<Watch, WatchPointer>(module, "Watch").def(py::init(&interruptible_watch)).def_readwrite("evaluations", &Watch::evaluations).def("limit", &Watch::limit).def("lift_limits", &Watch::lift_limits);
+    py::class_<Watch, WatchPointer>(module, "Watch")
+        .def(py::init(&interruptible_watch))
+        .def_readwrite("evaluations", &Watch::evaluations)
+        .def("limit", &Watch::limit)
+        .def("lift_limits", &Watch::lift_limits);
     py::register_exception<LimitReached>(module, "LimitReached");
-    py::class_<Oracle, OraclePointer>(module, "Oracle").def("evaluate", [](Oracle& oracle, const Vector& x, const Batch& points) {
-        Matrix values(points.rows(), oracle.shape.outputs);
-        if (values.size() > 0) oracle.evaluate(x.data(), points.data(), points.rows(), values.data());
-        return values;
-    });
+    py::class_<Oracle, OraclePointer>(module, "Oracle")
+        .def("evaluate", [](Oracle& oracle, const Vector& x, const Batch& points) {
+            Matrix values(points.rows(), oracle.shape.outputs);
+            if (values.size() > 0) oracle.evaluate(x.data(), points.data(), points.rows(), values.data());
+            return values;
+        });
     py::class_<NumpyOracle, Oracle, std::shared_ptr<NumpyOracle>>(module, "NumpyOracle")
-        .def(py::init([](const Sizes& sizes, py::handle function, std::string name, bool scalar_y, int calling, WatchPointer watch) {
-            return std::make_shared<NumpyOracle>(shape_of(sizes), function, std::move(name), scalar_y, static_cast<NumpyOracle::Calling>(calling), std::move(watch));
+        .def(py::init([](const Sizes& sizes, py::handle function, std::string name, bool scalar_y, int calling,
+                         WatchPointer watch) {
+            return std::make_shared<NumpyOracle>(shape_of(sizes), function, std::move(name), scalar_y,
+                                                 static_cast<NumpyOracle::Calling>(calling), std::move(watch));
         }))
         .def("probe", &probe)
         .def("confirms", &NumpyOracle::confirms);
     module.def("compiled_oracle", &compiled_oracle);
-    py::class_<CachingOracle, Oracle, std::shared_ptr<CachingOracle>>(module, "CachingOracle").def(py::init<OraclePointer>()).def("remember", &CachingOracle::remember);
+    py::class_<CachingOracle, Oracle, std::shared_ptr<CachingOracle>>(module, "CachingOracle")
+        .def(py::init<OraclePointer>())
+        .def("remember", &CachingOracle::remember);
     module.def("lagrangian_oracle", [](std::vector<OraclePointer> functions, Vector centres) -> OraclePointer {
         return std::make_shared<LagrangianOracle>(std::move(functions), std::move(centres));
     });
     module.def("linear_oracles", [](const Matrix& matrix) -> std::pair<OraclePointer, OraclePointer> {
-        return {std::make_shared<LinearOracle>(matrix), std::make_shared<ConstantOracle>(matrix.cols(), Vector(matrix.transpose()))};
+        return {std::make_shared<LinearOracle>(matrix),
+                std::make_shared<ConstantOracle>(matrix.cols(), Vector(matrix.transpose()))};
     });
 }
 
@@ -64,14 +77,22 @@ void bind_policies(py::module_& module) {
         .def_static("uniform", [](std::shared_ptr<Set> set) { return AnySampler{UniformSampler(std::move(set))}; })
         .def_static("quasi", [](std::shared_ptr<Set> set) { return AnySampler{QuasiSampler(std::move(set))}; })
         .def_static("function", [](std::shared_ptr<Set> set, py::handle function) {
-            return AnySampler{FunctionSampler{std::move(set), [function](std::uint64_t seed, Index size, Index iteration) { return call_python<Batch>(function, seed, size, iteration); }}};
+            return AnySampler{
+                FunctionSampler{std::move(set), [function](std::uint64_t seed, Index size, Index iteration) {
+                                    return call_python<Batch>(function, seed, size, iteration);
+                                }}};
         });
     py::class_<AnySchedule>(module, "Schedule")
         .def_static("constant", [](double value) { return AnySchedule{ConstantSchedule{value}}; })
-        .def_static("power", [](double scale, double power, double offset) { return AnySchedule{PowerStep{scale, power, offset}}; })
-        .def_static("piecewise", [](Indices ends, std::vector<double> values) { return AnySchedule{PiecewiseStep{std::move(ends), std::move(values)}}; })
+        .def_static("power", [](double scale, double power,
+                                double offset) { return AnySchedule{PowerStep{scale, power, offset}}; })
+        .def_static("piecewise",
+                    [](Indices ends, std::vector<double> values) {
+                        return AnySchedule{PiecewiseStep{std::move(ends), std::move(values)}};
+                    })
         .def_static("function", [](py::handle function) {
-            return AnySchedule{std::function<double(Index)>([function](Index iteration) { return call_python<double>(function, iteration); })};
+            return AnySchedule{std::function<double(Index)>(
+                [function](Index iteration) { return call_python<double>(function, iteration); })};
         });
 }
 
@@ -81,10 +102,14 @@ void bind_problem(py::module_& module) {
     bind_oracles(module);
     bind_policies(module);
     py::class_<Problem>(module, "Problem")
-        .def(py::init([](std::shared_ptr<Set> bounds, WatchPointer watch) { return Problem{{}, std::move(bounds), std::move(watch)}; }))
-        .def("add", [](Problem& problem, std::string name, OraclePointer function, OraclePointer gradient, OraclePointer partial,
-                       std::shared_ptr<Set> over, const std::vector<std::tuple<Index, double, double>>& sides) {
-            Term& term = problem.terms.emplace_back(Term{std::move(name), std::move(function), std::move(gradient), std::move(partial), std::move(over), {}});
+        .def(py::init([](std::shared_ptr<Set> bounds, WatchPointer watch) {
+            return Problem{{}, std::move(bounds), std::move(watch)};
+        }))
+        .def("add", [](Problem& problem, std::string name, OraclePointer function, OraclePointer gradient,
+                       OraclePointer partial, std::shared_ptr<Set> over,
+                       const std::vector<std::tuple<Index, double, double>>& sides) {
+            Term& term = problem.terms.emplace_back(Term{
+                std::move(name), std::move(function), std::move(gradient), std::move(partial), std::move(over), {}});
             for (const auto& [output, sign, offset] : sides) term.sides.push_back({output, sign, offset});
         });
 }

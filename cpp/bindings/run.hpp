@@ -7,7 +7,8 @@
 namespace infsup::bindings {
 
 inline const char* name_of(Status status) {
-    constexpr std::array names{"running", "converged", "max_iter", "max_time", "max_evals", "stopped", "stalled", "infeasible", "unbounded"};
+    constexpr std::array names{"running", "converged", "max_iter",   "max_time", "max_evals",
+                               "stopped", "stalled",   "infeasible", "unbounded"};
     return names.at(static_cast<std::size_t>(status));
 }
 
@@ -21,7 +22,8 @@ struct Run {
     const char* run(Index iterations, double seconds, Index evaluations, py::handle go_on) {
         std::function<bool()> observer;
         if (!go_on.is_none()) observer = [go_on] { return call_python<bool>(go_on); };
-        return name_of(with_gil_released(release_gil, [&] { return drive(engine, {iterations, seconds, evaluations}, *watch, history, observer); }));
+        return name_of(with_gil_released(
+            release_gil, [&] { return drive(engine, {iterations, seconds, evaluations}, *watch, history, observer); }));
     }
 
     struct Saved {
@@ -63,10 +65,11 @@ py::class_<Run<Method>> bind_run(py::module_& module, const char* name) {
         .def("snapshot", &Self::snapshot)
         .def("restore", &Self::restore)
         .def("history", [](const Self& self) { return self.history.entries(); })
-        .def("progress", [](const Self& self) {
-            const Progress progress = self.engine.progress();
-            return std::tuple(progress.value, progress.gap, progress.violation);
-        })
+        .def("progress",
+             [](const Self& self) {
+                 const Progress progress = self.engine.progress();
+                 return std::tuple(progress.value, progress.gap, progress.violation);
+             })
         .def_property_readonly("status", [](const Self& self) { return name_of(self.engine.status()); })
         .def_property_readonly("nit", [](const Self& self) { return self.engine.iteration(); });
 }

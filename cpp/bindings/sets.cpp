@@ -31,27 +31,35 @@ void bind_sets(py::module_& module) {
     py::class_<Set, SetPointer>(module, "Set")
         .def_property_readonly("lower", [](const Set& set) { return set.lower(); })
         .def_property_readonly("upper", [](const Set& set) { return set.upper(); })
-        .def("project", [](const Set& set, Vector point) {
-            set.project(span_of(point));
-            return point;
-        })
+        .def("project",
+             [](const Set& set, Vector point) {
+                 set.project(span_of(point));
+                 return point;
+             })
         .def("sample", [](const SetPointer& set, std::uint64_t seed, Index size, bool quasi) {
             Batch points(size, set->dimension());
             Draws draws(seed);
-            (quasi ? AnySampler{QuasiSampler(set)} : AnySampler{UniformSampler(set)}).draw(draws, 0, Slots::of(points, 0, size));
+            (quasi ? AnySampler{QuasiSampler(set)} : AnySampler{UniformSampler(set)})
+                .draw(draws, 0, Slots::of(points, 0, size));
             return points;
         });
     module.def("box", &make<Box, Vector, Vector>);
     module.def("ball", &make<Ball, Vector, double>);
     module.def("simplex", &make<Simplex, Index>);
-    module.def("points", [](const py::array_t<double>& rows) -> SetPointer { return std::make_shared<Points>(view_of(rows)); });
-    module.def("product", [](const std::vector<SetPointer>& factors) { return make<Product>(Product::Factors(factors.begin(), factors.end())); });
-    module.def("ellipsoid", [](Vector center, Matrix factor, Matrix inverse, Matrix axes, Vector radii, Matrix flat) {
-        return make<Ellipsoid>(Ellipsoid::Geometry{std::move(center), std::move(factor), std::move(inverse), std::move(axes), std::move(radii), std::move(flat)});
+    module.def("points",
+               [](const py::array_t<double>& rows) -> SetPointer { return std::make_shared<Points>(view_of(rows)); });
+    module.def("product", [](const std::vector<SetPointer>& factors) {
+        return make<Product>(Product::Factors(factors.begin(), factors.end()));
     });
-    module.def("polytope", [](Matrix a, Vector b, Vector lower, Vector upper, Vector units, Vector origin, Matrix basis, Matrix inverse, Matrix faces) {
-        return make<Polytope>(std::move(a), std::move(b), std::move(lower), std::move(upper), std::move(units),
-                              Patch{Patch::Body::polytope, 0, std::move(origin), std::move(basis), std::move(inverse), std::move(faces)});
+    module.def("ellipsoid", [](Vector center, Matrix factor, Matrix inverse, Matrix axes, Vector radii, Matrix flat) {
+        return make<Ellipsoid>(Ellipsoid::Geometry{std::move(center), std::move(factor), std::move(inverse),
+                                                   std::move(axes), std::move(radii), std::move(flat)});
+    });
+    module.def("polytope", [](Matrix a, Vector b, Vector lower, Vector upper, Vector units, Vector origin, Matrix basis,
+                              Matrix inverse, Matrix faces) {
+        return make<Polytope>(
+            std::move(a), std::move(b), std::move(lower), std::move(upper), std::move(units),
+            Patch{Patch::Body::polytope, 0, std::move(origin), std::move(basis), std::move(inverse), std::move(faces)});
     });
     module.def("solve_qp", &solve, py::arg(), py::arg(), py::arg(), py::arg(), py::arg("definite") = false);
 }

@@ -23,14 +23,16 @@ struct Distance final : infsup::Oracle {
     Distance() : Oracle({.variables = 2, .coordinates = 1, .outputs = 1}) {}
 
     void evaluate(const double* x, const double* angles, Index points, double* out) override {
-        for (Index i = 0; i < points; ++i) out[i] = std::pow(x[0] - 1 - std::cos(angles[i]), 2) + std::pow(x[1] - (2 * std::sin(angles[i])), 2);
+        for (Index i = 0; i < points; ++i)
+            out[i] = std::pow(x[0] - 1 - std::cos(angles[i]), 2) + std::pow(x[1] - (2 * std::sin(angles[i])), 2);
     }
 };
 
 int solve() {
     const auto angles = std::make_shared<infsup::Box>(Vector::zero(1), Vector::constant(1, 2 * std::numbers::pi));
     infsup::Problem problem;
-    problem.terms.push_back({.name = "distance", .function = std::make_shared<Distance>(), .gradient = {}, .partial = {}, .over = angles});
+    problem.terms.push_back(
+        {.name = "distance", .function = std::make_shared<Distance>(), .gradient = {}, .partial = {}, .over = angles});
     problem.bounds = std::make_shared<infsup::Box>(Vector::constant(2, -5), Vector::constant(2, 5));
 
     infsup::FirstOrderOptions<HarmonicStep> options;

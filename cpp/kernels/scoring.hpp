@@ -37,7 +37,8 @@ inline bool score(const Scoring& given) {
 #pragma GCC unroll 4
                 for (Index o = 0; o < 4; ++o)
 #pragma GCC unroll 4
-                    for (Index p = 0; p < packs; ++p) outputs[o][p] = multiply_add(broadcast(weights[o]), load(entries + (p * lanes)), outputs[o][p]);
+                    for (Index p = 0; p < packs; ++p)
+                        outputs[o][p] = multiply_add(broadcast(weights[o]), load(entries + (p * lanes)), outputs[o][p]);
             }
 #pragma GCC unroll 4
             for (const auto& output : outputs)
@@ -104,7 +105,9 @@ inline void combine(const double* matrix, Index rows, Index columns, const doubl
         Pack sums[4] = {};
         for (Index column = 0; column < columns; ++column)
 #pragma GCC unroll 4
-            for (Index p = 0; p < 4; ++p) sums[p] = multiply_add(broadcast(weights[column]), load(matrix + (column * rows) + row + (p * lanes)), sums[p]);
+            for (Index p = 0; p < 4; ++p)
+                sums[p] = multiply_add(broadcast(weights[column]), load(matrix + (column * rows) + row + (p * lanes)),
+                                       sums[p]);
 #pragma GCC unroll 4
         for (Index p = 0; p < 4; ++p) store(out + row + (p * lanes), sums[p]);
     }

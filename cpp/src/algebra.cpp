@@ -80,7 +80,8 @@ Vector solve_cholesky(const Matrix& lower, Vector b) {
         const double entry = b[j] /= lower(j, j);
         for (Index i = j + 1; i < size; ++i) b[i] -= entry * lower(i, j);
     }
-    for (Index j = size - 1; j >= 0; --j) b[j] = (b[j] - lower.col(j).tail(size - j - 1).dot(b.tail(size - j - 1))) / lower(j, j);
+    for (Index j = size - 1; j >= 0; --j)
+        b[j] = (b[j] - lower.col(j).tail(size - j - 1).dot(b.tail(size - j - 1))) / lower(j, j);
     return b;
 }
 

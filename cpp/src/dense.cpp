@@ -48,7 +48,8 @@ View scalar(const double& value) { return {&value, 1}; }
 
 template <class Operation>
 Matrix combine(const View& a, const View& b, const Operation& operation) {
-    if (a.down() == 1 && a.across() == a.rows() && (b.size() == 1 || (b.down() == 1 && b.across() == a.rows() && b.rows() == a.rows() && b.cols() == a.cols()))) {
+    if (a.down() == 1 && a.across() == a.rows() &&
+        (b.size() == 1 || (b.down() == 1 && b.across() == a.rows() && b.rows() == a.rows() && b.cols() == a.cols()))) {
         Matrix result(a.rows(), a.cols());
         double* __restrict const out = result.data();
         const double* const left = a.data();
@@ -106,11 +107,17 @@ View& View::operator=(const View& other) {
         pair_up(*this, other, [](double& left, double right) { left = right; });
     return *this;
 }
-void View::operator+=(const View& other) const { pair_up(*this, other, [](double& left, double right) { left += right; }); }
+void View::operator+=(const View& other) const {
+    pair_up(*this, other, [](double& left, double right) { left += right; });
+}
 void View::operator-=(const View& other) const { add_scaled(-1, other); }
 void View::operator+=(double shift) const { *this += scalar(shift); }
-void View::operator*=(double factor) const { pair_up(*this, scalar(factor), [](double& left, double right) { left *= right; }); }
-void View::operator/=(double divisor) const { pair_up(*this, scalar(divisor), [](double& left, double right) { left /= right; }); }
+void View::operator*=(double factor) const {
+    pair_up(*this, scalar(factor), [](double& left, double right) { left *= right; });
+}
+void View::operator/=(double divisor) const {
+    pair_up(*this, scalar(divisor), [](double& left, double right) { left /= right; });
+}
 void View::fill(double value) const { View(*this) = scalar(value); }
 void View::add_scaled(double factor, const View& other) const {
     pair_up(*this, other, [factor](double& left, double right) { left += factor * right; });
@@ -124,13 +131,19 @@ void View::set_product(const View& a, const View& b) const {
     add_product(a, b);
 }
 
-double View::sum() const { return reduce(*this, *this, 0, [](double sum, double a, double) { return sum + a; }, std::plus<>()); }
+double View::sum() const {
+    return reduce(*this, *this, 0, [](double sum, double a, double) { return sum + a; }, std::plus<>());
+}
 double View::long_dot(const View& other) const {
     return reduce(*this, other, 0, [](double sum, double a, double b) { return sum + (a * b); }, std::plus<>());
 }
 double View::norm() const { return std::sqrt(squared_norm()); }
-double View::max() const { return reduce(*this, *this, -infinity, [](double most, double a, double) { return larger(most, a); }, larger); }
-double View::min() const { return reduce(*this, *this, infinity, [](double least, double a, double) { return smaller(least, a); }, smaller); }
+double View::max() const {
+    return reduce(*this, *this, -infinity, [](double most, double a, double) { return larger(most, a); }, larger);
+}
+double View::min() const {
+    return reduce(*this, *this, infinity, [](double least, double a, double) { return smaller(least, a); }, smaller);
+}
 double View::max_abs() const {
     return reduce(*this, *this, 0, [](double most, double a, double) { return larger(most, std::abs(a)); }, larger);
 }
@@ -139,11 +152,16 @@ bool View::all_finite() const {
     return reduce(*this, *this, 0, [](double sum, double a, double) { return sum + (0 * a); }, std::plus<>()) == 0;
 }
 bool View::operator==(const View& other) const {
-    return size() == other.size() && reduce(*this, other, 0, [](double n, double a, double b) { return a == b ? n : 1.0; }, larger) == 0;
+    return size() == other.size() &&
+           reduce(*this, other, 0, [](double n, double a, double b) { return a == b ? n : 1.0; }, larger) == 0;
 }
 
-Matrix View::abs() const { return combine(*this, scalar(0), [](double a, double) { return std::abs(a); }); }
-Matrix View::reciprocal() const { return combine(*this, scalar(1), [](double a, double one) { return one / a; }); }
+Matrix View::abs() const {
+    return combine(*this, scalar(0), [](double a, double) { return std::abs(a); });
+}
+Matrix View::reciprocal() const {
+    return combine(*this, scalar(1), [](double a, double one) { return one / a; });
+}
 Matrix View::times(const View& other) const { return combine(*this, other, std::multiplies<>()); }
 Matrix View::over(const View& other) const { return combine(*this, other, std::divides<>()); }
 Matrix View::at_least(const View& other) const { return combine(*this, other, larger); }
@@ -162,9 +180,15 @@ Matrix View::replicate(Index down, Index across) const {
     return result;
 }
 
-Vector View::row_sums() const { return fold_rows(*this, 0, [](double& sum, double a) { sum += a; }); }
-Vector View::row_maxima() const { return fold_rows(*this, -infinity, [](double& most, double a) { most = larger(most, a); }); }
-Vector View::row_squared_norms() const { return fold_rows(*this, 0, [](double& sum, double a) { sum += a * a; }); }
+Vector View::row_sums() const {
+    return fold_rows(*this, 0, [](double& sum, double a) { sum += a; });
+}
+Vector View::row_maxima() const {
+    return fold_rows(*this, -infinity, [](double& most, double a) { most = larger(most, a); });
+}
+Vector View::row_squared_norms() const {
+    return fold_rows(*this, 0, [](double& sum, double a) { sum += a * a; });
+}
 
 Matrix::Matrix(const View& other) : Matrix(other.rows(), other.cols()) {
     if (other.down() == 1 && other.across() == rows_)
@@ -204,7 +228,8 @@ Matrix::~Matrix() {
 
 void Matrix::grow(Index capacity) {
     // Long arrays start on a cache line, so that no vector load straddles two.
-    void* const larger_store = capacity < 1024 ? std::malloc(sizeof(double) * capacity) : std::aligned_alloc(64, 64 * ((capacity + 7) / 8));
+    void* const larger_store =
+        capacity < 1024 ? std::malloc(sizeof(double) * capacity) : std::aligned_alloc(64, 64 * ((capacity + 7) / 8));
     if (larger_store == nullptr) throw std::bad_alloc();
     if (data_ != local_.data()) std::free(data_);
     data_ = static_cast<double*>(larger_store);

@@ -76,7 +76,9 @@ def read(path: str | os.PathLike[str]) -> Checkpoint:
 
 def require_known_version(version: Any, source: str) -> None:
     if isinstance(version, int) and version > VERSION:
-        raise ValueError(f"{source} has format version {version}, newer than this infsup reads ({VERSION}); upgrade infsup")
+        raise ValueError(
+            f"{source} has format version {version}, newer than this infsup reads ({VERSION}); upgrade infsup"
+        )
 
 
 def require_same_problem(stored: Checkpoint, own: Checkpoint, source: str) -> None:

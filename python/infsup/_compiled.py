@@ -149,4 +149,6 @@ def _data_address(data: Any) -> int:
         by_value = isinstance(data, ctypes.Structure | ctypes._SimpleCData) and not isinstance(data, ctypes.c_void_p)
         return ctypes.addressof(data) if by_value else ctypes.cast(data, ctypes.c_void_p).value or 0
     except ctypes.ArgumentError:
-        raise TypeError(f"data must be a NumPy array, a ctypes or cffi object or an address, not {data!r:.80}") from None
+        raise TypeError(
+            f"data must be a NumPy array, a ctypes or cffi object or an address, not {data!r:.80}"
+        ) from None

@@ -94,7 +94,9 @@ def constraint_terms(constraint: Any, position: int, x0: Array) -> list[Term]:
         jac = Function(lambda x: matrix, f"the jac of {name}")
         terms = [Term(Function(matrix.dot, name), sides, jac=jac, outputs=len(matrix), matrix=matrix)]
     elif all(hasattr(constraint, field) for field in ("fun", "lb", "ub")):
-        terms = [_nonlinear(constraint.fun, getattr(constraint, "jac", None), (), constraint.lb, constraint.ub, name, x0)]
+        terms = [
+            _nonlinear(constraint.fun, getattr(constraint, "jac", None), (), constraint.lb, constraint.ub, name, x0)
+        ]
     else:
         raise TypeError(
             f"{name} must be a ForAll, a LinearConstraint, a NonlinearConstraint or a dictionary, not {constraint!r:.80}"

@@ -21,9 +21,20 @@ def points(rows: Array, /) -> Set: ...
 def product(factors: Sequence[Set], /) -> Set: ...
 def ellipsoid(center: Array, factor: Array, inverse: Array, axes: Array, radii: Array, flat: Array, /) -> Set: ...
 def polytope(
-    a: Array, b: Array, lower: Array, upper: Array, units: Array, origin: Array, basis: Array, inverse: Array, faces: Array, /
+    a: Array,
+    b: Array,
+    lower: Array,
+    upper: Array,
+    units: Array,
+    origin: Array,
+    basis: Array,
+    inverse: Array,
+    faces: Array,
+    /,
 ) -> Set: ...
-def solve_qp(hessian: Array, gradient: Array, rows: Array, limits: Array, /, definite: bool = False) -> tuple[str, Array, Array]: ...
+def solve_qp(
+    hessian: Array, gradient: Array, rows: Array, limits: Array, /, definite: bool = False
+) -> tuple[str, Array, Array]: ...
 
 class Watch:
     evaluations: int
@@ -36,11 +47,15 @@ class Oracle:
     def evaluate(self, x: Array, points: Array, /) -> Array: ...
 
 class NumpyOracle(Oracle):
-    def __init__(self, sizes: _Sizes, function: Callable[..., Any], name: str, scalar_y: bool, calling: int, watch: Watch, /) -> None: ...
+    def __init__(
+        self, sizes: _Sizes, function: Callable[..., Any], name: str, scalar_y: bool, calling: int, watch: Watch, /
+    ) -> None: ...
     def probe(self, over: Set, bounds: Set | None, x: Array, size: int, /) -> None: ...
     def confirms(self, x: Array, y: Array, value: float, /) -> bool: ...
 
-def compiled_oracle(sizes: _Sizes, address: int, data: int, workers: int, watch: Watch, explain: Callable[[Array, Array], bool], /) -> Oracle: ...
+def compiled_oracle(
+    sizes: _Sizes, address: int, data: int, workers: int, watch: Watch, explain: Callable[[Array, Array], bool], /
+) -> Oracle: ...
 
 class CachingOracle(Oracle):
     def __init__(self, inner: Oracle, /) -> None: ...
@@ -70,7 +85,14 @@ class Schedule:
 class Problem:
     def __init__(self, bounds: Set, watch: Watch, /) -> None: ...
     def add(
-        self, name: str, function: Oracle, gradient: Oracle | None, partial: Oracle | None, over: Set | None, sides: Sequence[tuple[int, float, float]], /
+        self,
+        name: str,
+        function: Oracle,
+        gradient: Oracle | None,
+        partial: Oracle | None,
+        over: Set | None,
+        sides: Sequence[tuple[int, float, float]],
+        /,
     ) -> None: ...
 
 class _Run:
@@ -91,22 +113,44 @@ class _MinimaxRun(_Run):
 
 class Decomposition(_MinimaxRun):
     def __init__(
-        self, problem: Problem, native: bool, x0: Array, samplers: Sequence[Sampler], seed: int, tol: float, samples: int,
-        final_samples: int, starts: int, rounds_per_start: int, master: Callable[[list[Array], Array], Array] | None,
-        subproblem: Callable[[Array], Array] | None, /
+        self,
+        problem: Problem,
+        native: bool,
+        x0: Array,
+        samplers: Sequence[Sampler],
+        seed: int,
+        tol: float,
+        samples: int,
+        final_samples: int,
+        starts: int,
+        rounds_per_start: int,
+        master: Callable[[list[Array], Array], Array] | None,
+        subproblem: Callable[[Array], Array] | None,
+        /,
     ) -> None: ...
     @property
     def skipped_starts(self) -> int: ...
 
-def worst_case(problem: Problem, native: bool, x: Array, samplers: Sequence[Sampler], seed: int, samples: int, /) -> _TermReport: ...
+def worst_case(
+    problem: Problem, native: bool, x: Array, samplers: Sequence[Sampler], seed: int, samples: int, /
+) -> _TermReport: ...
 
 class IndexSampler:
     def __init__(self, size: int, cumulative: Array, changing: Callable[[int], Array] | None, /) -> None: ...
 
 class _FirstOrderRun(_MinimaxRun):
     def __init__(
-        self, problem: Problem, native: bool, x0: Array, samplers: Sequence[Sampler] | Sequence[IndexSampler], seed: int,
-        tol: float, step: Schedule | None, slack: Schedule | None, draws: Schedule, /
+        self,
+        problem: Problem,
+        native: bool,
+        x0: Array,
+        samplers: Sequence[Sampler] | Sequence[IndexSampler],
+        seed: int,
+        tol: float,
+        step: Schedule | None,
+        slack: Schedule | None,
+        draws: Schedule,
+        /,
     ) -> None: ...
 
 class StochasticMinimax(_FirstOrderRun): ...
@@ -115,11 +159,20 @@ class PartialGradient(_FirstOrderRun): ...
 
 def kernels() -> str: ...
 def available_kernels() -> list[str]: ...
-def peaks(oracle: Oracle, over: Set, native: bool, x: Array, seed: int, samples: int, known: Array, precision: float, /) -> tuple[Array, Array, float]: ...
+def peaks(
+    oracle: Oracle, over: Set, native: bool, x: Array, seed: int, samples: int, known: Array, precision: float, /
+) -> tuple[Array, Array, float]: ...
 
 class Criterion:
     def __init__(
-        self, kind: int, root: Array, power: float, smoothing: float, value: Callable[[Array], float] | None, gradient: Callable[[Array], Array] | None, /
+        self,
+        kind: int,
+        root: Array,
+        power: float,
+        smoothing: float,
+        value: Callable[[Array], float] | None,
+        gradient: Callable[[Array], Array] | None,
+        /,
     ) -> None: ...
 
 class WeightProblem:
@@ -128,7 +181,15 @@ class WeightProblem:
     def round(self, weights: Array, seed: int, /) -> Positions: ...
 
 def scan(
-    columns: Sequence[Any], intercept: bool, shift: Array, transform: Array, skipped: Positions, most: int, copies: int, threads: int, /
+    columns: Sequence[Any],
+    intercept: bool,
+    shift: Array,
+    transform: Array,
+    skipped: Positions,
+    most: int,
+    copies: int,
+    threads: int,
+    /,
 ) -> tuple[Positions, Array, float, int]: ...
 def fill_highest(scores: Array, capacities: Array, mass: float, /) -> tuple[Array, float]: ...
 
@@ -139,12 +200,28 @@ class StreamSelector:
     def snapshot(self) -> dict[str, Array]: ...
     def restore(self, state: dict[str, Array], /) -> None: ...
 
-def density_rows(features: Oracle, intercept: bool, densities: Sequence[tuple[Oracle | None, float]], measure: float, /) -> Oracle: ...
+def density_rows(
+    features: Oracle, intercept: bool, densities: Sequence[tuple[Oracle | None, float]], measure: float, /
+) -> Oracle: ...
 
 class OptimalSubmeasure(_Run):
     def __init__(
-        self, native: bool, watch: Watch, describe: Oracle | None, coordinates: int, mass: float, criterion: Criterion, sampler: Sampler,
-        level_step: Schedule | None, moment_step: Schedule | None, level: float, information: Array, share: float, level_scale: float, seed: int, /
+        self,
+        native: bool,
+        watch: Watch,
+        describe: Oracle | None,
+        coordinates: int,
+        mass: float,
+        criterion: Criterion,
+        sampler: Sampler,
+        level_step: Schedule | None,
+        moment_step: Schedule | None,
+        level: float,
+        information: Array,
+        share: float,
+        level_scale: float,
+        seed: int,
+        /,
     ) -> None: ...
     @property
     def level(self) -> float: ...

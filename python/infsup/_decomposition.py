@@ -76,10 +76,14 @@ class Decomposition(MinimaxSolver):
                 f"x0 has {n:,} variables, above the limit of {MOST_VARIABLES:,} for the decomposition's dense master. "
                 'Use method="stochastic" or "switching", or pass your own master.'
             )
-        sampled = [term.over.dimension for term in self._problem.terms if term.over and not isinstance(term.over, Points)]
+        sampled = [
+            term.over.dimension for term in self._problem.terms if term.over and not isinstance(term.over, Points)
+        ]
         numbers = 16 * max(sampled, default=1)
         usual = min(max(256, 16 * n), 4096, MOST_SAMPLED_NUMBERS // numbers)
-        self._samples = sample_count(usual if arguments["samples"] is None else arguments["samples"], "samples", numbers)
+        self._samples = sample_count(
+            usual if arguments["samples"] is None else arguments["samples"], "samples", numbers
+        )
         self._starts = whole_number(arguments["starts"], "starts")
         self._rounds_per_start = 1000 + 50 * n
         self._default_iterations = self._starts * self._rounds_per_start
@@ -116,7 +120,9 @@ def checked_master(master: Any, problem: Problem) -> Callable[[list[Array], Arra
 
     def solve(scenarios: list[Array], x: Array) -> Array:
         tables = [over._as_rows(rows) for over, rows in zip(sets, scenarios, strict=True)]
-        found = problem.bounds._checked_point(master(tables[0] if len(sets) == 1 else tables, x), "the result of master")
+        found = problem.bounds._checked_point(
+            master(tables[0] if len(sets) == 1 else tables, x), "the result of master"
+        )
         return problem.bounds._native.project(found)
 
     return solve

@@ -58,7 +58,9 @@ class _Task:
     def __call__(self, job: list[tuple[Array, Array]]) -> Array:
         results = []
         for x, y in job:
-            arguments = ([x.copy()] if len(x) else []) + ([y.copy()[0] if self.scalar_y else y.copy()] if len(y) else [])
+            arguments = ([x.copy()] if len(x) else []) + (
+                [y.copy()[0] if self.scalar_y else y.copy()] if len(y) else []
+            )
             values = real_array(self.function(*arguments), f"the result of {self.name}")
             expected = self.outputs * (y.shape[1] if self.batched else 1)
             if values.size != expected:

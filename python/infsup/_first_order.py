@@ -32,16 +32,28 @@ class FirstOrderSolver(MinimaxSolver):
 
     def _make_engine(self) -> Any:
         options, oracles = self._options, self._oracles
-        schedules = [None if s is None else native_schedule(s, oracles) for s in (options.step, options.slack, options.draws)]
+        schedules = [
+            None if s is None else native_schedule(s, oracles) for s in (options.step, options.slack, options.draws)
+        ]
         return self._core_class(
-            self._native.core, oracles.all_compiled, self._problem.x0, self._samplers(), self._seed, self._tol, *schedules
+            self._native.core,
+            oracles.all_compiled,
+            self._problem.x0,
+            self._samplers(),
+            self._seed,
+            self._tol,
+            *schedules,
         )
 
     def _final_share(self) -> float:
         if self._max_evals is not None:
             return 0.0
         # Under a time limit, the final searches get about a tenth of it.
-        share = min(1.0, self._rate * self._spare_seconds / (_FINAL_POINTS * len(self._problem.terms))) if self._rate else 1.0
+        share = (
+            min(1.0, self._rate * self._spare_seconds / (_FINAL_POINTS * len(self._problem.terms)))
+            if self._rate
+            else 1.0
+        )
         return share if share >= 1 / 32 else 0.0
 
     def _remark(self) -> str:

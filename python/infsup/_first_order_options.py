@@ -18,7 +18,9 @@ class FirstOrderOptions:
         if (reason := refusal(method, problem)) is not None:
             raise ValueError(reason)
         if arguments["starts"] != 1:
-            raise ValueError(f'starts: method "{method}" is for convex problems, where one start is enough. Use "decomposition".')
+            raise ValueError(
+                f'starts: method "{method}" is for convex problems, where one start is enough. Use "decomposition".'
+            )
         n = len(problem.x0)
         step, slack = arguments["step"], arguments.get("slack")
         self.step = None if step is None else checked_schedule(step, "step", positive)
@@ -36,7 +38,11 @@ def refusal(method: str, problem: Problem) -> str | None:
     """Why a method cannot take a problem, and which one can."""
     objective, *constraints = problem.terms
     for term in constraints:
-        if term.has_equality or any(other.function is term.function and other.sides == [(0, -s, o) for _, s, o in term.sides] for other in constraints if term.over):
+        if term.has_equality or any(
+            other.function is term.function and other.sides == [(0, -s, o) for _, s, o in term.sides]
+            for other in constraints
+            if term.over
+        ):
             return (
                 f'{term.function.name} is an equality, which method "{method}" cannot take. Use method="decomposition", '
                 "or state a linear equality in bounds, as a Simplex or a Polytope."

@@ -95,7 +95,14 @@ class Oracles:
         return value
 
     def make(
-        self, function: Function, x: Array, over: Set | None, outputs: int, *, bounds: Set | None = None, role: str = "value"
+        self,
+        function: Function,
+        x: Array,
+        over: Set | None,
+        outputs: int,
+        *,
+        bounds: Set | None = None,
+        role: str = "value",
     ) -> tuple[_core.Oracle, _core.NumpyOracle | None]:
         """The oracle, and the NumPy oracle inside it if its batches are taken on trust.
 
@@ -112,7 +119,10 @@ class Oracles:
             python = _with_integer_index(function.python) if role == "partial" else function.python
             calling = _BATCHED if self.vectorized and over and role == "value" else _POINTWISE
             if self.executor and role != "partial":
-                python, calling = Spread(self.executor, python, function.name, scalar, outputs, calling == _BATCHED), _SPREAD
+                python, calling = (
+                    Spread(self.executor, python, function.name, scalar, outputs, calling == _BATCHED),
+                    _SPREAD,
+                )
             oracle = _core.NumpyOracle(sizes, self.lend(python), function.name, scalar, calling, self.watch)
             if self.vectorized is None and over and calling == _POINTWISE:
                 probed = oracle
@@ -136,10 +146,14 @@ class Oracles:
                 size = np.size(function.python(*((x.copy(),) if len(x) else ()), *y))
                 if size != sizes[2]:
                     raise ValueError(f"{function.name} must return {sizes[2]} number(s), but returned {size}")
-            raise RuntimeError(f"{function.name} reported failure at x = {x}, in a batch that starts with y = {points[0]}")
+            raise RuntimeError(
+                f"{function.name} reported failure at x = {x}, in a batch that starts with y = {points[0]}"
+            )
 
         self.lend(pointer)
-        return _core.compiled_oracle(sizes, pointer._address, pointer._data_address, self.threads, self.watch, self.lend(explain))
+        return _core.compiled_oracle(
+            sizes, pointer._address, pointer._data_address, self.threads, self.watch, self.lend(explain)
+        )
 
 
 class FunctionOfPoints:
@@ -153,7 +167,9 @@ class FunctionOfPoints:
         values = self.oracle.evaluate(_NO_X, points)
         if not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0]
-            raise ValueError(f"{self._name} is {'NaN' if np.isnan(values[row, column]) else 'infinite'} at y = {points[row]}")
+            raise ValueError(
+                f"{self._name} is {'NaN' if np.isnan(values[row, column]) else 'infinite'} at y = {points[row]}"
+            )
         return values
 
     def confirms(self, point: Array) -> bool:

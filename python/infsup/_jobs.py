@@ -19,7 +19,9 @@ from infsup._reporting import TermReport, translate
 from infsup._results import Result, Status, WorstCase
 from infsup._sets import scenario_set
 
-_ENGINES: dict[str, Any] = {engine._method: engine for engine in (Decomposition, StochasticMinimax, SwitchingMinimax, PartialGradient)}
+_ENGINES: dict[str, Any] = {
+    engine._method: engine for engine in (Decomposition, StochasticMinimax, SwitchingMinimax, PartialGradient)
+}
 # Up to here the dense master reaches all digits in about the time that a first-order method takes for three.
 AUTO_MOST_VARIABLES = 500
 
@@ -28,7 +30,9 @@ def _automatic(fun: UserFunction, x0: ArrayLike, options: dict[str, Any]) -> str
     n = len(finite_array(x0, "x0", 1))
     if n <= AUTO_MOST_VARIABLES or options.get("master") is not None:
         return "decomposition"
-    problem = problem_from({"fun": fun, "x0": x0, "over": None, "bounds": None, "constraints": (), "jac": None, "args": ()} | options)
+    problem = problem_from(
+        {"fun": fun, "x0": x0, "over": None, "bounds": None, "constraints": (), "jac": None, "args": ()} | options
+    )
     method = "switching" if len(problem.terms) > 1 else "stochastic"
     return "decomposition" if n <= MOST_VARIABLES and (refusal(method, problem) or "subproblem" in options) else method
 
@@ -140,19 +144,31 @@ def worst_case(
     arguments are those of `minimax`.
     """
     problem = Problem(
-        fun, finite_array(x, "x", 1), over=scenario_set(over), bounds=None, constraints=(), jac=None, args=args, maximize=maximize, sampler=sampler
+        fun,
+        finite_array(x, "x", 1),
+        over=scenario_set(over),
+        bounds=None,
+        constraints=(),
+        jac=None,
+        args=args,
+        maximize=maximize,
+        sampler=sampler,
     )
     samples, seed = sample_count(samples, "samples", problem.coordinates), seed_from(rng)
     for batching in (vectorized, False):
         oracles = Oracles(batching, workers)
         native = NativeProblem(problem, oracles)
-        report = TermReport(*_core.worst_case(native.core, oracles.all_compiled, problem.x0, native.samplers, seed, samples))
+        report = TermReport(
+            *_core.worst_case(native.core, oracles.all_compiled, problem.x0, native.samplers, seed, samples)
+        )
         found, probed = translate(problem.terms[0], report), native.probed[0]
         if probed is None or probed.confirms(problem.x0, report.worst, found.fun):
             break
     return WorstCase(
         status=Status.converged,
-        message="Every scenario was tried." if report.risk == 0 else "This is the worst scenario that a sampled search found.",
+        message="Every scenario was tried."
+        if report.risk == 0
+        else "This is the worst scenario that a sampled search found.",
         fun=found.fun,
         worst_case=found.worst_case,
         risk=report.risk,

@@ -47,7 +47,9 @@ class MinimaxSolver(Solver[Result]):
         # Finding out whether a function takes batches repeats a few points, which a budget forbids.
         vectorized = False if arguments["vectorized"] is None and self._max_evals else arguments["vectorized"]
         costly = vectorized is False or hasattr(arguments["workers"], "submit")
-        self._oracles = Oracles(vectorized, arguments["workers"], remember=bool(self._max_evals) or (costly and self._revisits))
+        self._oracles = Oracles(
+            vectorized, arguments["workers"], remember=bool(self._max_evals) or (costly and self._revisits)
+        )
         self._native = NativeProblem(self._problem, self._oracles)
         self._engine = self._make_engine()
         self._spare_seconds = self._rate = 0.0
@@ -106,7 +108,10 @@ class MinimaxSolver(Solver[Result]):
 
     def _identity(self) -> tuple[Any, list[float]]:
         problem = self._problem
-        shapes = [[type(term.over).__name__, term.over.dimension if term.over else 0, len(term.sides)] for term in problem.terms]
+        shapes = [
+            [type(term.over).__name__, term.over.dimension if term.over else 0, len(term.sides)]
+            for term in problem.terms
+        ]
         layout = {"variables": len(problem.x0), "bounds": type(problem.bounds).__name__, "terms": shapes}
         if not hasattr(self, "_fingerprint"):
             self._fingerprint = _fingerprint(problem)
@@ -121,5 +126,9 @@ def _fingerprint(problem: Problem) -> list[float]:
     for term in problem.terms:
         y = [term.over._as_point(term.over._native.sample(0, 1, False)[0])] if term.over else []
         first, second = (float(np.sum(term.function.at_point(term.outputs, x.copy(), *np.copy(y)))) for _ in range(2))
-        numbers += [first if first == second else np.nan, float(np.sum(y)), sum(sign + offset for _, sign, offset in term.sides)]
+        numbers += [
+            first if first == second else np.nan,
+            float(np.sum(y)),
+            sum(sign + offset for _, sign, offset in term.sides),
+        ]
     return numbers

@@ -34,7 +34,9 @@ def _with_helpers_compiled(function: Any, seen: dict[Any, Any]) -> Any:
             seen[value] = _jit(_with_helpers_compiled(value, seen))
         return seen[value]
 
-    names = {name: convert(function.__globals__[name]) for name in function.__code__.co_names if name in function.__globals__}
+    names = {
+        name: convert(function.__globals__[name]) for name in function.__code__.co_names if name in function.__globals__
+    }
     cells = tuple(python_types.CellType(convert(cell.cell_contents)) for cell in function.__closure__ or ())
     return python_types.FunctionType(
         function.__code__, function.__globals__ | names, function.__name__, function.__defaults__, cells
@@ -84,7 +86,11 @@ def _storer(result_type: Any, name: str) -> Any:
     if isinstance(result_type, types.Float | types.Integer | types.Boolean):
         return _jit(store_number, forceinline=True)
     if isinstance(getattr(result_type, "dtype", None), types.Float | types.Integer | types.Boolean):
-        return flat if getattr(result_type, "ndim", 1) == 1 else _jit(lambda v, out, r, k, j: flat(v.ravel(), out, r, k, j))
+        return (
+            flat
+            if getattr(result_type, "ndim", 1) == 1
+            else _jit(lambda v, out, r, k, j: flat(v.ravel(), out, r, k, j))
+        )
     raise TypeError(f"{name} must return a real number or an array of them, but returns {result_type}")
 
 

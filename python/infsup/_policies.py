@@ -46,7 +46,9 @@ class PiecewiseStep:
     pieces: tuple[tuple[int, float], ...]
 
     def __init__(self, pieces: Iterable[tuple[int, float]]) -> None:
-        checked = tuple((whole_number(k, "an iteration in pieces"), positive(v, "a value in pieces")) for k, v in pieces)
+        checked = tuple(
+            (whole_number(k, "an iteration in pieces"), positive(v, "a value in pieces")) for k, v in pieces
+        )
         ends = [end for end, _ in checked]
         if not ends or ends != sorted(set(ends)):
             raise ValueError(f"pieces must be pairs (last_iteration, value) with rising iterations, not {checked}")
@@ -101,7 +103,9 @@ class OwnLaw:
             shape = (size, m) if hasattr(self.sampler, "ppf") else size
             rows = real_array(self.sampler.rvs(size=shape, random_state=rng), "the draws of sampler")
             if rows.size != size * m:
-                raise ValueError(f"sampler must draw points of {m} coordinate(s), but {size} draws have shape {rows.shape}")
+                raise ValueError(
+                    f"sampler must draw points of {m} coordinate(s), but {size} draws have shape {rows.shape}"
+                )
         else:
             rows = real_array(self.sampler(rng, size, *(iteration,) * self.changes), "the result of sampler").T
             if rows.shape != (size, m) and not (m == 1 and rows.shape == (size,)):

@@ -79,8 +79,12 @@ class NativeProblem:
                     made[id(term.function)] = oracles.make(term.function, x, term.over, term.outputs, bounds=bounds)
                 function, probed = made[id(term.function)]
                 if term.jac:
-                    gradient, _ = oracles.make(term.jac, x, term.over, term.outputs * len(x), bounds=bounds, role="gradient")
+                    gradient, _ = oracles.make(
+                        term.jac, x, term.over, term.outputs * len(x), bounds=bounds, role="gradient"
+                    )
                 if term.partial:
                     partial, _ = oracles.make(term.partial, x, None, term.outputs, role="partial")
             self.probed.append(probed)
-            self.core.add(term.function.name, function, gradient, partial, term.over._native if term.over else None, term.sides)
+            self.core.add(
+                term.function.name, function, gradient, partial, term.over._native if term.over else None, term.sides
+            )

@@ -67,13 +67,17 @@ def translate(term: Term, report: TermReport) -> Finding:
     profile = report.profile if report.profile.size else None
     if profile is not None and (sign, offset) != (1, 0):
         profile = np.c_[profile[:, :-1], sign * profile[:, -1] + offset]
-    return Finding(sign * report.value + offset, term.over._as_point(report.worst), term.over._as_rows(report.scenarios), profile)
+    return Finding(
+        sign * report.value + offset, term.over._as_point(report.worst), term.over._as_rows(report.scenarios), profile
+    )
 
 
 def _constraint_result(parts: list[tuple[Term, TermReport]]) -> ConstraintResult:
     if not parts:
         nothing = np.empty(0)
-        return ConstraintResult(fun=math.nan, slack=math.inf, worst_case=None, scenarios=nothing, weights=nothing, risk=0.0)
+        return ConstraintResult(
+            fun=math.nan, slack=math.inf, worst_case=None, scenarios=nothing, weights=nothing, risk=0.0
+        )
     parts.sort(key=lambda part: -part[1].value)
     findings = [translate(*part) for part in parts]
     return ConstraintResult(
@@ -88,7 +92,15 @@ def _constraint_result(parts: list[tuple[Term, TermReport]]) -> ConstraintResult
 
 
 def make_result(
-    problem: Problem, report: Report, status: Status, *, method: str, nit: int, nfev: int, history: History, remark: str = ""
+    problem: Problem,
+    report: Report,
+    status: Status,
+    *,
+    method: str,
+    nit: int,
+    nfev: int,
+    history: History,
+    remark: str = "",
 ) -> Result:
     objective = translate(problem.terms[0], report.terms[0])
     parts: list[list[tuple[Term, TermReport]]] = [[] for _ in range(problem.constraint_count)]

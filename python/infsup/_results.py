@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from infsup import _plots
 from infsup._checks import Array
 
 
@@ -35,7 +36,9 @@ class Summary:
         values = {name: value for name in self._shown if (value := getattr(self, name)) is not None}
         width = max(map(len, values)) + 2
         with np.printoptions(threshold=12, edgeitems=3, precision=8, linewidth=100 - width):
-            texts = {name: f"{value:.10g}" if isinstance(value, float) else str(value) for name, value in values.items()}
+            texts = {
+                name: f"{value:.10g}" if isinstance(value, float) else str(value) for name, value in values.items()
+            }
         lines = [f"{name:>{width}}: " + text.replace("\n", "\n" + " " * (width + 2)) for name, text in texts.items()]
         return "\n".join([type(self).__name__, *lines])
 
@@ -128,6 +131,10 @@ class WorstCase(Outcome):
 
     _shown = ("fun", "worst_case", "risk", "nfev")
 
+    def plot(self) -> Any:
+        """Draw the function over y, with its worst case. Returns a Matplotlib figure."""
+        return _plots.worst_case(self)
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result(Outcome):
@@ -169,4 +176,21 @@ class Result(Outcome):
     history: History
     _profile: Array | None = field(default=None)
 
-    _shown = ("status", "message", "fun", "bound", "x", "scenarios", "weights", "maxcv", "risk", "method", "nit", "nfev")
+    _shown = (
+        "status",
+        "message",
+        "fun",
+        "bound",
+        "x",
+        "scenarios",
+        "weights",
+        "maxcv",
+        "risk",
+        "method",
+        "nit",
+        "nfev",
+    )
+
+    def plot(self) -> Any:
+        """Draw the convergence, and the function over y with its binding scenarios. Returns a Matplotlib figure."""
+        return _plots.result(self)

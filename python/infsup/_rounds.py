@@ -15,12 +15,25 @@ _MOST_IDLE_ROUNDS = 25
 
 
 class Rounds:
-    def __init__(self, name: str, tol: float, max_iter: int | None, max_time: float | None, callback: Callback | None, progress: bool, usual: int = 200) -> None:
+    def __init__(
+        self,
+        name: str,
+        tol: float,
+        max_iter: int | None,
+        max_time: float | None,
+        callback: Callback | None,
+        progress: bool,
+        usual: int = 200,
+    ) -> None:
         self.tol = non_negative(tol, "tol")
         most, seconds = checked_limits(max_iter, max_time)
         if callback is not None:
             require_callable(callback, "callback")
-        self._most, self._deadline, self._callback = usual if most is None else most, time.monotonic() + seconds, callback
+        self._most, self._deadline, self._callback = (
+            usual if most is None else most,
+            time.monotonic() + seconds,
+            callback,
+        )
         self._bar = ProgressBar(name, None) if progress else None
         self._least, self._best_value, self._idle = float("inf"), float("nan"), 0
         self.nit, self.status = 0, Status.stopped
@@ -28,7 +41,9 @@ class Rounds:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None) -> None:
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
         if self._bar:
             self._bar.close()
 

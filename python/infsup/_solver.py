@@ -61,7 +61,9 @@ class Solver(Generic[ResultT]):
 
     def _set_up(self, arguments: dict[str, Any]) -> None:
         """`arguments` are the constructor's, by name."""
-        self._arguments = arguments = {name: value for name, value in arguments.items() if name not in ("self", "__class__")}
+        self._arguments = arguments = {
+            name: value for name, value in arguments.items() if name not in ("self", "__class__")
+        }
         self._seed = seed_from(arguments["rng"])
         arguments["rng"] = self._seed // 2
         self._tol = non_negative(arguments["tol"], "tol")
@@ -115,7 +117,11 @@ class Solver(Generic[ResultT]):
             self._bar = ProgressBar(self._name, iterations) if self._arguments["progress"] else None
             watched = self._bar or self._arguments["callback"]
             try:
-                self._drive(self._default_iterations if iterations is None else iterations, seconds, self._observe if watched else None)
+                self._drive(
+                    self._default_iterations if iterations is None else iterations,
+                    seconds,
+                    self._observe if watched else None,
+                )
             finally:
                 if self._bar:
                     self._bar.close()
@@ -136,7 +142,11 @@ class Solver(Generic[ResultT]):
         nit, nfev = self._engine.nit, self._oracles.watch.evaluations
         self._exclusive.paused = True
         try:
-            callback(IntermediateResult(x=self._iterate(), fun=self._sign * value, gap=gap, maxcv=violation, nit=nit, nfev=nfev))
+            callback(
+                IntermediateResult(
+                    x=self._iterate(), fun=self._sign * value, gap=gap, maxcv=violation, nit=nit, nfev=nfev
+                )
+            )
         except StopIteration:
             return False
         finally:

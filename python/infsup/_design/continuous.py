@@ -30,7 +30,9 @@ class OnSet:
         self.lower, self.upper = (self.cell * side for side in model.densities(self.points))
         least, most = self.lower.sum(), self.upper.sum()
         if not least * (1 - 1e-6) <= mass <= most * (1 + 1e-6):
-            raise ValueError(f"mass is {mass}, but must lie between the integrals of lower and upper, {least:.8g} and {most:.8g}")
+            raise ValueError(
+                f"mass is {mass}, but must lie between the integrals of lower and upper, {least:.8g} and {most:.8g}"
+            )
         self.shift, self.whitening, root = np.zeros(model.size), np.eye(model.size), np.eye(model.size)
         self.kept = list(range(model.size))
         if not criterion.of_moments:
@@ -40,7 +42,9 @@ class OnSet:
         rows = self.whiten(values)
         root = criterion.weigh(root, rows.T @ rows / len(rows))
         free = float(np.clip(mass, least, most) - least)
-        self.weighting = Weighting(criterion, rows, root, criterion.information(rows, self.lower), self.upper - self.lower, free)
+        self.weighting = Weighting(
+            criterion, rows, root, criterion.information(rows, self.lower), self.upper - self.lower, free
+        )
 
     def with_intercept(self, values: Array) -> Array:
         return np.c_[np.ones((len(values), int(self.model.intercept))), values]
@@ -50,7 +54,9 @@ class OnSet:
 
     def information(self, points: Array, weights: Array) -> Array:
         used = weights > 0
-        found = self.criterion.information(self.with_intercept(self.model.features(points[used]))[:, self.kept], weights[used])
+        found = self.criterion.information(
+            self.with_intercept(self.model.features(points[used]))[:, self.kept], weights[used]
+        )
         return found.ravel() if self.criterion.of_moments else found
 
     def design(self, solution: Solution, rounds: Rounds, **fields: Any) -> Design:
@@ -72,16 +78,24 @@ def best_density(model: Model, criterion: Criterion, mass: float, rounds: Rounds
     share = solution.weights[tied].sum() / max(weighting.capacities[tied].sum(), 1e-300)
     density = Density(model, on_set.shift, solution.slope @ on_set.whitening, solution.level, (width, share))
     information = on_set.information(on_set.points, on_set.lower + solution.weights)
-    return on_set.design(solution, rounds, density=density, information=information, integration_error=_error(on_set, density, solution))
+    return on_set.design(
+        solution, rounds, density=density, information=information, integration_error=_error(on_set, density, solution)
+    )
 
 
 def _error(on_set: OnSet, density: Density, solution: Solution) -> float:
     model, criterion, weighting = on_set.model, on_set.criterion, on_set.weighting
     points = model.over._native.sample(1, len(on_set.points), True)
-    weights = on_set.cell * density.at_rows(points)
+    weights = on_set.cell * density._at_rows(points)
     used = weights > 0
-    value = criterion.value(criterion.information(on_set.whiten(model.features(points[used])), weights[used]), weighting.root)
-    change = (value - solution.value) / (abs(solution.value) or 1) if criterion.of_moments else criterion.ratio(value, solution.value, len(weighting.base)) - 1
+    value = criterion.value(
+        criterion.information(on_set.whiten(model.features(points[used])), weights[used]), weighting.root
+    )
+    change = (
+        (value - solution.value) / (abs(solution.value) or 1)
+        if criterion.of_moments
+        else criterion.ratio(value, solution.value, len(weighting.base)) - 1
+    )
     return float(max(abs(weights.sum() / on_set.mass - 1), abs(change)))
 
 
@@ -94,13 +108,19 @@ class AtomSearch:
         self._model, self._seed = model, seed
 
     def _weighting(self, points: Array) -> Weighting:
-        return replace(self.on_set.weighting, rows=self.on_set.whiten(self._model.features(points)), capacities=np.full(len(points), np.inf))
+        return replace(
+            self.on_set.weighting,
+            rows=self.on_set.whiten(self._model.features(points)),
+            capacities=np.full(len(points), np.inf),
+        )
 
     def _peaks(self, solution: Solution, known: Array) -> tuple[Array, Array]:
         over = self._model.over
 
         def gradient(y: Array) -> Array:
-            return gradient_at(solution.slope, self.on_set.whiten(self._model.features(y.reshape(over.dimension, -1).T)))
+            return gradient_at(
+                solution.slope, self.on_set.whiten(self._model.features(y.reshape(over.dimension, -1).T))
+            )
 
         function = FunctionOfPoints(Function(gradient, "the criterion's gradient"), over, 1, Oracles(True, 1))
         self._seed += 2
@@ -140,4 +160,11 @@ class AtomSearch:
         used = tidy.weights > 0
         information = on_set.information(np.r_[atoms, on_set.points], np.r_[tidy.weights, on_set.lower])
         density = Density(self._model, on_set.shift, tidy.slope, tidy.level) if self._model.has_lower else None
-        return on_set.design(tidy, rounds, points=self._model.over._as_rows(atoms[used]), weights=tidy.weights[used], density=density, information=information)
+        return on_set.design(
+            tidy,
+            rounds,
+            points=self._model.over._as_rows(atoms[used]),
+            weights=tidy.weights[used],
+            density=density,
+            information=information,
+        )

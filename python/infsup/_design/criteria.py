@@ -32,7 +32,9 @@ class LinearCriterion:
         self.L = finite_array(L, "L", 2)
         sizes = np.sqrt(np.abs(np.diag(self.L)))
         sizes[sizes == 0] = 1
-        if self.L.shape[0] != self.L.shape[1] or not np.allclose(self.L / np.outer(sizes, sizes), self.L.T / np.outer(sizes, sizes)):
+        if self.L.shape[0] != self.L.shape[1] or not np.allclose(
+            self.L / np.outer(sizes, sizes), self.L.T / np.outer(sizes, sizes)
+        ):
             raise ValueError("L must be a symmetric square matrix")
         values, vectors = np.linalg.eigh(self.L / np.outer(sizes, sizes))
         if values[-1] <= 0 or values[0] < -1e-10 * values[-1]:

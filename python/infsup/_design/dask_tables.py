@@ -18,7 +18,9 @@ class DaskTable:
         self._dask, self._threads = import_extra("dask", "dask", "A Dask table"), threads
         if hasattr(table, "chunks"):
             if table.ndim not in (1, 2) or np.isnan(table.shape[1:]).any():
-                raise ValueError(f"features must be a table with a known number of columns, but has shape {table.shape}")
+                raise ValueError(
+                    f"features must be a table with a known number of columns, but has shape {table.shape}"
+                )
             blocks = table.to_delayed().reshape(table.numblocks[0], -1)
             self._parts = [row[0] if len(row) == 1 else self._dask.delayed(np.hstack)(list(row)) for row in blocks]
             empty = np.empty((0, *table.shape[1:]), table.dtype)
@@ -28,7 +30,13 @@ class DaskTable:
         self.names, self.roundoff = layout.names, layout.roundoff
         self.size, self._offsets = 0, np.zeros(len(self._parts) + 1, dtype=np.int64)
 
-    def _reduce(self, summarize: Callable[..., Any], merge: Callable[..., Any], arguments: Callable[[int], tuple[Any, ...]], *shared: Any) -> Any:
+    def _reduce(
+        self,
+        summarize: Callable[..., Any],
+        merge: Callable[..., Any],
+        arguments: Callable[[int], tuple[Any, ...]],
+        *shared: Any,
+    ) -> Any:
         """Summaries are merged in a tree on the workers, in the order of the partitions."""
         delayed = self._dask.delayed
         level = [delayed(summarize)(part, _Opaque(arguments(i))) for i, part in enumerate(self._parts)]
@@ -48,7 +56,9 @@ class DaskTable:
 
     def take(self, indices: Positions) -> Rows:
         local = [(part, own) for part in range(len(self._parts)) if len(own := self._within(indices, part))]
-        tasks = [self._dask.delayed(_take)(self._parts[part], _Opaque((own, self._offsets[part]))) for part, own in local]
+        tasks = [
+            self._dask.delayed(_take)(self._parts[part], _Opaque((own, self._offsets[part]))) for part, own in local
+        ]
         rows = Rows(indices[:0], np.empty((0, len(self.names))))
         for found in self._dask.compute(*tasks):
             rows = rows.join(found)

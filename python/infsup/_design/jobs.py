@@ -74,13 +74,24 @@ def optimal_design(
             finite = model.over._listed if isinstance(model.over, Product) else model.over
             if not isinstance(finite, Points):
                 checked = Criterion(criterion, model.size)
-                return best_density(model, checked, mass, rounds) if model.has_upper else AtomSearch(model, checked, mass, seed).run(rounds)
+                return (
+                    best_density(model, checked, mass, rounds)
+                    if model.has_upper
+                    else AtomSearch(model, checked, mass, seed).run(rounds)
+                )
             points = finite.rows.reshape(-1, finite.dimension)
             features, (lower, upper) = model.features(points), model.densities(points)
         elif over is not None:
             raise ValueError("over goes with a function of y, but features is a table")
         table, measures = open_table(features, threads), table_measures(mass, lower, upper)
-        working = WorkingSet(table, Criterion(criterion, len(table.names) + bool(intercept)), measures, intercept=bool(intercept), omit=None, seed=seed)
+        working = WorkingSet(
+            table,
+            Criterion(criterion, len(table.names) + bool(intercept)),
+            measures,
+            intercept=bool(intercept),
+            omit=None,
+            seed=seed,
+        )
         solution = working.solve(rounds)
     weights = np.zeros(table.size) + measures.lower if measures.lower.any() else np.zeros(table.size)
     used = np.flatnonzero(solution.weights)
@@ -102,7 +113,9 @@ def optimal_design(
 def table_measures(mass: float, lower: Any, upper: Any) -> Measures:
     low, high = real_array(lower, "lower", copy=False), real_array(upper, "upper", copy=False)
     if max(low.ndim, high.ndim) > 1 or (low.ndim == high.ndim and low.shape != high.shape):
-        raise ValueError(f"lower and upper must be numbers or have one entry a row, but have shapes {low.shape} and {high.shape}")
+        raise ValueError(
+            f"lower and upper must be numbers or have one entry a row, but have shapes {low.shape} and {high.shape}"
+        )
     if not np.all((low >= 0) & (low <= high) & (low < math.inf)):
         raise ValueError("0 <= lower <= upper must hold in every row, with lower finite and neither NaN")
     return Measures(mass, low, high)
@@ -175,7 +188,9 @@ def select_rows(
         sample, rank = working.rows.values[:2048, :2], working.frame.rank
         missing = rank - np.linalg.matrix_rank(working.frame.whiten(working.forced.values)) if len(forced) else rank
         if n - len(forced) < missing:
-            raise ValueError(f"n is {n}, but at least {len(forced) + missing} rows are needed for {rank} independent columns")
+            raise ValueError(
+                f"n is {n}, but at least {len(forced) + missing} rows are needed for {rank} independent columns"
+            )
         relaxed = working.solve(rounds)
     picked = working.weighting.native().round(relaxed.weights, seed) if n > len(forced) else np.arange(0)
     weights: Array = np.bincount(picked, minlength=len(relaxed.weights)).astype(float)

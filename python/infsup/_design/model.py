@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from infsup import _core
 from infsup._checks import Array, non_negative, real_array
+from infsup._design import quadrature
 from infsup._design.tables import MOST_COLUMNS
 from infsup._design.weights import gradient_at
 from infsup._functions import Function, FunctionOfPoints, Oracles, Workers
@@ -18,7 +19,16 @@ from infsup._sets import Set, scenario_set
 class Model:
     """Evaluates at points given one a row. It pickles if the user's functions do."""
 
-    def __init__(self, features: Any, over: Any, lower: Any, upper: Any, intercept: bool, vectorized: bool | None, workers: Workers = 1) -> None:
+    def __init__(
+        self,
+        features: Any,
+        over: Any,
+        lower: Any,
+        upper: Any,
+        intercept: bool,
+        vectorized: bool | None,
+        workers: Workers = 1,
+    ) -> None:
         if over is None:
             raise ValueError("over is needed when features is a function")
         self.over: Set = scenario_set(over)
@@ -30,7 +40,9 @@ class Model:
             raise ValueError(f"features returns {outputs} numbers, above the limit of {MOST_COLUMNS}")
         self.features, self.size = FunctionOfPoints(function, self.over, outputs, self.oracles), outputs + intercept
         self._sides = {
-            name: FunctionOfPoints(Function(side, name), self.over, 1, self.oracles) if Function.accepts(side) else non_negative(side, name, allow_infinite=name == "upper")
+            name: FunctionOfPoints(Function(side, name), self.over, 1, self.oracles)
+            if Function.accepts(side)
+            else non_negative(side, name, allow_infinite=name == "upper")
             for name, side in (("lower", lower), ("upper", upper))
         }
         self.has_upper, self.has_lower = self._sides["upper"] != np.inf, self._sides["lower"] != 0
@@ -43,21 +55,28 @@ class Model:
         return _core.density_rows(self.features.oracle, self.intercept, sides, measure)
 
     def densities(self, points: Array) -> tuple[Array, Array]:
-        lower, upper = (np.full(len(points), side) if isinstance(side, float) else side(points)[:, 0] for side in self._sides.values())
+        lower, upper = (
+            np.full(len(points), side) if isinstance(side, float) else side(points)[:, 0]
+            for side in self._sides.values()
+        )
         if (wrong := np.flatnonzero((lower < 0) | (lower > upper))).size:
             i = wrong[0]
-            raise ValueError(f"0 <= lower <= upper must hold, but at y = {points[i]} they are {lower[i]} and {upper[i]}")
+            raise ValueError(
+                f"0 <= lower <= upper must hold, but at y = {points[i]} they are {lower[i]} and {upper[i]}"
+            )
         return lower, upper
 
 
 class Density:
     """The upper density where the criterion's gradient is above the level, and the lower one where it is below."""
 
-    def __init__(self, model: Model, shift: Array, slope: Array, level: float, tie: tuple[float, float] = (0.0, 0.0)) -> None:
+    def __init__(
+        self, model: Model, shift: Array, slope: Array, level: float, tie: tuple[float, float] = (0.0, 0.0)
+    ) -> None:
         """`slope` acts on centred features. Within ``tie[0]`` of the level, the share ``tie[1]`` of the room is used."""
         self._model, self._shift, self._slope, self._level, self._tie = model, shift, slope, level, tie
 
-    def at_rows(self, points: Array) -> Array:
+    def _at_rows(self, points: Array) -> Array:
         lower, upper = self._model.densities(points)
         if not self._model.has_upper:
             return lower
@@ -66,6 +85,11 @@ class Density:
         between = lower + self._tie[1] * (upper - lower)
         return np.where(excess > self._tie[0], upper, np.where(excess < -self._tie[0], lower, between))
 
+    def _sketch(self) -> tuple[Array, Array]:
+        """Enough points to draw it, and its values there."""
+        points = quadrature.nodes(self._model.over, 2000 if self._model.over.dimension == 1 else 12_000)
+        return points, self._at_rows(points)
+
     def __call__(self, y: ArrayLike) -> Any:
         over, batch = self._model.over, real_array(y, "y")
         if not over._scalar and (batch.ndim == 0 or len(batch) != over.dimension):
@@ -73,6 +97,6 @@ class Density:
         points = batch.reshape(over.dimension, -1).T
         inside = over._contains(points)
         values = np.zeros(len(points))
-        values[inside] = self.at_rows(points[inside])
+        values[inside] = self._at_rows(points[inside])
         values[np.isnan(points).any(axis=1)] = np.nan
         return values.reshape(batch.shape if over._scalar else batch.shape[1:])[()]

@@ -45,5 +45,7 @@ def _polytope_volume(basis: Array, faces: Array) -> float:
     if dimension == 0:
         return 1.0
     directions = Ball(np.zeros(dimension), 1)._native.sample(0, 1 << 16, True)
-    reaches = np.linalg.norm(directions, axis=1) / np.concatenate([(part @ faces.T).max(1) for part in np.split(directions, 64)])
+    reaches = np.linalg.norm(directions, axis=1) / np.concatenate(
+        [(part @ faces.T).max(1) for part in np.split(directions, 64)]
+    )
     return _unit_ball(dimension) * float(np.mean(reaches**dimension) * np.sqrt(np.linalg.det(basis.T @ basis)))

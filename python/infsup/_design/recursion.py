@@ -91,7 +91,10 @@ class OptimalSubmeasure(Solver[Design]):
             coordinates = problem.over.dimension
             function = Function(lambda y: problem.describe(y.reshape(coordinates, -1).T).T, "features")
             describe, _ = oracles.make(function, np.empty(0), problem.over, problem.criterion.size + 2)
-        steps = [None if step is None else native_schedule(step, oracles) for step in (problem.level_step, problem.moment_step)]
+        steps = [
+            None if step is None else native_schedule(step, oracles)
+            for step in (problem.level_step, problem.moment_step)
+        ]
         self._engine = _core.OptimalSubmeasure(
             oracles.all_compiled,
             oracles.watch,
@@ -115,6 +118,9 @@ class OptimalSubmeasure(Solver[Design]):
 
     def _identity(self) -> tuple[Any, list[float]]:
         problem, given = self._problem, self._problem.criterion.given
-        layout = {"features": problem.criterion.size, "criterion": "moments" if problem.criterion.of_moments else repr(given)}
+        layout = {
+            "features": problem.criterion.size,
+            "criterion": "moments" if problem.criterion.of_moments else repr(given),
+        }
         row = problem.describe(problem.over._native.sample(0, 3, False), uniform=True).sum(axis=0)
         return layout | {"over": type(problem.over).__name__}, [problem.mass, *row.tolist()]

@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from infsup import _plots
 from infsup._checks import Array, Positions
 from infsup._results import Outcome, Status
 
@@ -55,6 +56,10 @@ class Design(Outcome):
 
     _shown = ("status", "value", "efficiency", "level", "points", "weights", "integration_error")
 
+    def plot(self) -> Any:
+        """Draw the weights, the atoms or the density. Returns a Matplotlib figure."""
+        return _plots.design(self)
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Selection(Outcome):
@@ -81,3 +86,7 @@ class Selection(Outcome):
     _preview: tuple[list[str], Array, Array] | None = field(default=None)
 
     _shown = ("status", "value", "efficiency", "indices")
+
+    def plot(self) -> Any:
+        """Draw the chosen rows among a sample of all, in the first two columns. Returns a Matplotlib figure."""
+        return _plots.selection(self)

@@ -23,14 +23,21 @@ class StreamSelector:
     The other arguments are those of `select_rows`; an omitted row is not kept and not counted.
     """
 
-    def __init__(self, fraction: float, *, criterion: CriterionLike = "D", intercept: bool = False, nan_policy: str = "raise") -> None:
+    def __init__(
+        self, fraction: float, *, criterion: CriterionLike = "D", intercept: bool = False, nan_policy: str = "raise"
+    ) -> None:
         if positive(fraction, "fraction") > 1:
             raise ValueError(f"fraction must be at most 1, not {fraction}")
         if isinstance(criterion, MomentCriterion):
             raise ValueError("criterion: StreamSelector takes no MomentCriterion")
         Criterion(criterion, len(criterion.L) if isinstance(criterion, LinearCriterion) else 1)
         self._omit, self._exclusive = omits(nan_policy), Exclusive()
-        self._arguments: dict[str, Any] = {"fraction": float(fraction), "criterion": criterion, "intercept": bool(intercept), "nan_policy": nan_policy}
+        self._arguments: dict[str, Any] = {
+            "fraction": float(fraction),
+            "criterion": criterion,
+            "intercept": bool(intercept),
+            "nan_policy": nan_policy,
+        }
         self._names: list[str] = []
         self._native: _core.StreamSelector | None = None
 
@@ -56,7 +63,9 @@ class StreamSelector:
             table = MemoryTable(rows, name="rows")
             labelled = all(name.startswith("'") for name in table.names + self._names)
             if self._names and (table.names != self._names if labelled else len(table.names) != len(self._names)):
-                raise ValueError(f"rows has the columns {', '.join(table.names)}, but earlier rows had {', '.join(self._names)}")
+                raise ValueError(
+                    f"rows has the columns {', '.join(table.names)}, but earlier rows had {', '.join(self._names)}"
+                )
             native = self._native or self._make(len(table.names))
             mask: NDArray[np.bool_]
             mask, bad = native.accept(table.columns, self._arguments["intercept"], self._omit)
@@ -68,7 +77,9 @@ class StreamSelector:
 
     def _checkpoint(self) -> _checkpoint.Checkpoint:
         layout = self._arguments | {"criterion": repr(self._arguments["criterion"])}
-        return _checkpoint.Checkpoint("StreamSelector", layout, [], {"names": self._names}, self._native.snapshot() if self._native else {})
+        return _checkpoint.Checkpoint(
+            "StreamSelector", layout, [], {"names": self._names}, self._native.snapshot() if self._native else {}
+        )
 
     def _load(self, names: list[str], state: dict[str, Array]) -> None:
         native = self._make(len(names)) if names else None
@@ -91,7 +102,12 @@ class StreamSelector:
 
     def __getstate__(self) -> dict[str, Any]:
         with self._exclusive:
-            return {"version": _checkpoint.VERSION, "arguments": self._arguments, "names": self._names, "state": self._checkpoint().state}
+            return {
+                "version": _checkpoint.VERSION,
+                "arguments": self._arguments,
+                "names": self._names,
+                "state": self._checkpoint().state,
+            }
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         _checkpoint.require_known_version(stored["version"], "the pickled selector")

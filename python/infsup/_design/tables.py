@@ -66,10 +66,14 @@ class MemoryTable:
 
     def __init__(self, table: Any, threads: int = 1, name: str = "features") -> None:
         self.names, self.columns = _columns_of(table, name)
-        whole_number(len(self.columns), f"the number of columns of {name}", most=MOST_COLUMNS, advice="Is it transposed?")
+        whole_number(
+            len(self.columns), f"the number of columns of {name}", most=MOST_COLUMNS, advice="Is it transposed?"
+        )
         self.roundoff = np.array([roundoff_of(column.dtype) for column in self.columns])
         self.size, self._threads = len(self.columns[0]), threads
-        self._array = table if type(table) in (np.ndarray, np.memmap) and table.ndim == 2 and table.dtype.kind in "fiub" else None
+        self._array = (
+            table if type(table) in (np.ndarray, np.memmap) and table.ndim == 2 and table.dtype.kind in "fiub" else None
+        )
 
     def _values(self, which: Any) -> Array:
         if self._array is not None:
@@ -88,7 +92,9 @@ class MemoryTable:
 
     def scan(self, scoring: Scoring, skipped: Positions, most: int, copies: int) -> Harvest:
         indices, scores, ceiling, bad = _core.scan(self.columns, *scoring, skipped, most, copies, self._threads)
-        return Harvest(self.take(indices), scores, ceiling, self.take(np.array([bad] if bad >= 0 else [], dtype=np.int64)))
+        return Harvest(
+            self.take(indices), scores, ceiling, self.take(np.array([bad] if bad >= 0 else [], dtype=np.int64))
+        )
 
     def sum_of_squares(self, scoring: Scoring, weights: Array | None) -> tuple[Array, int]:
         total, finite = np.zeros((len(scoring.transform),) * 2), 0

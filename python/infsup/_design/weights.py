@@ -89,7 +89,9 @@ class Weighting:
             floor = share * self.even()
             base = self.base + self.criterion.information(self.rows, floor)
             inner = replace(self, base=base, capacities=self.capacities * (1 - share), mass=self.mass * (1 - share))
-            weights, slope, _ = inner.native().solve(start * (1 - share), max(tol / 2, share / 10), _MOST_STEPS, seconds)
+            weights, slope, _ = inner.native().solve(
+                start * (1 - share), max(tol / 2, share / 10), _MOST_STEPS, seconds
+            )
             start = weights / (1 - share)
         return self.appraise(weights + floor, slope)
 

@@ -27,7 +27,9 @@ class Measures:
     forced: Positions = field(default_factory=lambda: np.arange(0))  # rows with a weight of one besides
 
     def capacities(self, indices: Positions) -> Array:
-        lower, upper = (side[indices] if side.ndim else np.full(len(indices), side) for side in (self.lower, self.upper))
+        lower, upper = (
+            side[indices] if side.ndim else np.full(len(indices), side) for side in (self.lower, self.upper)
+        )
         return upper - lower
 
     def total(self, side: Array, size: int) -> float:
@@ -37,17 +39,29 @@ class Measures:
         """What is left above the lower measure."""
         for name, side in (("lower", self.lower), ("upper", self.upper)):
             if side.ndim and len(side) != size:
-                raise ValueError(f"{name} must be a number or have one entry for each of the {size} rows, not {len(side)}")
+                raise ValueError(
+                    f"{name} must be a number or have one entry for each of the {size} rows, not {len(side)}"
+                )
         least, most = self.total(self.lower, size), self.total(self.upper, size)
         if not least * (1 - 1e-12) <= self.mass <= most * (1 + 1e-12):
-            raise ValueError(f"mass is {self.mass}, but must lie between the totals of lower and upper, {least} and {most}")
+            raise ValueError(
+                f"mass is {self.mass}, but must lie between the totals of lower and upper, {least} and {most}"
+            )
         return max(min(self.mass, most) - least, 0.0)
 
 
 class WorkingSet:
-    def __init__(self, table: Table, criterion: Criterion, measures: Measures, *, intercept: bool, omit: bool | None, seed: int) -> None:
+    def __init__(
+        self, table: Table, criterion: Criterion, measures: Measures, *, intercept: bool, omit: bool | None, seed: int
+    ) -> None:
         """`omit` is None where the job has no such option."""
-        self.table, self.criterion, self.measures, self._intercept, self._omit = table, criterion, measures, intercept, omit
+        self.table, self.criterion, self.measures, self._intercept, self._omit = (
+            table,
+            criterion,
+            measures,
+            intercept,
+            omit,
+        )
         needed = math.ceil(measures.mass / max(float(np.max(measures.upper, initial=0)), 1e-300))
         self._harvest_size = max(_LEAST_ROWS, 40 * criterion.size, 5 * needed)
         # Under D, no row and its copies get more than the mass over the number of columns.
@@ -71,10 +85,14 @@ class WorkingSet:
     def _forced_rows(self) -> Rows:
         forced = self.measures.forced
         if len(forced) and not 0 <= forced[0] <= forced[-1] < self.table.size:
-            raise ValueError(f"include must hold positions from 0 to {self.table.size - 1}, but runs from {forced[0]} to {forced[-1]}")
+            raise ValueError(
+                f"include must hold positions from 0 to {self.table.size - 1}, but runs from {forced[0]} to {forced[-1]}"
+            )
         rows = self.table.take(forced)
         if not np.isfinite(rows.values).all():
-            raise ValueError(f"include names a row that cannot be used: {refuse_rows(rows, self.table.names, can_omit=False)}")
+            raise ValueError(
+                f"include names a row that cannot be used: {refuse_rows(rows, self.table.names, can_omit=False)}"
+            )
         return rows
 
     def _finite(self, rows: Rows) -> Rows:
@@ -118,7 +136,9 @@ class WorkingSet:
     def _make_room(self) -> None:
         while (room := self.measures.capacities(self.rows.indices).sum()) < self.mass * (1 - 1e-12):
             if self.complete:
-                raise ValueError(f"n is {self.mass + len(self.forced.indices):.0f}, but features has only {room + len(self.forced.indices):.0f} usable rows")
+                raise ValueError(
+                    f"n is {self.mass + len(self.forced.indices):.0f}, but features has only {room + len(self.forced.indices):.0f} usable rows"
+                )
             more = max(self._harvest_size, len(self.rows.indices))
             self._gather(self.frame.whitening, more, more)
 
@@ -139,7 +159,11 @@ class WorkingSet:
         frame, lower = self.frame, self.measures.lower
         if self._sums is None:
             scoring = Scoring(frame.intercept, frame.shift, frame.whitening)
-            plain = self.table.sum_of_squares(scoring, None) if self.criterion.predictive or (lower.any() and not lower.ndim) else None
+            plain = (
+                self.table.sum_of_squares(scoring, None)
+                if self.criterion.predictive or (lower.any() and not lower.ndim)
+                else None
+            )
             fixed = self.table.sum_of_squares(scoring, lower)[0] if lower.ndim else plain and lower * plain[0]
             self._sums = (frame.whitening[:, frame.kept], fixed, plain and plain[0] / plain[1])
         change = np.linalg.solve(self._sums[0].T, frame.whitening[:, frame.kept].T).T

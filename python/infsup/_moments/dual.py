@@ -28,7 +28,9 @@ class Dual(NamedTuple):
 
 
 class DualSolver:
-    def __init__(self, simulator: Simulator, sign: float, lower: Array, upper: Array, tol: float, points: Array) -> None:
+    def __init__(
+        self, simulator: Simulator, sign: float, lower: Array, upper: Array, tol: float, points: Array
+    ) -> None:
         """`sign` is 1 for the upper bound, -1 for the lower, and 0 to test the moments alone."""
         self._simulator, self._sign, self._tol = simulator, sign, tol
         self.points, values = points, simulator.values(points)
@@ -62,7 +64,10 @@ class DualSolver:
         """Multipliers are whitening @ v. The metric leans more and more on the current distribution, so that the steps
         suit one that is far narrower than the set. Directions in which the moments are redundant are left alone."""
         support = np.flatnonzero(self.weights)
-        rows = np.r_[self._columns[support] * np.sqrt(self.weights[support, None]), self._columns[: self._first] * np.sqrt(self._breadth / self._first)]
+        rows = np.r_[
+            self._columns[support] * np.sqrt(self.weights[support, None]),
+            self._columns[: self._first] * np.sqrt(self._breadth / self._first),
+        ]
         rows = np.r_[rows, np.zeros((rows.shape[1],) * 2)][:, 1:][:, self._used]
         units = np.linalg.norm(rows, axis=0)
         units[units == 0] = 1
@@ -89,7 +94,9 @@ class DualSolver:
                 rows.append(row)
                 limits.append([max(np.isfinite(end) * cost - factor * u[j], 0)])
         costs = np.r_[1, np.zeros(whitening.shape[1]), np.ones(len(ranged))]
-        status, move, weights = _core.solve_qp(self._damping * np.eye(size), costs, np.vstack(rows), np.concatenate(limits), definite=True)
+        status, move, weights = _core.solve_qp(
+            self._damping * np.eye(size), costs, np.vstack(rows), np.concatenate(limits), definite=True
+        )
         if status != "solved" or not weights[: len(heights)].any():
             self._damping *= 1000
             return self.multipliers
@@ -106,9 +113,15 @@ class DualSolver:
     def _close_up(self) -> Array:
         """On a line, a grid around a distribution that is too narrow for the samples to resolve."""
         heavy, native = self.points[self.weights > 1e-2], self._simulator.over._native
-        if self.points.shape[1] > 1 or self._simulator.over._discrete or not 0 < np.ptp(heavy[:, 0] if len(heavy) else 0) < 0.05 * (native.upper - native.lower)[0]:
+        if (
+            self.points.shape[1] > 1
+            or self._simulator.over._discrete
+            or not 0 < np.ptp(heavy[:, 0] if len(heavy) else 0) < 0.05 * (native.upper - native.lower)[0]
+        ):
             return heavy[:0]
-        return (heavy.mean() + np.ptp(heavy) * np.sinh(np.linspace(-3, 3, 65))[:, None]).clip(native.lower, native.upper)
+        return (heavy.mean() + np.ptp(heavy) * np.sinh(np.linspace(-3, 3, 65))[:, None]).clip(
+            native.lower, native.upper
+        )
 
     def _search(self, u: Array, precision: float, final: int) -> Dual:
         heights = self._gains - self._columns[:, 1:] @ u
@@ -117,7 +130,11 @@ class DualSolver:
         peaks, tops, risk = self._simulator.search(np.r_[self._sign, -u], self._centres, known, precision, final)
         self._peaks, top = peaks[: len(u) + 4], self._keep(peaks)[0]
         # The functions' own rounding errors count, on the safe side.
-        doubt = 2 * _EPSILON * float(np.r_[abs(self._sign), np.abs(u)] @ (np.abs(top + self._centres) + np.abs(self._centres)))
+        doubt = (
+            2
+            * _EPSILON
+            * float(np.r_[abs(self._sign), np.abs(u)] @ (np.abs(top + self._centres) + np.abs(self._centres)))
+        )
         return Dual(u, self._dual_value(u, tops[0] + doubt), doubt, risk)
 
     def _dual_value(self, u: Array, height: float) -> float:
@@ -186,7 +203,10 @@ class DualSolver:
         self.dual = self._search(self.multipliers, self._precision(), self._finals)
 
     def has_the_moments(self) -> bool:
-        return np.count_nonzero(self.weights) <= len(self.multipliers) + 1 and self.mismatch(self.weights, self._columns) <= 1e-8
+        return (
+            np.count_nonzero(self.weights) <= len(self.multipliers) + 1
+            and self.mismatch(self.weights, self._columns) <= 1e-8
+        )
 
     def atoms(self, *, merge: bool) -> tuple[Array, Array, float]:
         """The distribution and its E g0. Atoms that straddle one peak become one, if nothing is lost by it."""
@@ -198,7 +218,10 @@ class DualSolver:
             if len(merged) == len(points):
                 break
             there = self._simulator.values(merged) - self._centres
-            if self.mismatch(shares, there) <= 1e-9 and abs(shares @ there[:, 0] - weights @ columns[:, 0]) <= self._allowed():
+            if (
+                self.mismatch(shares, there) <= 1e-9
+                and abs(shares @ there[:, 0] - weights @ columns[:, 0]) <= self._allowed()
+            ):
                 points, weights, columns = merged, shares, there
                 break
         order = np.lexsort(points.T[::-1])

@@ -83,7 +83,9 @@ def moment_bounds(
     budget = LARGEST_COUNT if max_evals is None else whole_number(max_evals, "max_evals")
     # Finding out whether a function takes batches repeats a few points, which a budget forbids.
     for batching in (False if vectorized is None and max_evals else vectorized, False):
-        with Rounds("moment_bounds", tol, max_iter, max_time, callback, progress, usual=200 + 20 * len(known)) as rounds:
+        with Rounds(
+            "moment_bounds", tol, max_iter, max_time, callback, progress, usual=200 + 20 * len(known)
+        ) as rounds:
             oracles = Oracles(batching, workers, remember=True)
             simulator = Simulator(function, known, region, oracles, seed, samples)
             result, atoms = _solve(simulator, known, rounds, oracles.watch, budget)
@@ -92,7 +94,9 @@ def moment_bounds(
     return MomentBounds(**result, nit=rounds.nit, nfev=oracles.watch.evaluations)
 
 
-def _solve(simulator: Simulator, known: list[Statement], rounds: Rounds, watch: _core.Watch, budget: int) -> tuple[dict[str, Any], Array]:
+def _solve(
+    simulator: Simulator, known: list[Statement], rounds: Rounds, watch: _core.Watch, budget: int
+) -> tuple[dict[str, Any], Array]:
     """The result's fields, and the points on which it rests."""
     lower, upper = np.array([s.lb for s in known]), np.array([s.ub for s in known])
     points = simulator.first_points()
@@ -106,7 +110,14 @@ def _solve(simulator: Simulator, known: list[Statement], rounds: Rounds, watch: 
             names = [statement.function.name for statement in known]
             conflict = tuple(names[j] for j in _conflict(simulator, lower, upper, sides[0].points, rounds))
             message = f"No distribution on this set has these moments together: {', '.join(conflict)}. Check them, or widen over."
-            return fields | {"lower": math.nan, "upper": math.nan, "status": status, "message": message, "conflict": conflict, "risk": max(s.dual.risk for s in sides)}, sides[0].points[-3:]
+            return fields | {
+                "lower": math.nan,
+                "upper": math.nan,
+                "status": status,
+                "message": message,
+                "conflict": conflict,
+                "risk": max(s.dual.risk for s in sides),
+            }, sides[0].points[-3:]
         for solver in sides:
             if solver.loss > 0:
                 solver.verify()
@@ -118,10 +129,19 @@ def _solve(simulator: Simulator, known: list[Statement], rounds: Rounds, watch: 
         fields[bound] = float(sign * solver.dual.bound)
         if solver.has_the_moments():
             atoms, weights, value = solver.atoms(merge=status == Status.converged and budget == LARGEST_COUNT)
-            fields[name] = Distribution(points=simulator.over._as_rows(atoms), weights=weights, value=value, multipliers=sign * solver.multipliers + 0.0)
+            fields[name] = Distribution(
+                points=simulator.over._as_rows(atoms),
+                weights=weights,
+                value=value,
+                multipliers=sign * solver.multipliers + 0.0,
+            )
             used = np.r_[used, atoms[weights.argmax(), None]]
     fields["lower"], fields["upper"] = sorted((fields["lower"], fields["upper"]))
-    return fields | {"status": status, "message": _MESSAGES[status], "risk": max((s.dual.risk for s in sides), default=1.0)}, used
+    return fields | {
+        "status": status,
+        "message": _MESSAGES[status],
+        "risk": max((s.dual.risk for s in sides), default=1.0),
+    }, used
 
 
 def _iterate(sides: list[DualSolver], rounds: Rounds) -> Status:
@@ -141,7 +161,9 @@ def _conflict(simulator: Simulator, lower: Array, upper: Array, points: Array, r
     needed = np.ones(len(lower), dtype=bool)
     for j in reversed(range(len(lower))):
         needed[j] = False
-        solver = DualSolver(simulator, 0, np.where(needed, lower, -math.inf), np.where(needed, upper, math.inf), rounds.tol, points)
+        solver = DualSolver(
+            simulator, 0, np.where(needed, lower, -math.inf), np.where(needed, upper, math.inf), rounds.tol, points
+        )
         for _ in range(60):
             solver.advance()
             if solver.infeasible or solver.loss == 0:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
+from infsup import _plots
 from infsup._checks import Array
 from infsup._results import Outcome, Summary
 
@@ -58,3 +60,7 @@ class MomentBounds(Outcome):
     nfev: int
 
     _shown = ("status", "message", "lower", "upper", "risk", "nfev")
+
+    def plot(self) -> Any:
+        """Draw the two extremal distributions. Returns a Matplotlib figure."""
+        return _plots.moment_bounds(self)

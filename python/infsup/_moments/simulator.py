@@ -16,7 +16,9 @@ from infsup._sets import Set
 class Simulator:
     """Column 0 is the function whose expectation is bounded, and the others are the moments' functions."""
 
-    def __init__(self, fun: Function, known: list[Statement], over: Set, oracles: Oracles, seed: int, samples: int) -> None:
+    def __init__(
+        self, fun: Function, known: list[Statement], over: Set, oracles: Oracles, seed: int, samples: int
+    ) -> None:
         self.over, self._oracles, self._seed, self._samples = over, oracles, seed, samples
         self._own = Oracles(True, 1)
         distinct: dict[int, FunctionOfPoints] = {}
@@ -34,7 +36,9 @@ class Simulator:
     def values(self, points: Array) -> Array:
         return np.hstack([function(points) for function in self._functions])
 
-    def search(self, factors: Array, centres: Array, known: Array, precision: float, final: int = 0) -> tuple[Array, Array, float]:
+    def search(
+        self, factors: Array, centres: Array, known: Array, precision: float, final: int = 0
+    ) -> tuple[Array, Array, float]:
         """The peaks of factors @ (values - centres), their heights, and the risk.
 
         Every ordinary search draws the same points, and so does each bound's first, second, ... final search. They are
@@ -44,7 +48,9 @@ class Simulator:
         native = self._oracles.all_compiled and self._own.all_compiled
         samples = self._samples * (16 if final else 1)
         try:
-            return _core.peaks(oracle, self.over._native, native, factors, self._seed + 1 + final, samples, known, precision)
+            return _core.peaks(
+                oracle, self.over._native, native, factors, self._seed + 1 + final, samples, known, precision
+            )
         except ValueError as error:
             if found := re.fullmatch(r"the function is .* (y = .*)", str(error)):
                 raise ValueError(f"fun or the function of a moment is NaN or infinite at {found[1]}") from None

@@ -17,7 +17,15 @@ MOST_MOMENTS = 250
 class Moment:
     """The statement ``lb <= E g(Z) <= ub``, or ``E g(Z) == eq``. Messages call it by `name`, if it has one."""
 
-    def __init__(self, g: UserFunction, lb: float = -math.inf, ub: float = math.inf, *, eq: float | None = None, name: str | None = None) -> None:
+    def __init__(
+        self,
+        g: UserFunction,
+        lb: float = -math.inf,
+        ub: float = math.inf,
+        *,
+        eq: float | None = None,
+        name: str | None = None,
+    ) -> None:
         self.g, self.name = Function(g, "g").source, name
         self.lb, self.ub = real_number(lb, "lb"), real_number(ub, "ub")
         if eq is not None:
@@ -79,7 +87,9 @@ def statements(over: Set, moments: Any, mean: Any, variance: Any, covariance: An
         for i, j in zip(*(axis.tolist() for axis in np.triu_indices(over.dimension)), strict=True):
             add("covariance", [(i, means[i][0]), (j, means[j][0])], matrix[i, j], matrix[i, j])
     if len(found) > MOST_MOMENTS:
-        raise ValueError(f"moments: {len(found)} are above the limit of {MOST_MOMENTS}. Leaving some out gives wider, valid bounds.")
+        raise ValueError(
+            f"moments: {len(found)} are above the limit of {MOST_MOMENTS}. Leaving some out gives wider, valid bounds."
+        )
     return found
 
 
@@ -89,7 +99,9 @@ def _ranges(value: Any, name: str, over: Set) -> list[tuple[float, float]]:
     if array.shape in (shape, ()):
         array = np.broadcast_to(array[..., None], (*shape, 2))
     if array.shape != (*shape, 2):
-        raise ValueError(f"{name} must be a number or a pair (lo, hi) for each of {over.dimension} coordinate(s), but has shape {array.shape}")
+        raise ValueError(
+            f"{name} must be a number or a pair (lo, hi) for each of {over.dimension} coordinate(s), but has shape {array.shape}"
+        )
     pairs = array.reshape(-1, 2)
     if not ((pairs[:, 0] <= pairs[:, 1]) & (pairs[:, 0] < math.inf) & (pairs[:, 1] > -math.inf)).all():
         raise ValueError(f"{name} must be finite numbers or pairs with lo <= hi, not {value}")

@@ -42,4 +42,6 @@ def compare(engine: type, /, *arguments: Any, max_iter: int = 1000, rng: Seed = 
         seconds.append((time.perf_counter() - start) / len(path))
         paths.append(path)
     differences = [np.abs(ours - theirs).max() for ours, theirs in zip(*paths, strict=False)]
-    return Comparison(max_difference=float(np.max(differences)), speed_ratio=seconds[1] / seconds[0], nit=len(differences))
+    return Comparison(
+        max_difference=float(np.max(differences)), speed_ratio=seconds[1] / seconds[0], nit=len(differences)
+    )

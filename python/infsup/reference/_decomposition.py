@@ -10,8 +10,8 @@ from infsup._decomposition import checked_master, checked_subproblem
 from infsup._reporting import TermReport
 from infsup._results import Status
 from infsup._sets import Box
-from infsup.reference._minimax import MinimaxReference
 from infsup.reference._draws import Draws
+from infsup.reference._minimax import MinimaxReference
 from infsup.reference._sets import enclosing_box, project
 
 
@@ -44,7 +44,10 @@ class Decomposition(MinimaxReference):
         levels = [max(*values, 0.0 if j else -np.inf) + allowed[j] for j, values in enumerate(planned)]
         self.x, self._bound, self._found = x, max(planned[0]), []
         if all(self._value(term, x, y) <= level for term, y, level in zip(terms, worst, levels, strict=True)):
-            found = [self._search(term, x, 2048, self._searches, (y, *rows)) for term, y, rows in zip(terms, worst, kept, strict=True)]
+            found = [
+                self._search(term, x, 2048, self._searches, (y, *rows))
+                for term, y, rows in zip(terms, worst, kept, strict=True)
+            ]
             if all(report.value <= level for report, level in zip(found, levels, strict=True)):
                 self._kept, self._found = kept, found
                 feasible = all(found[j].value <= 2 * allowed[j] for j in range(1, len(terms)))
@@ -60,7 +63,9 @@ class Decomposition(MinimaxReference):
 
     def _tolerance(self, j: int, values: list[float]) -> float:
         size = max(map(abs, values))
-        return self._tol * (max(abs(max(values)), 1e-4 * size) if j == 0 else size if self._problem.terms[j].over else 1.0)
+        return self._tol * (
+            max(abs(max(values)), 1e-4 * size) if j == 0 else size if self._problem.terms[j].over else 1.0
+        )
 
     def _subproblem(self, j: int, x: Array) -> Array:
         term = self._problem.terms[j]
@@ -91,7 +96,14 @@ class Decomposition(MinimaxReference):
             box = [*zip(np.maximum(lower, x - reach), np.minimum(upper, x + reach), strict=True), (None, None)]
             z = np.r_[x, max(self._value(terms[0], x, y) for y in kept[0])]
             found = optimize.minimize(
-                lambda z: z[-1], z, jac=lambda z: np.eye(len(z))[-1], method="SLSQP", bounds=box, constraints=rules, tol=1e-14, options={"maxiter": 300}
+                lambda z: z[-1],
+                z,
+                jac=lambda z: np.eye(len(z))[-1],
+                method="SLSQP",
+                bounds=box,
+                constraints=rules,
+                tol=1e-14,
+                options={"maxiter": 300},
             )
             x, moved = project(region, found.x[:-1]), np.abs(found.x[:-1] - x)
             if (moved < 0.999 * reach).all() or len(kept[0]) + len(kept[-1]) <= 4 * len(x):

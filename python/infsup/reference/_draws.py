@@ -23,7 +23,12 @@ def scramble(word: int) -> int:
 class Draws:
     def __init__(self, seed: int) -> None:
         bits, high = np.random.PCG64(0), scramble(seed)
-        bits.state = {"bit_generator": "PCG64", "state": {"state": high * WORD + scramble(high), "inc": 1}, "has_uint32": 0, "uinteger": 0}
+        bits.state = {
+            "bit_generator": "PCG64",
+            "state": {"state": high * WORD + scramble(high), "inc": 1},
+            "has_uint32": 0,
+            "uinteger": 0,
+        }
         self.rng = np.random.Generator(bits)
         self.shift, self.drawn = scramble(WORD - 1 - seed), 0
 

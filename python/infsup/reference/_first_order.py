@@ -10,7 +10,7 @@ from infsup import _first_order
 from infsup._checks import Array
 from infsup._constraints import Term
 from infsup._first_order_options import FirstOrderOptions
-from infsup._policies import PowerStep, Schedule
+from infsup._policies import PowerStep
 from infsup.reference._loop import at
 from infsup.reference._minimax import MinimaxReference
 from infsup.reference._sets import enclosing_box, project
@@ -31,7 +31,9 @@ class FirstOrderReference(MinimaxReference):
         """The worst of the kept scenario and new draws, and its value."""
         term = self._problem.terms[j]
         if term.over:
-            candidates = self._kept[j] + self._draws.points(term.sampler, term.over, int(at(self._policies.draws, k)), k)
+            candidates = self._kept[j] + self._draws.points(
+                term.sampler, term.over, int(at(self._policies.draws, k)), k
+            )
         else:
             candidates = self._sides(term)
         value, y = max(((self._value(term, self.x, y), y) for y in candidates), key=lambda pair: pair[0])

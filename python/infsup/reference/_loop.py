@@ -76,4 +76,6 @@ class Reference(Generic[ResultT]):
 
     def _call_back(self) -> None:
         x = np.copy(self.x) if hasattr(self, "x") else None
-        self._options["callback"](IntermediateResult(x=x, fun=math.nan, gap=math.inf, maxcv=math.nan, nit=self._nit, nfev=self._nfev))
+        self._options["callback"](
+            IntermediateResult(x=x, fun=math.nan, gap=math.inf, maxcv=math.nan, nit=self._nit, nfev=self._nfev)
+        )

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import inspect
 import math
-import time
-from typing import Any, ClassVar
 
 import numpy as np
 
-from infsup._checks import Array, non_negative, seed_from
+from infsup._checks import Array
 from infsup._constraints import Term
 from infsup._minimax_solver import problem_from
 from infsup._reporting import Report, TermReport, make_result
-from infsup._results import IntermediateResult, Result, Status, history_from
+from infsup._results import Result, history_from
 from infsup._sets import Points
-from infsup.reference._loop import Reference
 from infsup.reference._draws import Draws
+from infsup.reference._loop import Reference
 from infsup.reference._sets import enclosing_box, project
 
 
@@ -41,7 +38,15 @@ class MinimaxReference(Reference[Result]):
         """The current iterate, after a final search."""
         report = Report(self.x.copy(), self._final_search(), "", self._bound, math.inf)
         history = history_from(np.empty((0, 4)))
-        return make_result(self._problem, report, self._status, method=self.native._method, nit=self._nit, nfev=self._nfev, history=history)
+        return make_result(
+            self._problem,
+            report,
+            self._status,
+            method=self.native._method,
+            nit=self._nit,
+            nfev=self._nfev,
+            history=history,
+        )
 
     def _final_search(self) -> list[TermReport]:
         draws = Draws(self._seed + 1)
@@ -58,7 +63,9 @@ class MinimaxReference(Reference[Result]):
             raw = np.ravel(term.function.at_point(term.outputs, x.copy()))[output]
         value = sign * (float(raw if isinstance(raw, float) else np.reshape(raw, ())) - offset)
         if not value < math.inf:
-            raise ValueError(f"{term.function.name} is {'NaN' if math.isnan(value) else 'infinite'} at x = {x}, y = {y}")
+            raise ValueError(
+                f"{term.function.name} is {'NaN' if math.isnan(value) else 'infinite'} at x = {x}, y = {y}"
+            )
         return value
 
     @staticmethod
@@ -75,15 +82,24 @@ class MinimaxReference(Reference[Result]):
         points = [*known, *draws.points(term.sampler, over, samples, 1)]
         starts: list[tuple[float, Array]] = []
         for value, y in sorted(((self._value(term, x, y), y) for y in points), key=lambda pair: -pair[0]):
-            if len(starts) < 2 * len(x) + 6 and all((np.abs(y - other) > 0.03 * (upper - lower)).any() for _, other in starts):
+            if len(starts) < 2 * len(x) + 6 and all(
+                (np.abs(y - other) > 0.03 * (upper - lower)).any() for _, other in starts
+            ):
                 starts.append((value, y))
         peaks = []
         for value, y in starts:
             reach = 0.03
             while reach > 1e-11:
-                trials = [project(over, y + move) for move in np.diag(reach * (upper - lower)).repeat(2, 0) * np.resize([1, -1], (2 * len(y), 1))]
+                trials = [
+                    project(over, y + move)
+                    for move in np.diag(reach * (upper - lower)).repeat(2, 0) * np.resize([1, -1], (2 * len(y), 1))
+                ]
                 higher, there = max(((self._value(term, x, t), t) for t in trials), key=lambda pair: pair[0])
-                value, y, reach = (higher, there, min(1.5 * reach, 0.5)) if higher > value + 1e-15 * abs(value) else (value, y, reach / 4)
+                value, y, reach = (
+                    (higher, there, min(1.5 * reach, 0.5))
+                    if higher > value + 1e-15 * abs(value)
+                    else (value, y, reach / 4)
+                )
             peaks.append((value, y))
         return _report(*max(peaks, key=lambda pair: pair[0]), 1 - 0.05 ** (1 / samples))
 

@@ -36,9 +36,13 @@ def project(region: Set, v: Array) -> Array:
             nearest = np.minimum(np.maximum(v, region.lower), region.upper)
         case Ball():
             distance = np.linalg.norm(v - region.center)
-            nearest = v if distance <= region.radius else region.center + (v - region.center) * (region.radius / distance)
+            nearest = (
+                v if distance <= region.radius else region.center + (v - region.center) * (region.radius / distance)
+            )
         case Ellipsoid():
-            nearest = region.center + _project_on_ellipsoid(region._geometry.axes, region._geometry.radii, v - region.center)
+            nearest = region.center + _project_on_ellipsoid(
+                region._geometry.axes, region._geometry.radii, v - region.center
+            )
         case Simplex():
             thresholds = (np.cumsum(np.sort(v)[::-1]) - 1) / np.arange(1, len(v) + 1)
             nearest = np.maximum(v - thresholds.max(), 0)
@@ -72,7 +76,9 @@ def _project_on_polytope(a: Array, b: Array, v: Array) -> Array:
             change = max((a[i] @ v - b[i]) / squares[i], -multipliers[i])
             multipliers[i] += change
             v -= change * a[i]
-        if (np.abs(multipliers - before) * np.sqrt(squares)).max() <= 1e-15 * (np.abs(v).max() + np.abs(multipliers @ a).max()):
+        if (np.abs(multipliers - before) * np.sqrt(squares)).max() <= 1e-15 * (
+            np.abs(v).max() + np.abs(multipliers @ a).max()
+        ):
             break
     return v
 

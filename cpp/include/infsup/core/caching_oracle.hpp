@@ -51,10 +51,14 @@ public:
     explicit CachingOracle(std::shared_ptr<Oracle> inner)
         : Oracle(inner->shape), inner_(std::move(inner)), decisions_(shape.variables), pairs_(shape.coordinates + 1) {}
 
-    void evaluate(const double* x, const double* y, Index points, double* out) override { evaluate_each(View(x, shape.variables), y, points, out); }
+    void evaluate(const double* x, const double* y, Index points, double* out) override {
+        evaluate_each(View(x, shape.variables), y, points, out);
+    }
 
     void evaluate_each(const Matrix& xs, const double* y, Index points, double* out) override {
-        if ((decisions_.size() * shape.variables) + (pairs_.size() * (shape.coordinates + shape.outputs + 4)) > capacity) forget();
+        if ((decisions_.size() * shape.variables) + (pairs_.size() * (shape.coordinates + shape.outputs + 4)) >
+            capacity)
+            forget();
         const Batch batch = View(y, points, shape.coordinates);
         std::vector<Indices> numbers;
         // Columns that lack the same scenarios go out together, which keeps parallel workers busy.
@@ -115,12 +119,14 @@ private:
         if (request.columns.empty()) return;
         const Batch points = take(batch, request.rows);
         Matrix results(points.rows(), shape.outputs * count(request.columns));
-        inner_->evaluate_each(take(xs.transpose(), request.columns).transpose(), points.data(), points.rows(), results.data());
+        inner_->evaluate_each(take(xs.transpose(), request.columns).transpose(), points.data(), points.rows(),
+                              results.data());
         values_.resize(pairs_.size() * shape.outputs);
         for (Index c = 0; c < count(request.columns); ++c) {
             for (Index i = 0; i < points.rows(); ++i) {
                 const Index number = numbers[request.columns[c]][request.rows[i]];
-                for (Index output = 0; output < shape.outputs; ++output) values_[(number * shape.outputs) + output] = results(i, (c * shape.outputs) + output);
+                for (Index output = 0; output < shape.outputs; ++output)
+                    values_[(number * shape.outputs) + output] = results(i, (c * shape.outputs) + output);
                 asked_[number] = known;
             }
         }

@@ -21,7 +21,12 @@ public:
 
     CompiledOracle(Shape sizes, CompiledSignature function, void* data, Index workers, std::shared_ptr<Watch> watch,
                    Explain explain)
-        : Oracle(sizes), function_(function), data_(data), workers_(workers), watch_(std::move(watch)), explain_(std::move(explain)) {}
+        : Oracle(sizes),
+          function_(function),
+          data_(data),
+          workers_(workers),
+          watch_(std::move(watch)),
+          explain_(std::move(explain)) {}
 
     void evaluate(const double* x, const double* y, Index points, double* out) override {
         watch_->spend(points);

@@ -45,7 +45,9 @@ public:
     [[nodiscard]] View bottom_rows(Index rows) const { return middle_rows(rows_ - rows, rows); }
     [[nodiscard]] View left_cols(Index cols) const { return middle_cols(0, cols); }
     [[nodiscard]] View right_cols(Index cols) const { return middle_cols(cols_ - cols, cols); }
-    [[nodiscard]] View segment(Index i, Index size) const { return cols_ == 1 ? middle_rows(i, size) : middle_cols(i, size); }
+    [[nodiscard]] View segment(Index i, Index size) const {
+        return cols_ == 1 ? middle_rows(i, size) : middle_cols(i, size);
+    }
     [[nodiscard]] View head(Index size) const { return segment(0, size); }
     [[nodiscard]] View tail(Index length) const { return segment(size() - length, length); }
     [[nodiscard]] View transpose() const { return {data_, cols_, rows_, across_, down_}; }

@@ -65,7 +65,8 @@ struct Limits {
 
 /// Steps an engine until it ends, a limit is reached, or `go_on` (called after each iteration, if set) says no.
 template <Engine Method>
-Status drive(Method& engine, const Limits& limits, Watch& watch, History& history, const std::function<bool()>& go_on = {}) {
+Status drive(Method& engine, const Limits& limits, Watch& watch, History& history,
+             const std::function<bool()>& go_on = {}) {
     struct Lift {
         Watch& watch;
         ~Lift() { watch.lift_limits(); }

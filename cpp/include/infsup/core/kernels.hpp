@@ -2,8 +2,8 @@
 
 #include <cstddef>
 
-// The hot loops are compiled once for each instruction set. Only pointers and sizes cross this boundary, and kernels use
-// no inline function of any library: the linker could otherwise give its AVX-512 copy to a CPU that cannot run it.
+// The hot loops are compiled once for each instruction set. Only pointers and sizes cross this boundary, and kernels
+// use no inline function of any library: the linker could otherwise give its AVX-512 copy to a CPU that cannot run it.
 namespace infsup {
 
 struct Products {
@@ -14,7 +14,7 @@ struct Products {
 struct Move {
     std::ptrdiff_t size;
     const double *x, *gradient;
-    const double* metric;          ///< null for the identity
+    const double* metric;         ///< null for the identity
     const double *lower, *upper;  ///< null for no clamping
     bool shared_limits;           ///< every variable has the first one's
     double length;
@@ -48,7 +48,8 @@ struct Kernels {
     /// out = a' b, which must be symmetric.
     void (*cross)(const double* a, const double* b, std::ptrdiff_t rows, std::ptrdiff_t columns, double* out);
     /// out = matrix * weights
-    void (*combine)(const double* matrix, std::ptrdiff_t rows, std::ptrdiff_t columns, const double* weights, double* out);
+    void (*combine)(const double* matrix, std::ptrdiff_t rows, std::ptrdiff_t columns, const double* weights,
+                    double* out);
 };
 
 /// The sets of kernels that this CPU can run, widest first, then null.

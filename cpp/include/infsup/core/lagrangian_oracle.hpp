@@ -11,7 +11,9 @@ namespace infsup {
 class LagrangianOracle final : public Oracle {
 public:
     LagrangianOracle(std::vector<std::shared_ptr<Oracle>> functions, Vector centres)
-        : Oracle({count(functions), functions.at(0)->shape.coordinates, 1}), functions_(std::move(functions)), centres_(std::move(centres)) {}
+        : Oracle({count(functions), functions.at(0)->shape.coordinates, 1}),
+          functions_(std::move(functions)),
+          centres_(std::move(centres)) {}
 
     void evaluate(const double* x, const double* y, Index points, double* out) override {
         std::fill_n(out, points, 0.0);

@@ -46,7 +46,8 @@ private:
 /// The same numbers for every x: the derivative of a linear function.
 class ConstantOracle final : public Oracle {
 public:
-    ConstantOracle(Index variables, Vector values) : Oracle({variables, 0, values.size()}), values_(std::move(values)) {}
+    ConstantOracle(Index variables, Vector values)
+        : Oracle({variables, 0, values.size()}), values_(std::move(values)) {}
 
     void evaluate(const double* /*x*/, const double* /*y*/, Index /*points*/, double* out) override {
         std::ranges::copy(values_, out);

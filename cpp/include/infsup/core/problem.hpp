@@ -79,7 +79,8 @@ struct Term {
         if (indexed()) {
             Matrix raw(x.size(), function->shape.outputs);
             gradient->evaluate(x.data(), nullptr, 1, raw.data());
-            for (Index i = 0; i < points.rows(); ++i) result.row(i) = side(points, i).sign * raw.col(side(points, i).output);
+            for (Index i = 0; i < points.rows(); ++i)
+                result.row(i) = side(points, i).sign * raw.col(side(points, i).output);
         } else {
             gradient->evaluate(x.data(), points.data(), points.rows(), result.data());
             result *= sides[0].sign;
@@ -87,7 +88,8 @@ struct Term {
         return result;
     }
 
-    [[noreturn]] void refuse(const std::string& what, double value, const Vector& x, const Batch& points, Index row) const {
+    [[noreturn]] void refuse(const std::string& what, double value, const Vector& x, const Batch& points,
+                             Index row) const {
         std::string text = what + " is " + (std::isnan(value) ? "NaN" : "infinite") + " at x = " + describe(x);
         if (!indexed())
             text += ", y = " + describe(points.row(row));

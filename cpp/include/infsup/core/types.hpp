@@ -20,7 +20,17 @@ inline constexpr double infinity = std::numeric_limits<double>::infinity();
 inline constexpr double epsilon = std::numeric_limits<double>::epsilon();
 inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 
-enum class Status : std::uint8_t { running, converged, max_iter, max_time, max_evals, stopped, stalled, infeasible, unbounded };
+enum class Status : std::uint8_t {
+    running,
+    converged,
+    max_iter,
+    max_time,
+    max_evals,
+    stopped,
+    stalled,
+    infeasible,
+    unbounded
+};
 
 template <class Container>
 Index count(const Container& items) {

@@ -11,7 +11,9 @@ namespace infsup {
 /// Thrown from inside an iteration when a limit is reached; the iteration is undone.
 struct LimitReached : std::exception {
     explicit LimitReached(Status which) : status(which) {}
-    [[nodiscard]] const char* what() const noexcept override { return status == Status::max_time ? "max_time" : "max_evals"; }
+    [[nodiscard]] const char* what() const noexcept override {
+        return status == Status::max_time ? "max_time" : "max_evals";
+    }
 
     Status status;
 };

@@ -8,16 +8,19 @@ namespace infsup {
 class Assessor {
 public:
     template <Sampler Sample>
-    Assessor(const Problem& problem, std::vector<Sample>& samplers, double tol) : problem_(problem), adversary_(problem, samplers), tol_(tol) {}
+    Assessor(const Problem& problem, std::vector<Sample>& samplers, double tol)
+        : problem_(problem), adversary_(problem, samplers), tol_(tol) {}
 
-    /// The averaged cuts, minimised over X. Constraints' cuts are at most zero where x is feasible, so they may join in.
+    /// The averaged cuts, minimised over X. Constraints' cuts are at most zero where x is feasible, so they may join
+    /// in.
     [[nodiscard]] double bound(const Window& window) const {
         if (!(window.objective.weight > 0)) return -infinity;
         const Vector slope = (window.objective.slope + window.constraint.slope) / window.objective.weight;
         const double level = (window.objective.level + window.constraint.level) / window.objective.weight;
         const double least = problem_.bounds->lowest(span_of(slope));
         // Less a margin for rounding and for the error of finite differences.
-        const bool exact = std::ranges::all_of(problem_.terms, [](const Term& term) { return term.gradient || term.partial; });
+        const bool exact =
+            std::ranges::all_of(problem_.terms, [](const Term& term) { return term.gradient || term.partial; });
         return level + least - ((exact ? 1e-13 : 1e-7) * std::abs(least)) - (1e-13 * std::abs(level));
     }
 
@@ -26,9 +29,11 @@ public:
         const Sums& sums = window.constraint;
         if (!(sums.weight > 0) || window.objective.weight > 0) return false;
         const double height = sums.level + sums.slope.dot(state.x);
-        const double steepness = state.metric.size() > 0 ? std::sqrt(sums.slope.times(state.metric).dot(sums.slope)) : sums.slope.norm();
+        const double steepness =
+            state.metric.size() > 0 ? std::sqrt(sums.slope.times(state.metric).dot(sums.slope)) : sums.slope.norm();
         const double drop = sums.slope.dot(state.x) - problem_.bounds->lowest(span_of(sums.slope));
-        const double nearby = state.iteration >= 1000 ? 10 * steepness * (state.travelled + state.norm(state.x)) : infinity;
+        const double nearby =
+            state.iteration >= 1000 ? 10 * steepness * (state.travelled + state.norm(state.x)) : infinity;
         return height > (1 + 1e-6) * (drop < infinity ? drop : nearby) + (1e-9 * std::abs(sums.level));
     }
 
@@ -36,16 +41,19 @@ public:
     [[nodiscard]] Position glance(const DescentState& state, const Vector& x) const {
         Position at{x, std::vector<Site>(problem_.size())};
         for (Index j = 0; j < problem_.size(); ++j) {
-            const Batch points = problem_.terms[j].indexed() ? problem_.terms[j].all_sides() : Batch(state.kept[j].transpose());
+            const Batch points =
+                problem_.terms[j].indexed() ? problem_.terms[j].all_sides() : Batch(state.kept[j].transpose());
             at.sites[j].add({points, problem_.terms[j].values(x, points)});
         }
         return at;
     }
 
     [[nodiscard]] bool within_tolerance(const DescentState& state, const Position& at, double bound) const {
-        const double reach = std::min(state.norm(at.x) + state.travelled, state.norm(problem_.bounds->upper() - problem_.bounds->lower()));
+        const double reach = std::min(state.norm(at.x) + state.travelled,
+                                      state.norm(problem_.bounds->upper() - problem_.bounds->lower()));
         for (Index j = 1; j < problem_.size(); ++j) {
-            const Vector worst = problem_.terms[j].indexed() ? at.sites[j].values : Vector::constant(1, at.sites[j].worst());
+            const Vector worst =
+                problem_.terms[j].indexed() ? at.sites[j].values : Vector::constant(1, at.sites[j].worst());
             if ((worst - (tol_ * reach) * state.slopes[j]).max() > 0) return false;
         }
         const double value = at.sites[0].worst();
@@ -84,7 +92,11 @@ public:
     }
 
     [[nodiscard]] Report report(const DescentState& state, const Position& at, double bound, bool infeasible) const {
-        Report report{at.x, {}, Status::running, std::min(bound, problem_.size() == 1 ? at.sites[0].worst() : infinity), at.sites[0].worst() - bound};
+        Report report{at.x,
+                      {},
+                      Status::running,
+                      std::min(bound, problem_.size() == 1 ? at.sites[0].worst() : infinity),
+                      at.sites[0].worst() - bound};
         const Matrix& steps = state.recent.columns;
         double objective_weight = 0;
         for (Index i = 0; i < steps.cols(); ++i) objective_weight += steps(0, i) == 0 ? steps(1, i) : 0.0;
@@ -121,7 +133,8 @@ private:
         Vector weights = Vector::zero(site.size());
         for (Index i = 0; i < steps.cols(); ++i) {
             if (steps(0, i) != static_cast<double>(j) || steps(1, i) == 0) continue;
-            const Index row = adversary_.representative(j, site, steps.block(2, i, site.points.cols(), 1).transpose(), 0);
+            const Index row =
+                adversary_.representative(j, site, steps.block(2, i, site.points.cols(), 1).transpose(), 0);
             if (row >= 0) weights[row] += steps(1, i);
         }
         return Peaks{site.points, weights}.only(positive_entries(weights));

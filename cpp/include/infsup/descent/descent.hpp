@@ -64,7 +64,9 @@ struct DescentState {
     }
 
     /// The length of a move, in the units of the steps.
-    [[nodiscard]] double norm(const Vector& move) const { return metric.size() > 0 ? std::sqrt(move.over(metric).dot(move)) : move.norm(); }
+    [[nodiscard]] double norm(const Vector& move) const {
+        return metric.size() > 0 ? std::sqrt(move.over(metric).dot(move)) : move.norm();
+    }
 };
 
 /// The function whose gradient an iteration follows.
@@ -82,7 +84,8 @@ public:
     Descent(const Problem& problem, Project projection, std::optional<Step> step, std::optional<Step> slack)
         : problem_(problem), projection_(std::move(projection)), step_(std::move(step)), slack_(std::move(slack)) {
         if constexpr (std::same_as<Project, SetProjection>) box_ = dynamic_cast<const Box*>(projection_.set.get());
-        shared_limits_ = box_ != nullptr && box_->lower().min() == box_->lower().max() && box_->upper().min() == box_->upper().max();
+        shared_limits_ =
+            box_ != nullptr && box_->lower().min() == box_->lower().max() && box_->upper().min() == box_->upper().max();
     }
 
     [[nodiscard]] bool adaptive() const { return !step_; }
@@ -122,7 +125,8 @@ public:
         Direction chosen{0, argmax(values[0]), 0};
         // The default compares distances to the constraints, so that their units do not matter.
         const bool by_distance = !slack_ && !state.infeasible;
-        double worst = slack_ ? (*slack_)(state.iteration + 1) : (by_distance ? state.slack_factor * state.stride : 0.0);
+        double worst =
+            slack_ ? (*slack_)(state.iteration + 1) : (by_distance ? state.slack_factor * state.stride : 0.0);
         for (Index j = 1; j < count(values); ++j) {
             for (Index side = 0; side < values[j].size(); ++side) {
                 const double value = values[j][side];
@@ -141,13 +145,17 @@ public:
         const Index size = state.x.size();
         const double* const metric = state.metric.size() > 0 ? state.metric.data() : nullptr;
         const auto [squares, overlap] = kernels_.products(size, along.gradient, state.x.data(), metric);
-        if (!(squares < infinity)) throw NotFinite("the gradient of " + problem_.terms[along.term].name + " is NaN or infinite at x = " + describe(state.x) + (problem_.terms[along.term].over ? ", y = " + describe(scenario) : ""));
+        if (!(squares < infinity))
+            throw NotFinite("the gradient of " + problem_.terms[along.term].name + " is NaN or infinite at x = " +
+                            describe(state.x) + (problem_.terms[along.term].over ? ", y = " + describe(scenario) : ""));
         const double norm = std::sqrt(squares);
-        const double length = step_ ? (*step_)(state.iteration + 1) : default_length(state, along.value, norm, normalized);
+        const double length =
+            step_ ? (*step_)(state.iteration + 1) : default_length(state, along.value, norm, normalized);
         const double weight = normalized && norm > 0 ? length / norm : length;
         Sums& sums = along.term == 0 ? state.current.objective : state.current.constraint;
         kernels_.move({size, state.x.data(), along.gradient, metric, box_ != nullptr ? box_->lower().data() : nullptr,
-                       box_ != nullptr ? box_->upper().data() : nullptr, shared_limits_, weight, state.previous.data(), sums.x.data(), sums.slope.data()});
+                       box_ != nullptr ? box_->upper().data() : nullptr, shared_limits_, weight, state.previous.data(),
+                       sums.x.data(), sums.slope.data()});
         state.x.swap_entries(state.previous);
         if (box_ == nullptr) project(state.x);
         sums.level += weight * (along.value - overlap);
@@ -171,8 +179,11 @@ public:
             const Vector centre = state.current.average();
             const double moved = state.norm(centre - (state.earlier.empty() ? state.start : state.earlier.average()));
             state.travelled = std::max(state.travelled, state.norm(centre - state.start));
-            const double wanted = std::min(2 * moved / std::sqrt(static_cast<double>(state.iteration - state.window_start) * memory), 2 * state.travelled / std::sqrt(done));
-            state.stride = std::max(std::clamp(wanted, 0.7 * state.stride, 16 * state.stride), 1e-15 * state.norm(centre));
+            const double wanted =
+                std::min(2 * moved / std::sqrt(static_cast<double>(state.iteration - state.window_start) * memory),
+                         2 * state.travelled / std::sqrt(done));
+            state.stride =
+                std::max(std::clamp(wanted, 0.7 * state.stride, 16 * state.stride), 1e-15 * state.norm(centre));
         }
         state.slack_factor = 0.1 * std::pow(1 + done, 0.1);
         state.earlier = state.current;
@@ -192,7 +203,8 @@ private:
         if (state.stride == 0 && norm > 0) {
             // A tenth of the shortest length in sight; too short a start is mended within a few windows.
             double shortest = infinity;
-            for (const double length : {std::abs(value) / norm, state.norm(state.x), state.norm(problem_.bounds->upper() - problem_.bounds->lower())})
+            for (const double length : {std::abs(value) / norm, state.norm(state.x),
+                                        state.norm(problem_.bounds->upper() - problem_.bounds->lower())})
                 if (length > 0) shortest = std::min(shortest, length);
             state.stride = state.first_stride = 0.1 * (shortest < infinity ? shortest : 1.0);
         }

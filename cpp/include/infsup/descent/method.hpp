@@ -7,7 +7,7 @@ namespace infsup {
 
 template <Schedule Step>
 struct FirstOrderOptions {
-    std::optional<Step> step, slack;  ///< by default they adapt to the run
+    std::optional<Step> step, slack;         ///< by default they adapt to the run
     AnySchedule draws{ConstantSchedule{8}};  ///< scenarios or indices for each term and iteration
     double tol = 1e-8;
     std::uint64_t seed = 0;
@@ -21,10 +21,15 @@ public:
     using State = DescentState;
 
     /// `samplers` has one for each term.
-    FirstOrder(Problem problem, Vector x0, Project projection, std::vector<Sample> samplers, FirstOrderOptions<Step> options)
-        : problem_(std::move(problem)), samplers_(std::move(samplers)), draws_(std::move(options.draws)),
+    FirstOrder(Problem problem, Vector x0, Project projection, std::vector<Sample> samplers,
+               FirstOrderOptions<Step> options)
+        : problem_(std::move(problem)),
+          samplers_(std::move(samplers)),
+          draws_(std::move(options.draws)),
           descent_(problem_, std::move(projection), std::move(options.step), std::move(options.slack)),
-          assessor_(problem_, samplers_, options.tol), state(descent_.begin(std::move(x0), options.seed)), scenarios_(state.kept),
+          assessor_(problem_, samplers_, options.tol),
+          state(descent_.begin(std::move(x0), options.seed)),
+          scenarios_(state.kept),
           values_(problem_.size(), Vector::zero(1)) {
         for (const Term& term : problem_.terms) probes_.emplace_back(term, *problem_.bounds);
     }
@@ -53,14 +58,17 @@ public:
     [[nodiscard]] Status status() const { return state.status; }
     [[nodiscard]] Index iteration() const { return state.iteration; }
     [[nodiscard]] const Vector& x() const { return state.x; }
-    [[nodiscard]] Progress progress() const { return {state.value, std::max(state.value - state.bound, 0.0), state.violation}; }
+    [[nodiscard]] Progress progress() const {
+        return {state.value, std::max(state.value - state.bound, 0.0), state.violation};
+    }
 
     /// After a final search with `share` of the usual samples. The run is not disturbed.
     Report report(double share) {
         if (state.status != Status::running) return state.final;
         const Position at = assessor_.best(state, share);
         const Window late = state.current.with(state.earlier);
-        const double bound = std::max(state.bound, share > 0 || Method::exact_cuts ? method().bound(late, at, false) : -infinity);
+        const double bound =
+            std::max(state.bound, share > 0 || Method::exact_cuts ? method().bound(late, at, false) : -infinity);
         Report report = assessor_.report(state, at, bound, state.infeasible || assessor_.shows_infeasible(state, late));
         if (share < 1 && report.status == Status::converged) report.status = Status::running;
         return report;
@@ -70,7 +78,9 @@ protected:
     static constexpr bool exact_cuts = true;
     /// For how many iterations a direction lasts.
     [[nodiscard]] double memory() const { return 1; }
-    [[nodiscard]] double bound(const Window& late, const Position& /*at*/, bool /*needed*/) const { return assessor_.bound(late); }
+    [[nodiscard]] double bound(const Window& late, const Position& /*at*/, bool /*needed*/) const {
+        return assessor_.bound(late);
+    }
 
     [[nodiscard]] Index draws_now() { return static_cast<Index>(draws_(state.iteration + 1)); }
 
@@ -81,14 +91,16 @@ protected:
             return;
         }
         const Vector* const kept = state.iteration > 0 ? &state.kept[j] : nullptr;
-        values_[j][0] = probes_[j].worst_of_draws(state.x, kept, draws, samplers_[j], state.draws, state.iteration + 1, scenarios_[j]);
+        values_[j][0] = probes_[j].worst_of_draws(state.x, kept, draws, samplers_[j], state.draws, state.iteration + 1,
+                                                  scenarios_[j]);
     }
 
     /// Steps along the subgradient at the scenario just estimated, and keeps the new scenarios.
     void step_along(Direction direction, bool normalized) {
         Vector& scenario = scenarios_[direction.term];
         if (problem_.terms[direction.term].indexed()) scenario[0] = static_cast<double>(direction.side);
-        if (direction.gradient == nullptr) direction.gradient = probes_[direction.term].gradient(state.x, state.lengths, direction.side, scenario);
+        if (direction.gradient == nullptr)
+            direction.gradient = probes_[direction.term].gradient(state.x, state.lengths, direction.side, scenario);
         descent_.move(state, direction, normalized, scenario);
         state.kept.swap(scenarios_);
         state.value = values_[0][values_[0].size() > 1 ? argmax(values_[0]) : 0];
@@ -129,7 +141,8 @@ private:
                 const Report report = assessor_.report(state, at, next.bound, false);
                 if (report.status == Status::converged) end(next, report, Status::converged);
             }
-            if (runs_away(late)) end(next, assessor_.report(state, assessor_.best(state, 1), -infinity, false), Status::unbounded);
+            if (runs_away(late))
+                end(next, assessor_.report(state, assessor_.best(state, 1), -infinity, false), Status::unbounded);
         }
         descent_.turn_window(next, method().memory());
         state = std::move(next);
@@ -150,7 +163,8 @@ private:
     }
 
     void calibrate(State& next) {
-        const bool differenced = std::ranges::any_of(problem_.terms, [](const Term& term) { return !term.gradient && !term.partial; });
+        const bool differenced =
+            std::ranges::any_of(problem_.terms, [](const Term& term) { return !term.gradient && !term.partial; });
         if (!descent_.adaptive() || !differenced) return;
         Draws own(state.seed);
         Position at{state.x, std::vector<Site>(problem_.size())};

@@ -7,7 +7,8 @@ namespace infsup {
 /// Evaluates one term for a first-order method, into buffers that are made once.
 class Probe {
 public:
-    Probe(const Term& term, const Set& bounds) : term_(term), bounds_(bounds), raw_(term.function->shape.outputs), shifted_raw_(raw_.size()) {}
+    Probe(const Term& term, const Set& bounds)
+        : term_(term), bounds_(bounds), raw_(term.function->shape.outputs), shifted_raw_(raw_.size()) {}
 
     /// Every side of a term without a set.
     void all_sides(const Vector& x, Vector& values) {
@@ -22,7 +23,8 @@ public:
 
     /// The worst of the `kept` scenario (if any) and `size` new draws; the earliest wins a tie.
     template <Sampler Sample>
-    double worst_of_draws(const Vector& x, const Vector* kept, Index size, Sample& sampler, Draws& draws, Index iteration, Vector& worst) {
+    double worst_of_draws(const Vector& x, const Vector* kept, Index size, Sample& sampler, Draws& draws,
+                          Index iteration, Vector& worst) {
         const Index first = kept != nullptr ? 1 : 0;
         const Index coordinates = worst.size();
         if (points_.rows() != first + size) {
@@ -67,12 +69,15 @@ public:
             static_cast<View&>(shifted_) = x;
             for (Index c = 0; c < columns; ++c) shifted_(first + c, c) = shifted(x, lengths, first + c);
             term_.function->evaluate_each(shifted_, scenario.data(), 1, shifted_raw_.data());
-            for (Index c = 0; c < columns; ++c) gradient_[first + c] = sign * quotient(shifted_raw_[(c * outputs) + output], output, shifted_(first + c, c) - x[first + c]);
+            for (Index c = 0; c < columns; ++c)
+                gradient_[first + c] = sign * quotient(shifted_raw_[(c * outputs) + output], output,
+                                                       shifted_(first + c, c) - x[first + c]);
         }
         return gradient_.data();
     }
 
-    /// The partial derivatives of every side at the x that was evaluated last: one of `indices` a row, one side a column.
+    /// The partial derivatives of every side at the x that was evaluated last: one of `indices` a row, one side a
+    /// column.
     void partials(const Vector& x, const Vector& lengths, const Vector& indices, Matrix& found) {
         const Index outputs = term_.function->shape.outputs;
         const Index size = indices.size();
@@ -87,9 +92,14 @@ public:
         for (Index s = 0; s < found.cols(); ++s) {
             const Side& side = term_.sides[s];
             for (Index i = 0; i < size; ++i) {
-                const Index at = term_.gradient && !term_.partial ? (side.output * x.size()) + static_cast<Index>(indices[i]) : (side.output * size) + i;
+                const Index at = term_.gradient && !term_.partial
+                                     ? (side.output * x.size()) + static_cast<Index>(indices[i])
+                                     : (side.output * size) + i;
                 found(i, s) = side.sign * gradient_[at];
-                if (!std::isfinite(found(i, s))) term_.refuse("partial derivative " + std::to_string(static_cast<Index>(indices[i])) + " of " + term_.name, found(i, s), x, term_.all_sides(), s);
+                if (!std::isfinite(found(i, s)))
+                    term_.refuse(
+                        "partial derivative " + std::to_string(static_cast<Index>(indices[i])) + " of " + term_.name,
+                        found(i, s), x, term_.all_sides(), s);
             }
         }
     }
@@ -100,7 +110,9 @@ private:
         return std::clamp(x[i] + step, bounds_.lower()[i], bounds_.upper()[i]);
     }
 
-    [[nodiscard]] double quotient(double there, Index output, double move) const { return move != 0 ? (there - raw_[output]) / move : 0.0; }
+    [[nodiscard]] double quotient(double there, Index output, double move) const {
+        return move != 0 ? (there - raw_[output]) / move : 0.0;
+    }
 
     void difference_partials(const Vector& x, const Vector& lengths, const Vector& indices) {
         shifted_ = x;
@@ -109,7 +121,8 @@ private:
             const auto i = static_cast<Index>(indices[row]);
             shifted_[i] = shifted(x, lengths, i);
             term_.function->evaluate(shifted_.data(), nullptr, 1, shifted_raw_.data());
-            for (Index output = 0; output < raw_.size(); ++output) gradient_[(output * indices.size()) + row] = quotient(shifted_raw_[output], output, shifted_[i] - x[i]);
+            for (Index output = 0; output < raw_.size(); ++output)
+                gradient_[(output * indices.size()) + row] = quotient(shifted_raw_[output], output, shifted_[i] - x[i]);
             shifted_[i] = x[i];
         }
     }

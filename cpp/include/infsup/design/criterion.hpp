@@ -37,7 +37,8 @@ struct Criterion {
 class Appraisal {
 public:
     /// If M is singular or outside the criterion's domain, the objective is -infinity.
-    Appraisal(const Criterion& criterion, const Matrix& information) : criterion_(&criterion), moments_(criterion.of_moments() ? information : Matrix()) {
+    Appraisal(const Criterion& criterion, const Matrix& information)
+        : criterion_(&criterion), moments_(criterion.of_moments() ? information : Matrix()) {
         if (criterion.of_moments()) {
             const double value = criterion.value(information);
             if (value < infinity) objective = value;
@@ -97,7 +98,8 @@ public:
         Matrix products(y.rows(), size * (size + 1) / 2);
         for (Index a = 0, column = size; a < size; ++a) {
             products.col(a) = std::sqrt(coupling(a, a)) * y.col(a).times(y.col(a));
-            for (Index b = 0; b < a; ++b) products.col(column++) = std::sqrt(2 * coupling(a, b)) * y.col(a).times(y.col(b));
+            for (Index b = 0; b < a; ++b)
+                products.col(column++) = std::sqrt(2 * coupling(a, b)) * y.col(a).times(y.col(b));
         }
         if (criterion_->kind == Criterion::Kind::smallest) {
             // The barrier's level moves with M, which takes one direction out of the curvature.
@@ -129,7 +131,8 @@ private:
         }
         const Vector room = above + depth * spreads_;
         gains = smoothing * room.reciprocal();
-        objective = attained - depth + (smoothing * (log_determinant + room.map([](double entry) { return std::log(entry); }).sum()));
+        objective = attained - depth +
+                    (smoothing * (log_determinant + room.map([](double entry) { return std::log(entry); }).sum()));
     }
 
     /// The divided difference of the criterion's derivative between two eigenvalues.
@@ -148,7 +151,8 @@ private:
         Matrix hessian(size, size);
         for (Index a = 0; a < size; ++a) {
             steps[a] = 1e-6 * std::max({std::abs(moments_[a]), 1e-3 * rows.col(a).max_abs(), 1e-100});
-            hessian.col(a) = finite_part(slope - criterion_->gradient(moments_ + steps[a] * Vector::unit(size, a))).times(steps);
+            hessian.col(a) =
+                finite_part(slope - criterion_->gradient(moments_ + steps[a] * Vector::unit(size, a))).times(steps);
         }
         const Spectrum spectrum = symmetric_spectrum(0.5 * (hessian + hessian.transpose()));
         return spectrum.vectors.times(square_roots(spectrum.values.at_least(0.0)).transpose()).over(steps);

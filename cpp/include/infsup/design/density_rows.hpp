@@ -11,8 +11,10 @@ public:
     using Density = std::pair<std::shared_ptr<Oracle>, double>;
 
     DensityRows(std::shared_ptr<Oracle> features, bool intercept, std::array<Density, 2> densities, double measure)
-        : Oracle({0, features->shape.coordinates, features->shape.outputs + (intercept ? 3 : 2)}), features_(std::move(features)),
-          densities_(std::move(densities)), measure_(measure) {}
+        : Oracle({0, features->shape.coordinates, features->shape.outputs + (intercept ? 3 : 2)}),
+          features_(std::move(features)),
+          densities_(std::move(densities)),
+          measure_(measure) {}
 
     void evaluate(const double* x, const double* y, Index points, double* out) override {
         const View table(out, points, shape.outputs);
@@ -27,7 +29,8 @@ public:
         sides *= measure_;
         for (Index i = 0; i < points; ++i) {
             if (table.row(i).all_finite() && sides(i, 0) >= 0 && sides(i, 0) <= sides(i, 1)) continue;
-            throw NotFinite("features is NaN or infinite, or 0 <= lower <= upper fails, at y = " + describe(View(y, points, shape.coordinates).row(i)));
+            throw NotFinite("features is NaN or infinite, or 0 <= lower <= upper fails, at y = " +
+                            describe(View(y, points, shape.coordinates).row(i)));
         }
     }
 

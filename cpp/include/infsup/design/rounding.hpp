@@ -9,11 +9,16 @@ namespace infsup {
 class Rounding {
 public:
     Rounding(const WeightProblem& problem, Vector weights, Watch& watch)
-        : problem_(problem), criterion_(problem.criterion), weights_(std::move(weights)), size_(std::lround(problem.mass)), watch_(watch) {
+        : problem_(problem),
+          criterion_(problem.criterion),
+          weights_(std::move(weights)),
+          size_(std::lround(problem.mass)),
+          watch_(watch) {
         const Matrix relaxed = problem.base + criterion_.information(problem.rows, weights_);
         // A trace of the relaxed design lets exchanges climb out of a singular subset.
         base_ = problem.base + 1e-9 * relaxed;
-        if (criterion_.kind == Criterion::Kind::smallest) criterion_.smoothing = 0.01 * Appraisal(criterion_, relaxed).attained;
+        if (criterion_.kind == Criterion::Kind::smallest)
+            criterion_.smoothing = 0.01 * Appraisal(criterion_, relaxed).attained;
         const Appraisal appraisal(criterion_, relaxed);
         ideal_ = merit(appraisal);
         scores_ = appraisal.scores(problem.rows, problem.size());
@@ -35,7 +40,8 @@ public:
 
 private:
     [[nodiscard]] double merit(const Appraisal& appraisal) const {
-        return criterion_.kind == Criterion::Kind::smallest && appraisal.valid() ? std::log(appraisal.attained) : appraisal.objective;
+        return criterion_.kind == Criterion::Kind::smallest && appraisal.valid() ? std::log(appraisal.attained)
+                                                                                 : appraisal.objective;
     }
 
     /// In the order of the scores equal rows are neighbours, so a weight that they share becomes the right count.
@@ -51,7 +57,8 @@ private:
             carried -= 1;
             priority[row] += random.uniform() < shaken * std::min(1.0, 20 / static_cast<double>(size_)) ? -2 : 2;
         }
-        for (Index row = 0; shaken > 0 && row < priority.size(); ++row) priority[row] += random.uniform() * (shaken > 0.5 ? 1.9 : 0.5);
+        for (Index row = 0; shaken > 0 && row < priority.size(); ++row)
+            priority[row] += random.uniform() * (shaken > 0.5 ? 1.9 : 0.5);
         Vector chosen = Vector::zero(weights_.size());
         for (const Index row : largest(priority, size_)) chosen[row] = 1;
         return chosen;
@@ -60,7 +67,10 @@ private:
     double exchange(Vector& chosen) {
         Matrix information = base_ + criterion_.information(problem_.rows, chosen);
         Appraisal current(criterion_, information);
-        for (int round = 0; round < 300 && (round < 10 || work_ < 3e8 * std::max(1.0, 100 * (ideal_ - merit(current)))) && current.valid() && size_ > 0 && size_ < problem_.size(); ++round) {
+        for (int round = 0;
+             round < 300 && (round < 10 || work_ < 3e8 * std::max(1.0, 100 * (ideal_ - merit(current)))) &&
+             current.valid() && size_ > 0 && size_ < problem_.size();
+             ++round) {
             watch_.poll();
             const double before = merit(current);
             for (const auto& [leaving, entering] : promising_pairs(current, chosen)) {
@@ -83,7 +93,8 @@ private:
         const Vector scores = current.scores(problem_.rows, problem_.size());
         const Vector far = chosen * (2 * scores.max() + 1);
         const Indices leaving = largest(far - scores, std::min<Index>(size_, 96));
-        const Indices entering = largest(scores - far, std::min<Index>(problem_.size() - size_, std::max<Index>(96, 6000 / size_)));
+        const Indices entering =
+            largest(scores - far, std::min<Index>(problem_.size() - size_, std::max<Index>(96, 6000 / size_)));
         const Matrix out = take(problem_.rows, leaving) * current.rotation.transpose();
         const Matrix in = take(problem_.rows, entering) * current.rotation.transpose();
         const bool determinant = criterion_.kind == Criterion::Kind::determinant;
@@ -97,14 +108,17 @@ private:
                 const double ratio = ((1 + in_lengths[i]) * (1 - out_lengths[o])) + (overlaps(i, o) * overlaps(i, o));
                 double gain = ratio;
                 if (!determinant)
-                    gain = (((1 - out_lengths[o]) * scores[entering[i]]) + (2 * overlaps(i, o) * weighted(i, o)) - ((1 + in_lengths[i]) * scores[leaving[o]])) / ratio;
+                    gain = (((1 - out_lengths[o]) * scores[entering[i]]) + (2 * overlaps(i, o) * weighted(i, o)) -
+                            ((1 + in_lengths[i]) * scores[leaving[o]])) /
+                           ratio;
                 gains[i + (o * in.rows())] = ratio > 1e-9 ? gain : -infinity;
             }
         }
         work_ += 2e4 + static_cast<double>((problem_.size() * out.cols() + gains.size()) * (out.cols() + 8));
         std::vector<std::pair<Index, Index>> pairs;
         const bool exact = determinant || criterion_.kind == Criterion::Kind::trace;
-        for (const Index at : largest(gains, exact ? 4 : 32)) pairs.emplace_back(leaving[at / in.rows()], entering[at % in.rows()]);
+        for (const Index at : largest(gains, exact ? 4 : 32))
+            pairs.emplace_back(leaving[at / in.rows()], entering[at % in.rows()]);
         return pairs;
     }
 

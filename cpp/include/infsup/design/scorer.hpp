@@ -25,7 +25,8 @@ inline Matrix weighted_gram(const Matrix& rows, const Vector& weights) {
         if (weights[i] != 0) used.push_back(i);
         if (count(used) < chunk && (i + 1 < weights.size() || used.empty())) continue;
         const Matrix plain = take_padded(rows, used);
-        kernels().cross(plain.data(), plain.times(take_padded(weights, used)).data(), plain.rows(), plain.cols(), part.data());
+        kernels().cross(plain.data(), plain.times(take_padded(weights, used)).data(), plain.rows(), plain.cols(),
+                        part.data());
         sum += part;
         used.clear();
     }
@@ -35,7 +36,8 @@ inline Matrix weighted_gram(const Matrix& rows, const Vector& weights) {
 /// Scores each row z as |T z|^2, for a square T.
 class Scorer {
 public:
-    explicit Scorer(const Matrix& transform) : columns_(transform.cols()), packed_(Vector::zero((columns_ + 3) / 4 * 4 * columns_)) {
+    explicit Scorer(const Matrix& transform)
+        : columns_(transform.cols()), packed_(Vector::zero((columns_ + 3) / 4 * 4 * columns_)) {
         for (Index i = 0; i < columns_; ++i) {
             for (Index j = 0; j < columns_; ++j) {
                 packed_[(i / 4 * 4 * columns_) + (4 * j) + (i % 4)] = transform(i, j);
@@ -46,7 +48,8 @@ public:
 
     /// `block` and `scores` have room for the padded number of rows. Returns false only if all are at most `threshold`.
     bool score(const Matrix& block, Index rows, double* scores, double threshold = 0) const {
-        return kernels().score({block.data(), block.rows(), padded_rows(rows), columns_, packed_.data(), triangular_, threshold, scores});
+        return kernels().score(
+            {block.data(), block.rows(), padded_rows(rows), columns_, packed_.data(), triangular_, threshold, scores});
     }
 
     /// The scores of the first `rows` rows of a padded block.

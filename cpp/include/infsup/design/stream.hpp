@@ -14,6 +14,7 @@ public:
         Matrix kept_root, seen_root;  ///< lower triangular roots of the rows' weighted sums of squares
         Matrix transform;
         double level = 1, rate = 0;
+        double strictness = 0.1;  ///< one over the error in the count that is let pass
         Index seen = 0, kept = 0, next_refresh = 0;
 
         template <class Archive>
@@ -24,6 +25,7 @@ public:
             archive("transform", transform);
             archive("level", level);
             archive("rate", rate);
+            archive("strictness", strictness);
             archive("seen", seen);
             archive("kept", kept);
             archive("next_refresh", next_refresh);
@@ -75,13 +77,16 @@ private:
     }
 
     bool decide(State& next, double score, const View& row) {
-        const double excess = static_cast<double>(next.kept) - (fraction_ * static_cast<double>(next.seen));
-        const double leeway = 10 + (0.02 * fraction_ * static_cast<double>(next.seen));
-        const bool keep = !(score <= (excess > 2 * leeway ? 4 : 1) * next.level) || next.seen == 0 || excess < -2 * leeway || fraction_ == 1;
-        if (predictive_ && (next.seen < 1024 || next.seen % 32 == 0)) absorb(next.seen_root, row, next.seen < 1024 ? 1 : 32);
+        const double excess =
+            (static_cast<double>(next.kept) - (fraction_ * static_cast<double>(next.seen))) * next.strictness;
+        const bool keep =
+            !(score <= (excess > 2 ? 4 : 1) * next.level) || next.seen == 0 || excess < -2 || fraction_ == 1;
+        if (predictive_ && (next.seen < 1024 || next.seen % 32 == 0))
+            absorb(next.seen_root, row, next.seen < 1024 ? 1 : 32);
         // Aiming off by the excess so far brings the count back, not just the rate.
-        const double aim = fraction_ * (1 - (std::clamp(excess / leeway, -1.0, 1.0) * (1 - fraction_)));
-        next.level = std::clamp(next.level * (keep ? 1 + (next.rate * (1 - aim)) : 1 - (next.rate * aim)), 1e-100, 1e100);
+        const double aim = fraction_ * (1 - (std::clamp(excess, -1.0, 1.0) * (1 - fraction_)));
+        next.level =
+            std::clamp(next.level * (keep ? 1 + (next.rate * (1 - aim)) : 1 - (next.rate * aim)), 1e-100, 1e100);
         ++next.seen;
         // Later rows weigh more, since they were chosen by a better rule.
         if (keep) absorb(next.kept_root, row, static_cast<double>(++next.kept));
@@ -111,7 +116,8 @@ private:
         const auto kept = static_cast<double>(next.kept);
         Matrix root = next.kept_root / std::sqrt(kept * (kept + 1) / 2);
         // A direction that no kept row has yet gets a huge score, and one that is only rounding error gets none.
-        for (Index j = 0; j < size; ++j) root(j, j) = std::max({root(j, j), 1e-10 * (root.row(j).norm() + std::abs(next.shift[j])), 1e-60});
+        for (Index j = 0; j < size; ++j)
+            root(j, j) = std::max({root(j, j), 1e-10 * (root.row(j).norm() + std::abs(next.shift[j])), 1e-60});
         const Matrix whitening = invert_lower(root);
         Criterion local = criterion_;
         if (local.kind != Criterion::Kind::determinant && next.kept >= 2 * size) {
@@ -125,6 +131,7 @@ private:
         const Appraisal appraisal(local, Matrix::identity(size));
         if (appraisal.valid()) next.transform = appraisal.transform() * whitening / std::sqrt(appraisal.gains.sum());
         next.rate = 0.5 / std::pow((fraction_ * (1 - fraction_) * static_cast<double>(next.seen)) + 10, 0.6);
+        next.strictness = 1 / (10 + (0.02 * fraction_ * static_cast<double>(next.seen)));
         next.next_refresh = next.kept + std::clamp<Index>(next.kept / 64, 1, 4096);
     }
 

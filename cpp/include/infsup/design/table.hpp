@@ -23,12 +23,15 @@ struct Column {
         if (data == nullptr) {
             std::fill_n(to, rows, 1.0);
         } else if (kind == 'f' && !swapped) {
-            (bytes == 8 ? kernels().gather_doubles : kernels().gather_floats)(data + (first * stride), stride, rows, shift, to);
+            (bytes == 8 ? kernels().gather_doubles : kernels().gather_floats)(data + (first * stride), stride, rows,
+                                                                              shift, to);
         } else if (kind == 'f') {
             (this->*(bytes == 8 ? &Column::convert<double> : &Column::convert<float>))(first, rows, shift, to);
         } else {
-            constexpr std::array with_sign{&Column::convert<std::int8_t>, &Column::convert<std::int16_t>, &Column::convert<std::int32_t>, &Column::convert<std::int64_t>};
-            constexpr std::array without{&Column::convert<std::uint8_t>, &Column::convert<std::uint16_t>, &Column::convert<std::uint32_t>, &Column::convert<std::uint64_t>};
+            constexpr std::array with_sign{&Column::convert<std::int8_t>, &Column::convert<std::int16_t>,
+                                           &Column::convert<std::int32_t>, &Column::convert<std::int64_t>};
+            constexpr std::array without{&Column::convert<std::uint8_t>, &Column::convert<std::uint16_t>,
+                                         &Column::convert<std::uint32_t>, &Column::convert<std::uint64_t>};
             (this->*(kind == 'i' ? with_sign : without).at(bytes == 8 ? 3 : bytes / 2))(first, rows, shift, to);
         }
     }
@@ -63,7 +66,8 @@ struct Table {
         const bool row_major = last.stride > last.bytes && last.stride <= 2 * last.bytes * count(columns);
         const Index share = row_major && first + (2 * size) < rows ? size * last.stride / count(columns) : 0;
         for (Index j = 0; j < count(columns); ++j) {
-            for (Index byte = 0; byte < share; byte += 64) __builtin_prefetch(last.data + ((first + size) * last.stride) + (j * share) + byte, 0, 2);
+            for (Index byte = 0; byte < share; byte += 64)
+                __builtin_prefetch(last.data + ((first + size) * last.stride) + (j * share) + byte, 0, 2);
             columns[j].read(first, size, shift[j], &block(0, j));
         }
     }
@@ -77,10 +81,12 @@ struct Harvest {
     };
 
     std::vector<Row> best;
-    double ceiling = -1;  ///< no other row scores more, skipped ones aside; negative if there is none
+    double ceiling = -1;   ///< no other row scores more, skipped ones aside; negative if there is none
     Index first_bad = -1;  ///< a row whose score is not finite
 
-    static bool before(const Row& a, const Row& b) { return a.score > b.score || (a.score == b.score && a.index < b.index); }
+    static bool before(const Row& a, const Row& b) {
+        return a.score > b.score || (a.score == b.score && a.index < b.index);
+    }
 
     /// Keeps the `most` highest, and returns the next score. Ties go to the earlier row, so that the outcome does not
     /// depend on how the rows were shared out.
@@ -138,7 +144,12 @@ private:
 class Scan {
 public:
     Scan(const Table& table, Vector shift, const Matrix& transform, Indices skipped, Index most, Index copies)
-        : table_(table), shift_(std::move(shift)), scorer_(transform), skipped_(std::move(skipped)), most_(std::clamp<Index>(table.rows, 1, most)), copies_(copies) {}
+        : table_(table),
+          shift_(std::move(shift)),
+          scorer_(transform),
+          skipped_(std::move(skipped)),
+          most_(std::clamp<Index>(table.rows, 1, most)),
+          copies_(copies) {}
 
     Harvest run(Index threads, Watch& watch) {
         const Index parts = std::clamp<Index>(table_.rows / stretch, 1, threads);
@@ -172,7 +183,8 @@ private:
                 table_.read(first, size, shift_, block);
                 const bool any = scorer_.score(block, size, scores.data(), threshold);
                 for (Index i = 0; any && i < size; ++i)
-                    if (!(scores[i] <= threshold)) [[unlikely]] consider(harvest, tally, first + i, scores[i]);
+                    if (!(scores[i] <= threshold)) [[unlikely]]
+                        consider(harvest, tally, first + i, scores[i]);
                 if (count(harvest.best) < 2 * most_) continue;
                 threshold = harvest.trim(most_);
                 tally.clear();

@@ -10,9 +10,15 @@ namespace infsup {
 class Transfer {
 public:
     Transfer(Appraisal::Curvature curvature, Vector slopes, Vector lower, Vector upper, Watch& watch)
-        : curvature_(std::move(curvature)), slopes_(std::move(slopes)), lower_(std::move(lower)), upper_(std::move(upper)),
-          size_(slopes_.size()), step_(Vector::zero(size_)), columns_(size_),
-          diagonal_(curvature_.left.row_squared_norms().times(curvature_.right.row_squared_norms())), watch_(watch) {}
+        : curvature_(std::move(curvature)),
+          slopes_(std::move(slopes)),
+          lower_(std::move(lower)),
+          upper_(std::move(upper)),
+          size_(slopes_.size()),
+          step_(Vector::zero(size_)),
+          columns_(size_),
+          diagonal_(curvature_.left.row_squared_norms().times(curvature_.right.row_squared_norms())),
+          watch_(watch) {}
 
     /// Stops when the largest difference of slopes that could be used has fallen to `share` of what it was.
     Vector solve(double share) {
@@ -40,7 +46,8 @@ private:
         if (found.size() > 0) return found;
         const auto along = [j](const Matrix& factor) {
             Vector products(factor.rows());
-            kernels().combine(factor.data(), factor.rows(), factor.cols(), Vector(factor.row(j)).data(), products.data());
+            kernels().combine(factor.data(), factor.rows(), factor.cols(), Vector(factor.row(j)).data(),
+                              products.data());
             return products;
         };
         return found = along(curvature_.left).times(along(curvature_.right)).top_rows(size_);
@@ -81,7 +88,8 @@ private:
     void shift(Index row, double amount) {
         const double moved = step_[row] + amount;
         const double rounding = 4 * epsilon * std::abs(amount);
-        step_[row] = moved <= lower_[row] + rounding ? lower_[row] : (moved >= upper_[row] - rounding ? upper_[row] : moved);
+        step_[row] =
+            moved <= lower_[row] + rounding ? lower_[row] : (moved >= upper_[row] - rounding ? upper_[row] : moved);
         slopes_.add_scaled(-amount, column(row));
     }
 
@@ -105,7 +113,9 @@ private:
         direction += -direction.sum() / static_cast<double>(count(free));
         double length = 1;
         for (Index c = 0; c < count(free); ++c)
-            if (direction[c] != 0) length = std::min(length, ((direction[c] > 0 ? upper_ : lower_)[free[c]] - step_[free[c]]) / direction[c]);
+            if (direction[c] != 0)
+                length =
+                    std::min(length, ((direction[c] > 0 ? upper_ : lower_)[free[c]] - step_[free[c]]) / direction[c]);
         for (Index c = 0; c < count(free); ++c) shift(free[c], length * direction[c]);
         return length < 1;
     }

@@ -24,7 +24,10 @@ class WeightSolver {
 public:
     /// `start` is feasible, and the criterion is finite there.
     WeightSolver(WeightProblem problem, Vector start, Watch& watch)
-        : problem_(std::move(problem)), weights(std::move(start)), appraisal(problem_.criterion, information_ = assemble()), watch_(watch) {
+        : problem_(std::move(problem)),
+          weights(std::move(start)),
+          appraisal(problem_.criterion, information_ = assemble()),
+          watch_(watch) {
         problem_.capacities = problem_.capacities.at_most(problem_.mass);
         if (!appraisal.valid()) throw std::domain_error("the criterion is not finite at the first design");
         if (problem_.criterion.kind == Criterion::Kind::smallest) {
@@ -49,8 +52,10 @@ public:
             const double before = appraisal.objective;
             Index changing = 0;
             for (Index i = 0; i < weights.size(); ++i) changing += vertex.weights[i] != weights[i] ? 1 : 0;
-            const bool newton = changing <= 300 || (changing <= 3000 && gradient_steps_ >= 40 + (changing / 4)) || (gradient_steps_ >= 300 && steps % 4 == 0);
-            if (!(newton && newton_step(scores, vertex.level)) && !gradient_step(scores, vertex.level, gap)) search(vertex.weights - weights, gap);
+            const bool newton = changing <= 300 || (changing <= 3000 && gradient_steps_ >= 40 + (changing / 4)) ||
+                                (gradient_steps_ >= 300 && steps % 4 == 0);
+            if (!(newton && newton_step(scores, vertex.level)) && !gradient_step(scores, vertex.level, gap))
+                search(vertex.weights - weights, gap);
             const bool gained = gap < 0.9 * least_gap_ || appraisal.objective - before > 1e-13 * (1 + std::abs(before));
             idle = gained ? 0 : idle + 1;
             least_gap_ = std::min(least_gap_, gap);
@@ -71,10 +76,14 @@ public:
     Index steps = 0;
 
 private:
-    [[nodiscard]] Matrix assemble() const { return problem_.base + problem_.criterion.information(problem_.rows, weights); }
+    [[nodiscard]] Matrix assemble() const {
+        return problem_.base + problem_.criterion.information(problem_.rows, weights);
+    }
 
     [[nodiscard]] double allowed_gap(const Vector& scores, double tol) const {
-        if (problem_.criterion.of_moments()) return tol * std::min(std::max(std::abs(appraisal.objective), 1e-3 * scores.abs().dot(weights)), problem_.mass * scores.max_abs());
+        if (problem_.criterion.of_moments())
+            return tol * std::min(std::max(std::abs(appraisal.objective), 1e-3 * scores.abs().dot(weights)),
+                                  problem_.mass * scores.max_abs());
         return tol * appraisal.attained * (problem_.criterion.kind == Criterion::Kind::smallest ? 0.5 : 1.0);
     }
 
@@ -82,7 +91,9 @@ private:
     bool sharpen(double gap, double tol) {
         if (problem_.criterion.kind != Criterion::Kind::smallest) return false;
         const double cost = appraisal.gains.sum() - appraisal.attained;
-        if (gap > cost || cost <= 0.5 * tol * appraisal.attained || problem_.criterion.smoothing < 1e-13 * appraisal.attained) return false;
+        if (gap > cost || cost <= 0.5 * tol * appraisal.attained ||
+            problem_.criterion.smoothing < 1e-13 * appraisal.attained)
+            return false;
         problem_.criterion.smoothing *= 0.3;
         appraisal = Appraisal(problem_.criterion, information_);
         least_gap_ = infinity;
@@ -100,7 +111,9 @@ private:
         last_weights_ = weights;
         last_scores_ = scores;
         ++gradient_steps_;
-        const Vector move = project_weights(weights + length * (scores - level).times(scale), scale, problem_.capacities, problem_.mass) - weights;
+        const Vector move = project_weights(weights + length * (scores - level).times(scale), scale,
+                                            problem_.capacities, problem_.mass) -
+                            weights;
         return search(move, (scores - level).dot(move));
     }
 
@@ -113,13 +126,18 @@ private:
             if (weights[i] > 0 && weights[i] < problem_.capacities[i]) lowest_held = std::min(lowest_held, scores[i]);
         for (Index i = 0; i < weights.size(); ++i) {
             const bool between = weights[i] > 0 && weights[i] < problem_.capacities[i];
-            urgency[i] = between ? infinity : (problem_.capacities[i] == 0 ? -infinity : (weights[i] > 0 ? level - scores[i] : scores[i] - lowest_held));
+            urgency[i] = between ? infinity
+                                 : (problem_.capacities[i] == 0
+                                        ? -infinity
+                                        : (weights[i] > 0 ? level - scores[i] : scores[i] - lowest_held));
             free += between ? 1 : 0;
         }
         const Indices chosen = largest(urgency, std::min<Index>(3500, 320 + (2 * free)));
         const Vector own = take(weights, chosen);
         const Vector slopes = take(scores, chosen) - level;
-        const Vector step = Transfer(appraisal.curvature(take_padded(problem_.rows, chosen)), slopes, -own, take(problem_.capacities, chosen) - own, watch_).solve(0.03);
+        const Vector step = Transfer(appraisal.curvature(take_padded(problem_.rows, chosen)), slopes, -own,
+                                     take(problem_.capacities, chosen) - own, watch_)
+                                .solve(0.03);
         Vector move = Vector::zero(weights.size());
         for (Index i = 0; i < count(chosen); ++i) move[chosen[i]] = step[i];
         return search(move, slopes.dot(step));
@@ -129,7 +147,9 @@ private:
     bool search(const Vector& move, double slope) {
         if (!(slope > 0)) return false;
         const Matrix change = problem_.criterion.information(problem_.rows, move);
-        const double rounding = 16 * epsilon * (std::abs(appraisal.objective) + (problem_.criterion.of_moments() ? 0.0 : appraisal.attained));
+        const double rounding =
+            16 * epsilon *
+            (std::abs(appraisal.objective) + (problem_.criterion.of_moments() ? 0.0 : appraisal.attained));
         double length = 1;
         for (int round = 0; round < 40; ++round, length /= 2) {
             Matrix information = information_ + length * change;

@@ -20,9 +20,10 @@ struct DecompositionOptions {
     Adversary::Subproblem subproblem;
 };
 
-/// Tran Quoc Chien's semistochastic decomposition: improve x against the kept scenarios, find the worst scenario at that
-/// x, keep it and a random one. It ends when the master has nothing left to gain and a fresh search finds nothing worse.
-/// The paper's three tolerances are the master's aim, an eighth of it for the searches, and the tolerance on the gap.
+/// Tran Quoc Chien's semistochastic decomposition: improve x against the kept scenarios, find the worst scenario at
+/// that x, keep it and a random one. It ends when the master has nothing left to gain and a fresh search finds nothing
+/// worse. The paper's three tolerances are the master's aim, an eighth of it for the searches, and the tolerance on the
+/// gap.
 template <Projection Project, Sampler Sample>
 class Decomposition {
 public:
@@ -53,8 +54,12 @@ public:
     };
 
     /// `samplers` has one for each term.
-    Decomposition(Problem problem, Vector x0, Project projection, std::vector<Sample> samplers, DecompositionOptions options)
-        : problem_(std::move(problem)), projection_(std::move(projection)), samplers_(std::move(samplers)), options_(std::move(options)),
+    Decomposition(Problem problem, Vector x0, Project projection, std::vector<Sample> samplers,
+                  DecompositionOptions options)
+        : problem_(std::move(problem)),
+          projection_(std::move(projection)),
+          samplers_(std::move(samplers)),
+          options_(std::move(options)),
           adversary_(problem_, samplers_, options_.subproblem) {
         projection_.project(span_of(x0));
         state.x0 = state.master.known.center.x = std::move(x0);
@@ -81,7 +86,9 @@ public:
 
     [[nodiscard]] Progress progress() const {
         if (state.status != Status::running || center().sites.empty())
-            return state.best.terms.empty() ? Progress{} : Progress{state.best.terms[0].value, state.best.accuracy, state.best.violation()};
+            return state.best.terms.empty()
+                       ? Progress{}
+                       : Progress{state.best.terms[0].value, state.best.accuracy, state.best.violation()};
         return {center().sites[0].worst(), state.master.gap, summarize(center()).violation()};
     }
 
@@ -113,7 +120,9 @@ public:
 private:
     [[nodiscard]] const Position& center() const { return state.master.known.center; }
     Position& center() { return state.master.known.center; }
-    SqpMaster sqp(State& of, const Effort& effort) { return {problem_, adversary_, of.master, of.searches, effort, options_.tol}; }
+    SqpMaster sqp(State& of, const Effort& effort) {
+        return {problem_, adversary_, of.master, of.searches, effort, options_.tol};
+    }
 
     void play_round() {
         ++state.iteration;
@@ -141,8 +150,12 @@ private:
     [[nodiscard]] Effort round_effort() const {
         const Index size = center().x.size();
         const Index boost = Index{1} << std::min<Index>(state.misses, 3);
-        return {std::min(options_.samples * boost, std::max(options_.samples, options_.final_samples)), (2 * size) + 8,
-                std::clamp<Index>(options_.samples / 128, 1, 4) * boost, {}, false, true};
+        return {std::min(options_.samples * boost, std::max(options_.samples, options_.final_samples)),
+                (2 * size) + 8,
+                std::clamp<Index>(options_.samples / 128, 1, 4) * boost,
+                {},
+                false,
+                true};
     }
 
     [[nodiscard]] Effort final_effort() const {
@@ -152,14 +165,16 @@ private:
     Position search_all(const Position& from, const Effort& effort, Draws& draws, Index spares = 0) {
         Position found{from.x, {}};
         for (Index j = 0; j < problem_.size(); ++j)
-            found.sites.push_back(adversary_.explore(j, from.x, from.sites.empty() ? Site{} : from.sites[j], effort, draws, spares));
+            found.sites.push_back(
+                adversary_.explore(j, from.x, from.sites.empty() ? Site{} : from.sites[j], effort, draws, spares));
         return found;
     }
 
     void begin_start() {
         try {
             // A spread of scenarios gives the first model the shape of the whole problem.
-            center() = search_all(center(), round_effort(), state.searches, options_.master ? 0 : (2 * center().x.size()) + 4);
+            center() =
+                search_all(center(), round_effort(), state.searches, options_.master ? 0 : (2 * center().x.size()) + 4);
         } catch (const NotFinite&) {
             if (state.start == 0) throw;
             skip_start();
@@ -204,7 +219,8 @@ private:
             Effort thorough = final_effort();
             thorough.precision.absolute = allowed / 16;
             const bool known_whole = site.risk == 0 && !adversary_.delegated(j);
-            fresh.sites.push_back(known_whole ? site : adversary_.explore(j, center().x, site, thorough, state.searches));
+            fresh.sites.push_back(known_whole ? site
+                                              : adversary_.explore(j, center().x, site, thorough, state.searches));
             worse = worse || fresh.sites[j].worst() > std::max(site.worst(), j > 0 ? 0.0 : -infinity) + allowed;
         }
         if (worse && verdict != Status::max_iter && verdict != Status::unbounded) {
@@ -221,8 +237,10 @@ private:
             explain_users_master(report);
         else
             master.explain(report, adversary_);
-        if (verdict == Status::converged) report.bound = std::min(report.terms[0].value, center().sites[0].worst() - report.accuracy);
-        const bool feasible = verdict == Status::converged || (!options_.master && master.violation(fresh) <= master.tolerance().violation);
+        if (verdict == Status::converged)
+            report.bound = std::min(report.terms[0].value, center().sites[0].worst() - report.accuracy);
+        const bool feasible = verdict == Status::converged ||
+                              (!options_.master && master.violation(fresh) <= master.tolerance().violation);
         const double violation = feasible ? 0.0 : report.violation();
         if (state.best.terms.empty() || improves(report, violation)) {
             state.best = std::move(report);
@@ -238,7 +256,8 @@ private:
             const Site& site = center().sites[j];
             Indices binding = problem_.terms[j].continuous() ? site.peaks : first_indices(site.size());
             std::erase_if(binding, [&](Index row) {
-                return site.values[row] < (j == 0 ? site.worst() : 0.0) - (100 * users_tolerance(j)) || site.find(site.points, row) != row;
+                return site.values[row] < (j == 0 ? site.worst() : 0.0) - (100 * users_tolerance(j)) ||
+                       site.find(site.points, row) != row;
             });
             report.terms[j].scenarios = take(site.points, binding);
             report.terms[j].weights = Vector::ones(count(binding)) / static_cast<double>(count(binding));
@@ -250,7 +269,10 @@ private:
         // Within the tolerance, a start that converged beats one that did not.
         const bool converged = report.status == Status::converged;
         const double value = state.best.terms[0].value;
-        const double slack = converged == (state.best.status == Status::converged) ? 0.0 : std::max(options_.tol * std::abs(value), converged ? report.accuracy : state.best.accuracy);
+        const double slack =
+            converged == (state.best.status == Status::converged)
+                ? 0.0
+                : std::max(options_.tol * std::abs(value), converged ? report.accuracy : state.best.accuracy);
         return report.terms[0].value < value + (converged ? slack : -slack);
     }
 
@@ -269,7 +291,8 @@ private:
             const double lower = problem_.bounds->lower()[i];
             const double width = problem_.bounds->upper()[i] - lower;
             const double spread = std::max(1.0, std::abs(x[i]));
-            x[i] = width <= 100 * spread ? lower + (width * state.draws.random.uniform()) : x[i] + (spread * state.draws.random.normal());
+            x[i] = width <= 100 * spread ? lower + (width * state.draws.random.uniform())
+                                         : x[i] + (spread * state.draws.random.normal());
         }
         projection_.project(span_of(x));
         state.master = {};

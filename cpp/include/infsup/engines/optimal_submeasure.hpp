@@ -52,9 +52,15 @@ public:
     };
 
     OptimalSubmeasure(SubmeasureProblem problem, Sample sampler, SubmeasureOptions<Step> options)
-        : problem_(std::move(problem)), sampler_(std::move(sampler)), options_(std::move(options)), size_(options_.information.rows()),
-          point_(1, problem_.coordinates), row_(size_ + 2), image_(size_) {
-        state = {options_.information, {}, Matrix::zero(size_ + 2, remembered), options_.level, 0, Draws(options_.seed)};
+        : problem_(std::move(problem)),
+          sampler_(std::move(sampler)),
+          options_(std::move(options)),
+          size_(options_.information.rows()),
+          point_(1, problem_.coordinates),
+          row_(size_ + 2),
+          image_(size_) {
+        state = {options_.information, {}, Matrix::zero(size_ + 2, remembered),
+                 options_.level,       0,  Draws(options_.seed)};
         if (rank_one()) refactor();
     }
 
@@ -103,13 +109,15 @@ private:
         if (!appraisal.valid()) throw std::domain_error("the information became singular; use a smaller moment_step");
         double factor = 1;
         if (criterion.kind != Criterion::Kind::smallest) factor = std::exp(-appraisal.objective);
-        if (criterion.kind == Criterion::Kind::power) factor *= std::pow(static_cast<double>(size_), -1 / criterion.power);
+        if (criterion.kind == Criterion::Kind::power)
+            factor *= std::pow(static_cast<double>(size_), -1 / criterion.power);
         return factor * (appraisal.transform() * features).squared_norm();
     }
 
     /// In proportion to the level, so that it suits any units.
     [[nodiscard]] double default_rho(double effective) const {
-        const double scale = problem_.criterion.of_moments() ? options_.level_scale : std::max(state.level, 1e-3 * options_.level_scale);
+        const double scale =
+            problem_.criterion.of_moments() ? options_.level_scale : std::max(state.level, 1e-3 * options_.level_scale);
         return scale * options_.share / problem_.mass / std::pow(effective, 0.8);
     }
 
@@ -120,7 +128,9 @@ private:
         else if (weight != 0)
             state.information.add_product(features, features.transpose(), alpha * weight);
         if (!rank_one()) return;
-        if (weight != 0) state.inverse.add_product(image_, image_.transpose(), -alpha * weight / (1 - alpha + (alpha * weight * image_.dot(features))));
+        if (weight != 0)
+            state.inverse.add_product(image_, image_.transpose(),
+                                      -alpha * weight / (1 - alpha + (alpha * weight * image_.dot(features))));
         state.inverse /= 1 - alpha;
     }
 

@@ -58,12 +58,15 @@ private:
             const Index size = indices_[j].size();
             for (Index step = 0; step < size; ++step) {
                 const Index row = forwards ? step : size - 1 - step;
-                for (Index side = 0; side < fresh_[j].cols(); ++side) std::swap(this->state.stale[j](static_cast<Index>(indices_[j][row]), side), fresh_[j](row, side));
+                for (Index side = 0; side < fresh_[j].cols(); ++side)
+                    std::swap(this->state.stale[j](static_cast<Index>(indices_[j][row]), side), fresh_[j](row, side));
             }
         }
     }
 
-    [[nodiscard]] double memory() { return std::max(1.0, static_cast<double>(this->state.x.size()) / static_cast<double>(this->draws_now())); }
+    [[nodiscard]] double memory() {
+        return std::max(1.0, static_cast<double>(this->state.x.size()) / static_cast<double>(this->draws_now()));
+    }
 
     /// From true gradients at the answer, weighted as the latest steps were. Unless the bound is `needed` to stop, that
     /// waits until it adds less than a tenth to the derivatives that the run has used.
@@ -90,7 +93,8 @@ private:
         }
         // A whole window knows the balance of objective and constraints better than the latest steps do.
         if (cut.constraint.weight > 0) {
-            const double factor = late.constraint.weight / late.objective.weight * cut.objective.weight / cut.constraint.weight;
+            const double factor =
+                late.constraint.weight / late.objective.weight * cut.objective.weight / cut.constraint.weight;
             cut.constraint.slope *= factor;
             cut.constraint.level *= factor;
         }

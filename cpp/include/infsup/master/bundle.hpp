@@ -37,13 +37,15 @@ public:
     Bundle(const Problem& problem, Adversary& adversary, Knowledge& known, Draws& draws, const Effort& effort)
         : problem_(problem), adversary_(adversary), known_(known), draws_(draws), effort_(effort) {}
 
-    /// Searches every term at x, each to `precision` in the objective's units or `constraint_precision` in weighted ones.
+    /// Searches every term at x, each to `precision` in the objective's units or `constraint_precision` in weighted
+    /// ones.
     Position explore(const Vector& x, double precision, double constraint_precision) {
         Position position{x, {}};
         for (Index j = 0; j < problem_.size(); ++j) {
             const TermScale& scale = known_.scales.terms[j];
             Effort effort = effort_;
-            effort.precision = {std::max(j == 0 ? precision : constraint_precision / scale.weight[0], 2 * scale.error(0)), 1e-3};
+            effort.precision = {
+                std::max(j == 0 ? precision : constraint_precision / scale.weight[0], 2 * scale.error(0)), 1e-3};
             position.sites.push_back(adversary_.explore(j, x, known_.center.sites[j], effort, draws_));
         }
         return position;
@@ -54,7 +56,8 @@ public:
         double most = 0;
         for (Index j = 1; j < problem_.size(); ++j) {
             const Vector& weight = known_.scales.terms[j].weight;
-            most = std::max(most, weight.size() > 1 ? at.sites[j].values.times(weight).max() : weight[0] * at.sites[j].worst());
+            most = std::max(
+                most, weight.size() > 1 ? at.sites[j].values.times(weight).max() : weight[0] * at.sites[j].worst());
         }
         return most;
     }
@@ -66,7 +69,8 @@ public:
             if (term.gradient) {
                 use_gradient(term, at.x, site);
             } else {
-                const Differences differences(term, *problem_.bounds, known_.scales.lengths, known_.scales.terms[j], known_.central);
+                const Differences differences(term, *problem_.bounds, known_.scales.lengths, known_.scales.terms[j],
+                                              known_.central);
                 if (differences.linearize(at.x, site, draws_.random) && term.continuous()) known_.followed[j] = 1;
             }
             if (known_.followed[j] != 0) follow_peaks(j, at.x, site);
@@ -86,7 +90,8 @@ public:
             const Site& site = center.sites[j];
             const TermScale& scale = known_.scales.terms[j];
             Cuts& cuts = known_.cuts[j];
-            const auto add = [&](bool cut, const Batch& points, const Matrix& gradients, const Vector& levels, const Vector& idle) {
+            const auto add = [&](bool cut, const Batch& points, const Matrix& gradients, const Vector& levels,
+                                 const Vector& idle) {
                 for (Index row = 0; row < levels.size(); ++row) {
                     const double weight = scale.weight[scale.entry(points, row)];
                     const Index at = count(model.sources);
@@ -98,7 +103,9 @@ public:
             };
             add(false, site.points, site.gradients, site.levels, site.idle);
             const double gradient_error = problem_.terms[j].gradient ? 1e-14 : 4 * std::sqrt(scale.precision());
-            add(true, cuts.points, cuts.gradients, cuts.levels(center.x, site, problem_.terms[j].indexed(), known_.scales.lengths, scale, gradient_error), cuts.idle);
+            add(true, cuts.points, cuts.gradients,
+                cuts.levels(center.x, site, problem_.terms[j].indexed(), known_.scales.lengths, scale, gradient_error),
+                cuts.idle);
             if (j == 0) model.objective_rows = count(model.sources);
         }
         model.walls = walls(center.x);
@@ -134,7 +141,8 @@ public:
             if (from < 0 || from >= here.levels.size()) continue;
             Index to = successor(j, from, trial);
             Bend bend = bend_between(j, step, here, from, there, to);
-            const bool leapt = adversary_.distance(j, here.points, from, there.points, to) > 1e4 * known_.scales.norm(step);
+            const bool leapt =
+                adversary_.distance(j, here.points, from, there.points, to) > 1e4 * known_.scales.norm(step);
             bend.smooth = bend.smooth && !leapt;
             if (!bend.smooth && !source.cut && problem_.terms[j].continuous() && known_.followed[j] == 0) {
                 // The peak vanished or jumped: fall back on the fixed scenario.
@@ -154,7 +162,8 @@ public:
     void age(const StepModel& model, const Proposal& proposal) {
         for (Index at = 0; at < count(model.sources); ++at) {
             const auto& source = model.sources[at];
-            double& idle = (source.cut ? known_.cuts[source.term].idle : known_.center.sites[source.term].idle)[source.row];
+            double& idle =
+                (source.cut ? known_.cuts[source.term].idle : known_.center.sites[source.term].idle)[source.row];
             idle = proposal.multipliers[at] > 0 ? 0 : idle + 1;
         }
         // The scenario of a cut in use is kept in sight, since its value shows whether the cut still holds.
@@ -178,14 +187,18 @@ public:
         for (Index at = 0; at < count(model.sources); ++at) {
             const auto& [j, row, cut, weight] = model.sources[at];
             if (cut || !among_kinks) continue;
-            if (proposal.multipliers[at] > 0 || !bend_between(j, step, known_.center.sites[j], row, trial.sites[j], row).smooth) worth[j].push_back(row);
+            if (proposal.multipliers[at] > 0 ||
+                !bend_between(j, step, known_.center.sites[j], row, trial.sites[j], row).smooth)
+                worth[j].push_back(row);
         }
         const double stride = known_.scales.norm(step);
         for (Index j = 0; j < problem_.size(); ++j) {
             Cuts& cuts = known_.cuts[j];
             if (among_kinks) add_cuts(j, known_.center, worth[j]);
             if (!among_kinks && cuts.size() > 0) cuts = {};
-            if (cuts.concavity.any()) cuts.keep_if([&](Index row) { return cuts.distance(row, trial.x, known_.scales.lengths) <= 10 * stride; });
+            if (cuts.concavity.any())
+                cuts.keep_if(
+                    [&](Index row) { return cuts.distance(row, trial.x, known_.scales.lengths) <= 10 * stride; });
             prune(j, trial.sites[j]);
         }
         known_.center = std::move(trial);
@@ -199,7 +212,9 @@ public:
             Indices rows;
             for (Index row = 0; row < site.levels.size(); ++row) {
                 const TermScale& scale = known_.scales.terms[j];
-                if (scale.weight[scale.entry(site.points, row)] * site.levels[row] > (j == 0 ? proposal.value : proposal.violation)) rows.push_back(row);
+                if (scale.weight[scale.entry(site.points, row)] * site.levels[row] >
+                    (j == 0 ? proposal.value : proposal.violation))
+                    rows.push_back(row);
             }
             add_cuts(j, trial, rows);
         }
@@ -216,7 +231,9 @@ public:
             if (fresh.empty() || problem_.terms[j].indexed()) continue;
             Peaks seen{take(trial.sites[j].points, fresh), {}};
             seen.values = problem_.terms[j].values(known_.center.x, seen.points);
-            const double level = j == 0 ? site.worst() + margin : std::max(site.worst(), 0.0) + (constraint_margin / known_.scales.terms[j].weight[0]);
+            const double level =
+                j == 0 ? site.worst() + margin
+                       : std::max(site.worst(), 0.0) + (constraint_margin / known_.scales.terms[j].weight[0]);
             if (seen.values.max() > level) {
                 missed = true;
                 site.peaks.push_back(site.size() + argmax(seen.values));
@@ -230,7 +247,8 @@ public:
     /// Drops cuts from further away than `radius`.
     void localize(double radius) {
         for (Cuts& cuts : known_.cuts) {
-            cuts.keep_if([&](Index row) { return cuts.distance(row, known_.center.x, known_.scales.lengths) <= radius; });
+            cuts.keep_if(
+                [&](Index row) { return cuts.distance(row, known_.center.x, known_.scales.lengths) <= radius; });
             cuts.concavity.fill(0);
         }
     }
@@ -250,7 +268,8 @@ private:
     }
 
     /// On a smooth function the change in value is close to the mean of what the two slopes give.
-    [[nodiscard]] Bend bend_between(Index j, const Vector& step, const Site& here, Index from, const Site& there, Index to) const {
+    [[nodiscard]] Bend bend_between(Index j, const Vector& step, const Site& here, Index from, const Site& there,
+                                    Index to) const {
         double before = 0;
         double after = 0;
         double sizes = 0;
@@ -266,8 +285,14 @@ private:
         // A level below its value comes from beside a kink.
         if (here.levels[from] != here.values[from] || there.levels[to] != there.values[to]) return {false, 0};
         const TermScale& scale = known_.scales.terms[j];
-        const double doubt = (8 * scale.error(scale.entry(here.points, from))) + (1e-3 * sizes);
-        return {std::abs(change - ((before + after) / 2)) <= (std::clamp(10 * stride, 0.02, 0.25) * std::abs(after - before)) + doubt, std::max(0.0, change - std::max(before, after))};
+        const Index entry = scale.entry(here.points, from);
+        const double slope_error =
+            4 * std::sqrt(scale.precision() * static_cast<double>(step.size())) * scale.variation[entry];
+        const double doubt = (8 * std::max(scale.error(entry), epsilon * std::abs(here.values[from]))) +
+                             (1e-3 * sizes) + (slope_error * stride);
+        return {std::abs(change - ((before + after) / 2)) <=
+                    (std::clamp(10 * stride, 0.02, 0.25) * std::abs(after - before)) + doubt,
+                std::max(0.0, change - std::max(before, after))};
     }
 
     static void use_gradient(const Term& term, const Vector& x, Site& site) {
@@ -275,7 +300,8 @@ private:
         site.levels = site.values;
         for (Index row = 0; row < site.size(); ++row) {
             if (!(site.values[row] > -infinity)) site.gradients.row(row).fill(0);
-            if (!site.gradients.row(row).all_finite()) term.refuse("the jac of " + term.name, site.gradients.row(row).sum(), x, site.points, row);
+            if (!site.gradients.row(row).all_finite())
+                term.refuse("the jac of " + term.name, site.gradients.row(row).sum(), x, site.points, row);
         }
     }
 
@@ -322,8 +348,10 @@ private:
         if (problem_.terms[j].indexed()) return;
         Vector merit = Vector::ramp(site.size(), 1e-9) - site.idle;
         for (Index row = 0; row < site.size(); ++row) {
-            const Index peak = problem_.terms[j].continuous() ? adversary_.representative(j, site, site.points, row) : row;
-            const bool copy = peak != row && site.values[row] <= site.values[peak] && adversary_.distance(j, site.points, row, site.points, peak) < 1e-5;
+            const Index peak =
+                problem_.terms[j].continuous() ? adversary_.representative(j, site, site.points, row) : row;
+            const bool copy = peak != row && site.values[row] <= site.values[peak] &&
+                              adversary_.distance(j, site.points, row, site.points, peak) < 1e-5;
             if (copy || !(site.values[row] > -infinity)) merit[row] = -infinity;
         }
         for (const Index peak : site.peaks) merit[peak] = infinity;

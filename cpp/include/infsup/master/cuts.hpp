@@ -48,8 +48,10 @@ struct Cuts {
         return (x - origins.row(row)).over(lengths).max_abs();
     }
 
-    /// The cuts' values at x. They are lowered by their own likely error, and by enough to stay below the site's values.
-    Vector levels(const Vector& x, const Site& site, bool indexed, const Vector& lengths, const TermScale& scale, double gradient_error) {
+    /// The cuts' values at x. They are lowered by their own likely error, and by enough to stay below the site's
+    /// values.
+    Vector levels(const Vector& x, const Site& site, bool indexed, const Vector& lengths, const TermScale& scale,
+                  double gradient_error) {
         Vector result(size());
         if (size() == 0) return result;
         if (concavity.size() == 0) concavity = Vector::zero(scale.weight.size());
@@ -63,7 +65,8 @@ struct Cuts {
             const Index own = indexed ? static_cast<Index>(points(row, 0)) : site.find(points, row);
             const double ceiling = own >= 0 && site.values[own] > -infinity ? site.values[own] : worst;
             const double excess = result[row] - ceiling;
-            const double doubt = (8 * scale.error(entry)) + (gradient_error * scale.variation[entry] * std::sqrt(squares[row]));
+            const double doubt =
+                (8 * scale.error(entry)) + (gradient_error * scale.variation[entry] * std::sqrt(squares[row]));
             // An overshoot that no plausible curvature explains is the fault of that cut alone.
             const bool plausible = excess < 30 * scale.variation[entry] * squares[row];
             if (excess > doubt && plausible) concavity[entry] = std::max(concavity[entry], 2 * excess / squares[row]);

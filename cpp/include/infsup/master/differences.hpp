@@ -11,8 +11,12 @@ namespace infsup {
 class Differences {
 public:
     Differences(const Term& term, const Set& bounds, const Vector& lengths, const TermScale& scale, bool central)
-        : term_(term), bounds_(bounds), scale_(scale), central_(central),
-          share_(central ? std::cbrt(scale.precision()) : std::sqrt(scale.precision())), steps_(share_ * lengths) {}
+        : term_(term),
+          bounds_(bounds),
+          scale_(scale),
+          central_(central),
+          share_(central ? std::cbrt(scale.precision()) : std::sqrt(scale.precision())),
+          steps_(share_ * lengths) {}
 
     /// Fills the site's linear models. Returns whether a peak sits on a kink that bends downwards.
     bool linearize(const Vector& x, Site& site, Random& random) const {
@@ -26,7 +30,8 @@ public:
             for (Index row = 0; row < site.size(); ++row)
                 if (mismatch[row] != 0) doubtful.push_back(row);
             Vector aside = x;
-            for (Index i = 0; i < x.size(); ++i) aside[i] += room_along(bounds_, x, i, distance * steps_[i] * random.symmetric());
+            for (Index i = 0; i < x.size(); ++i)
+                aside[i] += room_along(bounds_, x, i, distance * steps_[i] * random.symmetric());
             aside = clamped(bounds_, aside);
             Peaks there{take(site.points, doubtful), {}};
             there.values = term_.values_at_each(aside, there.points);
@@ -38,7 +43,9 @@ public:
                 if (left[i] != 0) continue;
                 site.gradients.row(row) = gradients.row(i);
                 site.levels[row] = there.values[i] + gradients.row(i).dot(x - aside);
-                concave = concave || (mismatch[row] < 0 && std::ranges::find(site.peaks, row) != site.peaks.end());
+                const double marked = 1e-3 * share_ * scale_.variation[scale_.entry(site.points, row)];
+                concave =
+                    concave || (mismatch[row] < -marked && std::ranges::find(site.peaks, row) != site.peaks.end());
                 site.levels[row] = std::min(site.levels[row], site.values[row]);
                 mismatch[row] = left[i];
             }
@@ -81,7 +88,8 @@ private:
         mismatch = changes.col(columns) - gradients * check;
         const Vector sizes = gradients.abs() * first.abs();
         for (Index row = 0; row < at.size(); ++row) {
-            const double bending = 30 * static_cast<double>(size) * share_ * share_ * scale_.variation[scale_.entry(at.points, row)];
+            const double bending =
+                30 * static_cast<double>(size) * share_ * share_ * scale_.variation[scale_.entry(at.points, row)];
             const double allowed = (1e-5 * sizes[row]) + bending + (16 * epsilon * std::abs(at.values[row]));
             if (!(std::abs(mismatch[row]) > allowed && std::isfinite(mismatch[row]))) mismatch[row] = 0;
         }

@@ -11,7 +11,9 @@ struct TermScale {
     Vector noise;      ///< as measured, beyond rounding
     Vector weight;     ///< makes violations of different constraints comparable
 
-    [[nodiscard]] Index entry(const Batch& points, Index row) const { return weight.size() > 1 ? static_cast<Index>(points(row, 0)) : 0; }
+    [[nodiscard]] Index entry(const Batch& points, Index row) const {
+        return weight.size() > 1 ? static_cast<Index>(points(row, 0)) : 0;
+    }
     [[nodiscard]] double error(Index entry) const { return std::max(epsilon * magnitude[entry], noise[entry]); }
 
     /// The error of a value as a share of its variation, which decides the steps of finite differences.
@@ -63,7 +65,8 @@ inline Vector clamped(const Set& bounds, const Vector& x) { return x.at_least(bo
 /// Measures the scales by probing the kept scenarios around one position.
 class Calibration {
 public:
-    Calibration(const Problem& problem, const Position& at, Scales& scales) : problem_(problem), at_(at), scales_(scales) {}
+    Calibration(const Problem& problem, const Position& at, Scales& scales)
+        : problem_(problem), at_(at), scales_(scales) {}
 
     /// Each length is tuned until moving by it changes some term by a fair share of that term's magnitude.
     void measure() {
@@ -100,10 +103,13 @@ public:
         bool noisier = false;
         for (Index j = 0; j < problem_.size(); ++j) {
             TermScale& term = scales_.terms[j];
-            const auto surprising = [&](const Vector& noise) { return (noise - 8 * term.noise.at_least(epsilon * term.magnitude)).max() > 0; };
+            const auto surprising = [&](const Vector& noise) {
+                return (noise - 8 * term.noise.at_least(epsilon * term.magnitude)).max() > 0;
+            };
             Vector noise = roughness(j, random);
             // A kink on one line looks like noise; on three lines in a row it is noise.
-            for (int again = 0; again < 2 && surprising(noise); ++again) noise = noise.at_most(2 * roughness(j, random));
+            for (int again = 0; again < 2 && surprising(noise); ++again)
+                noise = noise.at_most(2 * roughness(j, random));
             if (!surprising(noise)) continue;
             term.noise = term.noise.at_least(noise);
             noisier = true;
@@ -128,7 +134,8 @@ private:
         Vector most = Vector::zero(separate ? site.size() : 1);
         for (Index row = 0; row < site.size(); ++row) {
             double& own = most[separate ? row : 0];
-            if (site.values[row] > -infinity) own = std::isfinite(values[row]) ? std::max(own, std::abs(values[row])) : infinity;
+            if (site.values[row] > -infinity)
+                own = std::isfinite(values[row]) ? std::max(own, std::abs(values[row])) : infinity;
         }
         return most;
     }
@@ -136,14 +143,16 @@ private:
     void measure_magnitudes() {
         Vector nudged = at_.x;
         for (Index i = 0; i < nudged.size(); ++i)
-            nudged[i] += room_along(*problem_.bounds, at_.x, i, 0.01 * at_.x[i] * std::sin(1 + (2.4 * static_cast<double>(i))));
+            nudged[i] +=
+                room_along(*problem_.bounds, at_.x, i, 0.01 * at_.x[i] * std::sin(1 + (2.4 * static_cast<double>(i))));
         nudged = clamped(*problem_.bounds, nudged);
         for (Index j = 0; j < problem_.size(); ++j) {
             const Site& site = at_.sites[j];
             TermScale& term = scales_.terms[j];
             term.magnitude = largest_by_entry(j, site.values);
             if (nudged != at_.x) {
-                const Vector change = largest_by_entry(j, problem_.terms[j].values_at_each(nudged, site.points) - site.values);
+                const Vector change =
+                    largest_by_entry(j, problem_.terms[j].values_at_each(nudged, site.points) - site.values);
                 if (change.all_finite()) term.magnitude = term.magnitude.at_least(100 * change);
             }
             term.variation = term.noise = Vector::zero(term.magnitude.size());
@@ -162,7 +171,8 @@ private:
             }
             for (Index j = 0; j < problem_.size(); ++j) {
                 const Matrix values = problem_.terms[j].values_at_each(xs, at_.sites[j].points);
-                for (Index c = 0; c < xs.cols(); ++c) trials[open[first + c]].changes[j] = largest_by_entry(j, values.col(c) - at_.sites[j].values);
+                for (Index c = 0; c < xs.cols(); ++c)
+                    trials[open[first + c]].changes[j] = largest_by_entry(j, values.col(c) - at_.sites[j].values);
             }
         }
     }
@@ -180,10 +190,12 @@ private:
                 least = std::min(least, change / magnitude);
             }
         }
-        const bool unknown = most == 0 && std::ranges::any_of(trial.changes, [](const Vector& change) { return change.any(); });
+        const bool unknown =
+            most == 0 && std::ranges::any_of(trial.changes, [](const Vector& change) { return change.any(); });
         double& length = scales_.lengths[i];
         // Where nothing has much effect and the response bends upwards, the magnitude is mostly an added constant.
-        const bool overgrown = !responsive_ && trial.earlier_effect > 1e-11 && most > 3 * trial.earlier_effect * length / trial.earlier_length;
+        const bool overgrown = !responsive_ && trial.earlier_effect > 1e-11 &&
+                               most > 3 * trial.earlier_effect * length / trial.earlier_length;
         if (trial.direction > 0 && (overgrown || !(most > 3 * trial.earlier_effect && most < 1e6))) {
             length = trial.earlier_length;
             trial.changes = trial.earlier_changes;
@@ -199,7 +211,9 @@ private:
         trial.earlier_effect = most;
         trial.earlier_changes = trial.changes;
         if (too_long && trial.direction <= 0 && length > shortest) {
-            length = std::max(shortest, length * (most == infinity ? 0.1 : std::clamp(std::max(1 / std::sqrt(most), 1e-3 / least), 1e-3, 0.3)));
+            length = std::max(
+                shortest,
+                length * (most == infinity ? 0.1 : std::clamp(std::max(1 / std::sqrt(most), 1e-3 / least), 1e-3, 0.3)));
             trial.direction = -1;
         } else if (too_short && trial.direction >= 0 && length < width) {
             length = std::min(width, length * (most > 0 ? std::clamp(std::sqrt(0.1 / most), 10.0, 100.0) : 30.0));
@@ -211,11 +225,13 @@ private:
     Vector roughness(Index j, Random& random) const {
         const Site& site = at_.sites[j];
         Vector step(at_.x.size());
-        for (Index i = 0; i < step.size(); ++i) step[i] = room_along(*problem_.bounds, at_.x, i, 4e-5 * random.symmetric() * scales_.lengths[i]) / 5;
+        for (Index i = 0; i < step.size(); ++i)
+            step[i] = room_along(*problem_.bounds, at_.x, i, 4e-5 * random.symmetric() * scales_.lengths[i]) / 5;
         Vector noise;
         for (int widening = 0; widening < 3; ++widening, step *= 30) {
             Matrix xs(step.size(), 5);
-            for (Index c = 0; c < 5; ++c) xs.col(c) = clamped(*problem_.bounds, at_.x + static_cast<double>(c + 1) * step);
+            for (Index c = 0; c < 5; ++c)
+                xs.col(c) = clamped(*problem_.bounds, at_.x + static_cast<double>(c + 1) * step);
             if (widening > 0 && xs.col(4) != at_.x + 5 * step) break;
             const Matrix v = problem_.terms[j].values_at_each(xs, site.points);
             noise = largest_by_entry(j, (v.col(0) - 4 * v.col(1) + 6 * v.col(2) - 4 * v.col(3) + v.col(4)) / 8);

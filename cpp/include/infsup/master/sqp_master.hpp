@@ -35,7 +35,7 @@ struct MasterState {
     double first_magnitude = 0;
     Index calibrations = 0;
     Index rescues = 0;
-    Index surprises = 0;  ///< pokes that found a better point
+    Index surprises = 0;       ///< pokes that found a better point
     bool users_units = false;  ///< violations are no longer weighted
     double gap = infinity;
 
@@ -59,9 +59,15 @@ struct MasterState {
 /// The default master: steps while the model promises a gain, then tests the claim that there is none left.
 class SqpMaster {
 public:
-    SqpMaster(const Problem& problem, Adversary& adversary, MasterState& state, Draws& draws, const Effort& effort, double tol)
-        : problem_(problem), state_(state), known_(state.known), draws_(draws), tol_(tol),
-          bundle_(problem, adversary, state.known, draws, effort), stepper_(problem, bundle_, state.known, state.course) {}
+    SqpMaster(const Problem& problem, Adversary& adversary, MasterState& state, Draws& draws, const Effort& effort,
+              double tol)
+        : problem_(problem),
+          state_(state),
+          known_(state.known),
+          draws_(draws),
+          tol_(tol),
+          bundle_(problem, adversary, state.known, draws, effort),
+          stepper_(problem, bundle_, state.known, state.course) {}
 
     /// Needs a centre that has been searched.
     Status advance() {
@@ -77,11 +83,14 @@ public:
     }
 
     /// What `tol` promises.
-    [[nodiscard]] Margins tolerance() const { return {tol_ * std::max(std::abs(value()), floor_share * variation()), tol_ * violation_scale()}; }
+    [[nodiscard]] Margins tolerance() const {
+        return {tol_ * std::max(std::abs(value()), floor_share * variation()), tol_ * violation_scale()};
+    }
 
     /// What the steps aim at: far below the tolerance, and blind to a constant added to the objective.
     [[nodiscard]] Margins aim() const {
-        const double scale = variation() > 0 ? std::clamp(std::abs(value()), floor_share * variation(), variation()) : std::abs(value());
+        const double scale =
+            variation() > 0 ? std::clamp(std::abs(value()), floor_share * variation(), variation()) : std::abs(value());
         const Margins error = errors();
         return {std::max(1e-3 * tol_ * scale, 4 * (error.value + (state_.course.penalty * error.violation))),
                 std::max(1e-3 * tol_ * violation_scale(), 4 * error.violation)};
@@ -105,7 +114,8 @@ public:
     void explain(Report& report, const Adversary& adversary) {
         if (state_.calibrations == 0) return;
         const StepModel model = bundle_.model();
-        const Proposal proposal = model.solve({&state_.course.metric.matrix, 1, std::max(state_.course.radius, 1.0), bundle_.violation(known_.center), state_.course.restoring()});
+        const Proposal proposal = model.solve({&state_.course.metric.matrix, 1, std::max(state_.course.radius, 1.0),
+                                               bundle_.violation(known_.center), state_.course.restoring()});
         if (!proposal.found) return;
         const Indices active = positive_entries(proposal.multipliers);
         for (Index j = 0; j < problem_.size(); ++j) {
@@ -141,15 +151,19 @@ private:
         for (Index j = 1; j < problem_.size(); ++j) {
             const TermScale& scale = known_.scales.terms[j];
             for (Index e = 0; e < scale.weight.size(); ++e)
-                error.violation = std::max(error.violation, scale.weight[e] * std::max(scale.noise[e], epsilon * scale.variation[e]));
+                error.violation =
+                    std::max(error.violation, scale.weight[e] * std::max(scale.noise[e], epsilon * scale.variation[e]));
         }
         return error;
     }
 
     [[nodiscard]] bool runs_away() const {
         if (value() == -infinity) return true;
-        if (bundle_.violation(known_.center) > tolerance().violation * known_.scales.norm(known_.center.x) * known_.scales.lengths.over(state_.start_lengths).max_abs()) return false;
-        return (known_.center.x - state_.start).over(state_.start_lengths).max_abs() > 1e25 || value() < -1e100 * (1 + state_.first_magnitude);
+        if (bundle_.violation(known_.center) > tolerance().violation * known_.scales.norm(known_.center.x) *
+                                                   known_.scales.lengths.over(state_.start_lengths).max_abs())
+            return false;
+        return (known_.center.x - state_.start).over(state_.start_lengths).max_abs() > 1e25 ||
+               value() < -1e100 * (1 + state_.first_magnitude);
     }
 
     [[nodiscard]] bool worth_trying() const {
@@ -194,7 +208,8 @@ private:
         const bool probed = flat || !inquest.kinked;
         if (Calibration(problem_, known_.center, known_.scales).measure_noise(draws_.random)) return start_afresh();
         const bool feasible = violation <= tolerance().violation;
-        const bool promising = inquest.doubtful || !probed || state_.gap > std::max(threshold, stepper_.in_merit(tolerance()));
+        const bool promising =
+            inquest.doubtful || !probed || state_.gap > std::max(threshold, stepper_.in_merit(tolerance()));
         const bool unsettled = (promising && !certified) || (!feasible && !state_.course.restoring());
         if (unsettled && rescue(feasible)) return start_afresh();
         if (poke(threshold)) return ++state_.surprises > 5 + size() ? Status::stalled : Status::running;
@@ -206,31 +221,39 @@ private:
 
     /// The most that the linear models allow within a radius: for a convex problem, a bound on the true gain there.
     [[nodiscard]] double gain_within(const StepModel& model, double radius) const {
-        const Proposal linear = model.solve({nullptr, 1, radius, bundle_.violation(known_.center), state_.course.restoring()});
+        const Proposal linear =
+            model.solve({nullptr, 1, radius, bundle_.violation(known_.center), state_.course.restoring()});
         return linear.found ? stepper_.predicted(linear) : infinity;
     }
 
-    /// Noise beyond the tolerance forbids success, unless it is only the rounding of numbers as large as the first ones.
+    /// Noise beyond the tolerance forbids success, unless it is only the rounding of numbers as large as the first
+    /// ones.
     [[nodiscard]] bool too_noisy() const {
         const double noise = known_.scales.terms[0].noise[0];
-        return (4 * noise > tolerance().value && noise > 1e-14 * state_.first_magnitude) || errors().violation > tolerance().violation;
+        return (4 * noise > tolerance().value && noise > 1e-14 * state_.first_magnitude) ||
+               errors().violation > tolerance().violation;
     }
 
     [[nodiscard]] bool leans_on_far_cuts(const StepModel& model, const Proposal& proposal) const {
         return std::ranges::any_of(positive_entries(proposal.multipliers), [&](Index at) {
             const auto& source = model.sources[at];
-            return source.cut && known_.cuts[source.term].distance(source.row, known_.center.x, known_.scales.lengths) > near;
+            return source.cut &&
+                   known_.cuts[source.term].distance(source.row, known_.center.x, known_.scales.lengths) > near;
         });
     }
 
     /// Whether the scales were measured where the functions looked quite different.
     [[nodiscard]] bool scales_outdated() const {
-        if (state_.calibrations >= 12 || state_.users_units || known_.scales.norm(known_.center.x - state_.calibrated_at) < 1e-3) return false;
+        if (state_.calibrations >= 12 || state_.users_units ||
+            known_.scales.norm(known_.center.x - state_.calibrated_at) < 1e-3)
+            return false;
         // An objective that is zero on a slope has been resolved to its last digits already.
         const Site& top = known_.center.sites[0];
         const bool steep = top.gradients.row(argmax(top.levels)).abs().dot(known_.scales.lengths) > 0.1 * variation();
         const bool resolved = steep && std::abs(value()) < 1e-13 * variation();
-        if ((std::abs(value()) < floor_share * variation() && !resolved) || std::abs(value()) > 1e3 * known_.scales.terms[0].magnitude[0]) return true;
+        if ((std::abs(value()) < floor_share * variation() && !resolved) ||
+            std::abs(value()) > 1e3 * known_.scales.terms[0].magnitude[0])
+            return true;
         for (Index j = 1; j < problem_.size(); ++j) {
             const Site& site = known_.center.sites[j];
             const TermScale& scale = known_.scales.terms[j];
@@ -262,7 +285,9 @@ private:
         if (state_.course.restoring()) state_.course.restore_until = bundle_.violation(known_.center) / 2;
         state_.course.penalty = 0;
         state_.inquest = {};
-        return std::max(before.over(known_.scales.lengths).max(), known_.scales.lengths.over(before).max()) > 50 ? start_afresh() : Status::running;
+        return std::max(before.over(known_.scales.lengths).max(), known_.scales.lengths.over(before).max()) > 50
+                   ? start_afresh()
+                   : Status::running;
     }
 
     /// Forgets all that was learnt with the old derivatives.
@@ -280,7 +305,8 @@ private:
         if (++state_.rescues > 4) return false;
         if (!feasible && !state_.course.restoring()) state_.course.restore_until = tolerance().violation + epsilon;
         if (state_.rescues == 3)
-            for (Index j = 0; j < problem_.size(); ++j) known_.followed[j] = problem_.terms[j].continuous() && !known_.scales.terms[j].noise.any() ? 1 : 0;
+            for (Index j = 0; j < problem_.size(); ++j)
+                known_.followed[j] = problem_.terms[j].continuous() && !known_.scales.terms[j].noise.any() ? 1 : 0;
         known_.central = !state_.inquest.kinked || state_.rescues > 2;
         return true;
     }
@@ -291,7 +317,8 @@ private:
         Inquest& inquest = state_.inquest;
         Metric metric = state_.course.metric;
         if (inquest.probes % 2 == 1 || inquest.kinked) metric.reset(model.lengths, threshold / (near * near * near));
-        StepModel::Request request{&metric.matrix, 1, 1e-2, bundle_.violation(known_.center), state_.course.restoring()};
+        StepModel::Request request{&metric.matrix, 1, 1e-2, bundle_.violation(known_.center),
+                                   state_.course.restoring()};
         Proposal proposal;
         proposal.step = Vector::zero(size());
         model.predict(proposal);
@@ -299,7 +326,8 @@ private:
         for (int round = 0; round < 8; ++round) {
             proposal = model.solve(request);
             const double ratio = proposal.found ? (stepper_.predicted(proposal) - standing) / (2 * threshold) : 1.0;
-            if ((ratio > 0.7 && ratio < 8) || (ratio < 1 && known_.scales.norm(proposal.step) > 0.9 * request.radius)) break;
+            if ((ratio > 0.7 && ratio < 8) || (ratio < 1 && known_.scales.norm(proposal.step) > 0.9 * request.radius))
+                break;
             request.metric_factor *= std::clamp(ratio / 2, 1e-3, 1e3);
         }
         ++inquest.probes;
@@ -321,7 +349,8 @@ private:
     bool poke(double threshold) {
         std::vector<Vector> directions{Vector::zero(size()).map([&](double) { return draws_.random.symmetric(); })};
         for (Index i = 0; i < size() && count(directions) <= 10; ++i)
-            if (std::abs(known_.center.x[i] - state_.start[i]) < 1e-5 * known_.scales.lengths[i]) directions.emplace_back(Vector::unit(size(), i));
+            if (std::abs(known_.center.x[i] - state_.start[i]) < 1e-5 * known_.scales.lengths[i])
+                directions.emplace_back(Vector::unit(size(), i));
         const double to_beat = stepper_.merit(known_.center) - threshold;
         for (const Vector& direction : directions) {
             for (const double sign : {1e-2, -1e-2}) {
@@ -345,15 +374,18 @@ private:
     [[nodiscard]] double kept_merit(const Vector& step) const {
         Position there{clamped(*problem_.bounds, known_.center.x + step), std::vector<Site>(problem_.size())};
         problem_.bounds->retract(span_of(there.x));
-        for (Index j = 0; j < problem_.size(); ++j) there.sites[j].values = problem_.terms[j].values(there.x, known_.center.sites[j].points);
+        for (Index j = 0; j < problem_.size(); ++j)
+            there.sites[j].values = problem_.terms[j].values(there.x, known_.center.sites[j].points);
         return stepper_.merit(there);
     }
 
     /// The weighted violation is least here. Before saying so, make it least in the user's own units.
     Status confirm_infeasible() {
-        if (state_.users_units || (problem_.size() == 2 && known_.scales.terms[1].weight.size() == 1)) return Status::infeasible;
+        if (state_.users_units || (problem_.size() == 2 && known_.scales.terms[1].weight.size() == 1))
+            return Status::infeasible;
         double largest_violation = 0;
-        for (Index j = 1; j < problem_.size(); ++j) largest_violation = std::max(largest_violation, known_.center.sites[j].worst());
+        for (Index j = 1; j < problem_.size(); ++j)
+            largest_violation = std::max(largest_violation, known_.center.sites[j].worst());
         for (Index j = 1; j < problem_.size(); ++j) known_.scales.terms[j].weight.fill(1 / largest_violation);
         state_.users_units = true;
         state_.course.restore_until = 1e-300;
@@ -361,7 +393,8 @@ private:
     }
 
     /// One term's binding scenarios, with their multipliers as values. Rows next to a peak count for that peak.
-    [[nodiscard]] Peaks merge(Index j, const StepModel& model, const Proposal& proposal, const Indices& active, const Adversary& adversary) const {
+    [[nodiscard]] Peaks merge(Index j, const StepModel& model, const Proposal& proposal, const Indices& active,
+                              const Adversary& adversary) const {
         const Site& site = known_.center.sites[j];
         Site merged;
         merged.points.resize(0, site.points.cols());

@@ -36,7 +36,7 @@ struct StepModel {
         const Matrix* metric = nullptr;  ///< none: as good as a linear program
         double metric_factor = 1;
         double radius = 1;
-        double allowance = 0;     ///< the violation that the step may leave
+        double allowance = 0;    ///< the violation that the step may leave
         bool restoring = false;  ///< minimise the violation instead
     };
 
@@ -61,7 +61,8 @@ struct StepModel {
         Indices positions(levels.size(), -1);
         double unit = 0;
         for (Index row = first; row < levels.size(); ++row) {
-            if (!(levels[row] + reach[row] >= (row < last ? floor : request.allowance)) || !(levels[row] > -infinity)) continue;
+            if (!(levels[row] + reach[row] >= (row < last ? floor : request.allowance)) || !(levels[row] > -infinity))
+                continue;
             // A steep row far below would set too coarse a unit.
             if (row < last && reach[row] > 0) unit = std::max(unit, std::min(reach[row], 1e3 * (top - floor)));
             positions[row] = count(rows);
@@ -101,10 +102,15 @@ private:
     [[nodiscard]] Qp frame(const Request& request, const Vector& box, double& unit, Index rows) const {
         const Index size = lengths.size();
         const Index wall_count = walls.limits.size();
-        Qp qp{Matrix::zero(size + 1, size + 1), Vector::unit(size + 1, size), Matrix(size + 1, rows + wall_count),
-              Vector(rows + wall_count), Vector(size + 1), Vector(size + 1)};
+        Qp qp{Matrix::zero(size + 1, size + 1),
+              Vector::unit(size + 1, size),
+              Matrix(size + 1, rows + wall_count),
+              Vector(rows + wall_count),
+              Vector(size + 1),
+              Vector(size + 1)};
         View curvature = qp.hessian.block(0, 0, size, size);
-        if (request.metric != nullptr) curvature = request.metric_factor * request.metric->times(box).times(box.transpose());
+        if (request.metric != nullptr)
+            curvature = request.metric_factor * request.metric->times(box).times(box.transpose());
         unit = std::max(unit, 1e-9 * curvature.diagonal().max());
         if (!(unit > 1e-290)) unit = 1;
         curvature /= unit;

@@ -51,11 +51,17 @@ public:
     Stepper(const Problem& problem, Bundle& bundle, Knowledge& known, Course& course)
         : problem_(problem), bundle_(bundle), known_(known), course_(course) {}
 
-    [[nodiscard]] double merit(double value, double violation) const { return course_.restoring() ? violation : value + (course_.penalty * violation); }
+    [[nodiscard]] double merit(double value, double violation) const {
+        return course_.restoring() ? violation : value + (course_.penalty * violation);
+    }
     [[nodiscard]] double merit(const Position& at) const { return merit(at.sites[0].worst(), bundle_.violation(at)); }
-    [[nodiscard]] double predicted(const Proposal& proposal) const { return merit(known_.center) - merit(proposal.value, proposal.violation); }
+    [[nodiscard]] double predicted(const Proposal& proposal) const {
+        return merit(known_.center) - merit(proposal.value, proposal.violation);
+    }
     /// A margin in the units of the merit function.
-    [[nodiscard]] double in_merit(const Margins& margins) const { return course_.restoring() ? margins.violation : margins.value; }
+    [[nodiscard]] double in_merit(const Margins& margins) const {
+        return course_.restoring() ? margins.violation : margins.value;
+    }
 
     void reset_course() {
         const double height = course_.restoring() ? 1.0 : known_.scales.terms[0].variation[0];
@@ -82,7 +88,10 @@ public:
             proposal = model.solve(request);
         }
         if (!proposal.found) {
-            course_.metric.reset(known_.scales.lengths, 1e-3 * course_.metric.matrix.diagonal().times(known_.scales.lengths.times(known_.scales.lengths)).max_abs());
+            course_.metric.reset(known_.scales.lengths,
+                                 1e-3 * course_.metric.matrix.diagonal()
+                                            .times(known_.scales.lengths.times(known_.scales.lengths))
+                                            .max_abs());
             request.allowance = violation;
             proposal = model.solve(request);
         }
@@ -103,7 +112,8 @@ public:
         try {
             trial = visit(proposal.step, aim);
             gain = merit(known_.center) - merit(trial);
-            if (gain < 0.1 * expected && purpose != Purpose::polish) correct(model, proposal, aim, expected, trial, gain);
+            if (gain < 0.1 * expected && purpose != Purpose::polish)
+                correct(model, proposal, aim, expected, trial, gain);
             if (!probing && -gain > 100 * std::max(expected, steepness(model, proposal))) return back_off(length / 4);
             bundle_.linearize(trial);
         } catch (const NotFinite&) {
@@ -111,10 +121,13 @@ public:
         }
         const Comparison comparison = bundle_.compare(model, proposal, trial);
         course_.kinks = comparison.kinked > 0.01 ? 6 : std::max<Index>(course_.kinks - 1, 0);
-        if (comparison.kinked < 0.5 && length > 1e-7) course_.metric.update(trial.x - known_.center.x, comparison.gradient_change, known_.scales.lengths);
+        if (comparison.kinked < 0.5 && length > 1e-7)
+            course_.metric.update(trial.x - known_.center.x, comparison.gradient_change, known_.scales.lengths);
         // Within rounding of the merit function, a step may still mend a violation.
-        const bool mends = gain > -aim.value && !course_.restoring() && bundle_.violation(trial) < bundle_.violation(known_.center) / 2;
-        const bool accepted = (gain > 0 && gain >= 1e-3 * expected) || mends || (purpose == Purpose::polish && gain > -in_merit(aim));
+        const bool mends = gain > -aim.value && !course_.restoring() &&
+                           bundle_.violation(trial) < bundle_.violation(known_.center) / 2;
+        const bool accepted =
+            (gain > 0 && gain >= 1e-3 * expected) || mends || (purpose == Purpose::polish && gain > -in_merit(aim));
         if (accepted) {
             bundle_.move_to(std::move(trial), model, proposal, course_.kinks > 0);
             if (purpose != Purpose::polish) adapt_radius(length, gain / expected);
@@ -130,8 +143,10 @@ public:
         problem_.bounds->retract(span_of(x));
         const double pace = course_.pace < infinity ? 1e-7 * course_.pace : 0.0;
         const double weighted_pace = course_.restoring() ? pace : (course_.penalty > 0 ? pace / course_.penalty : 0.0);
-        const double constraint_aim = course_.penalty > 0 ? std::min(aim.violation, aim.value / course_.penalty) : aim.violation;
-        return bundle_.explore(x, std::max(aim.value / 8, course_.restoring() ? 0.0 : pace), std::max(constraint_aim / 8, weighted_pace));
+        const double constraint_aim =
+            course_.penalty > 0 ? std::min(aim.violation, aim.value / course_.penalty) : aim.violation;
+        return bundle_.explore(x, std::max(aim.value / 8, course_.restoring() ? 0.0 : pace),
+                               std::max(constraint_aim / 8, weighted_pace));
     }
 
     /// Searches and linearises at the centre again.
@@ -163,24 +178,32 @@ private:
         if (rows == model.levels.size()) return;
         const double slope = (model.normals.left_cols(rows).abs() * proposal.multipliers.head(rows)).dot(model.lengths);
         const double variation = known_.scales.terms[0].variation[0];
-        double needed = std::max({2 * proposal.multipliers.tail(model.levels.size() - rows).sum(), 0.1 * slope, variation > 0 ? 1e-6 * variation : 1.0});
+        double needed = std::max({2 * proposal.multipliers.tail(model.levels.size() - rows).sum(), 0.1 * slope,
+                                  variation > 0 ? 1e-6 * variation : 1.0});
         if (proposal.violation < 0.999 * violation)
-            needed = std::max(needed, 2 * (proposal.value - model.levels.head(rows).max()) / (violation - proposal.violation));
+            needed = std::max(needed,
+                              2 * (proposal.value - model.levels.head(rows).max()) / (violation - proposal.violation));
         course_.penalty = std::max(needed, std::sqrt(course_.penalty * needed));
     }
 
     /// A second-order correction: the same step, bent by the errors that the rows showed at the trial.
-    void correct(const StepModel& model, const Proposal& proposal, const Margins& aim, double expected, Position& trial, double& gain) {
+    void correct(const StepModel& model, const Proposal& proposal, const Margins& aim, double expected, Position& trial,
+                 double& gain) {
         if (count(positive_entries(proposal.multipliers)) < 2 && model.objective_rows == model.levels.size()) return;
         StepModel bent = model;
         const Vector step = trial.x - known_.center.x;
         for (Index at = 0; at < count(model.sources); ++at) {
             const auto& [j, row, cut, weight] = model.sources[at];
-            if (!cut && model.levels[at] > -infinity) bent.levels[at] = (weight * trial.sites[j].values[bundle_.successor(j, row, trial)]) - model.normals.col(at).dot(step);
+            if (!cut && model.levels[at] > -infinity)
+                bent.levels[at] = (weight * trial.sites[j].values[bundle_.successor(j, row, trial)]) -
+                                  model.normals.col(at).dot(step);
         }
         bent.likely = positive_entries(proposal.multipliers);
-        const Proposal second = bent.solve({&course_.metric.matrix, 1, course_.radius, proposal.violation, course_.restoring()});
-        if (!second.found || predicted(second) < 0.2 * expected || known_.scales.norm(second.step - step) > 0.5 * known_.scales.norm(step)) return;
+        const Proposal second =
+            bent.solve({&course_.metric.matrix, 1, course_.radius, proposal.violation, course_.restoring()});
+        if (!second.found || predicted(second) < 0.2 * expected ||
+            known_.scales.norm(second.step - step) > 0.5 * known_.scales.norm(step))
+            return;
         Position other = visit(second.step, aim);
         const double other_gain = merit(known_.center) - merit(other);
         if (other_gain <= std::max(gain, 0.0)) return;
@@ -190,7 +213,8 @@ private:
 
     void adapt_radius(double length, double ratio) {
         if (ratio > 0.5) course_.radius = std::min(std::max(course_.radius, 3 * length), 1e6);
-        if (ratio < 0.1 && course_.kinks == 0) course_.radius = std::min(course_.radius, std::max(length / 2, course_.radius / 10));
+        if (ratio < 0.1 && course_.kinks == 0)
+            course_.radius = std::min(course_.radius, std::max(length / 2, course_.radius / 10));
         // The gain was as good as linear, so the metric held the step back for nothing.
         if (ratio > 0.9 && course_.kinks > 0) course_.metric.matrix *= 0.3;
     }
@@ -204,15 +228,15 @@ private:
     void reject(Proposal& proposal, const Position& trial, const Margins& aim, const Failure& failure) {
         const auto [expected, gain, kinked, probing] = failure;
         const double length = known_.scales.norm(proposal.step);
-        if (bundle_.adopt_peaks(trial, std::max(aim.value, course_.restoring() ? infinity : 0.1 * expected), aim.violation)) {
+        if (bundle_.adopt_peaks(trial, std::max(aim.value, course_.restoring() ? infinity : 0.1 * expected),
+                                aim.violation)) {
             refresh(aim);
             return;
         }
         bundle_.learn_from(trial, proposal);
         if (probing) return;
-        const bool on_kink = std::ranges::any_of(trial.sites, [](const Site& site) {
-            return site.levels[argmax(site.values)] < site.worst();
-        });
+        const bool on_kink = std::ranges::any_of(
+            trial.sites, [](const Site& site) { return site.levels[argmax(site.values)] < site.worst(); });
         if (kinked) bundle_.model().predict(proposal);
         if (!kinked)
             course_.radius = std::min(course_.radius, (-gain > 3 * expected ? 0.3 : 0.5) * length);

@@ -16,8 +16,10 @@ struct IndexSampler {
         if (cumulative_at) cumulative = cumulative_at(iteration);
         for (Index i = 0; i < slots.size; ++i) {
             const double uniform = draws.random.uniform();
-            const Index index = cumulative.size() == 0 ? static_cast<Index>(uniform * static_cast<double>(size))
-                                                       : std::upper_bound(cumulative.begin(), cumulative.end(), uniform) - cumulative.begin();
+            const Index index =
+                cumulative.size() == 0
+                    ? static_cast<Index>(uniform * static_cast<double>(size))
+                    : std::upper_bound(cumulative.begin(), cumulative.end(), uniform) - cumulative.begin();
             slots.first[i] = static_cast<double>(std::min(index, size - 1));
         }
     }

@@ -35,11 +35,13 @@ struct Slots {
 };
 
 template <class T>
-concept Sampler = requires(T policy, Draws& draws, Index iteration, Slots slots) { policy.draw(draws, iteration, slots); };
+concept Sampler =
+    requires(T policy, Draws& draws, Index iteration, Slots slots) { policy.draw(draws, iteration, slots); };
 
 class UniformSampler {
 public:
-    explicit UniformSampler(std::shared_ptr<const Set> set) : set_(std::move(set)), box_(dynamic_cast<const Box*>(set_.get())), uniforms_(set_ ? set_->uniforms() : 0) {}
+    explicit UniformSampler(std::shared_ptr<const Set> set)
+        : set_(std::move(set)), box_(dynamic_cast<const Box*>(set_.get())), uniforms_(set_ ? set_->uniforms() : 0) {}
 
     void draw(Draws& draws, Index /*iteration*/, Slots slots) {
         if (box_ != nullptr) {
@@ -63,7 +65,8 @@ class QuasiSampler {
 public:
     explicit QuasiSampler(std::shared_ptr<const Set> set) : set_(std::move(set)), uniforms_(set_->uniforms()) {
         double ratio = 2;
-        for (int round = 0; round < 64; ++round) ratio = std::pow(1 + ratio, 1 / static_cast<double>(uniforms_.size() + 1));
+        for (int round = 0; round < 64; ++round)
+            ratio = std::pow(1 + ratio, 1 / static_cast<double>(uniforms_.size() + 1));
         double fraction = 1;
         for (Index j = 0; j < count(uniforms_); ++j) {
             fraction /= ratio;

@@ -33,7 +33,8 @@ struct PowerStep {
         const auto& c = series.coefficients;
         const auto u = static_cast<double>(iteration - anchor);
         const double square = u * u;
-        return ((c[0] + (c[1] * u)) + (square * (c[2] + (c[3] * u)))) + (square * square * ((c[4] + (c[5] * u)) + (square * (c[6] + (c[7] * u)))));
+        return ((c[0] + (c[1] * u)) + (square * (c[2] + (c[3] * u)))) +
+               (square * square * ((c[4] + (c[5] * u)) + (square * (c[6] + (c[7] * u)))));
     }
 
     struct Series {
@@ -42,7 +43,9 @@ struct PowerStep {
     } series{};
 
 private:
-    [[nodiscard]] double exactly(Index iteration) const { return scale / std::pow(static_cast<double>(iteration) + offset, power); }
+    [[nodiscard]] double exactly(Index iteration) const {
+        return scale / std::pow(static_cast<double>(iteration) + offset, power);
+    }
 
     void expand(Index anchor) {
         series.anchor = anchor;

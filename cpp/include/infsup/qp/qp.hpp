@@ -29,8 +29,19 @@ struct QpSolution {
 class DualActiveSet {
 public:
     DualActiveSet(const Qp& qp, Watch* watch)
-        : qp_(qp), watch_(watch), size_(qp.gradient.size()), rows_(qp.limits.size()), r_(size_, size_), duals_(size_), x_(size_),
-          rotated_(size_), shift_(size_), work_(size_), norms_(rows_), excess_(rows_), settled_(rows_ + (2 * size_), 0) {
+        : qp_(qp),
+          watch_(watch),
+          size_(qp.gradient.size()),
+          rows_(qp.limits.size()),
+          r_(size_, size_),
+          duals_(size_),
+          x_(size_),
+          rotated_(size_),
+          shift_(size_),
+          work_(size_),
+          norms_(rows_),
+          excess_(rows_),
+          settled_(rows_ + (2 * size_), 0) {
         for (Index row = 0; row < rows_; ++row) {
             norms_[row] = 0;
             for (Index i = 0; i < size_; ++i) norms_[row] += std::abs(qp.normals(i, row));

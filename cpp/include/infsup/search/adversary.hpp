@@ -31,7 +31,8 @@ struct Site {
     void keep(const Indices& rows) {
         Indices moved;
         for (const Index peak : peaks)
-            if (const auto at = std::ranges::lower_bound(rows, peak); at != rows.end() && *at == peak) moved.push_back(at - rows.begin());
+            if (const auto at = std::ranges::lower_bound(rows, peak); at != rows.end() && *at == peak)
+                moved.push_back(at - rows.begin());
         peaks = moved;
         const Indices modelled(rows.begin(), std::ranges::lower_bound(rows, levels.size()));
         gradients = take(gradients, modelled);
@@ -83,7 +84,8 @@ public:
         : problem_(problem), subproblem_(std::move(subproblem)) {
         for (Index j = 0; j < problem.size(); ++j) {
             Search::Draw own_law;
-            if (!has_uniform_law(samplers[j])) own_law = [sampler = &samplers[j]](Draws& draws, Slots slots) { sampler->draw(draws, 1, slots); };
+            if (!has_uniform_law(samplers[j]))
+                own_law = [sampler = &samplers[j]](Draws& draws, Slots slots) { sampler->draw(draws, 1, slots); };
             searches_.emplace_back();
             if (problem.terms[j].over) searches_.back().emplace(problem.terms[j].over, std::move(own_law));
         }
@@ -130,13 +132,15 @@ public:
         const Term& term = problem_.terms[j];
         if (term.indexed()) return static_cast<Index>(points(row, 0));
         if (!term.continuous()) return site.find(points, row);
-        return *std::ranges::min_element(site.peaks, {}, [&](Index peak) { return distance(j, site.points, peak, points, row); });
+        return *std::ranges::min_element(site.peaks, {},
+                                         [&](Index peak) { return distance(j, site.points, peak, points, row); });
     }
 
     /// In a box of width one.
     [[nodiscard]] double distance(Index j, const Batch& a, Index row_a, const Batch& b, Index row_b) const {
         const auto& search = searches_[j];
-        return search ? std::sqrt(squared_distance(a, row_a, b, row_b, search->inverse_widths())) : std::abs(a(row_a, 0) - b(row_b, 0));
+        return search ? std::sqrt(squared_distance(a, row_a, b, row_b, search->inverse_widths()))
+                      : std::abs(a(row_a, 0) - b(row_b, 0));
     }
 
     /// Whether the user's subproblem answers for this term.
@@ -144,7 +148,8 @@ public:
 
     static TermReport summarize(const Site& site) {
         const Index worst = argmax(site.values);
-        return {site.values[worst], site.points.row(worst), site.points.row(worst), Vector::ones(1), site.risk, site.profile};
+        return {site.values[worst], site.points.row(worst), site.points.row(worst), Vector::ones(1), site.risk,
+                site.profile};
     }
 
 private:
@@ -156,7 +161,9 @@ private:
         return samples.only(rows);
     }
 
-    [[nodiscard]] Index first_with_set() const { return std::ranges::find_if(searches_, [](const auto& s) { return s.has_value(); }) - searches_.begin(); }
+    [[nodiscard]] Index first_with_set() const {
+        return std::ranges::find_if(searches_, [](const auto& s) { return s.has_value(); }) - searches_.begin();
+    }
 
     Findings search(Index j, const Vector& x, const Site& from, const Effort& effort, Draws& draws) {
         const Term& term = problem_.terms[j];
@@ -167,7 +174,8 @@ private:
         append(points, Batch(subproblem_(x).transpose()));
         const Peaks all{points, height(points)};
         const Index best = all.values[from.size()] >= all.values.max() ? from.size() : argmax(all.values);
-        return {all.only(best == from.size() ? Indices{best} : Indices{best, from.size()}), all.only(first_indices(from.size())), 1.0};
+        return {all.only(best == from.size() ? Indices{best} : Indices{best, from.size()}),
+                all.only(first_indices(from.size())), 1.0};
     }
 
     const Problem& problem_;

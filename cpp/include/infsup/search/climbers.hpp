@@ -12,7 +12,9 @@ struct Climbers {
     Peaks peaks;
     Batch units = chart.units(peaks.points);
 
-    [[nodiscard]] double tolerance(Index climber) const { return precision.at(peaks.values[climber], peaks.values.max()); }
+    [[nodiscard]] double tolerance(Index climber) const {
+        return precision.at(peaks.values[climber], peaks.values.max());
+    }
 
     /// Evaluates the same number of `trials` for each of `who`. Discrete coordinates stay as they are.
     [[nodiscard]] Peaks evaluate(const Indices& who, const Batch& trials) const {
@@ -36,9 +38,11 @@ struct Climbers {
     /// Whether a higher climber stands within `radius`, on the same discrete coordinates.
     [[nodiscard]] bool shadowed(Index climber, double radius) const {
         for (Index other = 0; other < peaks.size(); ++other) {
-            const bool higher = peaks.values[other] > peaks.values[climber] || (peaks.values[other] == peaks.values[climber] && other < climber);
+            const bool higher = peaks.values[other] > peaks.values[climber] ||
+                                (peaks.values[other] == peaks.values[climber] && other < climber);
             double squares = 0;
-            for (Index c = 0; higher && c < units.cols(); ++c) squares += std::pow(units(other, c) - units(climber, c), 2);
+            for (Index c = 0; higher && c < units.cols(); ++c)
+                squares += std::pow(units(other, c) - units(climber, c), 2);
             if (higher && squares <= radius * radius && same_choices(climber, other)) return true;
         }
         return false;

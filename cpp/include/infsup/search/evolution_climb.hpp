@@ -10,7 +10,11 @@ namespace infsup {
 class EvolutionClimb {
 public:
     EvolutionClimb(Climbers& climbers, Random& random)
-        : climbers_(climbers), random_(random), size_(climbers.chart.freedom), population_(16 + (8 * size_)), weights_(population_ / 3) {
+        : climbers_(climbers),
+          random_(random),
+          size_(climbers.chart.freedom),
+          population_(16 + (8 * size_)),
+          weights_(population_ / 3) {
         for (Index i = 0; i < weights_.size(); ++i)
             weights_[i] = std::log(static_cast<double>(weights_.size()) + 0.5) - std::log(static_cast<double>(i + 1));
         weights_ /= weights_.sum();
@@ -22,7 +26,8 @@ public:
         for (const Index c : moving) seed(clouds[c], c, 0.02);
         for (Index generation = 0; generation < 600 + (150 * size_) && !moving.empty(); ++generation) {
             Batch trials(population_ * count(moving), size_);
-            for (Index i = 0; i < count(moving); ++i) trials.middle_rows(i * population_, population_) = scatter(clouds[moving[i]]);
+            for (Index i = 0; i < count(moving); ++i)
+                trials.middle_rows(i * population_, population_) = scatter(clouds[moving[i]]);
             Batch inside = trials;
             climbers_.chart.retract(inside);
             const Vector outside = (trials - inside).row_squared_norms();
@@ -72,13 +77,15 @@ private:
         Indices best = largest(values, weights_.size());
         const double spread = values[best.front()] - values[best.back()];
         // Without a charge for being outside, the mean would drift away over the flat landscape there.
-        if (outside.max() > 0 && spread < infinity) best = largest(values - outside * (spread / outside.max()), weights_.size());
+        if (outside.max() > 0 && spread < infinity)
+            best = largest(values - outside * (spread / outside.max()), weights_.size());
         const Matrix steps = take(cloud.steps, best);
         const auto size = static_cast<double>(size_);
         const double fading = (effective_ + 2) / (size + effective_ + 5);
         const double learning = std::min(0.5, 2 * (effective_ - 1) / (((size + 2) * (size + 2)) + effective_));
         cloud.mean += cloud.width * (steps.transpose() * weights_);
-        cloud.path = (1 - fading) * cloud.path + std::sqrt(fading * (2 - fading) * effective_) * (take(cloud.normals, best).transpose() * weights_);
+        cloud.path = (1 - fading) * cloud.path +
+                     std::sqrt(fading * (2 - fading) * effective_) * (take(cloud.normals, best).transpose() * weights_);
         cloud.covariance = (1 - learning) * cloud.covariance + learning * (steps.transpose() * steps.times(weights_));
         cloud.covariance.diagonal() *= 1 + 1e-14;
         if (auto factor = cholesky(cloud.covariance)) cloud.factor = std::move(*factor);

@@ -13,18 +13,23 @@ public:
     };
 
     /// `samples` are sorted. Those closer than `spacing` may differ by rounding alone.
-    LineClimb(const std::vector<Sample>& samples, double spacing, Precision precision, Index most) : precision_(precision) {
+    LineClimb(const std::vector<Sample>& samples, double spacing, Precision precision, Index most)
+        : precision_(precision) {
         const Index size = count(samples);
         for (Index i = 0; i < size; ++i) {
             if (i > 0 && samples[i].value <= samples[i - 1].value) continue;
             if (i + 1 < size && samples[i].value < samples[i + 1].value) continue;
             const Bracket bracket = around(samples, i, spacing);
-            if (bracket.left.value <= bracket.best.value && bracket.right.value <= bracket.best.value) brackets_.push_back(bracket);
-            else if (brackets_.empty() || bracket.best.value > top_) brackets_.push_back({bracket.best, bracket.best, bracket.best});
+            if (bracket.left.value <= bracket.best.value && bracket.right.value <= bracket.best.value)
+                brackets_.push_back(bracket);
+            else if (brackets_.empty() || bracket.best.value > top_)
+                brackets_.push_back({bracket.best, bracket.best, bracket.best});
             top_ = std::max(top_, bracket.best.value);
         }
         if (count(brackets_) <= most) return;
-        const auto hope = [](const Bracket& b) { return b.best.value + std::min(b.headroom(), b.best.value - std::min(b.left.value, b.right.value)); };
+        const auto hope = [](const Bracket& b) {
+            return b.best.value + std::min(b.headroom(), b.best.value - std::min(b.left.value, b.right.value));
+        };
         std::ranges::stable_sort(brackets_, [&](const Bracket& a, const Bracket& b) { return hope(a) > hope(b); });
         brackets_.resize(most);
     }
@@ -81,7 +86,8 @@ private:
             Index i = best;
             while (i + direction >= 0 && i + direction < count(samples)) {
                 i += direction;
-                if (std::abs(samples[i].at - summit.at) >= spacing || std::abs(summit.value - samples[i].value) > blur) break;
+                if (std::abs(samples[i].at - summit.at) >= spacing || std::abs(summit.value - samples[i].value) > blur)
+                    break;
             }
             return samples[i];
         };

@@ -11,8 +11,12 @@ namespace infsup {
 class NewtonClimb {
 public:
     explicit NewtonClimb(Climbers& climbers)
-        : climbers_(climbers), size_(climbers.chart.freedom), crossed_(size_ <= 40), reach_(climbers.peaks.size(), 0.25),
-          poor_(climbers.peaks.size(), 0), gain_(climbers.peaks.size(), 0) {
+        : climbers_(climbers),
+          size_(climbers.chart.freedom),
+          crossed_(size_ <= 40),
+          reach_(climbers.peaks.size(), 0.25),
+          poor_(climbers.peaks.size(), 0),
+          gain_(climbers.peaks.size(), 0) {
         stencil_ = Matrix::zero(1 + (2 * size_) + (crossed_ ? size_ * (size_ - 1) / 2 : 0), size_);
         for (Index i = 0, row = 1 + (2 * size_); i < size_; ++i) {
             stencil_(1 + (2 * i), i) = spacing;
@@ -47,7 +51,8 @@ private:
     Batch plan(Indices& moving) {
         const Index each = stencil_.rows();
         Batch trials(each * count(moving), size_);
-        for (Index i = 0; i < count(moving); ++i) trials.middle_rows(i * each, each) = stencil_ + inset * climbers_.units.row(moving[i]);
+        for (Index i = 0; i < count(moving); ++i)
+            trials.middle_rows(i * each, each) = stencil_ + inset * climbers_.units.row(moving[i]);
         const Vector values = climbers_.evaluate(moving, trials).values;
         Batch steps(count(moving), size_);
         Indices going;
@@ -86,7 +91,8 @@ private:
             if (walls.limits[row] <= 1e-12) touching.push_back(row);
         if (touching.empty()) return slope_;
         const Matrix normals = take(Matrix(walls.normals.transpose()), touching).transpose();
-        const QpSolution free = solve_qp({Matrix::identity(size_), -slope_, normals, Vector::zero(count(touching)), {}, {}});
+        const QpSolution free =
+            solve_qp({Matrix::identity(size_), -slope_, normals, Vector::zero(count(touching)), {}, {}});
         if (free.status != QpStatus::solved) return slope_;
         // Stiffness across a wall makes the model concave without changing it along the wall.
         const double stiffness = (30 * bend_.norm()) + slope_.norm();
@@ -114,7 +120,8 @@ private:
         solve();
         // Damp until the model is concave and, unless it was so already with a short step, the step is within reach.
         double damping = std::max(steepness / (4 * reach_[climber]), 1e-13 * bend_.norm());
-        for (bool fits = step.size() > 0 && step.norm() <= 4 * reach_[climber]; !fits && damping < infinity; damping *= 4) {
+        for (bool fits = step.size() > 0 && step.norm() <= 4 * reach_[climber]; !fits && damping < infinity;
+             damping *= 4) {
             bend_.diagonal() += damping;
             fits = solve();
         }
@@ -130,7 +137,8 @@ private:
     void advance(Indices& moving, const Batch& steps) {
         constexpr auto each = static_cast<Index>(lengths.size());
         Batch trials(each * count(moving), size_);
-        for (Index i = 0; i < trials.rows(); ++i) trials.row(i) = climbers_.units.row(moving[i / each]) + lengths[i % each] * steps.row(i / each);
+        for (Index i = 0; i < trials.rows(); ++i)
+            trials.row(i) = climbers_.units.row(moving[i / each]) + lengths[i % each] * steps.row(i / each);
         climbers_.chart.retract(trials);
         const Peaks found = climbers_.evaluate(moving, trials);
         Indices going;

@@ -47,7 +47,9 @@ inline double squared_distance(const Batch& a, Index i, const Batch& b, Index j,
 inline Peaks distinct(const Peaks& peaks, const Vector& inverse_widths, double radius, Index most) {
     Indices kept;
     for (const Index i : largest(peaks.values, peaks.size())) {
-        const auto near = [&](Index j) { return squared_distance(peaks.points, i, peaks.points, j, inverse_widths) <= radius * radius; };
+        const auto near = [&](Index j) {
+            return squared_distance(peaks.points, i, peaks.points, j, inverse_widths) <= radius * radius;
+        };
         if (count(kept) < most && std::ranges::none_of(kept, near)) kept.push_back(i);
     }
     return peaks.only(kept);
@@ -56,7 +58,8 @@ inline Peaks distinct(const Peaks& peaks, const Vector& inverse_widths, double r
 /// In two or three dimensions: the best sample of each grid cell that beats the best of all neighbouring cells.
 inline Indices grid_summits(const Batch& units, const Vector& values) {
     const Index dimension = units.cols();
-    const auto cells = std::max<Index>(2, std::lround(std::pow(static_cast<double>(units.rows()) / 3, 1 / static_cast<double>(dimension))));
+    const auto cells = std::max<Index>(
+        2, std::lround(std::pow(static_cast<double>(units.rows()) / 3, 1 / static_cast<double>(dimension))));
     const Index side = cells + 2;  // an empty border saves the bounds checks
     Indices cell(units.rows(), 0);
     Indices neighbours{0};
@@ -64,8 +67,10 @@ inline Indices grid_summits(const Batch& units, const Vector& values) {
     for (Index c = 0; c < dimension; ++c, total *= side) {
         const double low = units.col(c).min();
         const double scale = (static_cast<double>(cells) - 1e-6) / std::max(units.col(c).max() - low, 1e-300);
-        for (Index i = 0; i < units.rows(); ++i) cell[i] += total * (1 + static_cast<Index>((units(i, c) - low) * scale));
-        for (Index j = 0, known = count(neighbours); j < known; ++j) neighbours.insert(neighbours.end(), {neighbours[j] - total, neighbours[j] + total});
+        for (Index i = 0; i < units.rows(); ++i)
+            cell[i] += total * (1 + static_cast<Index>((units(i, c) - low) * scale));
+        for (Index j = 0, known = count(neighbours); j < known; ++j)
+            neighbours.insert(neighbours.end(), {neighbours[j] - total, neighbours[j] + total});
     }
     Indices best(total, -1);
     for (Index i = 0; i < units.rows(); ++i)

@@ -29,8 +29,11 @@ struct Findings {
     double risk = 0;
 };
 
-/// With 95% confidence, a region that `draws` independent or stratified draws all missed has less probability than this.
-inline double risk_after(Index draws) { return draws > 0 ? -std::expm1(std::log(0.05) / static_cast<double>(draws)) : 1.0; }
+/// With 95% confidence, a region that `draws` independent or stratified draws all missed has less probability than
+/// this.
+inline double risk_after(Index draws) {
+    return draws > 0 ? -std::expm1(std::log(0.05) / static_cast<double>(draws)) : 1.0;
+}
 
 /// The inner maximisation over one set: sample, pick distinct peaks, climb them all together.
 class Search {
@@ -39,12 +42,17 @@ public:
 
     /// Without `own_law`, points are drawn uniformly.
     explicit Search(std::shared_ptr<const Set> set, Draw own_law = {})
-        : set_(std::move(set)), chart_(set_->chart()), widths_(set_->inverse_widths()), uniform_(set_), own_law_(std::move(own_law)) {}
+        : set_(std::move(set)),
+          chart_(set_->chart()),
+          widths_(set_->inverse_widths()),
+          uniform_(set_),
+          own_law_(std::move(own_law)) {}
 
     [[nodiscard]] const Vector& inverse_widths() const { return widths_; }
 
     /// `known` points are evaluated along with the samples, and those in `follow` are climbed from.
-    Findings run(const Landscape& height, const Batch& known, const Indices& follow, const Effort& effort, Draws& draws) {
+    Findings run(const Landscape& height, const Batch& known, const Indices& follow, const Effort& effort,
+                 Draws& draws) {
         if (set_->finite()) return enumerate(height, known, effort);
         const bool line = chart_.freedom == 1 && chart_.choices.empty();
         Findings found;
@@ -56,10 +64,13 @@ public:
         if (!(own.precision.absolute > 0)) own.precision.absolute = 1e-13 * relief;
         // On a landscape that is flat to within the precision, every sample would pass for a peak.
         if (relief <= own.precision.absolute) own.peaks = own.starts = 2;
-        if (effort.climb) found.peaks = line ? climb_line(height, found.samples, own) : climb_space(height, found.samples, follow, own, draws.random);
+        if (effort.climb)
+            found.peaks = line ? climb_line(height, found.samples, own)
+                               : climb_space(height, found.samples, follow, own, draws.random);
         // Moving through a chart can cost the last digit, which must not lose the best sample.
         const Index best = argmax(found.samples.values);
-        if (found.peaks.size() == 0 || found.samples.values[best] > found.peaks.values.max()) found.peaks.add(found.samples.only({best}));
+        if (found.peaks.size() == 0 || found.samples.values[best] > found.peaks.values.max())
+            found.peaks.add(found.samples.only({best}));
         found.peaks = distinct(found.peaks, widths_, line ? 1e-9 : 1e-4, effort.peaks);
         return found;
     }
@@ -113,7 +124,9 @@ private:
         std::uint64_t word = 0;
         for (Index i = 0; i < size; ++i, word >>= 32U) {
             if (i % 2 == 0) word = random.word();
-            units[i] = ((static_cast<double>(i) + (static_cast<double>(static_cast<std::uint32_t>(word)) * 0x1p-32)) * cell) - 1;
+            units[i] =
+                ((static_cast<double>(i) + (static_cast<double>(static_cast<std::uint32_t>(word)) * 0x1p-32)) * cell) -
+                1;
         }
         return units;
     }
@@ -190,7 +203,8 @@ private:
         samples.swap(merged);
     }
 
-    Peaks climb_space(const Landscape& height, const Peaks& samples, const Indices& follow, const Effort& effort, Random& random) const {
+    Peaks climb_space(const Landscape& height, const Peaks& samples, const Indices& follow, const Effort& effort,
+                      Random& random) const {
         const bool gridded = chart_.choices.empty() && chart_.freedom >= 2 && chart_.freedom <= 3;
         Peaks starts = samples.only(gridded ? grid_summits(chart_.units(samples.points), samples.values)
                                             : isolated_summits(samples, widths_, effort.starts));
@@ -233,7 +247,8 @@ private:
             const Index size = std::min(table->size(), effort.final ? table->size() : effort.samples);
             Batch swapped = top.points.replicate(size, 1);
             const auto first = static_cast<Index>(random.word() % table->size());
-            for (Index i = 0; i < size; ++i) swapped.row(i).segment(offset, table->dimension()) = table->row((first + i) % table->size());
+            for (Index i = 0; i < size; ++i)
+                swapped.row(i).segment(offset, table->dimension()) = table->row((first + i) % table->size());
             append(points, swapped);
         }
         if (points.rows() == 0) return {};

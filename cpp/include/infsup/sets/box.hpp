@@ -25,21 +25,29 @@ public:
     }
 
     void draw(Random& random, double* points, Index size, Index stride) const {
+        Random local = random;  // so that it can stay in registers
         for (Index point = 0; point < size; ++point)
-            for (Index i = 0; i < dimension(); ++i) points[point + (i * stride)] = along(i, random.uniform());
+            for (Index i = 0; i < dimension(); ++i) points[point + (i * stride)] = along(i, local.uniform());
+        random = local;
     }
 
     void extend(Chart& chart, Index offset) const override {
         for (Index i = 0; i < dimension(); ++i) {
             const double half = (upper()[i] - lower()[i]) / 2;
             if (half > 0)
-                chart.add({Patch::Body::interval, offset + i, Vector::constant(1, lower()[i] + half),
-                           Matrix::constant(1, 1, half), Matrix::constant(1, 1, 1 / half), {}});
+                chart.add({Patch::Body::interval,
+                           offset + i,
+                           Vector::constant(1, lower()[i] + half),
+                           Matrix::constant(1, 1, half),
+                           Matrix::constant(1, 1, 1 / half),
+                           {}});
         }
     }
 
 private:
-    [[nodiscard]] double along(Index i, double share) const { return std::min(lower()[i] + (share * (upper()[i] - lower()[i])), upper()[i]); }
+    [[nodiscard]] double along(Index i, double share) const {
+        return std::min(lower()[i] + (share * (upper()[i] - lower()[i])), upper()[i]);
+    }
 };
 
 }  // namespace infsup

@@ -72,7 +72,8 @@ struct Chart {
                 View block = points.middle_cols(patch.offset, patch.size());
                 block = patch.origin.transpose();
                 block.add_product(units.middle_cols(patch.unit_offset, patch.freedom()), patch.basis.transpose());
-                block.clamp(lower.segment(patch.offset, patch.size()).transpose(), upper.segment(patch.offset, patch.size()).transpose());
+                block.clamp(lower.segment(patch.offset, patch.size()).transpose(),
+                            upper.segment(patch.offset, patch.size()).transpose());
             }
         }
     }
@@ -123,7 +124,8 @@ struct Chart {
                 walls.limits[row] = (1 - u.squared_norm()) / 2;
                 curved[row] = p;
             } else {
-                walls.normals.block(patch.unit_offset, row, patch.freedom(), patch.faces.rows()) = patch.faces.transpose();
+                walls.normals.block(patch.unit_offset, row, patch.freedom(), patch.faces.rows()) =
+                    patch.faces.transpose();
                 walls.limits.segment(row, patch.faces.rows()) -= patch.faces * u;
             }
             row += patch.body == Patch::Body::polytope ? patch.faces.rows() : 2;

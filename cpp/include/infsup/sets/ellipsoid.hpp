@@ -16,7 +16,8 @@ public:
     };
 
     explicit Ellipsoid(Geometry geometry)
-        : Set(geometry.center - square_roots(geometry.factor.row_squared_norms()), geometry.center + square_roots(geometry.factor.row_squared_norms())),
+        : Set(geometry.center - square_roots(geometry.factor.row_squared_norms()),
+              geometry.center + square_roots(geometry.factor.row_squared_norms())),
           shape_(std::move(geometry)) {}
 
     /// Newton's method on the secular equation, in the form that is nearly linear in the multiplier.

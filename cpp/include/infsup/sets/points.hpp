@@ -8,9 +8,11 @@ namespace infsup {
 class Points final : public Set {
 public:
     explicit Points(const View& rows)
-        : Set(extremes(rows, -1), extremes(rows, 1)), size_(rows.rows()),
+        : Set(extremes(rows, -1), extremes(rows, 1)),
+          size_(rows.rows()),
           block_(std::clamp<Index>(65536 / rows.cols(), 256, 8192)) {
-        for (Index first = 0; first < size_; first += block_) blocks_.emplace_back(rows.middle_rows(first, std::min(block_, size_ - first)));
+        for (Index first = 0; first < size_; first += block_)
+            blocks_.emplace_back(rows.middle_rows(first, std::min(block_, size_ - first)));
     }
 
     [[nodiscard]] bool finite() const override { return true; }

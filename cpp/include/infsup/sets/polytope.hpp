@@ -15,7 +15,11 @@ public:
 
     /// `units` are typical sizes of the coordinates. `patch` rounds the polytope; it is empty for an unbounded one.
     Polytope(const Matrix& a, Vector b, Vector lower, Vector upper, Vector units, Patch patch)
-        : Set(std::move(lower), std::move(upper)), normals_(a.transpose()), limits_(std::move(b)), units_(std::move(units)), patch_(std::move(patch)) {}
+        : Set(std::move(lower), std::move(upper)),
+          normals_(a.transpose()),
+          limits_(std::move(b)),
+          units_(std::move(units)),
+          patch_(std::move(patch)) {}
 
     void project(std::span<double> point) const override { move_inside(point, Vector::ones(dimension())); }
     void retract(std::span<double> point) const override { move_inside(point, units_); }
@@ -67,11 +71,13 @@ public:
 private:
     void move_inside(std::span<double> point, const Vector& units) const {
         bool inside = true;
-        for (Index row = 0; row < limits_.size() && inside; ++row) inside = normals_.col(row).dot(view(point)) <= limits_[row];
+        for (Index row = 0; row < limits_.size() && inside; ++row)
+            inside = normals_.col(row).dot(view(point)) <= limits_[row];
         if (inside) return;
-        const QpSolution nearest = solve_qp({Matrix::identity(dimension()), -view(point).over(units),
-                                             normals_.times(units), limits_, {}, {}});
-        if (nearest.status != QpStatus::solved) throw std::runtime_error("the projection on a Polytope failed: its rows are too close to dependent");
+        const QpSolution nearest =
+            solve_qp({Matrix::identity(dimension()), -view(point).over(units), normals_.times(units), limits_, {}, {}});
+        if (nearest.status != QpStatus::solved)
+            throw std::runtime_error("the projection on a Polytope failed: its rows are too close to dependent");
         view(point) = nearest.x.times(units).at_least(lower()).at_most(upper());
     }
 

@@ -29,7 +29,9 @@ public:
     }
 
     void linearize(std::span<const double> point, Index first, Halfspaces& walls) const override {
-        each([&](const Set& set, Index offset) { set.linearize(point.subspan(offset, set.dimension()), first + offset, walls); });
+        each([&](const Set& set, Index offset) {
+            set.linearize(point.subspan(offset, set.dimension()), first + offset, walls);
+        });
     }
 
     [[nodiscard]] Index uniforms() const override {

@@ -58,6 +58,8 @@ private:
 };
 
 inline std::span<double> span_of(Vector& vector) { return {vector.data(), static_cast<std::size_t>(vector.size())}; }
-inline std::span<const double> span_of(const Vector& vector) { return {vector.data(), static_cast<std::size_t>(vector.size())}; }
+inline std::span<const double> span_of(const Vector& vector) {
+    return {vector.data(), static_cast<std::size_t>(vector.size())};
+}
 
 }  // namespace infsup

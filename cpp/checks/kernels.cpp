@@ -1,0 +1,46 @@
+// Runs every kernel that this CPU offers. Under valgrind, which hides AVX-512, a wrong choice would die of SIGILL.
+#include <iostream>
+
+#include "infsup/core/random.hpp"
+#include "infsup/design/scorer.hpp"
+
+namespace {
+
+using namespace infsup;
+
+Vector outputs_of(const Kernels& set) {
+    constexpr Index rows = 2 * kernel_rows;
+    constexpr Index columns = 4;
+    Random random(1);
+    const Matrix block = Matrix::zero(rows, columns).map([&](double) { return random.symmetric(); });
+    const std::vector<float> floats(2 * rows, 0.25F);
+    Matrix out = Matrix::zero(rows, 10);
+    const auto column = [&](Index j) { return out.col(j).data(); };
+    const Products products = set.products(rows - 1, block.data(), block.col(1).data(), nullptr);
+    out(0, 0) = products.gradient_gradient;
+    out(1, 0) = products.gradient_x;
+    set.move({rows - 1, block.data(), block.col(1).data(), nullptr, block.col(2).data(), block.col(3).data(), false,
+              0.5, column(1), column(2), column(3)});
+    set.score({block.data(), rows, rows, columns, block.data(), false, 0, column(4)});
+    set.gather_doubles(reinterpret_cast<const char*>(block.data()), 2 * sizeof(double), rows - 1, 1, column(5));
+    set.gather_floats(reinterpret_cast<const char*>(floats.data()), sizeof(float), rows - 1, 1, column(6));
+    set.cross(block.data(), block.data(), rows, columns, column(7));
+    set.combine(block.data(), rows, columns, block.data(), column(8));
+    return out;
+}
+
+}  // namespace
+
+int main() try {
+    const Vector chosen = outputs_of(kernels());
+    double worst = 0;
+    for (const Kernels* const* each = available_kernels(); *each != nullptr; ++each) {
+        const double difference = (outputs_of(**each) - chosen).max_abs();
+        std::cout << (*each)->name << " differs from " << kernels().name << " by " << difference << '\n';
+        worst = std::max(worst, difference);
+    }
+    return worst < 1e-12 ? 0 : 1;
+} catch (const std::exception& error) {
+    std::cerr << error.what() << '\n';
+    return 1;
+}

@@ -3,7 +3,6 @@
 python bench/design.py [tall] [wide] [convex] [stream] [paper]
 """
 
-import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -11,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 import infsup
-from timing import describe_machine, heading, row, timed
+from timing import heading, row, run_parts, timed
 
 N = 1000
 
@@ -202,7 +201,4 @@ def paper() -> None:
 
 
 if __name__ == "__main__":
-    describe_machine()
-    for part in (tall, wide, convex, stream, paper):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
-            part()
+    run_parts(tall, wide, convex, stream, paper)

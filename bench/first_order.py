@@ -4,7 +4,6 @@ python bench/first_order.py [iterations] [growth] [reasons] [switchover]
 """
 
 import resource
-import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +13,7 @@ import numpy as np
 from scipy import optimize
 
 import infsup
-from timing import describe_machine, heading, row, timed
+from timing import heading, row, run_parts, timed
 
 SAMPLES, CIRCLE = 4, (0, 2 * np.pi)
 STEP, SLACK = infsup.PowerStep(0.5, 0.7), infsup.PowerStep(0.01, 0.3)
@@ -268,7 +267,4 @@ def switchover() -> None:
 
 
 if __name__ == "__main__":
-    describe_machine()
-    for part in (iterations, growth, reasons, switchover):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
-            part()
+    run_parts(iterations, growth, reasons, switchover)

@@ -20,13 +20,16 @@ from published import PUBLISHED
 from scipy_routes import best_of_starts, exchange, on_grid
 from timing import describe_machine, geometric_mean, heading, row, timed
 
+
+def decision_of(solve: Callable[..., infsup.Result], **options: Any) -> Callable[[], np.ndarray]:
+    return lambda: solve(rng=0, **options).x
+
+
 Route = Callable[[Case], Callable[[], np.ndarray]]
 ROUTES: dict[str, Route] = {
-    "NumPy": lambda case: lambda solve=case.solver(): solve(rng=0).x,
-    "compiled": lambda case: lambda solve=case.solver(infsup.compiled): solve(rng=0).x,
-    "reference": lambda case: (
-        lambda solve=case.solver(engine=infsup.reference.Decomposition): solve(rng=0, starts=1, max_time=10).x
-    ),
+    "NumPy": lambda case: decision_of(case.solver()),
+    "compiled": lambda case: decision_of(case.solver(infsup.compiled)),
+    "reference": lambda case: decision_of(case.solver(engine=infsup.reference.Decomposition), starts=1, max_time=10),
     "grid": lambda case: lambda: best_of_starts(on_grid, case),
     "exchange": lambda case: lambda: best_of_starts(exchange, case),
 }
@@ -51,12 +54,20 @@ def count_work(route: Route, case: Case) -> tuple[int, int]:
     return counts[0], counts[1]
 
 
-def measure(name: str, case: Case) -> tuple[float, bool]:
-    solve, start = ROUTES[name](case), time.perf_counter()
-    if name == "compiled":
-        solve()
-    compiling = f"{time.perf_counter() - start:.2f}" if name == "compiled" else ""
-    seconds, x = timed(solve)
+def measure(routes: list[str], case: Case) -> dict[str, tuple[float, bool]]:
+    """The routes take turns, so that a slow spell of the machine hits all alike."""
+    solves = {name: ROUTES[name](case) for name in routes}
+    first = {name: timed(solve, 0) for name, solve in solves.items()}
+    best = {name: seconds for name, (seconds, _) in first.items()}
+    for _ in range(6):
+        for name, solve in solves.items():
+            if best[name] < 0.5 or best[name] == first["compiled"][0]:
+                best[name] = min(best[name], timed(solve, 0.05)[0])
+    compiling = f"{first['compiled'][0] - best['compiled']:.1f}"
+    return {name: report(name, case, best[name], first[name][1], compiling * (name == "compiled")) for name in routes}
+
+
+def report(name: str, case: Case, seconds: float, x: np.ndarray, compiling: str) -> tuple[float, bool]:
     value, violation = case.judge(x)
     error = abs(value - case.optimum)
     right = bool(error <= 1e-7 * abs(case.optimum) + 1e-8 and violation <= 1e-7)
@@ -72,7 +83,7 @@ def main() -> None:
     routes = [name for name in ROUTES if not (brief and name == "reference")]
     describe_machine()
     heading("Each route", ["problem", "route", "ms", "calls", "points", "error", "violation", "right", "compiling, s"])
-    results = {case.name: {name: measure(name, case) for name in routes} for case in cases}
+    results = {case.name: measure(routes, case) for case in cases}
     heading(
         "Against the faster SciPy route that is right",
         ["problem", "SciPy, ms", "NumPy, ms", "times faster", "compiled, ms", "times faster"],

@@ -87,7 +87,8 @@ def trigonometric(rng: np.random.Generator) -> Planted:
 
 
 def _planted_peaks(rng: np.random.Generator) -> tuple[Function, Any, np.ndarray, np.ndarray]:
-    """A convex function of x whose maximum in y is zero at `best`, on several hills whose slopes in x average to zero."""
+    """A convex function of x whose maximum in y is zero at `best`, on several hills whose slopes in x average to
+    zero."""
     n, m = rng.integers(1, 8), rng.integers(1, 3)
     count = rng.integers(1, min(n + 1, 5) + 1)
     tops = (rng.permutation(6)[:count, None] + rng.uniform(0.3, 0.7, (count, m))) / 6

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -44,5 +45,14 @@ def describe_machine() -> None:
         else []
     )
     print(
-        f"{names[0] if names else platform.processor()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}"
+        f"{names[0] if names else platform.processor()}, {os.cpu_count()} cores, Python "
+        f"{platform.python_version()}, NumPy {np.__version__}"
     )
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Those named on the command line, or all."""
+    describe_machine()
+    for part in parts:
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()

@@ -105,9 +105,15 @@ class TestIterationsWorkedOutFromThePapers:
     def test_ermoliev_and_gaivoronski(self, library):
         # Draws 1, 0.5, 4. The kept 1 beats 0.5 at x = 0.5, and the last step is cut off by the bound.
         solver = library.StochasticMinimax(
-            lambda x, y: (x[0] - y) ** 2, [0], over=(0, 4), bounds=(0, 1), jac=lambda x, y: 2 * (x - y), step=PowerStep(0.25, 1),
-            samples=1, sampler=lambda rng, k, iteration: np.full(k, [1, 0.5, 4][iteration - 1]),
-        )  # fmt: skip
+            lambda x, y: (x[0] - y) ** 2,
+            [0],
+            over=(0, 4),
+            bounds=(0, 1),
+            jac=lambda x, y: 2 * (x - y),
+            step=PowerStep(0.25, 1),
+            samples=1,
+            sampler=lambda rng, k, iteration: np.full(k, [1, 0.5, 4][iteration - 1]),
+        )
         assert self.path(solver, 3) == [[0.5], [0.625], [1.0]]
 
     def test_godonoaga_and_balan(self, library):
@@ -259,7 +265,8 @@ def test_auto_goes_by_size():
 def test_every_kernel_gives_the_same_bits():
     program = (
         "import infsup, numpy as np; c = np.arange(77.0);"
-        "s = infsup.SwitchingMinimax(lambda x: abs(x - c).max(), 0 * c, jac=lambda x: x - c, bounds=np.c_[-c, c * c], rng=0);"
+        "s = infsup.SwitchingMinimax(lambda x: abs(x - c).max(), 0 * c, "
+        "jac=lambda x: x - c, bounds=np.c_[-c, c * c], rng=0);"
         "s.run(200); print(infsup._core.kernels(), s.x.tobytes().hex())"
     )
     names = _core.available_kernels()

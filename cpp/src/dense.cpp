@@ -103,6 +103,8 @@ Vector fold_rows(const View& a, double start, const Action& action) {
 View& View::operator=(const View& other) {
     if (cols_ == 1 && other.cols_ == 1 && rows_ == other.rows_ && down_ == 1 && other.down_ == 1)
         std::copy_n(other.data_, rows_, data_);
+    else if ((rows_ == 1 || cols_ == 1) && size() == other.size())
+        for (Index i = 0; i < size(); ++i) (*this)[i] = other[i];
     else
         pair_up(*this, other, [](double& left, double right) { left = right; });
     return *this;

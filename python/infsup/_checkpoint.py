@@ -6,6 +6,7 @@ import hashlib
 import json
 import os
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -81,11 +82,23 @@ def require_known_version(version: Any, source: str) -> None:
         )
 
 
-def require_same_problem(stored: Checkpoint, own: Checkpoint, source: str) -> None:
-    if stored.engine != own.engine:
-        raise ValueError(f"{source} belongs to a {stored.engine} run, not to a {own.engine} run")
-    if stored.layout != json.loads(json.dumps(own.layout)):
-        raise ValueError(f"{source} belongs to another problem: it has {stored.layout}, and this one {own.layout}")
-    theirs, ours = np.array(stored.fingerprint), np.array(own.fingerprint)
-    if theirs.shape != ours.shape or not np.allclose(theirs, ours, rtol=1e-9, atol=0, equal_nan=True):
+def require_same_layout(stored: Checkpoint, engine: str, layout: Any, source: str) -> None:
+    if stored.engine != engine:
+        raise ValueError(f"{source} belongs to a {stored.engine} run, not to a {engine} run")
+    if stored.layout != json.loads(json.dumps(layout)):
+        raise ValueError(f"{source} belongs to another problem: it has {stored.layout}, and this one {layout}")
+
+
+def require_same_fingerprint(stored: Checkpoint, fingerprint: list[float], source: str) -> None:
+    theirs, ours = np.array(stored.fingerprint), np.array(fingerprint)
+    if not (np.isclose(theirs, ours, rtol=1e-6, atol=0) | np.isnan(theirs) | np.isnan(ours)).all():
         raise ValueError(f"{source} belongs to another problem: its sets, limits or function values differ")
+
+
+def repeatable(evaluate: Callable[[], float]) -> float:
+    """A value for a fingerprint, or NaN, which matches anything. A noisy or broken function must not block a save."""
+    try:
+        value = evaluate()
+        return value if value == evaluate() else np.nan
+    except Exception:
+        return np.nan

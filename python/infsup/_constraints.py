@@ -99,7 +99,8 @@ def constraint_terms(constraint: Any, position: int, x0: Array) -> list[Term]:
         ]
     else:
         raise TypeError(
-            f"{name} must be a ForAll, a LinearConstraint, a NonlinearConstraint or a dictionary, not {constraint!r:.80}"
+            f"{name} must be a ForAll, a LinearConstraint, a "
+            f"NonlinearConstraint or a dictionary, not {constraint!r:.80}"
         )
     for term in terms:
         term.constraint = position

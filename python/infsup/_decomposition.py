@@ -34,7 +34,8 @@ class Decomposition(MinimaxSolver):
         ``subproblem(x)`` returns a worst y of the first set, in place of the search in each round. The final search
         still checks it.
     sampler
-        ``"uniform"``, ``"quasi"``, a frozen `scipy.stats` distribution, or a function ``(rng, k)`` that returns a batch.
+        ``"uniform"``, ``"quasi"``, a frozen `scipy.stats` distribution, or a function ``(rng, k)`` that returns a
+        batch.
     samples
         Points drawn by each round's search: 256, or more for many variables. The final search draws 16 times as many.
     """
@@ -76,6 +77,10 @@ class Decomposition(MinimaxSolver):
                 f"x0 has {n:,} variables, above the limit of {MOST_VARIABLES:,} for the decomposition's dense master. "
                 'Use method="stochastic" or "switching", or pass your own master.'
             )
+        if arguments["master"] is None:
+            entries = n * sum(len(term.sides) for term in self._problem.terms)
+            advice = "State the many entries as one function over Points, of which only the worst are kept."
+            whole_number(entries, "The number of variables times that of vector entries", most=10**7, advice=advice)
         sampled = [
             term.over.dimension for term in self._problem.terms if term.over and not isinstance(term.over, Points)
         ]

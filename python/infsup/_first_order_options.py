@@ -44,7 +44,8 @@ def refusal(method: str, problem: Problem) -> str | None:
             if term.over
         ):
             return (
-                f'{term.function.name} is an equality, which method "{method}" cannot take. Use method="decomposition", '
+                f'{term.function.name} is an equality, which method "{method}" '
+                'cannot take. Use method="decomposition", '
                 "or state a linear equality in bounds, as a Simplex or a Polytope."
             )
     if method == "stochastic" and constraints:
@@ -67,7 +68,7 @@ def _cumulative_law(probabilities: Any, n: int) -> Array | Callable[[int], Array
                 f"{name} must all stay above a positive floor (1e-12 of the largest), or a derivative is never "
                 f"refreshed; entry {vector.argmin()} is {vector.min()}"
             )
-        return np.cumsum(vector) / vector.sum()
+        return np.asarray(np.cumsum(vector) / vector.sum())
 
     if callable(probabilities):
         return lambda k: accumulate(probabilities(k), f"probabilities({k})")

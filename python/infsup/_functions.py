@@ -127,6 +127,7 @@ class Oracles:
             if self.vectorized is None and over and calling == _POINTWISE:
                 probed = oracle
                 oracle.probe(over._native, bounds._native if bounds else None, x, 3)
+        self.watch.evaluations += function.first_call is not None
         if not self.remember:
             return oracle, probed
         cache = _core.CachingOracle(oracle)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 import time
 from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
+from infsup._checkpoint import repeatable
+from infsup._constraints import Term
 from infsup._checks import LARGEST_COUNT, Array
 from infsup._functions import Oracles
 from infsup._problem import NativeProblem, Problem
@@ -106,29 +109,27 @@ class MinimaxSolver(Solver[Result]):
         self._drive(iterations, seconds, go_on)
         return self._make_result()
 
-    def _identity(self) -> tuple[Any, list[float]]:
+    def _layout(self) -> dict[str, Any]:
         problem = self._problem
-        shapes = [
-            [type(term.over).__name__, term.over.dimension if term.over else 0, len(term.sides)]
-            for term in problem.terms
-        ]
-        layout = {"variables": len(problem.x0), "bounds": type(problem.bounds).__name__, "terms": shapes}
-        if not hasattr(self, "_fingerprint"):
-            self._fingerprint = _fingerprint(problem)
-        return layout, self._fingerprint
+        shapes = [[type(term.over).__name__, term.over.dimension if term.over else 0, len(term.sides)] for term in problem.terms]
+        return {"variables": len(problem.x0), "bounds": type(problem.bounds).__name__, "terms": shapes}
+
+    def _test_point(self) -> list[list[float]]:
+        problem = self._problem
+        # Near x0 but not at it, since zeros hide differences.
+        nudge = 0.01 * (2 + np.cos(np.arange(len(problem.x0)))) * np.where(problem.x0 == 0, 1, problem.x0)
+        scenarios = [term.over._native.sample(0, 1, False)[0].tolist() if term.over else [] for term in problem.terms]
+        return [problem.bounds._native.project(problem.x0 + nudge).tolist(), *scenarios]
+
+    def _fingerprint(self, point: list[list[float]]) -> list[float]:
+        problem = self._problem
+        x, numbers = problem.bounds._native.project(np.array(point[0])), [problem.bounds._checksum()]
+        for term, y in zip(problem.terms, point[1:], strict=True):
+            scenario = [term.over._as_point(term.over._native.project(np.array(y)))] if term.over else []
+            value = repeatable(functools.partial(_total, term, x, scenario))
+            numbers += [value, term.over._checksum() if term.over else 0, sum(sign + offset for _, sign, offset in term.sides)]
+        return numbers
 
 
-def _fingerprint(problem: Problem) -> list[float]:
-    """The sets, the limits, and each function's value at one generic point. A function that is not repeatable there
-    or raises is left out, as NaN."""
-    x = problem.bounds._native.project(problem.x0 + 0.01 * np.cos(np.arange(len(problem.x0))) * np.abs(problem.x0))
-    numbers = [float(np.arctan(side).sum()) for side in (problem.bounds._native.lower, problem.bounds._native.upper)]
-    for term in problem.terms:
-        y = [term.over._as_point(term.over._native.sample(0, 1, False)[0])] if term.over else []
-        first, second = (float(np.sum(term.function.at_point(term.outputs, x.copy(), *np.copy(y)))) for _ in range(2))
-        numbers += [
-            first if first == second else np.nan,
-            float(np.sum(y)),
-            sum(sign + offset for _, sign, offset in term.sides),
-        ]
-    return numbers
+def _total(term: Term, x: Array, scenario: list[Any]) -> float:
+    return float(np.sum(term.function.at_point(term.outputs, x.copy(), *np.copy(scenario))))

@@ -15,8 +15,12 @@ from infsup._results import ConstraintResult, History, Result, Status
 MESSAGES = {
     Status.converged: "Converged, and a fresh search found no worse scenario.",
     Status.max_iter: "The iteration limit was reached. Raise max_iter or tol, or call run() again.",
-    Status.max_time: "The time limit was reached; this is the best decision so far. Raise max_time, or call run() again.",
-    Status.max_evals: "The budget of evaluations ran out; this is the best decision so far. Raise max_evals, or lower samples.",
+    Status.max_time: (
+        "The time limit was reached; this is the best decision so far. Raise max_time, or call run() again."
+    ),
+    Status.max_evals: (
+        "The budget of evaluations ran out; this is the best decision so far. Raise max_evals, or lower samples."
+    ),
     Status.stopped: "The run was stopped; this is the best decision so far. Call run() to go on.",
     Status.stalled: (
         "No further progress was possible, at an accuracy of about {accuracy:.1e}. The functions may be noisy, of low "
@@ -26,7 +30,9 @@ MESSAGES = {
         "No feasible decision was found; x has the least violation, {maxcv:.3g}. Relax the constraints or, if they are "
         "not convex in x, try another x0 or more starts."
     ),
-    Status.unbounded: "The objective improves without limit. Add bounds, or look for a missing constraint or a wrong sign.",
+    Status.unbounded: (
+        "The objective improves without limit. Add bounds, or look for a missing constraint or a wrong sign."
+    ),
 }
 
 

@@ -54,9 +54,13 @@ class Set:
             raise ValueError(f"{name} must have {self.dimension} coordinate(s), but has {len(vector)}")
         return vector
 
+    def _checksum(self) -> float:
+        parts = [part._checksum() if isinstance(part, Set) else np.arcsinh(np.clip(part, -1e300, 1e300)).sum() for part in self._arguments]
+        return float(np.cos(np.arange(len(parts))) @ parts)
+
     def _contains(self, rows: Array) -> Any:
         lower, upper = self._native.lower, self._native.upper
-        inside = ((rows >= lower) & (rows <= upper)).all(axis=1)
+        inside: Any = ((rows >= lower) & (rows <= upper)).all(axis=1)
         for i in () if isinstance(self, Box) else np.flatnonzero(inside):
             inside[i] = (np.abs(self._native.project(rows[i]) - rows[i]) <= 1e-12 * (upper - lower)).all()
         return inside

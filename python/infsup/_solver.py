@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import os
 import threading
@@ -82,8 +83,15 @@ class Solver(Generic[ResultT]):
     def _make_result(self) -> ResultT:
         raise NotImplementedError
 
-    def _identity(self) -> tuple[Any, list[float]]:
-        """The problem's layout and fingerprint, by which a checkpoint is known to belong here."""
+    def _layout(self) -> dict[str, Any]:
+        """What must be equal in a checkpoint's problem."""
+        raise NotImplementedError
+
+    def _test_point(self) -> list[list[float]]:
+        raise NotImplementedError
+
+    def _fingerprint(self, point: list[list[float]]) -> list[float]:
+        """Numbers that tell this problem from others of its layout, with the functions evaluated at `point`."""
         raise NotImplementedError
 
     def _iterate(self) -> Array | None:
@@ -153,19 +161,24 @@ class Solver(Generic[ResultT]):
             self._exclusive.paused = False
         return True
 
-    def _checkpoint(self, state: dict[str, Array]) -> Checkpoint:
-        return Checkpoint(self._name, *self._identity(), {"status": str(self._status)}, state)
+    @functools.cached_property
+    def _identity(self) -> tuple[list[list[float]], list[float]]:
+        point = self._test_point()
+        return point, self._fingerprint(point)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run's state to `path`, atomically. The functions and options are not part of it."""
         with self._exclusive:
-            _checkpoint.write(path, self._checkpoint(self._engine.snapshot()))
+            point, fingerprint = self._identity
+            notes = {"status": str(self._status), "point": point}
+            _checkpoint.write(path, Checkpoint(self._name, self._layout(), fingerprint, notes, self._engine.snapshot()))
 
     def restore(self, path: str | os.PathLike[str]) -> Self:
         """Go on from a saved run of the same problem. A file that is refused leaves the solver as it was."""
         with self._exclusive:
             stored, source = _checkpoint.read(path), os.fspath(path)
-            _checkpoint.require_same_problem(stored, self._checkpoint({}), source)
+            _checkpoint.require_same_layout(stored, self._name, self._layout(), source)
+            _checkpoint.require_same_fingerprint(stored, self._fingerprint(stored.notes["point"]), source)
             self._load(stored.state, stored.notes["status"], source)
         return self
 

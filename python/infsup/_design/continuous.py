@@ -47,7 +47,7 @@ class OnSet:
         )
 
     def with_intercept(self, values: Array) -> Array:
-        return np.c_[np.ones((len(values), int(self.model.intercept))), values]
+        return np.hstack([np.ones((len(values), int(self.model.intercept))), values])
 
     def whiten(self, values: Array) -> Array:
         return (self.whitening @ (self.with_intercept(values) - self.shift).T).T

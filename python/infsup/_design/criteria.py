@@ -71,7 +71,8 @@ class Criterion:
         named = isinstance(given, str) and given in ("D", "A", "I", "E")
         if not named and not isinstance(given, PhiCriterion | LinearCriterion | MomentCriterion):
             raise ValueError(
-                f'criterion must be "D", "A", "I", "E", a PhiCriterion, a LinearCriterion or a MomentCriterion, not {given!r:.80}'
+                'criterion must be "D", "A", "I", "E", a PhiCriterion, a '
+                f"LinearCriterion or a MomentCriterion, not {given!r:.80}"
             )
         if isinstance(given, LinearCriterion) and len(given.L) != size:
             raise ValueError(f"criterion: L is {len(given.L)} by {len(given.L)}, but there are {size} features")

@@ -21,12 +21,13 @@ class Frame:
         centred = self.centre(values)
         units = np.abs(centred).max(axis=0, initial=0)
         units[units == 0] = 1
-        triangle = np.linalg.qr(np.r_[centred / units, np.zeros((size, size))], mode="r")
+        triangle = _triangle(centred / units)
         sizes = np.linalg.norm(triangle, axis=0) + np.sqrt(len(values)) * np.abs(shift) / units
         noise = np.r_[[1e-15] * intercept, roundoff] * sizes
-        kept, relations = list(range(size)), []
+        kept = list(range(size))
+        relations: list[Array] = []
         while True:
-            inverse = _inverse_of_triangle(np.linalg.qr(triangle[:, kept], mode="r") if relations else triangle)
+            inverse = _inverse_of_triangle(_triangle(triangle[:, kept]) if relations else triangle)
             # Column j of the inverse is the relation that makes column j smallest, over what is left of that column.
             with np.errstate(over="ignore", invalid="ignore"):
                 doubts = np.maximum(noise[kept], 1e-17) @ np.abs(inverse)
@@ -60,9 +61,7 @@ class Frame:
 
     def scoring(self, transform: Array) -> Scoring:
         """For a transform of centred rows. Its triangular form gives the same scores in half the operations."""
-        size = len(self.shift)
-        triangle = np.linalg.qr(np.r_[transform[:, ::-1], np.zeros((size, size))], mode="r")
-        return Scoring(self.intercept, self.shift, triangle[::-1, ::-1])
+        return Scoring(self.intercept, self.shift, _triangle(transform[:, ::-1])[::-1, ::-1])
 
     def _dependence(self, names: list[str]) -> str:
         dropped = [name for j, name in enumerate(["1"] * self.intercept + names) if j not in self.kept]
@@ -80,7 +79,12 @@ class Frame:
             warn(f"{self._dependence(names)} The value and the information refer to the other columns.")
 
 
+def _triangle(rows: Array) -> Array:
+    """The square R of a QR factorisation, however few rows there are."""
+    return np.asarray(np.linalg.qr(np.vstack([rows, np.zeros((rows.shape[1],) * 2)]), mode="r"))
+
+
 def _inverse_of_triangle(triangle: Array) -> Array:
     safe = triangle.copy()
     np.fill_diagonal(safe, np.where(np.abs(np.diag(triangle)) < 1e-18, 1e-18, np.diag(triangle)))
-    return np.linalg.inv(safe)
+    return np.asarray(np.linalg.inv(safe))

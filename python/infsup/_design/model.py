@@ -73,7 +73,8 @@ class Density:
     def __init__(
         self, model: Model, shift: Array, slope: Array, level: float, tie: tuple[float, float] = (0.0, 0.0)
     ) -> None:
-        """`slope` acts on centred features. Within ``tie[0]`` of the level, the share ``tie[1]`` of the room is used."""
+        """`slope` acts on centred features. Within ``tie[0]`` of the level, the share ``tie[1]`` of the room is
+        used."""
         self._model, self._shift, self._slope, self._level, self._tie = model, shift, slope, level, tie
 
     def _at_rows(self, points: Array) -> Array:

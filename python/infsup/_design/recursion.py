@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup import _core
+from infsup._checkpoint import repeatable
 from infsup._checks import Array, Seed
 from infsup._design.criteria import CriterionLike
 from infsup._design.recursion_problem import RecursionProblem
@@ -116,11 +117,15 @@ class OptimalSubmeasure(Solver[Design]):
         engine = self._engine
         return self._problem.result(engine.level, engine.information, engine.recent(), self._status, engine.nit)
 
-    def _identity(self) -> tuple[Any, list[float]]:
-        problem, given = self._problem, self._problem.criterion.given
-        layout = {
-            "features": problem.criterion.size,
-            "criterion": "moments" if problem.criterion.of_moments else repr(given),
-        }
-        row = problem.describe(problem.over._native.sample(0, 3, False), uniform=True).sum(axis=0)
-        return layout | {"over": type(problem.over).__name__}, [problem.mass, *row.tolist()]
+    def _layout(self) -> dict[str, Any]:
+        criterion, over = self._problem.criterion, self._problem.over
+        name = "moments" if criterion.of_moments else repr(criterion.given)
+        return {"features": criterion.size, "criterion": name, "over": [type(over).__name__, over.dimension]}
+
+    def _test_point(self) -> list[list[float]]:
+        return [self._problem.over._native.sample(0, 1, False)[0].tolist()]
+
+    def _fingerprint(self, point: list[list[float]]) -> list[float]:
+        problem = self._problem
+        y = problem.over._native.project(np.array(point[0]))[None]
+        return [problem.mass, problem.over._checksum(), repeatable(lambda: problem.describe(y, uniform=True).sum())]

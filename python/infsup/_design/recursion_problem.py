@@ -24,7 +24,8 @@ from infsup._sets import Points, Set
 
 
 class RecursionProblem:
-    """A drawn point is described by a row: its features, then its lower and upper weights if it stood for the whole set."""
+    """A drawn point is described by a row: its features, then its lower and upper weights if it stood for the
+    whole set."""
 
     def __init__(self, arguments: dict[str, Any], seed: int) -> None:
         self.mass, self.tol = positive(arguments["mass"], "mass"), arguments["tol"]
@@ -129,7 +130,8 @@ class RecursionProblem:
         # Piecewise steps are the paper's own experiment, and are meant for a run of known length.
         if (rho and not 0.5 < rho <= 1) or (alpha and alpha > 1) or (rho and alpha and alpha <= rho):
             warn(
-                "The powers must obey 0.5 < that of level_step < that of moment_step <= 1, or the method need not converge."
+                "The powers must obey 0.5 < that of level_step < that of "
+                "moment_step <= 1, or the method need not converge."
             )
 
     def result(self, level: float, information: Array, recent: Array, status: Status, nit: int) -> Design:

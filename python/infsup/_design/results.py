@@ -17,7 +17,9 @@ MESSAGES = {
     Status.max_iter: "The iteration limit was reached. Raise max_iter or tol.",
     Status.max_time: "The time limit was reached; this is the best design so far. Raise max_time or tol.",
     Status.stopped: "The run was stopped; this is the best design so far.",
-    Status.stalled: "Rounding errors keep the gap from closing further. Raise tol, or rescale nearly dependent features.",
+    Status.stalled: (
+        "Rounding errors keep the gap from closing further. Raise tol, or rescale nearly dependent features."
+    ),
 }
 
 

@@ -67,13 +67,12 @@ class StreamSelector:
                     f"rows has the columns {', '.join(table.names)}, but earlier rows had {', '.join(self._names)}"
                 )
             native = self._native or self._make(len(table.names))
-            mask: NDArray[np.bool_]
             mask, bad = native.accept(table.columns, self._arguments["intercept"], self._omit)
             if bad >= 0:
                 raise refuse_rows(table.take(np.array([bad])), table.names, "rows")
             if table.size and not self._native:
                 self._native, self._names = native, table.names
-            return mask
+            return np.asarray(mask)
 
     def _checkpoint(self) -> _checkpoint.Checkpoint:
         layout = self._arguments | {"criterion": repr(self._arguments["criterion"])}
@@ -96,7 +95,7 @@ class StreamSelector:
         """Go on from a selector that was saved with the same arguments."""
         with self._exclusive:
             stored = _checkpoint.read(path)
-            _checkpoint.require_same_problem(stored, self._checkpoint(), os.fspath(path))
+            _checkpoint.require_same_layout(stored, "StreamSelector", self._checkpoint().layout, os.fspath(path))
             self._load(stored.notes["names"], stored.state)
         return self
 

@@ -34,7 +34,8 @@ def gradient_at(slope: Array, rows: Array) -> Array:
 
 @dataclass(frozen=True)
 class Weighting:
-    """Maximise the criterion of base + the information of `rows`, with weights up to `capacities` that sum to `mass`."""
+    """Maximise the criterion of base + the information of `rows`, with weights up to `capacities` that sum to
+    `mass`."""
 
     criterion: Criterion
     rows: Array
@@ -101,13 +102,13 @@ class Weighting:
         if ceiling == np.inf:
             return replace(solution, efficiency=0.0)
         vertex, level = _core.fill_highest(np.maximum(scores, ceiling), self.capacities, self.mass)
-        best = vertex @ np.maximum(scores, ceiling)
+        best = float(vertex @ np.maximum(scores, ceiling))
         if self.criterion.of_moments:
-            gap = max(best - solution.weights @ scores, 0.0)
-            scale = max(abs(solution.value), 1e-3 * solution.weights @ np.abs(scores))
+            gap = max(best - float(solution.weights @ scores), 0.0)
+            scale = max(abs(solution.value), 1e-3 * float(solution.weights @ np.abs(scores)))
             return replace(solution, level=level, gap=gap, loss=gap / scale if gap else 0.0)
         attained = self.criterion.integral_of_gradient(solution.value, len(self.base))
-        best += np.sum(slope @ self.base * slope)
+        best += float(np.sum(slope @ self.base * slope))
         # Less a margin for rounding, so that the bound is never above the truth.
         efficiency = float(min(attained / best, 1) * (1 - 1e-12))
         return replace(solution, level=level, gap=max(best - attained, 0.0), efficiency=efficiency, loss=1 - efficiency)

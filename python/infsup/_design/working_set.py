@@ -86,7 +86,8 @@ class WorkingSet:
         forced = self.measures.forced
         if len(forced) and not 0 <= forced[0] <= forced[-1] < self.table.size:
             raise ValueError(
-                f"include must hold positions from 0 to {self.table.size - 1}, but runs from {forced[0]} to {forced[-1]}"
+                f"include must hold positions from 0 to {self.table.size - 1}, "
+                f"but runs from {forced[0]} to {forced[-1]}"
             )
         rows = self.table.take(forced)
         if not np.isfinite(rows.values).all():
@@ -137,7 +138,8 @@ class WorkingSet:
         while (room := self.measures.capacities(self.rows.indices).sum()) < self.mass * (1 - 1e-12):
             if self.complete:
                 raise ValueError(
-                    f"n is {self.mass + len(self.forced.indices):.0f}, but features has only {room + len(self.forced.indices):.0f} usable rows"
+                    f"n is {self.mass + len(self.forced.indices):.0f}, but features has only "
+                    f"{room + len(self.forced.indices):.0f} usable rows"
                 )
             more = max(self._harvest_size, len(self.rows.indices))
             self._gather(self.frame.whitening, more, more)

@@ -47,7 +47,7 @@ class DualSolver:
 
     @property
     def _gains(self) -> Array:
-        return self._sign * self._columns[:, 0]
+        return np.asarray(self._sign * self._columns[:, 0])
 
     @property
     def _spread(self) -> float:
@@ -100,12 +100,12 @@ class DualSolver:
         if status != "solved" or not weights[: len(heights)].any():
             self._damping *= 1000
             return self.multipliers
-        found = self.multipliers + unit * whitening @ move[1 : size - len(ranged)]
+        found: Array = self.multipliers + unit * whitening @ move[1 : size - len(ranged)]
         self.weights = weights[: len(heights)] / weights[: len(heights)].sum()
         return found.clip(np.where(self._lower > -np.inf, -np.inf, 0), np.where(self._upper < np.inf, np.inf, 0))
 
     def _keep(self, points: Array) -> Array:
-        columns = self._simulator.values(points) - self._centres
+        columns: Array = self._simulator.values(points) - self._centres
         self.points, self._columns = np.r_[self.points, points], np.r_[self._columns, columns]
         self.weights = np.r_[self.weights, np.zeros(len(points))]
         return columns
@@ -119,9 +119,8 @@ class DualSolver:
             or not 0 < np.ptp(heavy[:, 0] if len(heavy) else 0) < 0.05 * (native.upper - native.lower)[0]
         ):
             return heavy[:0]
-        return (heavy.mean() + np.ptp(heavy) * np.sinh(np.linspace(-3, 3, 65))[:, None]).clip(
-            native.lower, native.upper
-        )
+        grid: Array = heavy.mean() + np.ptp(heavy) * np.sinh(np.linspace(-3, 3, 65))[:, None]
+        return grid.clip(native.lower, native.upper)
 
     def _search(self, u: Array, precision: float, final: int) -> Dual:
         heights = self._gains - self._columns[:, 1:] @ u
@@ -204,7 +203,7 @@ class DualSolver:
 
     def has_the_moments(self) -> bool:
         return (
-            np.count_nonzero(self.weights) <= len(self.multipliers) + 1
+            int(np.count_nonzero(self.weights)) <= len(self.multipliers) + 1
             and self.mismatch(self.weights, self._columns) <= 1e-8
         )
 

@@ -109,7 +109,10 @@ def _solve(
         if status == Status.infeasible:
             names = [statement.function.name for statement in known]
             conflict = tuple(names[j] for j in _conflict(simulator, lower, upper, sides[0].points, rounds))
-            message = f"No distribution on this set has these moments together: {', '.join(conflict)}. Check them, or widen over."
+            message = (
+                "No distribution on this set has these moments together: "
+                f"{', '.join(conflict)}. Check them, or widen over."
+            )
             return fields | {
                 "lower": math.nan,
                 "upper": math.nan,

@@ -100,7 +100,8 @@ def _ranges(value: Any, name: str, over: Set) -> list[tuple[float, float]]:
         array = np.broadcast_to(array[..., None], (*shape, 2))
     if array.shape != (*shape, 2):
         raise ValueError(
-            f"{name} must be a number or a pair (lo, hi) for each of {over.dimension} coordinate(s), but has shape {array.shape}"
+            f"{name} must be a number or a pair (lo, hi) for each of "
+            f"{over.dimension} coordinate(s), but has shape {array.shape}"
         )
     pairs = array.reshape(-1, 2)
     if not ((pairs[:, 0] <= pairs[:, 1]) & (pairs[:, 0] < math.inf) & (pairs[:, 1] > -math.inf)).all():

@@ -88,7 +88,7 @@ class Decomposition(MinimaxReference):
             return [(0 if j else z[-1]) - self._value(terms[j], point, y) for j, rows in enumerate(kept) for y in rows]
 
         def outside(z: Array) -> Array:
-            return 1e-9 - np.linalg.norm(z[:-1] - project(region, z[:-1]), keepdims=True)
+            return np.array([1e-9 - np.linalg.norm(z[:-1] - project(region, z[:-1]))])
 
         rules = [{"type": "ineq", "fun": f} for f in ((slacks,) if isinstance(region, Box) else (slacks, outside))]
         for growth in (1.0, 4.0, 16.0, 64.0):

@@ -73,7 +73,8 @@ class MinimaxReference(Reference[Result]):
         return list(np.arange(float(len(term.sides)))[:, None])
 
     def _search(self, term: Term, x: Array, samples: int, draws: Draws, known: tuple[Array, ...] = ()) -> TermReport:
-        """The worst scenario: all of a finite set, or a sample and then a compass search from its best distinct points."""
+        """The worst scenario: all of a finite set, or a sample and then a compass search from its best distinct
+        points."""
         over = term.over
         if over is None or isinstance(over, Points):
             points = list(over.rows.reshape(-1, over.dimension)) if over else self._sides(term)

@@ -124,7 +124,7 @@ def place(region: Set, u: Array) -> Array:
 def _in_unit_ball(u: Array, size: int) -> Array:
     radii, angles = np.sqrt(-2 * np.log(1 - u[1::2])), 2 * np.pi * u[2::2]
     normal = np.c_[radii * np.cos(angles), radii * np.sin(angles)].ravel()[:size]
-    return normal * (u[0] ** (1 / size) / np.linalg.norm(normal)) if size else normal
+    return np.asarray(normal * (u[0] ** (1 / size) / np.linalg.norm(normal)) if size else normal)
 
 
 def _hit_and_run(faces: Array, u: Array) -> Array:

@@ -1,60 +1,8 @@
 #pragma once
 
-#include "infsup/master/stepper.hpp"
+#include "infsup/master/state.hpp"
 
 namespace infsup {
-
-/// The evidence gathered for stopping at the current decision. Real progress wipes it.
-struct Inquest {
-    Index idle_rounds = 0;
-    Index polishes = 0;
-    Index probes = 0;
-    bool localized = false;
-    bool kinked = false;
-    bool doubtful = false;  ///< a probe failed in a way that the gradients do not explain
-    double gained = 0;
-
-    template <class Archive>
-    void visit(Archive& archive) {
-        archive("idle_rounds", idle_rounds);
-        archive("polishes", polishes);
-        archive("probes", probes);
-        archive("localized", localized);
-        archive("kinked", kinked);
-        archive("doubtful", doubtful);
-        archive("gained", gained);
-    }
-};
-
-struct MasterState {
-    Knowledge known;
-    Course course;
-    Inquest inquest;
-    Vector start, start_lengths;
-    Vector calibrated_at;
-    double first_magnitude = 0;
-    Index calibrations = 0;
-    Index rescues = 0;
-    Index surprises = 0;       ///< pokes that found a better point
-    bool users_units = false;  ///< violations are no longer weighted
-    double gap = infinity;
-
-    template <class Archive>
-    void visit(Archive& archive) {
-        archive("known", known);
-        archive("course", course);
-        archive("inquest", inquest);
-        archive("start", start);
-        archive("start_lengths", start_lengths);
-        archive("calibrated_at", calibrated_at);
-        archive("first_magnitude", first_magnitude);
-        archive("calibrations", calibrations);
-        archive("rescues", rescues);
-        archive("surprises", surprises);
-        archive("users_units", users_units);
-        archive("gap", gap);
-    }
-};
 
 /// The default master: steps while the model promises a gain, then tests the claim that there is none left.
 class SqpMaster {

@@ -132,8 +132,14 @@ public:
         const Term& term = problem_.terms[j];
         if (term.indexed()) return static_cast<Index>(points(row, 0));
         if (!term.continuous()) return site.find(points, row);
-        return *std::ranges::min_element(site.peaks, {},
-                                         [&](Index peak) { return distance(j, site.points, peak, points, row); });
+        Index nearest = site.peaks.front();
+        double least = infinity;
+        for (Index i = 0; count(site.peaks) > 1 && i < count(site.peaks); ++i) {
+            const double away = distance(j, site.points, site.peaks[i], points, row);
+            if (away < least) nearest = site.peaks[i];
+            least = std::min(least, away);
+        }
+        return nearest;
     }
 
     /// In a box of width one.

@@ -9,6 +9,7 @@ struct Climbers {
     const Landscape& height;
     const Chart& chart;
     Precision precision;
+    bool patient;
     Peaks peaks;
     Batch units = chart.units(peaks.points);
 

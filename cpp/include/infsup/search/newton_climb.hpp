@@ -28,7 +28,9 @@ public:
     /// Returns the climbers that met a kink or a jump. Those that ran into a higher one get the value -infinity.
     Indices run() {
         Indices moving = first_indices(climbers_.peaks.size());
-        for (int round = 0; round < 60 && !moving.empty(); ++round) {
+        // Between rounds of a run, a peak that creeps along a flat ridge can go on next time.
+        const bool patient = climbers_.patient;
+        for (int round = 0; round < (patient ? 60 : 7) && !moving.empty(); ++round) {
             std::erase_if(moving, [&](Index c) {
                 if (climbers_.shadowed(c, 1e-3)) climbers_.peaks.values[c] = -infinity;
                 return !(climbers_.peaks.values[c] > -infinity);
@@ -37,6 +39,7 @@ public:
             const Batch steps = plan(moving);
             if (!moving.empty()) advance(moving, steps);
         }
+        std::erase_if(moving, [&](Index c) { return !patient && poor_[c] < 3; });
         rough_.insert(rough_.end(), moving.begin(), moving.end());
         return rough_;
     }
@@ -150,7 +153,7 @@ private:
             climbers_.offer(c, trials, found, best);
             const bool poor = rise < 0.3 * gain_[c];
             poor_[c] += poor ? 1 : 0;
-            if (poor && gain_[c] <= 16 * climbers_.tolerance(c)) continue;
+            if (poor && gain_[c] <= (climbers_.patient ? 16 : 256) * climbers_.tolerance(c)) continue;
             (rise <= 0 || poor_[c] >= 5 ? rough_ : going).push_back(c);
         }
         moving = going;

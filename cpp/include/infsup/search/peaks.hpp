@@ -72,16 +72,21 @@ inline Indices grid_summits(const Batch& units, const Vector& values) {
         for (Index j = 0, known = count(neighbours); j < known; ++j)
             neighbours.insert(neighbours.end(), {neighbours[j] - total, neighbours[j] + total});
     }
-    Indices best(total, -1);
-    for (Index i = 0; i < units.rows(); ++i)
-        if (best[cell[i]] < 0 || values[i] > values[best[cell[i]]]) best[cell[i]] = i;
+    // Without branches, which the CPU could not predict here.
+    Vector tops = Vector::constant(total, -infinity);
+    for (Index i = 0; i < units.rows(); ++i) tops[cell[i]] = std::max(tops[cell[i]], values[i]);
+    Vector around = tops;
+    for (Index c = 0, step = 1; c < dimension; ++c, step *= side) {
+        const Index inner = total - (2 * step);
+        around.segment(step, inner) =
+            around.segment(step, inner).at_least(around.head(inner)).at_least(around.tail(inner));
+    }
     Indices summits;
-    for (const Index i : best) {
-        const auto beaten = [&](Index step) {
-            const Index j = best[cell[i] + step];
-            return j >= 0 && (values[j] > values[i] || (values[j] == values[i] && j < i));
-        };
-        if (i >= 0 && std::ranges::none_of(neighbours, beaten)) summits.push_back(i);
+    for (Index i = 0; i < units.rows(); ++i) {
+        if (values[i] != around[cell[i]]) continue;
+        summits.push_back(i);
+        // One summit will do for a plateau's cell and those around it.
+        for (const Index step : neighbours) around[cell[i] + step] = infinity;
     }
     return summits;
 }

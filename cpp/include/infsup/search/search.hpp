@@ -121,12 +121,14 @@ private:
     static Batch strata(Index size, Random& random) {
         Batch units(size, 1);
         const double cell = 2 / static_cast<double>(size);
-        std::uint64_t word = 0;
-        for (Index i = 0; i < size; ++i, word >>= 32U) {
-            if (i % 2 == 0) word = random.word();
-            units[i] =
-                ((static_cast<double>(i) + (static_cast<double>(static_cast<std::uint32_t>(word)) * 0x1p-32)) * cell) -
-                1;
+        // Sixteen bits place a draw within its cell, and one more draw, which all share, fills in the finer digits.
+        const double start = (random.uniform() * 0x1p-16 * cell) - 1;
+        double* const out = units.data();
+        for (Index first = 0; first < size; first += 4) {
+            std::uint64_t word = random.word();
+            for (Index i = first; i < std::min(first + 4, size); ++i, word >>= 16U)
+                out[i] =
+                    start + (static_cast<double>((i << 16) + static_cast<Index>(word & 0xffffU)) * (0x1p-16 * cell));
         }
         return units;
     }
@@ -210,18 +212,19 @@ private:
                                             : isolated_summits(samples, widths_, effort.starts));
         starts = starts.only(largest(starts.values, gridded ? std::max(effort.starts, effort.peaks) : effort.starts));
         starts.add(samples.only(follow));
-        Peaks peaks = climb(height, starts, effort.precision, random);
+        Peaks peaks = climb(height, starts, effort, random);
         for (int sweep = 0; sweep < (effort.final ? 20 : 1) && (effort.final || !gridded); ++sweep) {
             const Peaks better = scan_axes(height, peaks.only({argmax(peaks.values)}), effort, random);
             if (better.size() == 0) break;
-            peaks.add(climb(height, better, effort.precision, random));
+            peaks.add(climb(height, better, effort, random));
         }
         return peaks;
     }
 
-    [[nodiscard]] Peaks climb(const Landscape& height, const Peaks& starts, Precision precision, Random& random) const {
+    [[nodiscard]] Peaks climb(const Landscape& height, const Peaks& starts, const Effort& effort,
+                              Random& random) const {
         if (chart_.freedom == 0) return starts;
-        Climbers climbers{height, chart_, precision, starts};
+        Climbers climbers{height, chart_, effort.precision, effort.final, starts};
         Indices rough = NewtonClimb(climbers).run();
         if (!rough.empty()) EvolutionClimb(climbers, random).run(std::move(rough));
         Indices alive{argmax(climbers.peaks.values)};

@@ -7,7 +7,6 @@
 
 import dataclasses
 import sys
-import time
 import warnings
 from collections.abc import Callable
 from typing import Any

@@ -30,7 +30,9 @@ def ours(fun: Callable[..., Any], over: tuple[float, float], moments: list[float
 def on_grid(fun: Callable[..., Any], over: tuple[float, float], moments: list[float], size: int) -> float:
     z, unit = np.linspace(*over, size), max(map(abs, over))
     powers = np.arange(len(moments) + 1)
-    return -optimize.linprog(-1.0 * fun(z), A_eq=(z / unit) ** powers[:, None], b_eq=np.r_[1, moments] / unit**powers).fun
+    return -optimize.linprog(
+        -1.0 * fun(z), A_eq=(z / unit) ** powers[:, None], b_eq=np.r_[1, moments] / unit**powers
+    ).fun
 
 
 def cantelli_by_mystic() -> float:
@@ -57,7 +59,10 @@ def main() -> None:
     heading("Upper bounds (infsup finds the lower one in the same time)", ["problem", "route", "ms", "error"])
     for name, (*problem, exact) in PROBLEMS.items():
         routes = {"infsup": lambda problem=problem: ours(*problem)}
-        routes |= {f"HiGHS, {size:,} points": lambda problem=problem, size=size: on_grid(*problem, size) for size in (1000, 100_000)}
+        routes |= {
+            f"HiGHS, {size:,} points": lambda problem=problem, size=size: on_grid(*problem, size)
+            for size in (1000, 100_000)
+        }
         routes |= {"mystic": cantelli_by_mystic} if name == "Cantelli" else {}
         for route, solve in routes.items():
             seconds, bound = timed(solve)

@@ -59,7 +59,9 @@ def leaks() -> None:
 
 def fit(rows: int, n: int) -> Callable[..., infsup.Result]:
     table = infsup.Points(np.random.default_rng(0).uniform(-1, 1, (rows, n + 1)))
-    return lambda **options: infsup.minimax(lambda x, y: abs(x @ y[:-1] - y[-1]), np.ones(n), over=table, rng=0, **options)
+    return lambda **options: infsup.minimax(
+        lambda x, y: abs(x @ y[:-1] - y[-1]), np.ones(n), over=table, rng=0, **options
+    )
 
 
 def interrupts() -> None:
@@ -98,7 +100,9 @@ def growth() -> None:
         return lambda: infsup.select_rows(table, 1000, rng=0)
 
     def audit(m: int) -> Callable[[], Any]:
-        return lambda: infsup.worst_case(lambda x, y: np.cos(y - 1).sum(0), [0], over=infsup.Ball(np.zeros(m), 1), rng=0)
+        return lambda: infsup.worst_case(
+            lambda x, y: np.cos(y - 1).sum(0), [0], over=infsup.Ball(np.zeros(m), 1), rng=0
+        )
 
     jobs = [
         ("minimax", "20 variables", fit(5000, 20), fit(5000, 200)),

@@ -31,7 +31,10 @@ def cluster() -> None:
         return summary
 
     DaskTable._reduce = metered
-    heading("100 million rows by 10, generated lazily on two workers of 1 GB", ["s", "efficiency", "passes", "most kB to the client in a pass", "client's peak MB"])
+    heading(
+        "100 million rows by 10, generated lazily on two workers of 1 GB",
+        ["s", "efficiency", "passes", "most kB to the client in a pass", "client's peak MB"],
+    )
     with Client(n_workers=2, threads_per_worker=1, memory_limit="1GB", host="127.0.0.1", dashboard_address=None):
         table = da.random.default_rng(0).standard_normal((100_000_000, 10), chunks=(1_000_000, 10))
         seconds, chosen = timed(lambda: infsup.select_rows(table, 1000, intercept=True, rng=0))
@@ -48,14 +51,20 @@ def executor() -> None:
     for samples in (16, 64):
         options = {"over": (0, 1), "samples": samples, "vectorized": False, "rng": 0}
         with ThreadPoolExecutor(8) as pool:
-            (one, result), (eight, _) = (timed(lambda w=w, options=options: infsup.minimax(slow, [0, 0], workers=w, **options)) for w in (1, pool))
+            (one, result), (eight, _) = (
+                timed(lambda w=w, options=options: infsup.minimax(slow, [0, 0], workers=w, **options))
+                for w in (1, pool)
+            )
         row(samples, result.nfev, one, eight, one / eight)
 
 
 def frugal() -> None:
     from minimax import ROUTES, count_work
 
-    heading("Points evaluated with samples=16 and tol=1e-4", ["problem", "frugal", "its error", "its violation", "default", "SciPy exchange loop"])
+    heading(
+        "Points evaluated with samples=16 and tol=1e-4",
+        ["problem", "frugal", "its error", "its violation", "default", "SciPy exchange loop"],
+    )
     for case in PUBLISHED:
         if case.starts == 1:
             result = case.solver()(samples=16, tol=1e-4, vectorized=False, rng=0)

@@ -29,12 +29,18 @@ assert plain.success
 assert plain.fun <= ripple <= 1.001 * plain.fun
 
 steps = np.cumsum(UNFOLD, axis=0)  # the step response
-gentle = infsup.minimax(deviation, plain.x, over=bands, constraints=optimize.LinearConstraint(steps, -0.06, 1.06), rng=0)
-print(f"overshoot {(steps @ plain.x).max() - 1:.1%} becomes {(steps @ gentle.x).max() - 1:.1%}, at a ripple of {gentle.fun:.8f}")
+gentle = infsup.minimax(
+    deviation, plain.x, over=bands, constraints=optimize.LinearConstraint(steps, -0.06, 1.06), rng=0
+)
+print(
+    f"overshoot {(steps @ plain.x).max() - 1:.1%} becomes {(steps @ gentle.x).max() - 1:.1%}, at a ripple of {gentle.fun:.8f}"
+)
 
 # The same as a linear program on a fine grid.
 w, wanted = np.r_[np.linspace(*PASS, 1500), np.linspace(*STOP, 1500)], np.repeat([1, 0], 1500)
-rows = np.block([[sign * part, np.full((len(part), 1), last)] for part, last in ((cosines(w), -1), (steps, 0)) for sign in (1, -1)])
+rows = np.block(
+    [[sign * part, np.full((len(part), 1), last)] for part, last in ((cosines(w), -1), (steps, 0)) for sign in (1, -1)]
+)
 limits = np.r_[wanted, -wanted, np.full(len(steps), 1.06), np.full(len(steps), 0.06)]
 on_grid = optimize.linprog(np.eye(HALF + 2)[-1], rows, limits, bounds=(None, None)).fun
 assert gentle.success

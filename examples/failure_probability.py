@@ -5,7 +5,9 @@ import numpy as np
 import infsup
 
 mean, covariance = np.array([30.0, 50.0]), np.array([[25.0, 4.0], [4.0, 16.0]])  # load and strength, in kN
-bounds = infsup.moment_bounds(lambda z: z[0] >= z[1], over=[(0, 100), (0, 100)], mean=mean, covariance=covariance, rng=0)
+bounds = infsup.moment_bounds(
+    lambda z: z[0] >= z[1], over=[(0, 100), (0, 100)], mean=mean, covariance=covariance, rng=0
+)
 print(bounds, bounds.maximizer, sep="\n")
 
 # The margin has a known mean and variance, so Cantelli's inequality applies, and it is sharp.

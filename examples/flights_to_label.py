@@ -34,6 +34,10 @@ samples = [rng.choice(len(table), 1000, replace=False) for _ in range(200)]
 ours, theirs = (np.mean([error(rows, simulated(rows)) for rows in runs]) for runs in ([chosen.indices] * 200, samples))
 print(f"\nif the model holds: {ours:.2f} minutes for the chosen rows, {theirs:.2f} for random ones")
 real = error(chosen.indices, delays[chosen.indices]), np.mean([error(rows, delays[rows]) for rows in samples])
-print("on the real labels: {:.2f} and {:.2f}. Informative rows are extreme ones, where a wrong model shows most.".format(*real))
+print(
+    "on the real labels: {:.2f} and {:.2f}. Informative rows are extreme ones, where a wrong model shows most.".format(
+        *real
+    )
+)
 assert chosen.efficiency > 0.999
 assert ours < theirs

@@ -19,6 +19,8 @@ print(dict(zip(prices, result.x.round(4).tolist(), strict=True)), f"earns at lea
 
 # On an ellipsoid the worst case has a formula.
 budget = optimize.LinearConstraint(np.ones(4), 1, 1)
-exact = optimize.minimize(lambda x: np.linalg.norm(x @ factor) - x @ mean, even, bounds=[(0, 1)] * 4, constraints=budget, tol=1e-13)
+exact = optimize.minimize(
+    lambda x: np.linalg.norm(x @ factor) - x @ mean, even, bounds=[(0, 1)] * 4, constraints=budget, tol=1e-13
+)
 assert result.success
 assert abs(result.fun + exact.fun) < 1e-8

@@ -61,7 +61,9 @@ def disc(x, y):
 
 PICTURES = {
     "line": lambda: infsup.minimax(lambda x, t: abs(np.exp(t) - np.polyval(x, t)), np.zeros(4), over=(-1, 1), rng=0),
-    "plane": lambda: infsup.minimize(lambda x: x.sum(), [0, 0], constraints=infsup.ForAll(disc, infsup.Ball([0, 0], 1)), rng=0),
+    "plane": lambda: infsup.minimize(
+        lambda x: x.sum(), [0, 0], constraints=infsup.ForAll(disc, infsup.Ball([0, 0], 1)), rng=0
+    ),
     "vector": lambda: infsup.minimax(lambda x: (x[0] - np.arange(4)) ** 2, [0], rng=0),
     "audit": lambda: infsup.worst_case(lambda x, t: t * np.sin(9 * t), [0], over=(0, 2), rng=0),
     "audit in space": lambda: infsup.worst_case(disc, [1, 2, 3], over=infsup.Simplex(3), rng=0),
@@ -86,7 +88,9 @@ def test_picture_and_summary(name):
 def test_progress_bar(capsys):
     infsup.minimax(lambda x, t: (x[0] - t) ** 2, [3], over=(0, 1), progress=True, rng=0)
     infsup.optimal_design(np.eye(2), progress=True)
-    assert re.search(r"Decomposition.*value=0.25, gap=.*optimal_design.*value=-1.38", capsys.readouterr().err, re.DOTALL)
+    assert re.search(
+        r"Decomposition.*value=0.25, gap=.*optimal_design.*value=-1.38", capsys.readouterr().err, re.DOTALL
+    )
 
 
 @pytest.mark.parametrize(

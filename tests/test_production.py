@@ -72,7 +72,9 @@ def test_two_threads_on_one_solver():
 
 
 def test_a_callback_may_save_its_solver(tmp_path):
-    solver = infsup.Decomposition(gap, [3], over=(0, 1), rng=0, callback=lambda now: solver.save(tmp_path / f"{now.nit}"))
+    solver = infsup.Decomposition(
+        gap, [3], over=(0, 1), rng=0, callback=lambda now: solver.save(tmp_path / f"{now.nit}")
+    )
     result = solver.run()
     assert infsup.Decomposition(gap, [3], over=(0, 1)).restore(tmp_path / "2").run().x == result.x
 
@@ -137,7 +139,9 @@ def test_solves_leave_no_objects_behind():
 @st.composite
 def odd_arrays(draw, values):
     """The same numbers with another type, byte order, layout or alignment, perhaps read-only."""
-    dtype = np.dtype(draw(st.sampled_from(["f8", "f4", "i8", "i2", "u1", "?"]))).newbyteorder(draw(st.sampled_from("<>")))
+    dtype = np.dtype(draw(st.sampled_from(["f8", "f4", "i8", "i2", "u1", "?"]))).newbyteorder(
+        draw(st.sampled_from("<>"))
+    )
     steps = [draw(st.sampled_from([1, 2, -1, -3])) for _ in values.shape]
     shape, offset = [size * abs(step) for size, step in zip(values.shape, steps, strict=True)], draw(st.integers(0, 1))
     memory = np.zeros(int(np.prod(shape)) * dtype.itemsize + offset, "u1")[offset:].view(dtype)

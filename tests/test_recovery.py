@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from stored_runs import ROWS, SOLVERS, Fuse, make_selector, make_solver, outcome
 
 import infsup
-from stored_runs import ROWS, SOLVERS, Fuse, make_selector, make_solver, outcome
 
 STORED = Path(__file__).parent / "format_1"
 each_engine = pytest.mark.parametrize("name", SOLVERS)
@@ -108,7 +108,14 @@ def test_other_files_are_refused_by_name(tmp_path):
     path = tmp_path / "run.npz"
     make().save(path)
     assert make(x0=[5]).restore(path).x == [3]
-    others = [make(x0=[1, 2]), make(over=(0, 2)), make(bounds=(0, 9)), make(maximize=True), make(lambda x, t: x[0] * t), make(engine=infsup.StochasticMinimax)]
+    others = [
+        make(x0=[1, 2]),
+        make(over=(0, 2)),
+        make(bounds=(0, 9)),
+        make(maximize=True),
+        make(lambda x, t: x[0] * t),
+        make(engine=infsup.StochasticMinimax),
+    ]
     for other in others:
         with pytest.raises(ValueError, match=r"run\.npz belongs to"):
             other.restore(path)

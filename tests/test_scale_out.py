@@ -87,9 +87,14 @@ def test_executors_give_the_serial_answer(client):
         for workers in (processes, threads, client.get_executor()):
             spread = infsup.minimax(simulator, [0.7, 0], workers=workers, **options)
             assert (spread.x.tolist(), spread.nfev) == (serial.x.tolist(), serial.nfev)
-        assert infsup.moment_bounds(event, over=(0, 10), mean=1, samples=16, workers=processes, rng=0).upper == bounds.upper
+        assert (
+            infsup.moment_bounds(event, over=(0, 10), mean=1, samples=16, workers=processes, rng=0).upper
+            == bounds.upper
+        )
         for more in ({"vectorized": True}, {"vectorized": False, "method": "switching", "max_iter": 20}):
-            assert np.array_equal(*(infsup.minimax(simulator, [0.7, 0], workers=w, **options, **more).x for w in (1, threads)))
+            assert np.array_equal(
+                *(infsup.minimax(simulator, [0.7, 0], workers=w, **options, **more).x for w in (1, threads))
+            )
 
 
 def test_a_function_that_cannot_be_sent(client):
@@ -135,7 +140,9 @@ def test_budget_holds_and_no_point_is_evaluated_twice(method, budget):
         return simulator(*arguments) if len(arguments) == 2 else 5 - arguments[0][0]
 
     rule = {"type": "ineq", "fun": counted}
-    result = infsup.minimax(counted, [0.7, 0], over=(0, 1), constraints=rule, method=method, samples=16, max_evals=budget, rng=0)
+    result = infsup.minimax(
+        counted, [0.7, 0], over=(0, 1), constraints=rule, method=method, samples=16, max_evals=budget, rng=0
+    )
     assert set(seen.values()) == {1}
     assert result.nfev == len(seen) <= budget
     assert result.status == ("converged" if (method, budget) == ("decomposition", 5000) else "max_evals")
@@ -143,7 +150,11 @@ def test_budget_holds_and_no_point_is_evaluated_twice(method, budget):
     assert result.risk > 0.01
 
 
-@pytest.mark.parametrize("case", [case for case in PUBLISHED if case.name in ("exp_cubic", "tfi1", "rustem_howe1")], ids=lambda case: case.name)
+@pytest.mark.parametrize(
+    "case",
+    [case for case in PUBLISHED if case.name in ("exp_cubic", "tfi1", "rustem_howe1")],
+    ids=lambda case: case.name,
+)
 def test_frugal_setting(case):
     result = case.solver()(samples=16, tol=1e-4, max_evals=3000, rng=0)
     assert (result.status, result.fun) == ("converged", pytest.approx(case.optimum, rel=1e-4))

@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from infsup._checkpoint import repeatable
-from infsup._constraints import Term
 from infsup._checks import LARGEST_COUNT, Array
+from infsup._constraints import Term
 from infsup._functions import Oracles
 from infsup._problem import NativeProblem, Problem
 from infsup._reporting import Report, TermReport, make_result
@@ -111,7 +111,10 @@ class MinimaxSolver(Solver[Result]):
 
     def _layout(self) -> dict[str, Any]:
         problem = self._problem
-        shapes = [[type(term.over).__name__, term.over.dimension if term.over else 0, len(term.sides)] for term in problem.terms]
+        shapes = [
+            [type(term.over).__name__, term.over.dimension if term.over else 0, len(term.sides)]
+            for term in problem.terms
+        ]
         return {"variables": len(problem.x0), "bounds": type(problem.bounds).__name__, "terms": shapes}
 
     def _test_point(self) -> list[list[float]]:
@@ -127,7 +130,11 @@ class MinimaxSolver(Solver[Result]):
         for term, y in zip(problem.terms, point[1:], strict=True):
             scenario = [term.over._as_point(term.over._native.project(np.array(y)))] if term.over else []
             value = repeatable(functools.partial(_total, term, x, scenario))
-            numbers += [value, term.over._checksum() if term.over else 0, sum(sign + offset for _, sign, offset in term.sides)]
+            numbers += [
+                value,
+                term.over._checksum() if term.over else 0,
+                sum(sign + offset for _, sign, offset in term.sides),
+            ]
         return numbers
 
 

@@ -55,7 +55,10 @@ class Set:
         return vector
 
     def _checksum(self) -> float:
-        parts = [part._checksum() if isinstance(part, Set) else np.arcsinh(np.clip(part, -1e300, 1e300)).sum() for part in self._arguments]
+        parts = [
+            part._checksum() if isinstance(part, Set) else np.arcsinh(np.clip(part, -1e300, 1e300)).sum()
+            for part in self._arguments
+        ]
         return float(np.cos(np.arange(len(parts))) @ parts)
 
     def _contains(self, rows: Array) -> Any:

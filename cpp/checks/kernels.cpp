@@ -14,7 +14,7 @@ Vector outputs_of(const Kernels& set) {
     Random random(1);
     const Matrix block = Matrix::zero(rows, columns).map([&](double) { return random.symmetric(); });
     const std::vector<float> floats(2 * rows, 0.25F);
-    Matrix out = Matrix::zero(rows, 10);
+    Matrix out = Matrix::zero(rows, 11);
     const auto column = [&](Index j) { return out.col(j).data(); };
     const Products products = set.products(rows - 1, block.data(), block.col(1).data(), nullptr);
     out(0, 0) = products.gradient_gradient;
@@ -26,6 +26,8 @@ Vector outputs_of(const Kernels& set) {
     set.gather_floats(reinterpret_cast<const char*>(floats.data()), sizeof(float), rows - 1, 1, column(6));
     set.cross(block.data(), block.data(), rows, columns, column(7));
     set.combine(block.data(), rows, columns, block.data(), column(8));
+    set.apply({block.data(), rows - 1, columns, rows, block.data(), 0.5, column(9)});
+    set.apply_transposed({block.data(), rows - 1, columns - 1, rows, block.data(), 0.5, column(10)});
     return out;
 }
 

@@ -1,9 +1,11 @@
 #include "descent.hpp"
+#include "products.hpp"
 #include "scoring.hpp"
 
 namespace infsup::INFSUP_TARGET {
 
 extern const Kernels table;
-const Kernels table{INFSUP_TARGET_NAME, products, move, score, gather<double>, gather<float>, cross, combine};
+const Kernels table{INFSUP_TARGET_NAME, products, move,    score, gather<double>,
+                    gather<float>,      cross,    combine, apply, apply_transposed};
 
 }  // namespace infsup::INFSUP_TARGET

@@ -2,6 +2,7 @@
 #include <Eigen/Eigenvalues>
 
 #include "infsup/core/dense.hpp"
+#include "infsup/core/kernels.hpp"
 
 namespace infsup {
 namespace {
@@ -11,25 +12,23 @@ using Columns = Eigen::Map<Eigen::MatrixXd, 0, Eigen::OuterStride<>>;
 Columns mapped(const View& a) { return {a.data(), a.rows(), a.cols(), Eigen::OuterStride<>(a.across())}; }
 
 void add_small_product(const View& to, const View& a, const View& b, double factor) {
-    const bool by_rows = a.across() == 1 && a.down() != 1;
+    const bool by_rows = (a.across() == 1 && a.down() != 1) || a.rows() == 1;
+    const bool contiguous = to.down() == 1 && (by_rows ? a.across() : a.down()) == 1;
     for (Index j = 0; j < to.cols(); ++j) {
-        if (by_rows || a.rows() == 1) {
-            const View column = b.col(j);
-            const bool short_rows = a.cols() <= 8;
+        const View column = b.col(j);
+        if (contiguous && (by_rows ? a.cols() >= 8 : a.rows() >= 8)) {
+            const Vector copy = b.down() == 1 || a.cols() == 1 ? Vector() : Vector(column);
+            const double* const vector = copy.size() > 0 ? copy.data() : column.data();
+            if (by_rows)
+                kernels().apply_transposed({a.data(), a.cols(), a.rows(), a.down(), vector, factor, &to(0, j)});
+            else
+                kernels().apply({a.data(), a.rows(), a.cols(), a.across(), vector, factor, &to(0, j)});
+        } else {
             for (Index i = 0; i < to.rows(); ++i) {
-                double sum = short_rows ? 0.0 : a.row(i).dot(column);
-                for (Index k = 0; short_rows && k < a.cols(); ++k) sum += a(i, k) * column(k, 0);
+                double sum = 0;
+                for (Index k = 0; k < a.cols(); ++k) sum += a(i, k) * column(k, 0);
                 to(i, j) += factor * sum;
             }
-        } else if (to.down() == 1 && a.down() == 1) {
-            double* const target = &to(0, j);
-            for (Index k = 0; k < a.cols(); ++k) {
-                const double* const source = &a(0, k);
-                const double weight = factor * b(k, j);
-                for (Index i = 0; i < to.rows(); ++i) target[i] += weight * source[i];
-            }
-        } else {
-            for (Index k = 0; k < a.cols(); ++k) to.col(j).add_scaled(factor * b(k, j), a.col(k));
         }
     }
 }

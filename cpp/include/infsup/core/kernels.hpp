@@ -34,6 +34,15 @@ struct Scoring {
     double* scores;
 };
 
+/// A column-major matrix whose columns are `stride` apart, and two contiguous vectors.
+struct Application {
+    const double* matrix;
+    std::ptrdiff_t rows, columns, stride;
+    const double* vector;
+    double factor;
+    double* to;
+};
+
 struct Kernels {
     /// Reads a column whose entries are `stride` bytes apart, and subtracts `shift`.
     using Gather = void (*)(const char* from, std::ptrdiff_t stride, std::ptrdiff_t rows, double shift, double* to);
@@ -50,6 +59,9 @@ struct Kernels {
     /// out = matrix * weights
     void (*combine)(const double* matrix, std::ptrdiff_t rows, std::ptrdiff_t columns, const double* weights,
                     double* out);
+    /// to += factor * matrix * vector, and to += factor * matrix' * vector. Every instruction set gives the same bits.
+    void (*apply)(const Application& job);
+    void (*apply_transposed)(const Application& job);
 };
 
 /// The sets of kernels that this CPU can run, widest first, then null.

@@ -50,9 +50,9 @@ public:
     }
 
     /// Rows in `likely` are tried first: with the last active set there, few rows ever have to leave.
-    QpSolution solve(const Indices& likely) {
+    QpSolution solve(Indices likely) {
         if (!factor()) return {};
-        for (Index pivots = 0; pivots < 200 + (40 * size_) + (2 * rows_); ++pivots) {
+        for (Index pivots = 0; pivots < 200 + (100 * size_) + (2 * rows_); ++pivots) {
             if (watch_ != nullptr && size_ > 32) watch_->poll();
             locate();
             const auto [row, violation] = most_violated(likely);
@@ -95,7 +95,8 @@ private:
     void locate() {
         const Index held = count(active_);
         x_.fill(0);
-        for (Index c = held; c < size_; ++c) x_.add_scaled(-j_.col(c).dot(qp_.gradient), j_.col(c));
+        work_.tail(size_ - held).set_product(j_.right_cols(size_ - held).transpose(), qp_.gradient);
+        x_.add_product(j_.right_cols(size_ - held), work_.tail(size_ - held), -1);
         for (int refinement = 0; refinement < 2; ++refinement) {
             for (Index c = 0; c < held; ++c)
                 work_[c] = (limit(active_[c]) - height(active_[c]) - r_.col(c).head(c).dot(work_.head(c))) / r_(c, c);
@@ -103,7 +104,9 @@ private:
         }
     }
 
-    Violation most_violated(const Indices& likely) {
+    /// Solving a part of the problem again and again costs many times the pivots. So `likely` is given up once it has
+    /// been met, and bounds wait for the rows: the early iterates of a nearly linear problem break all of them.
+    Violation most_violated(Indices& likely) {
         Violation worst;
         double depth = 0;
         const auto consider = [&](Index row, double amount) {
@@ -115,8 +118,10 @@ private:
         for (const Index row : likely)
             if (settled_[row] == 0) consider(row, height(row) - limit(row));
         if (worst.row >= 0) return worst;
+        likely.clear();
         if (rows_ > 0) excess_.set_product(qp_.normals.transpose(), x_);
         for (Index row = 0; row < rows_; ++row) consider(row, excess_[row] - qp_.limits[row]);
+        if (worst.row >= 0) return worst;
         for (Index i = 0; i < qp_.upper.size(); ++i) {
             consider(rows_ + i, x_[i] - qp_.upper[i]);
             consider(rows_ + size_ + i, qp_.lower[i] - x_[i]);
@@ -132,8 +137,8 @@ private:
             rotated_ = (row < rows_ + size_ ? 1.0 : -1.0) * j_.row((row - rows_) % size_);
         shift_ = rotated_;
         for (Index c = count(active_) - 1; c >= 0; --c) {
-            shift_[c] /= r_(c, c);
-            for (Index i = 0; i < c; ++i) shift_[i] -= shift_[c] * r_(i, c);
+            const double rate = shift_[c] /= r_(c, c);
+            for (Index i = 0; i < c; ++i) shift_[i] -= rate * r_(i, c);
         }
     }
 
@@ -158,9 +163,9 @@ private:
             double length = spanned ? infinity : violation / room;
             Index leaving = -1;
             for (Index c = 0; c < held; ++c) {
-                const bool falls = shift_[c] > 0 && shift_[c] * std::abs(r_(c, c)) > 1e-14 * std::abs(rotated_[c]) &&
-                                   (!spanned || shift_[c] * r_.col(c).head(c + 1).norm() > 1e-12 * rotated_.norm());
-                if (falls && duals_[c] < length * shift_[c]) {
+                if (!(shift_[c] > 0 && duals_[c] < length * shift_[c])) continue;
+                if (shift_[c] * std::abs(r_(c, c)) > 1e-14 * std::abs(rotated_[c]) &&
+                    (!spanned || shift_[c] * r_.col(c).head(c + 1).norm() > 1e-12 * rotated_.norm())) {
                     length = duals_[c] / shift_[c];
                     leaving = c;
                 }

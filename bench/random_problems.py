@@ -86,6 +86,19 @@ def trigonometric(rng: np.random.Generator) -> Planted:
     return Planted(error, len(best), 1.0, lambda x: highest(lambda t: error(x, t), (0, 2 * np.pi)), (0, 2 * np.pi))
 
 
+def monomials(rng: np.random.Generator) -> Planted:
+    """The best polynomial to one of the next degree, in powers of y that are nearly dependent. What is left is a
+    multiple of a Chebyshev polynomial."""
+    degree, low = rng.integers(1, 8), rng.uniform(-1, 0.6)
+    left = np.polynomial.Chebyshev.basis(degree + 1, (low, low + 1))
+    size, best = 10 ** rng.uniform(-5, 0), rng.standard_normal(degree + 1)
+
+    def error(x: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return abs(np.polyval(x - best, t) + size * left(t))
+
+    return Planted(error, degree + 1, size, lambda x: highest(lambda t: error(x, t), (low, low + 1)), (low, low + 1))
+
+
 def _planted_peaks(rng: np.random.Generator) -> tuple[Function, Any, np.ndarray, np.ndarray]:
     """A convex function of x whose maximum in y is zero at `best`, on several hills whose slopes in x average to
     zero."""
@@ -163,4 +176,5 @@ FAMILIES = [
     planted_minimax,
     planted_constraint,
     quadratic_pieces,
+    monomials,
 ]

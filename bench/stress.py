@@ -59,7 +59,7 @@ def trial(seed: int, solve: Callable[..., infsup.Result] = infsup.minimax) -> tu
     return family.__name__, verdict, details
 
 
-def main(count: int = 2100, first: int = 0) -> int:
+def main(count: int = 2400, first: int = 0) -> int:
     warnings.simplefilter("ignore", RuntimeWarning)
     describe_machine()
     tally: Counter[tuple[str, str]] = Counter()

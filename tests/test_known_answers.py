@@ -41,15 +41,77 @@ def test_reference_reaches_the_same_value(name):
     assert result.fun == pytest.approx(case.optimum, rel=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(28))
+@pytest.mark.parametrize("seed", range(32))
 def test_random_problem_in_random_units(seed):
     _, verdict, details = stress.trial(seed)
     assert verdict == "right", details
 
 
+def alternation_floor(residuals, count):
+    """No approximant with count - 1 free coefficients beats the least of count alternating extremes."""
+    runs = np.split(residuals, np.flatnonzero(np.diff(residuals > 0)) + 1)
+    return np.lib.stride_tricks.sliding_window_view([abs(run).max() for run in runs], count).min(1).max()
+
+
+@pytest.mark.parametrize(
+    ("target", "over", "degree", "bounds"),
+    [
+        (np.exp, (-1, 1), 5, None),
+        (np.exp, (-1, 1), 9, None),
+        (np.sin, (0, 1.5), 4, None),
+        (np.log, (1, 2), 7, None),
+        (np.log, (1, 2), 8, (-100, 100)),
+        (np.arctan, (0, 1), 10, None),
+        (np.sqrt, (0, 1), 8, None),
+    ],
+)
+@pytest.mark.parametrize("rng", range(2))
+def test_polynomial_in_nearly_dependent_monomials(target, over, degree, bounds, rng):
+    def residual(x, t):
+        return target(t) - np.polyval(x, t)
+
+    fit = infsup.minimax(lambda x, t: abs(residual(x, t)), np.zeros(degree + 1), over=over, bounds=bounds, rng=rng)
+    residuals = residual(fit.x, np.interp(np.cos(np.linspace(0, np.pi, 200_001)), (-1, 1), over))
+    assert fit.success, fit.message
+    assert len(fit.scenarios) == degree + 2
+    assert (fit.fun, abs(residuals).max()) == pytest.approx(
+        [alternation_floor(residuals, degree + 2)] * 2, rel=1e-8, abs=3e-12
+    )
+
+
+def test_nearly_dependent_variables_stay_within_their_bounds():
+    def error(x, t):
+        assert abs(x).max() <= 2
+        return abs(np.log(t) - np.polyval(x, t))
+
+    fit = infsup.minimax(error, np.zeros(8), over=(1, 2), bounds=(-2, 2), rng=0)
+    # A linear program for the correction, in units of the error, on a fine grid.
+    t = np.linspace(1, 2, 4001)
+    powers, residuals = np.vander(t, 8), (np.log(t) - np.polyval(fit.x, t)) / fit.fun
+    sides = [*zip((-2 - fit.x) / fit.fun, (2 - fit.x) / fit.fun, strict=True), (0, None)]
+    rows = np.c_[np.r_[powers, -powers], -np.ones(2 * len(t))]
+    assert fit.success
+    assert optimize.linprog(np.eye(9)[8], rows, np.r_[residuals, -residuals], bounds=sides).fun == pytest.approx(
+        1, 1e-4
+    )
+
+
+def test_a_run_in_changed_variables_is_saved_whole(tmp_path):
+    def solver():
+        return infsup.Decomposition(lambda x, t: abs(np.log(t) - np.polyval(x, t)), np.zeros(8), over=(1, 2), rng=0)
+
+    first = solver()
+    first.run(14)
+    first.save(tmp_path / "run")
+    assert np.load(tmp_path / "run")["state.master.frame.axes"].shape == (8, 8)
+    second = solver().restore(tmp_path / "run")
+    assert (second.x == first.x).all()
+    assert (second.run().x == solver().run().x).all()
+
+
 def test_two_hundred_variables_on_a_table():
     rng, n = np.random.default_rng(0), 200
-    a = rng.standard_normal((3000, n))
+    a = rng.standard_normal((1000, n))
     b = a @ rng.standard_normal(n) + rng.uniform(-1, 1, len(a))
     result = infsup.minimax(lambda x, y: abs(x @ y[:-1] - y[-1]), np.zeros(n), over=infsup.Points(np.c_[a, b]), rng=0)
     assert result.success

@@ -6,6 +6,7 @@
 #include <stdexcept>
 #include <string>
 
+#include "infsup/core/frame.hpp"
 #include "infsup/core/oracle.hpp"
 #include "infsup/core/watch.hpp"
 #include "infsup/sets/set.hpp"
@@ -39,7 +40,10 @@ struct Term {
     std::shared_ptr<Oracle> function, gradient, partial;
     std::shared_ptr<const Set> over;
     std::vector<Side> sides{Side{}};
+    const Frame* frame = nullptr;  ///< if set, every x below is in this frame
 
+    [[nodiscard]] bool framed() const { return frame != nullptr && !frame->empty(); }
+    [[nodiscard]] Vector decision(const Vector& x) const { return framed() ? Vector(frame->decode(x)) : x; }
     [[nodiscard]] bool indexed() const { return !over; }
     [[nodiscard]] bool continuous() const { return over && !over->finite(); }
     [[nodiscard]] Index coordinates() const { return over ? over->dimension() : 1; }
@@ -51,7 +55,9 @@ struct Term {
     /// Values at each scenario (rows) and each column of `xs`, unchecked.
     [[nodiscard]] Matrix values_at_each(const Matrix& xs, const Batch& points) const {
         Matrix raw(indexed() ? function->shape.outputs : points.rows(), xs.cols());
-        if (raw.size() > 0) function->evaluate_each(xs, points.data(), indexed() ? 1 : points.rows(), raw.data());
+        const Index size = indexed() ? 1 : points.rows();
+        if (raw.size() > 0 && framed()) function->evaluate_each(frame->decode(xs), points.data(), size, raw.data());
+        if (raw.size() > 0 && !framed()) function->evaluate_each(xs, points.data(), size, raw.data());
         if (!indexed()) {
             if (sides[0].offset != 0) raw += -sides[0].offset;
             if (sides[0].sign != 1) raw *= sides[0].sign;
@@ -78,19 +84,20 @@ struct Term {
         Matrix result(points.rows(), x.size());
         if (indexed()) {
             Matrix raw(x.size(), function->shape.outputs);
-            gradient->evaluate(x.data(), nullptr, 1, raw.data());
+            gradient->evaluate(decision(x).data(), nullptr, 1, raw.data());
             for (Index i = 0; i < points.rows(); ++i)
                 result.row(i) = side(points, i).sign * raw.col(side(points, i).output);
         } else {
-            gradient->evaluate(x.data(), points.data(), points.rows(), result.data());
+            gradient->evaluate(decision(x).data(), points.data(), points.rows(), result.data());
             result *= sides[0].sign;
         }
-        return result;
+        return framed() ? result * frame->axes : result;
     }
 
     [[noreturn]] void refuse(const std::string& what, double value, const Vector& x, const Batch& points,
                              Index row) const {
-        std::string text = what + " is " + (std::isnan(value) ? "NaN" : "infinite") + " at x = " + describe(x);
+        std::string text =
+            what + " is " + (std::isnan(value) ? "NaN" : "infinite") + " at x = " + describe(decision(x));
         if (!indexed())
             text += ", y = " + describe(points.row(row));
         else if (function->shape.outputs > 1)

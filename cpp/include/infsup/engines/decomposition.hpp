@@ -1,8 +1,10 @@
 #pragma once
 
 #include "infsup/core/driver.hpp"
+#include "infsup/master/reframing.hpp"
 #include "infsup/master/sqp_master.hpp"
 #include "infsup/policies/projection.hpp"
+#include "infsup/sets/box.hpp"
 
 namespace infsup {
 
@@ -57,10 +59,12 @@ public:
     Decomposition(Problem problem, Vector x0, Project projection, std::vector<Sample> samplers,
                   DecompositionOptions options)
         : problem_(std::move(problem)),
+          bounds_(problem_.bounds),
           projection_(std::move(projection)),
           samplers_(std::move(samplers)),
           options_(std::move(options)),
           adversary_(problem_, samplers_, options_.subproblem) {
+        for (Term& term : problem_.terms) term.frame = &state.master.frame;
         projection_.project(span_of(x0));
         state.x0 = state.master.known.center.x = std::move(x0);
         state.draws = Draws(options_.seed);
@@ -82,7 +86,9 @@ public:
 
     [[nodiscard]] Status status() const { return state.status; }
     [[nodiscard]] Index iteration() const { return state.iteration; }
-    [[nodiscard]] const Vector& x() const { return state.status == Status::running ? center().x : state.best.x; }
+    [[nodiscard]] Vector x() const {
+        return state.status == Status::running ? problem_.terms[0].decision(center().x) : state.best.x;
+    }
 
     [[nodiscard]] Progress progress() const {
         if (state.status != Status::running || center().sites.empty())
@@ -121,6 +127,11 @@ private:
     [[nodiscard]] const Position& center() const { return state.master.known.center; }
     Position& center() { return state.master.known.center; }
     SqpMaster sqp(State& of, const Effort& effort) {
+        problem_.bounds = bounds_;
+        if (!of.master.frame.empty()) {
+            const auto [lower, upper] = of.master.frame.box();
+            problem_.bounds = std::make_shared<Box>(lower, upper);
+        }
         return {problem_, adversary_, of.master, of.searches, effort, options_.tol};
     }
 
@@ -135,6 +146,7 @@ private:
         try {
             verdict = options_.master ? ask_users_master(effort) : sqp(state, effort).advance();
             if (verdict == Status::running && state.round >= options_.rounds_per_start) verdict = Status::max_iter;
+            if (!options_.master && verdict != Status::max_iter && reframe(verdict)) verdict = Status::running;
             if (verdict != Status::running && stands(verdict)) {
                 end_start();
                 return;
@@ -145,6 +157,24 @@ private:
             return;
         }
         add_random_scenarios();
+    }
+
+    /// Changes the variables if they hold a run up or put its verdict in doubt. Only a box keeps its shape in a frame.
+    bool reframe(Status verdict) {
+        MasterState& master = state.master;
+        if (master.frame.cramped(center().x)) {
+            master.enter({});
+            return true;
+        }
+        const bool slow = verdict == Status::running && state.round % 12 == 0;
+        const bool ending = verdict == Status::converged || verdict == Status::stalled || verdict == Status::infeasible;
+        if (!(slow || ending) || master.users_units || master.reframings > 8 + (2 * center().x.size()) ||
+            dynamic_cast<const Box*>(bounds_.get()) == nullptr)
+            return false;
+        std::optional<Frame> next = Reframing(problem_, *bounds_, master.frame, master.known)
+                                        .propose(slow ? 1e-3 : 1e-5, slow && state.round < 120);
+        if (next) master.enter(std::move(*next));
+        return next.has_value();
     }
 
     [[nodiscard]] Effort round_effort() const {
@@ -288,8 +318,8 @@ private:
         }
         Vector x = state.x0;
         for (Index i = 0; i < x.size(); ++i) {
-            const double lower = problem_.bounds->lower()[i];
-            const double width = problem_.bounds->upper()[i] - lower;
+            const double lower = bounds_->lower()[i];
+            const double width = bounds_->upper()[i] - lower;
             const double spread = std::max(1.0, std::abs(x[i]));
             x[i] = width <= 100 * spread ? lower + (width * state.draws.random.uniform())
                                          : x[i] + (spread * state.draws.random.normal());
@@ -309,9 +339,9 @@ private:
         }
     }
 
-    static Report summarize(const Position& at) {
+    [[nodiscard]] Report summarize(const Position& at) const {
         Report report;
-        report.x = at.x;
+        report.x = problem_.terms[0].decision(at.x);
         for (const Site& site : at.sites) report.terms.push_back(Adversary::summarize(site));
         for (Index j = 1; j < count(report.terms); ++j) {
             report.terms[j].scenarios.resize(0, at.sites[j].points.cols());
@@ -321,6 +351,7 @@ private:
     }
 
     Problem problem_;
+    std::shared_ptr<const Set> bounds_;  ///< the user's, whereas those of `problem_` follow the frame
     Project projection_;
     std::vector<Sample> samplers_;
     DecompositionOptions options_;

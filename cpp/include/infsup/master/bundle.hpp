@@ -264,6 +264,7 @@ private:
     [[nodiscard]] Halfspaces walls(const Vector& x) const {
         Halfspaces found(x.size());
         problem_.bounds->linearize(span_of(x), 0, found);
+        if (problem_.terms[0].framed()) problem_.terms[0].frame->add_walls(x, found);
         return found;
     }
 

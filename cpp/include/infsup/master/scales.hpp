@@ -60,6 +60,11 @@ inline double room_along(const Set& bounds, const Vector& x, Index i, double len
     return up >= down ? std::min(std::abs(length), up) : -std::min(std::abs(length), down);
 }
 
+/// A fixed direction without pattern, with entries between -1 and 1.
+inline Vector ripple(Index size) {
+    return Vector::ramp(size, 2.4).map([](double angle) { return std::sin(1 + angle); });
+}
+
 inline Vector clamped(const Set& bounds, const Vector& x) { return x.at_least(bounds.lower()).at_most(bounds.upper()); }
 
 /// Measures the scales by probing the kept scenarios around one position.
@@ -80,6 +85,7 @@ public:
             scales_.terms.resize(problem_.size());
         }
         measure_magnitudes();
+        measure_rounding();
         std::vector<Trial> trials(sizes.size());
         Indices open = first_indices(sizes.size());
         for (int round = 0; round < 12 && !open.empty(); ++round) {
@@ -106,15 +112,29 @@ public:
             const auto surprising = [&](const Vector& noise) {
                 return (noise - 8 * term.noise.at_least(epsilon * term.magnitude)).max() > 0;
             };
-            Vector noise = roughness(j, random);
-            // A kink on one line looks like noise; on three lines in a row it is noise.
-            for (int again = 0; again < 2 && surprising(noise); ++again)
-                noise = noise.at_most(2 * roughness(j, random));
+            Vector by_row = roughness(j, random);
+            // A kink on one line looks like noise; in the same scenario on three lines it is noise.
+            for (int again = 0; again < 2 && surprising(largest_by_entry(j, by_row)); ++again)
+                by_row = by_row.at_most(2 * roughness(j, random));
+            const Vector noise = largest_by_entry(j, by_row);
             if (!surprising(noise)) continue;
             term.noise = term.noise.at_least(noise);
             noisier = true;
         }
         return noisier;
+    }
+
+    /// A frame hides the terms that cancel in the user's variables. Their last digits show when those are nudged.
+    void measure_rounding() {
+        for (Index j = 0; j < problem_.size() && problem_.terms[j].framed(); ++j) {
+            Term plain = problem_.terms[j];
+            const Frame& frame = *std::exchange(plain.frame, nullptr);
+            Vector x = frame.decode(at_.x);
+            x += 16 * epsilon * x.times(ripple(x.size()));
+            x.clamp(frame.lower, frame.upper);
+            const Vector changes = plain.values_at_each(x, at_.sites[j].points) - at_.sites[j].values;
+            scales_.terms[j].noise = scales_.terms[j].noise.at_least(finite_part(largest_by_entry(j, changes) / 32));
+        }
     }
 
 private:
@@ -142,9 +162,8 @@ private:
 
     void measure_magnitudes() {
         Vector nudged = at_.x;
-        for (Index i = 0; i < nudged.size(); ++i)
-            nudged[i] +=
-                room_along(*problem_.bounds, at_.x, i, 0.01 * at_.x[i] * std::sin(1 + (2.4 * static_cast<double>(i))));
+        const Vector moves = 0.01 * at_.x.times(ripple(nudged.size()));
+        for (Index i = 0; i < nudged.size(); ++i) nudged[i] += room_along(*problem_.bounds, at_.x, i, moves[i]);
         nudged = clamped(*problem_.bounds, nudged);
         for (Index j = 0; j < problem_.size(); ++j) {
             const Site& site = at_.sites[j];
@@ -222,20 +241,18 @@ private:
         return length != trial.earlier_length;
     }
 
+    /// For each scenario. The line lies a little way off, since kinks crowd around an optimum.
     Vector roughness(Index j, Random& random) const {
-        const Site& site = at_.sites[j];
         Vector step(at_.x.size());
         for (Index i = 0; i < step.size(); ++i)
-            step[i] = room_along(*problem_.bounds, at_.x, i, 4e-5 * random.symmetric() * scales_.lengths[i]) / 5;
+            step[i] = room_along(*problem_.bounds, at_.x, i, 4e-2 * random.symmetric() * scales_.lengths[i]) / 5000;
+        const Vector origin = at_.x + 400 * step;
         Vector noise;
         for (int widening = 0; widening < 3; ++widening, step *= 30) {
             Matrix xs(step.size(), 5);
-            for (Index c = 0; c < 5; ++c)
-                xs.col(c) = clamped(*problem_.bounds, at_.x + static_cast<double>(c + 1) * step);
-            if (widening > 0 && xs.col(4) != at_.x + 5 * step) break;
-            const Matrix v = problem_.terms[j].values_at_each(xs, site.points);
-            noise = largest_by_entry(j, (v.col(0) - 4 * v.col(1) + 6 * v.col(2) - 4 * v.col(3) + v.col(4)) / 8);
-            noise = finite_part(noise);
+            for (Index c = 0; c < 5; ++c) xs.col(c) = clamped(*problem_.bounds, origin + static_cast<double>(c) * step);
+            const Matrix v = problem_.terms[j].values_at_each(xs, at_.sites[j].points);
+            noise = finite_part((v.col(0) - 4 * v.col(1) + 6 * v.col(2) - 4 * v.col(3) + v.col(4)).abs() / 8);
             // Values rounded to few digits stand still over a short line.
             if (v.col(0) != v.col(4) || !scales_.terms[j].variation.any()) break;
         }

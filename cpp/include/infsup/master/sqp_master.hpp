@@ -20,6 +20,7 @@ public:
     /// Needs a centre that has been searched.
     Status advance() {
         if (state_.calibrations == 0) calibrate();
+        Calibration(problem_, known_.center, known_.scales).measure_rounding();
         if (runs_away()) return Status::unbounded;
         const StepModel model = bundle_.model();
         const Proposal proposal = stepper_.propose(model, tolerance().violation);
@@ -32,7 +33,8 @@ public:
 
     /// What `tol` promises.
     [[nodiscard]] Margins tolerance() const {
-        return {tol_ * std::max(std::abs(value()), floor_share * variation()), tol_ * violation_scale()};
+        return {tol_ * std::max(std::abs(value()), floor_share * variation()),
+                std::max(tol_ * violation_scale(), tol_ > 0 && !state_.frame.empty() ? 16 * errors().violation : 0.0)};
     }
 
     /// What the steps aim at: far below the tolerance, and blind to a constant added to the objective.
@@ -151,7 +153,8 @@ private:
             note(stepper_.attempt(model, proposal, aim(), Stepper::Purpose::polish));
             return Status::running;
         }
-        const bool exhausted = inquest.probes >= (inquest.kinked ? 30 + (10 * size()) : 4 + (2 * size()));
+        const bool exhausted =
+            inquest.probes >= (inquest.kinked ? 30 + (10 * size()) : 4 + (2 * std::min<Index>(size(), 6)));
         if (!flat && !exhausted && !inquest.doubtful) return probe(model, threshold);
         const bool probed = flat || !inquest.kinked;
         if (Calibration(problem_, known_.center, known_.scales).measure_noise(draws_.random)) return start_afresh();
@@ -178,7 +181,8 @@ private:
     /// ones.
     [[nodiscard]] bool too_noisy() const {
         const double noise = known_.scales.terms[0].noise[0];
-        return (4 * noise > tolerance().value && noise > 1e-14 * state_.first_magnitude) ||
+        return (4 * noise > tolerance().value &&
+                std::max(noise, state_.frame.empty() ? 0.0 : state_.gap / 100) > 1e-14 * state_.first_magnitude) ||
                errors().violation > tolerance().violation;
     }
 
@@ -222,7 +226,8 @@ private:
         if (state_.calibrations++ == 0) {
             state_.start = known_.center.x;
             state_.start_lengths = known_.scales.lengths;
-            state_.first_magnitude = std::max(known_.scales.terms[0].magnitude[0], variation());
+            state_.first_magnitude =
+                std::max({state_.first_magnitude, known_.scales.terms[0].magnitude[0], variation()});
             known_.cuts.resize(problem_.size());
             known_.followed.assign(problem_.size(), 0);
             stepper_.reset_course();

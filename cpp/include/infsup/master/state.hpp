@@ -27,20 +27,31 @@ struct Inquest {
 };
 
 struct MasterState {
+    Frame frame;
     Knowledge known;
     Course course;
     Inquest inquest;
     Vector start, start_lengths;
     Vector calibrated_at;
     double first_magnitude = 0;
+    Index reframings = 0;
     Index calibrations = 0;
     Index rescues = 0;
     Index surprises = 0;       ///< pokes that found a better point
     bool users_units = false;  ///< violations are no longer weighted
     double gap = infinity;
 
+    /// Starts over from the same decision and scenarios, in other variables.
+    void enter(Frame next) {
+        MasterState fresh{.first_magnitude = first_magnitude, .reframings = reframings + 1};
+        fresh.known.center = {next.empty() ? Vector(frame.decode(known.center.x)) : next.anchor, known.center.sites};
+        fresh.frame = std::move(next);
+        *this = std::move(fresh);
+    }
+
     template <class Archive>
     void visit(Archive& archive) {
+        archive("frame", frame);
         archive("known", known);
         archive("course", course);
         archive("inquest", inquest);
@@ -48,6 +59,7 @@ struct MasterState {
         archive("start_lengths", start_lengths);
         archive("calibrated_at", calibrated_at);
         archive("first_magnitude", first_magnitude);
+        archive("reframings", reframings);
         archive("calibrations", calibrations);
         archive("rescues", rescues);
         archive("surprises", surprises);

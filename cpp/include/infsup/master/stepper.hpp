@@ -121,7 +121,7 @@ public:
         }
         const Comparison comparison = bundle_.compare(model, proposal, trial);
         course_.kinks = comparison.kinked > 0.01 ? 6 : std::max<Index>(course_.kinks - 1, 0);
-        if (comparison.kinked < 0.5 && length > 1e-7)
+        if (comparison.kinked < 0.5 && length > shortest_lesson)
             course_.metric.update(trial.x - known_.center.x, comparison.gradient_change, known_.scales.lengths);
         // Within rounding of the merit function, a step may still mend a violation.
         const bool mends = gain > -aim.value && !course_.restoring() &&
@@ -162,6 +162,9 @@ public:
     }
 
 private:
+    /// Over a shorter step, a change of slope is mostly the error of the differences.
+    static constexpr double shortest_lesson = 1e-7;
+
     Outcome back_off(double radius) {
         course_.radius = std::min(course_.radius, radius);
         return {false, 0, infinity};
@@ -216,7 +219,7 @@ private:
         if (ratio < 0.1 && course_.kinks == 0)
             course_.radius = std::min(course_.radius, std::max(length / 2, course_.radius / 10));
         // The gain was as good as linear, so the metric held the step back for nothing.
-        if (ratio > 0.9 && course_.kinks > 0) course_.metric.matrix *= 0.3;
+        if (ratio > 0.9 && (course_.kinks > 0 || length <= shortest_lesson)) course_.metric.matrix *= 0.3;
     }
 
     struct Failure {

@@ -177,7 +177,7 @@ private:
         auto& own = searches_[j];
         if (own && (!delegated(j) || effort.final)) return own->run(height, from.points, from.peaks, effort, draws);
         Batch points = from.points;
-        append(points, Batch(subproblem_(x).transpose()));
+        append(points, Batch(subproblem_(term.decision(x)).transpose()));
         const Peaks all{points, height(points)};
         const Index best = all.values[from.size()] >= all.values.max() ? from.size() : argmax(all.values);
         return {all.only(best == from.size() ? Indices{best} : Indices{best, from.size()}),

@@ -32,9 +32,8 @@ steps = np.cumsum(UNFOLD, axis=0)  # the step response
 gentle = infsup.minimax(
     deviation, plain.x, over=bands, constraints=optimize.LinearConstraint(steps, -0.06, 1.06), rng=0
 )
-print(
-    f"overshoot {(steps @ plain.x).max() - 1:.1%} becomes {(steps @ gentle.x).max() - 1:.1%}, at a ripple of {gentle.fun:.8f}"
-)
+before, after = ((steps @ design.x).max() - 1 for design in (plain, gentle))
+print(f"overshoot {before:.1%} becomes {after:.1%}, at a ripple of {gentle.fun:.8f}")
 
 # The same as a linear program on a fine grid.
 w, wanted = np.r_[np.linspace(*PASS, 1500), np.linspace(*STOP, 1500)], np.repeat([1, 0], 1500)

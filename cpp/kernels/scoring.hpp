@@ -103,11 +103,12 @@ inline void cross(const double* a, const double* b, Index rows, Index columns, d
 inline void combine(const double* matrix, Index rows, Index columns, const double* weights, double* out) {
     for (Index row = 0; row < rows; row += 4 * lanes) {
         Pack sums[4] = {};
-        for (Index column = 0; column < columns; ++column)
+        for (Index column = 0; column < columns; ++column) {
 #pragma GCC unroll 4
             for (Index p = 0; p < 4; ++p)
                 sums[p] = multiply_add(broadcast(weights[column]), load(matrix + (column * rows) + row + (p * lanes)),
                                        sums[p]);
+        }
 #pragma GCC unroll 4
         for (Index p = 0; p < 4; ++p) store(out + row + (p * lanes), sums[p]);
     }

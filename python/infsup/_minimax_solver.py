@@ -121,7 +121,9 @@ class MinimaxSolver(Solver[Result]):
         problem = self._problem
         # Near x0 but not at it, since zeros hide differences.
         nudge = 0.01 * (2 + np.cos(np.arange(len(problem.x0)))) * np.where(problem.x0 == 0, 1, problem.x0)
-        scenarios = [term.over._native.sample(0, 1, False)[0].tolist() if term.over else [] for term in problem.terms]
+        scenarios: list[list[float]] = [
+            term.over._native.sample(0, 1, False)[0].tolist() if term.over else [] for term in problem.terms
+        ]
         return [problem.bounds._native.project(problem.x0 + nudge).tolist(), *scenarios]
 
     def _fingerprint(self, point: list[list[float]]) -> list[float]:

@@ -210,7 +210,8 @@ private:
         }
         if (normalized) return norm > 0 || state.stride > 0 ? state.stride : 1e-100;
         // A slow average keeps the step proportional to the gradient, as the method has it, and the cap keeps it safe.
-        state.steepness += (norm - state.steepness) / static_cast<double>(1 + (state.iteration / 16));
+        const Index memory = 1 + (state.iteration / 16);
+        state.steepness += (norm - state.steepness) / static_cast<double>(memory);
         const double typical = std::max(state.steepness, norm / 4);
         return typical > 1e-150 ? state.stride / typical : 1e-100;
     }

@@ -123,10 +123,11 @@ private:
         solve();
         // Damp until the model is concave and, unless it was so already with a short step, the step is within reach.
         double damping = std::max(steepness / (4 * reach_[climber]), 1e-13 * bend_.norm());
-        for (bool fits = step.size() > 0 && step.norm() <= 4 * reach_[climber]; !fits && damping < infinity;
-             damping *= 4) {
+        bool fits = step.size() > 0 && step.norm() <= 4 * reach_[climber];
+        while (!fits && damping < infinity) {
             bend_.diagonal() += damping;
             fits = solve();
+            damping *= 4;
         }
         if (step.size() == 0) return Vector::zero(size_);
         if ((walls.normals.transpose() * step - walls.limits).max() > 0) {

@@ -13,8 +13,8 @@ namespace {
 using SetPointer = std::shared_ptr<Set>;
 
 template <class Kind, class... Arguments>
-SetPointer make(const Arguments&... arguments) {
-    return std::make_shared<Kind>(arguments...);
+SetPointer make(Arguments&&... arguments) {
+    return std::make_shared<Kind>(std::forward<Arguments>(arguments)...);
 }
 
 py::tuple solve(Matrix hessian, Vector gradient, const Matrix& rows, Vector limits, bool definite) {

@@ -43,7 +43,7 @@ def finite_array(value: Any, name: str, ndim: int) -> Array:
 
 
 def require_finite(array: Array, name: str) -> None:
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         where = np.argwhere(~np.isfinite(array))[0]
         raise ValueError(f"{name} must be finite, but {name}{where.tolist()} is {array[tuple(where)]}")
 

@@ -104,5 +104,9 @@ def _rounded(rows: Array, limits: Array, corners: list[Array]) -> tuple[Array, A
             break
         centre = centre + plane @ step / (1 + decrement)
     scaled = rows @ plane / (limits - rows @ centre)[:, None]
+    if plane.shape[1] == 1:
+        # Searches on a line take its ends to be at -1 and 1.
+        low, high = 1 / scaled.min(), 1 / scaled.max()
+        return centre + plane[:, 0] * (low + high) / 2, plane * (high - low) / 2, np.array([[1.0], [-1.0]])
     faces, triangle = np.linalg.qr(scaled)
     return centre, plane @ np.linalg.inv(triangle), faces

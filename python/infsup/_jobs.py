@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup import _core
@@ -27,7 +28,7 @@ AUTO_MOST_VARIABLES = 500
 
 
 def _automatic(fun: UserFunction, x0: ArrayLike, options: dict[str, Any]) -> str:
-    n = len(finite_array(x0, "x0", 1))
+    n = len(x0) if isinstance(x0, list | tuple) else np.size(x0)
     if n <= AUTO_MOST_VARIABLES or options.get("master") is not None:
         return "decomposition"
     problem = problem_from(

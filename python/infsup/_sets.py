@@ -68,6 +68,13 @@ class Set:
             inside[i] = (np.abs(self._native.project(rows[i]) - rows[i]) <= 1e-12 * (upper - lower)).all()
         return inside
 
+    def _holds(self, box: Box) -> bool:
+        """Whether this convex set is known to hold a box that lies in its enclosing box."""
+        if isinstance(self, Box) or self.dimension > 8:
+            return isinstance(self, Box)
+        corners = np.indices((2,) * self.dimension).reshape(self.dimension, -1).T
+        return bool(self._contains(np.where(corners, box.upper, box.lower)).all())
+
     def _merge_atoms(self, points: Array, weights: Array, radius: float) -> tuple[Array, Array]:
         """Atoms within `radius` (in a box of width one) become one, at their centre of mass. They come back sorted."""
         reach = radius * (self._native.upper - self._native.lower)

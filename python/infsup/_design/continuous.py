@@ -16,7 +16,10 @@ from infsup._design.model import Density, Model
 from infsup._design.results import MESSAGES, Design
 from infsup._design.weights import Solution, Weighting, gradient_at
 from infsup._functions import Function, FunctionOfPoints, Oracles
+from infsup._results import Status
 from infsup._rounds import Rounds
+
+_LARGEST_ERROR = 1e-2  # of integration, for a success
 
 
 class OnSet:
@@ -78,9 +81,15 @@ def best_density(model: Model, criterion: Criterion, mass: float, rounds: Rounds
     share = solution.weights[tied].sum() / max(weighting.capacities[tied].sum(), 1e-300)
     density = Density(model, on_set.shift, solution.slope @ on_set.whitening, solution.level, (width, share))
     information = on_set.information(on_set.points, on_set.lower + solution.weights)
-    return on_set.design(
-        solution, rounds, density=density, information=information, integration_error=_error(on_set, density, solution)
-    )
+    error = _error(on_set, density, solution)
+    design = on_set.design(solution, rounds, density=density, information=information, integration_error=error)
+    if design.success and not error <= max(_LARGEST_ERROR, rounds.tol):
+        message = (
+            f"The support is too small for the integration points, and the density is off by about {error:.1e}. "
+            "Lower upper, or leave it out to get atoms."
+        )
+        return replace(design, status=Status.stalled, message=message)
+    return design
 
 
 def _error(on_set: OnSet, density: Density, solution: Solution) -> float:

@@ -135,8 +135,10 @@ class Criterion:
 
 
 def _inverse_root(information: Array) -> Array:
-    values, vectors = np.linalg.eigh(information)
-    return np.asarray(vectors.T / np.sqrt(np.maximum(values, 1e-17 * values[-1]))[:, None])
+    # In each feature's own units, or the small eigenvalues would be lost.
+    units = np.sqrt(np.maximum(np.diag(information), 1e-30 * information.diagonal().max()))
+    values, vectors = np.linalg.eigh(information / np.outer(units, units))
+    return np.asarray(vectors.T / units / np.sqrt(np.maximum(values, 1e-17 * values[-1]))[:, None])
 
 
 def _moment_functions(given: Any, size: int) -> tuple[Callable[[Array], float], Callable[[Array], Array]]:

@@ -88,7 +88,9 @@ class Density:
 
     def _sketch(self) -> tuple[Array, Array]:
         """Enough points to draw it, and its values there."""
-        points = quadrature.nodes(self._model.over, 2000 if self._model.over.dimension == 1 else 12_000)
+        over = self._model.over
+        # Random points, since a short low-discrepancy sequence shows as stripes.
+        points = quadrature.nodes(over, 2000) if over.dimension == 1 else over.sample(20_000, rng=0)
         return points, self._at_rows(points)
 
     def __call__(self, y: ArrayLike) -> Any:

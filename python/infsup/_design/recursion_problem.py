@@ -161,7 +161,7 @@ class RecursionProblem:
             fields["density"] = Density(self.model, np.zeros(criterion.size), slope, level)
         elif self.tol > 0 and best.loss <= self.tol:
             status = Status.converged
-        estimated = " The gap and the efficiency are estimates from the points that were drawn." if self.model else ""
+        estimated = " The value, gap and efficiency are estimates from the points drawn." if self.model else ""
         return Design(
             status=status,
             message=MESSAGES[status] + estimated,

@@ -109,7 +109,7 @@ class MemoryTable:
 
 
 def roundoff_of(dtype: Any) -> float:
-    return 2e-7 if getattr(dtype, "kind", "") == "f" and dtype.itemsize <= 4 else 1e-13
+    return 2e-7 if getattr(dtype, "kind", "") == "f" and getattr(dtype, "subtype", dtype).itemsize <= 4 else 1e-13
 
 
 def open_table(table: Any, threads: int) -> Table:

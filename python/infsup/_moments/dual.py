@@ -13,6 +13,7 @@ import numpy as np
 from infsup import _core
 from infsup._checks import Array
 from infsup._moments.simulator import Simulator
+from infsup._sets import Box
 
 _EPSILON = float(np.finfo(float).eps)
 _MATCH = 1e-12  # how closely the distribution must have the moments, relative to the sizes of their terms
@@ -36,7 +37,9 @@ class DualSolver:
         self.points, values = points, simulator.values(points)
         self._lower, self._upper, self._first = lower, upper, len(points)
         # Measured from the stated moments, the columns are small where the distribution is.
-        self._centres = np.r_[np.median(values[:, 0]), np.clip(values[:, 1:].mean(axis=0), lower, upper)]
+        self._centres = np.r_[
+            values[np.abs(values[:, 0]).argmin(), 0], np.clip(values[:, 1:].mean(axis=0), lower, upper)
+        ]
         self._columns = values - self._centres
         self._used = np.isfinite(lower) | np.isfinite(upper)
         self.dual, self.loss, self._mismatch = Dual(np.zeros(len(lower))), np.inf, np.inf
@@ -122,11 +125,32 @@ class DualSolver:
         grid: Array = heavy.mean() + np.ptp(heavy) * np.sinh(np.linspace(-3, 3, 65))[:, None]
         return grid.clip(native.lower, native.upper)
 
+    def _windows(self) -> list[Box]:
+        """In more dimensions, boxes around such a distribution. They are rounded, so that their samples repeat."""
+        over = self._simulator.over
+        if over.dimension == 1 or over._discrete:
+            return []
+        lower, upper, mean = over._native.lower, over._native.upper, self.weights @ self.points
+        deviations = np.sqrt(self.weights @ (self.points - mean) ** 2)
+        narrow = (deviations > 1e-6 * (upper - lower)) & (deviations < (upper - lower) / 25)
+        units = 2.0 ** np.round(np.log2(np.where(narrow, deviations, 1)))
+        windows, centre = [], np.round(mean / units) * units
+        for reach in (5, 50, 500):
+            narrow &= reach * units < (upper - lower) / 4
+            if narrow.any():
+                sides = [np.where(narrow, centre + sign * reach * units, sign * np.inf) for sign in (-1, 1)]
+                windows.append(Box(*np.clip(sides, lower, upper)))
+        return [window for window in windows if over._holds(window)]
+
     def _search(self, u: Array, precision: float, final: int) -> Dual:
         heights = self._gains - self._columns[:, 1:] @ u
         support = self.points[np.flatnonzero(self.weights)[: len(u) + 1]]
         known = np.unique(np.r_[self._peaks, support, self.points[heights.argmax(), None], self._close_up()], axis=0)
-        peaks, tops, risk = self._simulator.search(np.r_[self._sign, -u], self._centres, known, precision, final)
+        factors = np.r_[self._sign, -u]
+        for window in self._windows():
+            inner = self._simulator.search(factors, self._centres, known[:0], precision, final, window)[0]
+            known = np.r_[known, inner[: len(u) + 4]]
+        peaks, tops, risk = self._simulator.search(factors, self._centres, known, precision, final)
         self._peaks, top = peaks[: len(u) + 4], self._keep(peaks)[0]
         # The functions' own rounding errors count, on the safe side.
         doubt = (
@@ -155,10 +179,17 @@ class DualSolver:
         return bool(self.dual.bound + 50 * self.dual.doubt < least - 1e3 * self._spread)
 
     def _allowed(self) -> float:
-        return self._tol * min(max(abs(self.dual.bound), 1e-4 * self._spread), 10 * self._spread)
+        # On a set far wider than the moments, the values out there say nothing of the bound's size.
+        ends = np.abs([self._lower, self._upper])
+        sizes = np.where(ends < np.inf, ends, 0).max(axis=0)
+        near = (np.abs(self._columns[:, 1:] + self._centres[1:]) <= np.where(sizes > 0, 100 * sizes, np.inf)).all(
+            axis=1
+        )
+        spread = float(np.ptp(self._gains[near]) if near.any() else 0) or self._spread
+        return self._tol * min(max(abs(self.dual.bound), 1e-4 * spread), 10 * self._spread)
 
     def _gap_within(self, share: float) -> bool:
-        rounding = min(4 * self.dual.doubt, max(self._tol * self._spread, 16 * _EPSILON * abs(self.dual.bound)))
+        rounding = min(4 * self.dual.doubt, max(1e4 * self._allowed(), 16 * _EPSILON * abs(self.dual.bound)))
         return self.gap <= share * self._allowed() + rounding or self._sign == 0
 
     def advance(self) -> None:

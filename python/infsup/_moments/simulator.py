@@ -37,9 +37,9 @@ class Simulator:
         return np.hstack([function(points) for function in self._functions])
 
     def search(
-        self, factors: Array, centres: Array, known: Array, precision: float, final: int = 0
+        self, factors: Array, centres: Array, known: Array, precision: float, final: int, window: Set | None = None
     ) -> tuple[Array, Array, float]:
-        """The peaks of factors @ (values - centres), their heights, and the risk.
+        """The peaks of factors @ (values - centres) on the set or a `window` in it, their heights, and the risk.
 
         Every ordinary search draws the same points, and so does each bound's first, second, ... final search. They are
         then paid for once, and yet a final search is independent of the multipliers that it checks.
@@ -49,7 +49,14 @@ class Simulator:
         samples = self._samples * (16 if final else 1)
         try:
             return _core.peaks(
-                oracle, self.over._native, native, factors, self._seed + 1 + final, samples, known, precision
+                oracle,
+                (window or self.over)._native,
+                native,
+                factors,
+                self._seed + 1 + final,
+                samples,
+                known,
+                precision,
             )
         except ValueError as error:
             if found := re.fullmatch(r"the function is .* (y = .*)", str(error)):

@@ -24,6 +24,7 @@ struct DescentState {
     Vector lengths;  ///< for finite differences
     Vector metric;   ///< scales the default steps; empty for the identity
     double stride = 0, first_stride = 0, travelled = 0, steepness = 0, slack_factor = 0;
+    double passage = 1;  ///< the share of a step's length that is left after its projection
 
     Window current, earlier;
     RecentSteps recent;
@@ -52,6 +53,7 @@ struct DescentState {
         archive("first_stride", first_stride);
         archive("travelled", travelled);
         archive("steepness", steepness);
+        archive("passage", passage);
         archive("slack_factor", slack_factor);
         archive("current", current);
         archive("earlier", earlier);
@@ -149,8 +151,8 @@ public:
             throw NotFinite("the gradient of " + problem_.terms[along.term].name + " is NaN or infinite at x = " +
                             describe(state.x) + (problem_.terms[along.term].over ? ", y = " + describe(scenario) : ""));
         const double norm = std::sqrt(squares);
-        const double length =
-            step_ ? (*step_)(state.iteration + 1) : default_length(state, along.value, norm, normalized);
+        const double length = step_ ? (*step_)(state.iteration + 1)
+                                    : default_length(state, along.value, norm, normalized) / state.passage;
         const double weight = normalized && norm > 0 ? length / norm : length;
         Sums& sums = along.term == 0 ? state.current.objective : state.current.constraint;
         kernels_.move({size, state.x.data(), along.gradient, metric, box_ != nullptr ? box_->lower().data() : nullptr,
@@ -158,6 +160,7 @@ public:
                        sums.x.data(), sums.slope.data()});
         state.x.swap_entries(state.previous);
         if (box_ == nullptr) project(state.x);
+        if (!step_ && state.iteration % 7 == 0 && norm > 0) note_passage(state, weight * norm);
         sums.level += weight * (along.value - overlap);
         sums.weight += weight;
         state.slopes[along.term][along.side] = norm;
@@ -197,6 +200,16 @@ private:
     static void use_metric(DescentState& state, const Vector& sizes, double ratio) {
         const Vector relative = (sizes / sizes.max()).map([](double size) { return size > 0 ? size : 1.0; });
         if (relative.min() * ratio < 1) state.metric = relative.times(relative);
+    }
+
+    /// On a face of the bounds most of a gradient may point outwards, and the default steps make up for that.
+    static void note_passage(DescentState& state, double intended) {
+        double squares = 0;
+        for (Index i = 0; i < state.x.size(); ++i)
+            squares += std::pow(state.x[i] - state.previous[i], 2) / (state.metric.size() > 0 ? state.metric[i] : 1.0);
+        const double share = std::clamp(std::sqrt(squares) / intended, 1e-3, 1.0);
+        // Quick to rise, since steps that leave the face are then far too long.
+        state.passage += (share > 2 * state.passage ? 0.5 : 0.05) * (share - state.passage);
     }
 
     double default_length(DescentState& state, double value, double norm, bool normalized) const {

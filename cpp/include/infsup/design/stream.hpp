@@ -79,8 +79,9 @@ private:
     bool decide(State& next, double score, const View& row) {
         const double excess =
             (static_cast<double>(next.kept) - (fraction_ * static_cast<double>(next.seen))) * next.strictness;
-        const bool keep =
-            !(score <= (excess > 2 ? 4 : 1) * next.level) || next.seen == 0 || excess < -2 || fraction_ == 1;
+        // The level moves slowly, so a sudden rise of all scores is met by asking ever more of them.
+        const double demand = excess > 2 ? std::exp(2 * (excess - 1)) : 1;
+        const bool keep = !(score <= demand * next.level) || next.seen == 0 || excess < -2 || fraction_ == 1;
         if (predictive_ && (next.seen < 1024 || next.seen % 32 == 0))
             absorb(next.seen_root, row, next.seen < 1024 ? 1 : 32);
         // Aiming off by the excess so far brings the count back, not just the rate.

@@ -38,6 +38,9 @@ struct Scales {
     Vector lengths;
     Vector shares;  ///< a length stays above this share of its variable
     Vector shortest;
+    Vector measured;  ///< the lengths as they were calibrated
+    /// Lengths come from the size of the values alone, as suits variables that are far from zero.
+    bool close_up = false;
     std::vector<TermScale> terms;
 
     void follow(const Vector& x) { lengths = lengths.at_least(shares.times(x.abs())); }
@@ -48,6 +51,8 @@ struct Scales {
         archive("lengths", lengths);
         archive("shares", shares);
         archive("shortest", shortest);
+        archive("measured", measured);
+        archive("close_up", close_up);
         archive("terms", terms);
     }
 };
@@ -85,7 +90,6 @@ public:
             scales_.terms.resize(problem_.size());
         }
         measure_magnitudes();
-        measure_rounding();
         std::vector<Trial> trials(sizes.size());
         Indices open = first_indices(sizes.size());
         for (int round = 0; round < 12 && !open.empty(); ++round) {
@@ -101,6 +105,7 @@ public:
                 if (unit[e] == 0) unit[e] = term.magnitude[e];
             term.weight = unit.map([j](double size) { return j > 0 && size > 1e-290 ? 1 / size : 1.0; });
         }
+        scales_.measured = scales_.lengths;
         scales_.shares = scales_.lengths.over(sizes.at_least(scales_.lengths));
     }
 
@@ -124,17 +129,24 @@ public:
         return noisier;
     }
 
-    /// A frame hides the terms that cancel in the user's variables. Their last digits show when those are nudged.
+    /// How much the last digits of the user's variables change a term.
+    [[nodiscard]] Vector rounding(Index j) const {
+        Term plain = problem_.terms[j];
+        const Vector x = plain.decision(at_.x);
+        Vector nudged = x + 16 * epsilon * x.times(ripple(x.size()));
+        if (plain.framed())
+            nudged.clamp(plain.frame->lower, plain.frame->upper);
+        else
+            nudged = clamped(*problem_.bounds, nudged);
+        plain.frame = nullptr;
+        return finite_part(
+            largest_by_entry(j, plain.values_at_each(nudged, at_.sites[j].points) - at_.sites[j].values) / 32);
+    }
+
+    /// In a frame or a close-up, magnitudes do not show the large terms that cancel, so their errors count as noise.
     void measure_rounding() {
-        for (Index j = 0; j < problem_.size() && problem_.terms[j].framed(); ++j) {
-            Term plain = problem_.terms[j];
-            const Frame& frame = *std::exchange(plain.frame, nullptr);
-            Vector x = frame.decode(at_.x);
-            x += 16 * epsilon * x.times(ripple(x.size()));
-            x.clamp(frame.lower, frame.upper);
-            const Vector changes = plain.values_at_each(x, at_.sites[j].points) - at_.sites[j].values;
-            scales_.terms[j].noise = scales_.terms[j].noise.at_least(finite_part(largest_by_entry(j, changes) / 32));
-        }
+        for (Index j = 0; j < problem_.size() && (scales_.close_up || problem_.terms[j].framed()); ++j)
+            scales_.terms[j].noise = scales_.terms[j].noise.at_least(rounding(j));
     }
 
 private:
@@ -169,13 +181,15 @@ private:
             const Site& site = at_.sites[j];
             TermScale& term = scales_.terms[j];
             term.magnitude = largest_by_entry(j, site.values);
-            if (nudged != at_.x) {
+            if (nudged != at_.x && !scales_.close_up) {
                 const Vector change =
                     largest_by_entry(j, problem_.terms[j].values_at_each(nudged, site.points) - site.values);
                 if (change.all_finite()) term.magnitude = term.magnitude.at_least(100 * change);
             }
             term.variation = term.noise = Vector::zero(term.magnitude.size());
         }
+        measure_rounding();
+        for (TermScale& term : scales_.terms) term.magnitude = term.magnitude.at_least(1e5 * term.noise);
     }
 
     void probe(const Indices& open, std::vector<Trial>& trials) const {
@@ -221,7 +235,7 @@ private:
             return false;
         }
         const double width = problem_.bounds->upper()[i] - problem_.bounds->lower()[i];
-        const double shortest = std::max(scales_.shortest[i], 1e-5 * std::abs(at_.x[i]));
+        const double shortest = std::max(scales_.shortest[i], (scales_.close_up ? 1e-11 : 1e-5) * std::abs(at_.x[i]));
         // A term that is near zero by chance must not push the others into their rounding errors.
         const bool too_long = most == infinity || (most > 30 && least > 3e-3);
         const bool too_short = most < 3e-3 && !unknown;

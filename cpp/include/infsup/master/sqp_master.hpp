@@ -20,8 +20,10 @@ public:
     /// Needs a centre that has been searched.
     Status advance() {
         if (state_.calibrations == 0) calibrate();
-        Calibration(problem_, known_.center, known_.scales).measure_rounding();
+        if (!state_.frame.empty()) Calibration(problem_, known_.center, known_.scales).measure_rounding();
         if (runs_away()) return Status::unbounded;
+        if (state_.calibrations < 5 && known_.scales.lengths.over(known_.scales.measured).max() > 300)
+            return calibrate();
         const StepModel model = bundle_.model();
         const Proposal proposal = stepper_.propose(model, tolerance().violation);
         state_.gap = proposal.found ? std::max(stepper_.predicted(proposal), 0.0) : infinity;
@@ -33,8 +35,10 @@ public:
 
     /// What `tol` promises.
     [[nodiscard]] Margins tolerance() const {
-        return {tol_ * std::max(std::abs(value()), floor_share * variation()),
-                std::max(tol_ * violation_scale(), tol_ > 0 && !state_.frame.empty() ? 16 * errors().violation : 0.0)};
+        return {
+            tol_ * std::max(std::abs(value()), floor_share * variation()),
+            std::max(tol_ * violation_scale(),
+                     tol_ > 0 && (known_.scales.close_up || !state_.frame.empty()) ? 16 * errors().violation : 0.0)};
     }
 
     /// What the steps aim at: far below the tolerance, and blind to a constant added to the objective.
@@ -167,7 +171,36 @@ private:
         if (state_.course.restoring()) return unsettled ? Status::stalled : confirm_infeasible();
         state_.gap = certified ? std::max(at_most, 0.0) : std::max(state_.gap, threshold);
         if (promising && !certified) state_.gap = std::max(state_.gap, gain_within(model, 1e-2));
+        if (deserves_close_up(unsettled || !at_vertex(model, proposal))) {
+            known_.scales.close_up = true;
+            state_.rescues = 0;
+            state_.calibrations = 1;
+            calibrate();
+            return start_afresh();
+        }
         return unsettled || too_noisy() || tol_ == 0 ? Status::stalled : Status::converged;
+    }
+
+    /// Lengths start from the sizes of the variables. If those are mostly an offset, the objective looks like zero
+    /// beside its variation, and has been found to fewer digits than rounding allows.
+    [[nodiscard]] bool deserves_close_up(bool in_doubt) const {
+        if (known_.scales.close_up || !state_.frame.empty() || !(std::abs(value()) < 1e-3 * variation()) || resolved())
+            return false;
+        return in_doubt || (state_.gap > tol_ * std::abs(value()) &&
+                            state_.gap > 400 * Calibration(problem_, known_.center, known_.scales).rounding(0)[0]);
+    }
+
+    /// Whether the scenarios that bind pin x down, so that errors in their slopes do not move it.
+    [[nodiscard]] bool at_vertex(const StepModel& model, const Proposal& proposal) const {
+        return proposal.found && std::ranges::count_if(positive_entries(proposal.multipliers),
+                                                       [&](Index at) { return !model.sources[at].cut; }) > size();
+    }
+
+    /// An objective that is zero on a slope has been resolved to its last digits already.
+    [[nodiscard]] bool resolved() const {
+        const Site& top = known_.center.sites[0];
+        const bool steep = top.gradients.row(argmax(top.levels)).abs().dot(known_.scales.lengths) > 0.1 * variation();
+        return steep && std::abs(value()) < 1e-13 * variation();
     }
 
     /// The most that the linear models allow within a radius: for a convex problem, a bound on the true gain there.
@@ -199,11 +232,8 @@ private:
         if (state_.calibrations >= 12 || state_.users_units ||
             known_.scales.norm(known_.center.x - state_.calibrated_at) < 1e-3)
             return false;
-        // An objective that is zero on a slope has been resolved to its last digits already.
-        const Site& top = known_.center.sites[0];
-        const bool steep = top.gradients.row(argmax(top.levels)).abs().dot(known_.scales.lengths) > 0.1 * variation();
-        const bool resolved = steep && std::abs(value()) < 1e-13 * variation();
-        if ((std::abs(value()) < floor_share * variation() && !resolved) ||
+        if (known_.scales.close_up && !resolved() && 100 * aim().value > tolerance().value) return true;
+        if ((std::abs(value()) < floor_share * variation() && !resolved()) ||
             std::abs(value()) > 1e3 * known_.scales.terms[0].magnitude[0])
             return true;
         for (Index j = 1; j < problem_.size(); ++j) {

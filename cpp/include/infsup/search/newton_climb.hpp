@@ -48,7 +48,7 @@ private:
     static constexpr double spacing = 2e-5;
     /// The bodies hold the unit ball, so this shrinking towards the centre makes room for the stencil.
     static constexpr double inset = 1 - (1.5 * spacing);
-    static constexpr std::array<double, 6> lengths{1, 3, 0.4, 0.1, 0.02, 0.003};
+    static constexpr std::array<double, 6> lengths{0.003, 0.02, 0.1, 0.4, 1, 3};
 
     /// A step for each climber that can still gain; the others leave `moving`.
     Batch plan(Indices& moving) {
@@ -148,7 +148,15 @@ private:
         Indices going;
         for (Index i = 0; i < count(moving); ++i) {
             const Index c = moving[i];
-            const Index best = (i * each) + argmax(found.values.segment(i * each, each));
+            const View values = found.values.segment(i * each, each);
+            // What lies beyond a dip is another hill. Leaping there would leave this one's top unknown.
+            Index own = 1;
+            while (own < each &&
+                   values[own - 1] >= climbers_.peaks.values[c] - (16 * climbers_.tolerance(c)) - (1e-3 * gain_[c]))
+                ++own;
+            const Index best = (i * each) + argmax(values.head(own));
+            if (values.max() > std::max(found.values[best], climbers_.peaks.values.max()))
+                going.push_back(recruit(trials, found, (i * each) + argmax(values)));
             const double rise = found.values[best] - climbers_.peaks.values[c];
             reach_[c] = std::clamp((trials.row(best) - climbers_.units.row(c)).norm(), 1e-3, 4.0);
             climbers_.offer(c, trials, found, best);
@@ -158,6 +166,16 @@ private:
             (rise <= 0 || poor_[c] >= 5 ? rough_ : going).push_back(c);
         }
         moving = going;
+    }
+
+    /// Makes a trial a climber of its own, and returns its number.
+    Index recruit(const Batch& trials, const Peaks& found, Index row) {
+        climbers_.peaks.add(found.only({row}));
+        append(climbers_.units, trials.row(row));
+        reach_.push_back(0.25);
+        poor_.push_back(0);
+        gain_.push_back(0);
+        return climbers_.peaks.size() - 1;
     }
 
     Climbers& climbers_;

@@ -158,7 +158,9 @@ private:
     }
 
     [[nodiscard]] Batch on_line(const Batch& units) const {
-        Batch points = set_->lower().transpose().replicate(units.rows(), 1);
+        Batch points(units.rows(), set_->dimension());
+        // Some coordinates may be fixed.
+        if (points.cols() > 1) static_cast<View&>(points) = set_->lower().transpose();
         chart_.place(units, points);
         return points;
     }
@@ -228,7 +230,7 @@ private:
         Indices rough = NewtonClimb(climbers).run();
         if (!rough.empty()) EvolutionClimb(climbers, random).run(std::move(rough));
         Indices alive{argmax(climbers.peaks.values)};
-        for (Index c = 0; c < starts.size(); ++c)
+        for (Index c = 0; c < climbers.peaks.size(); ++c)
             if (c != alive[0] && climbers.peaks.values[c] > -infinity) alive.push_back(c);
         return climbers.peaks.only(alive);
     }

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <span>
+
 #include "infsup/core/types.hpp"
 
 namespace infsup {
@@ -81,8 +83,17 @@ struct Chart {
     [[nodiscard]] Batch units(const Batch& points) const {
         Batch result(points.rows(), freedom);
         for (const Patch& patch : patches) {
-            const Matrix centred = points.middle_cols(patch.offset, patch.size()) - patch.origin.transpose();
-            result.middle_cols(patch.unit_offset, patch.freedom()).set_product(centred, patch.inverse.transpose());
+            const View block = result.middle_cols(patch.unit_offset, patch.freedom());
+            if (patch.body == Patch::Body::interval) {
+                const double* const y = points.col(patch.offset).data();
+                double* const u = block.data();
+                const double origin = patch.origin[0];
+                const double factor = patch.inverse[0];
+                for (Index i = 0, size = points.rows(); i < size; ++i) u[i] = (y[i] - origin) * factor;
+            } else {
+                block.set_product(points.middle_cols(patch.offset, patch.size()) - patch.origin.transpose(),
+                                  patch.inverse.transpose());
+            }
         }
         retract(result);
         return result;
@@ -93,7 +104,7 @@ struct Chart {
         for (const Patch& patch : patches) {
             auto block = units.middle_cols(patch.unit_offset, patch.freedom());
             if (patch.body == Patch::Body::interval) {
-                block.clamp(Vector::constant(1, -1), Vector::ones(1));
+                for (double& u : std::span(block.data(), block.rows())) u = std::min(std::max(u, -1.0), 1.0);
                 continue;
             }
             const Vector gauge = patch.body == Patch::Body::ball ? square_roots(block.row_squared_norms())

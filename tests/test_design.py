@@ -209,3 +209,16 @@ def test_recursion_on_a_table():
 def test_bad_argument_is_named(options, named):
     with pytest.raises(ValueError, match=named):
         infsup.optimal_design(**{"features": np.eye(3)} | options)
+
+
+def test_a_density_that_the_integration_cannot_resolve_is_no_success():
+    design = infsup.optimal_design(lambda y: np.array([y**0, y, y * y]), over=(-1, 1), upper=1e6)
+    assert design.status == "stalled"
+    assert "integration" in design.message
+
+
+def test_the_recursions_value_in_calendar_years():
+    design = infsup.OptimalSubmeasure(
+        lambda y: np.array([y**0, y, y * y]), over=(2000, 2020), upper=0.2, criterion="A", rng=0
+    ).run()
+    assert design.value == pytest.approx(np.trace(np.linalg.inv(design.information)), rel=1e-3)

@@ -276,3 +276,9 @@ def test_every_kernel_gives_the_same_bits():
     ]
     assert [name.decode() for name, _ in outputs] == names
     assert len({bits for _, bits in outputs}) == 1
+
+
+def test_default_steps_on_a_face_of_the_bounds():
+    costs = np.random.default_rng(0).uniform(1, 2, 600)
+    result = infsup.minimize(lambda x: x @ costs, 0 * costs, jac=lambda x: costs, bounds=infsup.Simplex(600), rng=0)
+    assert (result.method, result.fun) == ("stochastic", pytest.approx(costs.min(), rel=1e-6))

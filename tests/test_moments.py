@@ -211,3 +211,25 @@ def test_a_budget_gives_valid_bounds():
 def test_bad_argument_is_named(options, named):
     with pytest.raises((ValueError, TypeError), match=named):
         infsup.moment_bounds(np.exp, **{"over": (0, 1)} | options)
+
+
+@pytest.mark.parametrize("width", [30, 1000])
+@pytest.mark.parametrize(
+    ("event", "exact"),
+    [(lambda z: (z[0] - 2) ** 2 + z[1] ** 2 <= 1, (0, 0.5)), (lambda z: (abs(z) <= 2).all(0), (0.5, 1))],
+)
+def test_a_plane_far_wider_than_the_moments(event, exact, width):
+    found = infsup.moment_bounds(event, over=[(-width, width)] * 2, mean=0, covariance=np.eye(2), rng=1)
+    slack = 1e-8 if found.success else 1e-3
+    assert exact[0] - slack <= found.lower <= exact[0] + 1e-9
+    assert exact[1] - 1e-9 <= found.upper <= exact[1] + slack
+
+
+def test_values_far_out_do_not_set_the_tolerance():
+    found = infsup.moment_bounds(lambda z: z**4, over=(-1e4, 1e4), mean=0, variance=1, rng=0)
+    assert (found.status, found.lower) == ("converged", pytest.approx(1, rel=1e-8))
+
+
+def test_a_covariance_in_four_dimensions():
+    found = infsup.moment_bounds(lambda z: z.sum(0) >= 3, over=[(-10, 10)] * 4, mean=0, covariance=np.eye(4), rng=0)
+    assert (found.status, found.upper) == ("converged", pytest.approx(4 / 13, rel=1e-8))

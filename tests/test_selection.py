@@ -247,3 +247,14 @@ def test_a_refused_chunk_changes_nothing():
         np.r_[first, selector.accept(STREAM[1000:5000])], infsup.StreamSelector(0.1).accept(STREAM[:5000])
     )
     assert not infsup.StreamSelector(1, nan_policy="omit").accept(spoilt)[700]
+
+
+def test_sparse_indicator_columns():
+    table = pd.get_dummies(pd.Series(list("abcabc")), sparse=True)
+    assert sorted(infsup.select_rows(table, 3, rng=0).indices % 3) == [0, 1, 2]
+
+
+def test_a_stream_whose_column_wakes_up_late():
+    rows = np.random.default_rng(0).standard_normal((50_000, 3))
+    rows[:25_000, 2] = 0
+    assert infsup.StreamSelector(0.05, criterion="A", intercept=True).accept(rows).mean() == pytest.approx(0.05, 0.2)

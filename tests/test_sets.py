@@ -125,3 +125,12 @@ def test_a_set_of_one_point():
 def test_bad_set_is_named(make, named):
     with pytest.raises(ValueError, match=named):
         make()
+
+
+@pytest.mark.parametrize(
+    ("rows", "limits"), [([[1], [-1], [2]], [1, 0, 9]), ([[1, 1], [-1, -1], [-1, 0], [0, -1]], [1, -1, 0, 0])]
+)
+def test_a_segment_is_searched_to_its_ends(rows, limits):
+    segment = infsup.Polytope(rows, limits)
+    ends = [infsup.worst_case(lambda x, y: x[0] * y[0], [sign], over=segment, rng=0).fun for sign in (1, -1)]
+    assert ends == pytest.approx([1, 0], abs=1e-12)

@@ -159,3 +159,31 @@ def test_max_time_cuts_a_batch_short():
     assert result.status == "max_time"
     assert len(calls) <= 20
     assert result.risk > 0.5
+
+
+@pytest.mark.parametrize("offset", [1e2, 1e4, 1e5, 1e6])
+def test_an_offset_in_the_variables_costs_no_digits(offset):
+    def valley(x):
+        a, b = x - offset
+        return 1 + 100 * (b - a * a) ** 2 + (1 - a) ** 2
+
+    result = infsup.minimize(valley, [offset, offset], rng=0)
+    assert (result.status, result.fun) == ("converged", pytest.approx(1, rel=1e-7))
+    points = np.random.default_rng(2).standard_normal((9, 3))
+    balls = [
+        infsup.minimax(lambda x, s=shift: np.linalg.norm(points + s - x, axis=1), np.full(3, start), rng=0)
+        for shift, start in ((0, 0), (offset, 0), (offset, offset))
+    ]
+    assert [(ball.status, ball.fun) for ball in balls] == [("converged", pytest.approx(balls[0].fun, rel=1e-8))] * 3
+
+
+def test_a_time_stamp_as_a_variable():
+    result = infsup.minimax(lambda x, t: (x[0] - 1.7e9 - t) ** 2, [1.7e9], over=(0, 2), rng=0)
+    assert (result.status, result.fun) == ("converged", pytest.approx(1, rel=1e-6))
+
+
+@pytest.mark.parametrize("radius", [1e3, 1e6])
+def test_an_equality_far_from_the_start(radius):
+    circle = {"type": "eq", "fun": lambda x: x @ x / radius**2 - 1}
+    result = infsup.minimize(lambda x: x @ [1, 2] / radius, [1, 1], constraints=circle, rng=0)
+    assert (result.status, result.fun) == ("converged", pytest.approx(-np.sqrt(5), rel=1e-8))

@@ -66,6 +66,9 @@ void bind_oracles(py::module_& module) {
     module.def("lagrangian_oracle", [](std::vector<OraclePointer> functions, Vector centres) -> OraclePointer {
         return std::make_shared<LagrangianOracle>(std::move(functions), std::move(centres));
     });
+    module.def("central_product_oracle", [](Index coordinates, CentralProductOracle::Factors factors) -> OraclePointer {
+        return std::make_shared<CentralProductOracle>(coordinates, std::move(factors));
+    });
     module.def("linear_oracles", [](const Matrix& matrix) -> std::pair<OraclePointer, OraclePointer> {
         return {std::make_shared<LinearOracle>(matrix),
                 std::make_shared<ConstantOracle>(matrix.cols(), Vector(matrix.transpose()))};

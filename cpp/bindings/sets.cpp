@@ -55,10 +55,10 @@ void bind_sets(py::module_& module) {
         return make<Ellipsoid>(Ellipsoid::Geometry{std::move(center), std::move(factor), std::move(inverse),
                                                    std::move(axes), std::move(radii), std::move(flat)});
     });
-    module.def("polytope", [](Matrix a, Vector b, Vector lower, Vector upper, Vector units, Vector origin, Matrix basis,
-                              Matrix inverse, Matrix faces) {
+    module.def("polytope", [](const Matrix& a, Vector b, Vector lower, Vector upper, Vector units, Vector origin,
+                              Matrix basis, Matrix inverse, Matrix faces) {
         return make<Polytope>(
-            std::move(a), std::move(b), std::move(lower), std::move(upper), std::move(units),
+            a, std::move(b), std::move(lower), std::move(upper), std::move(units),
             Patch{Patch::Body::polytope, 0, std::move(origin), std::move(basis), std::move(inverse), std::move(faces)});
     });
     module.def("solve_qp", &solve, py::arg(), py::arg(), py::arg(), py::arg(), py::arg("definite") = false);

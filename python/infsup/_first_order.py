@@ -59,7 +59,7 @@ class FirstOrderSolver(MinimaxSolver):
     def _remark(self) -> str:
         if self._status != Status.max_iter or self._engine.status != "running":
             return ""
-        return " A first-order method gains about three digits; fun and bound enclose the optimum if bounds is bounded."
+        return " A first-order method gains only a few digits; fun and bound enclose the optimum if bounds is bounded."
 
 
 class StochasticMinimax(FirstOrderSolver):

@@ -11,8 +11,6 @@ from infsup._progress import ProgressBar
 from infsup._results import IntermediateResult, Status
 from infsup._solver import Callback, checked_limits
 
-_MOST_IDLE_ROUNDS = 25
-
 
 class Rounds:
     def __init__(
@@ -34,6 +32,7 @@ class Rounds:
             time.monotonic() + seconds,
             callback,
         )
+        self._patience = usual // 8  # rounds without progress
         self._bar = ProgressBar(name, None) if progress else None
         self._least, self._best_value, self._idle = float("inf"), float("nan"), 0
         self.nit, self.status = 0, Status.stopped
@@ -61,7 +60,7 @@ class Rounds:
             Status.converged: loss <= self.tol and self.tol > 0,
             Status.stopped: stopped,
             Status.max_time: self.seconds_left() == 0,
-            Status.stalled: not more or self._idle >= _MOST_IDLE_ROUNDS,
+            Status.stalled: not more or self._idle >= self._patience,
             Status.max_iter: self.nit >= self._most,
         }
         self.status = next((status for status, reached in endings.items() if reached), Status.stopped)

@@ -46,7 +46,7 @@ class DualSolver:
         self._typical = np.median(np.abs(self._columns[:, 1:]), axis=0)
         self.weights = np.full(len(points), 1 / len(points))
         self._damping, self._breadth, self._finals = 1e-2, 1.0, 0
-        self._peaks = points[:0]
+        self._peaks, self._stride = points[:0], 1.0
 
     @property
     def _gains(self) -> Array:
@@ -195,7 +195,7 @@ class DualSolver:
     def advance(self) -> None:
         """A round: the master, a search and, if that settles the matter, a fresh search."""
         gap_before, mismatch_before = self.gap, self._mismatch
-        trial = self._solve_master()
+        trial = self.multipliers + self._stride * (self._solve_master() - self.multipliers)
         self._mismatch = self.mismatch(self.weights, self._columns)
         matched = self._mismatch <= _MATCH
         found = self._search(trial, max(self._precision(), 1e-6 * min(gap_before, self._spread)), 0)
@@ -205,6 +205,8 @@ class DualSolver:
         # Multipliers that do worse only add their points: where the moments are on the edge, they would run away.
         improved = found.bound < self.dual.bound
         self.dual = found if improved else self.dual
+        # Searching part of the way from the best multipliers to the master's stops them from swinging about.
+        self._stride = min(1.3 * self._stride, 1) if improved else max(self._stride / 2, 0.1)
         # The gap is driven well below tol while that comes cheaply, which makes the atoms sharp.
         if self.infeasible or (matched and self._gap_within(1 if self.gap > gap_before / 2 else 1e-2)):
             self.verify()

@@ -14,7 +14,7 @@ from infsup._functions import Function, Oracles, UserFunction, Workers
 from infsup._moments.dual import DualSolver
 from infsup._moments.results import Distribution, MomentBounds
 from infsup._moments.simulator import Simulator
-from infsup._moments.statements import Moment, Statement, statements
+from infsup._moments.statements import Moment, Statement, statements, typical_points
 from infsup._policies import sample_count
 from infsup._results import Status
 from infsup._rounds import Rounds
@@ -81,25 +81,27 @@ def moment_bounds(
     function = Function(fun, "fun", args if isinstance(args, tuple) else (args,))
     samples = sample_count(samples, "samples", 16 * (1 if region._discrete else region.dimension))
     budget = LARGEST_COUNT if max_evals is None else whole_number(max_evals, "max_evals")
+    first = np.r_[
+        region._native.sample(seed, samples, True), typical_points(region, mean, variance, covariance, samples, seed)
+    ]
     # Finding out whether a function takes batches repeats a few points, which a budget forbids.
     for batching in (False if vectorized is None and max_evals else vectorized, False):
         with Rounds(
-            "moment_bounds", tol, max_iter, max_time, callback, progress, usual=200 + 20 * len(known)
+            "moment_bounds", tol, max_iter, max_time, callback, progress, usual=200 + 40 * len(known)
         ) as rounds:
             oracles = Oracles(batching, workers, remember=True)
             simulator = Simulator(function, known, region, oracles, seed, samples)
-            result, atoms = _solve(simulator, known, rounds, oracles.watch, budget)
+            result, atoms = _solve(simulator, known, first, rounds, oracles.watch, budget)
         if simulator.batches_confirmed(atoms):
             break
     return MomentBounds(**result, nit=rounds.nit, nfev=oracles.watch.evaluations)
 
 
 def _solve(
-    simulator: Simulator, known: list[Statement], rounds: Rounds, watch: _core.Watch, budget: int
+    simulator: Simulator, known: list[Statement], points: Array, rounds: Rounds, watch: _core.Watch, budget: int
 ) -> tuple[dict[str, Any], Array]:
     """The result's fields, and the points on which it rests."""
     lower, upper = np.array([s.lb for s in known]), np.array([s.ub for s in known])
-    points = simulator.first_points()
     fields: dict[str, Any] = {"lower": -math.inf, "upper": math.inf, "minimizer": None, "maximizer": None, "risk": 1.0}
     sides: list[DualSolver] = []
     watch.limit(rounds.seconds_left(), budget)
@@ -107,7 +109,7 @@ def _solve(
         sides = [DualSolver(simulator, sign, lower, upper, rounds.tol, points) for sign in (-1, 1)]
         status = _iterate(sides, rounds)
         if status == Status.infeasible:
-            names = [statement.function.name for statement in known]
+            names = [statement.name for statement in known]
             conflict = tuple(names[j] for j in _conflict(simulator, lower, upper, sides[0].points, rounds))
             message = (
                 "No distribution on this set has these moments together: "

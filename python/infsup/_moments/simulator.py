@@ -20,21 +20,25 @@ class Simulator:
         self, fun: Function, known: list[Statement], over: Set, oracles: Oracles, seed: int, samples: int
     ) -> None:
         self.over, self._oracles, self._seed, self._samples = over, oracles, seed, samples
-        self._own = Oracles(True, 1)
-        distinct: dict[int, FunctionOfPoints] = {}
-        self._functions = []
-        for function, built_in in [(fun, False)] + [(statement.function, statement.built_in) for statement in known]:
-            key = id(function.source) if not function.args else id(function)
-            if key not in distinct:
-                distinct[key] = FunctionOfPoints(function, over, 1, self._own if built_in else oracles)
-            self._functions.append(distinct[key])
-        self._distinct = list(distinct.values())
+        self._users: dict[int, FunctionOfPoints] = {}
+        self._columns = [self._oracle_of(function) for function in (fun, *(each.function for each in known))]
 
-    def first_points(self) -> Array:
-        return self.over._native.sample(self._seed, self._samples, True)
+    def _oracle_of(self, function: Function | _core.Oracle) -> _core.Oracle:
+        """A function that is stated twice is evaluated once."""
+        if not isinstance(function, Function):
+            return function
+        key = id(function) if function.args else id(function.source)
+        if key not in self._users:
+            self._users[key] = FunctionOfPoints(function, self.over, 1, self._oracles)
+        return self._users[key].oracle
 
     def values(self, points: Array) -> Array:
-        return np.hstack([function(points) for function in self._functions])
+        values = np.hstack([column.evaluate(np.empty(0), points) for column in self._columns])
+        if not np.isfinite(values).all():
+            for function in self._users.values():
+                function(points)  # raises an error that names the function and the point
+            raise ValueError("over is too wide: a variance or covariance overflows on it")
+        return values
 
     def search(
         self, factors: Array, centres: Array, known: Array, precision: float, final: int, window: Set | None = None
@@ -44,8 +48,8 @@ class Simulator:
         Every ordinary search draws the same points, and so does each bound's first, second, ... final search. They are
         then paid for once, and yet a final search is independent of the multipliers that it checks.
         """
-        oracle = _core.lagrangian_oracle([function.oracle for function in self._functions], centres)
-        native = self._oracles.all_compiled and self._own.all_compiled
+        oracle = _core.lagrangian_oracle(self._columns, centres)
+        native = self._oracles.all_compiled
         samples = self._samples * (16 if final else 1)
         try:
             return _core.peaks(
@@ -64,4 +68,4 @@ class Simulator:
             raise
 
     def batches_confirmed(self, points: Array) -> bool:
-        return all(function.confirms(point) for function in self._distinct for point in points)
+        return all(function.confirms(point) for function in self._users.values() for point in points)

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from infsup._checks import finite_array, real_array, real_number
+from infsup import _core
+from infsup._checks import Array, finite_array, real_array, real_number
 from infsup._functions import Function, UserFunction
 from infsup._sets import Set
 
@@ -42,20 +43,10 @@ class Moment:
 
 
 class Statement(NamedTuple):
-    function: Function
+    name: str
+    function: Function | _core.Oracle  # the latter for a mean, a variance or a covariance
     lb: float
     ub: float
-    built_in: bool = False  # then it takes batches
-
-
-class CentralProduct:
-    """The product of some coordinates, each less its centre."""
-
-    def __init__(self, dimension: int, centres: list[tuple[int, float]]) -> None:
-        self.dimension, self.centres = dimension, centres
-
-    def __call__(self, z: Any) -> Any:
-        return math.prod(np.reshape(z, (self.dimension, -1))[i] - centre for i, centre in self.centres)
 
 
 def statements(over: Set, moments: Any, mean: Any, variance: Any, covariance: Any) -> list[Statement]:
@@ -63,11 +54,12 @@ def statements(over: Set, moments: Any, mean: Any, variance: Any, covariance: An
     for i, moment in enumerate([moments] if isinstance(moments, Moment) else moments):
         if not isinstance(moment, Moment):
             raise TypeError(f"moments[{i}] must be a Moment, not {moment!r:.80}")
-        found.append(Statement(Function(moment.g, moment.name or f"moments[{i}]"), moment.lb, moment.ub))
+        name = moment.name or f"moments[{i}]"
+        found.append(Statement(name, Function(moment.g, name), moment.lb, moment.ub))
 
     def add(name: str, centres: list[tuple[int, float]], lb: float, ub: float) -> None:
         label = name if over._scalar else f"{name}{[i for i, _ in centres[: 1 + (name == 'covariance')]]}"
-        found.append(Statement(Function(CentralProduct(over.dimension, centres), label), lb, ub, True))
+        found.append(Statement(label, _core.central_product_oracle(over.dimension, centres), lb, ub))
 
     means = [] if mean is None else _ranges(mean, "mean", over)
     for i, (lb, ub) in enumerate(means):
@@ -91,6 +83,19 @@ def statements(over: Set, moments: Any, mean: Any, variance: Any, covariance: An
             f"moments: {len(found)} are above the limit of {MOST_MOMENTS}. Leaving some out gives wider, valid bounds."
         )
     return found
+
+
+def typical_points(over: Set, mean: Any, variance: Any, covariance: Any, count: int, seed: int) -> Array:
+    """Points spread as the stated moments say, and wider. In several dimensions, uniform ones miss that region."""
+    if over.dimension == 1 or over._discrete or (variance is None and covariance is None):
+        return np.empty((0, over.dimension))
+    centre = np.array(_ranges(mean, "mean", over))[:, 0]
+    if covariance is None:
+        covariance = np.diag(np.array(_ranges(variance, "variance", over))[:, 1])
+    widest = np.outer(*[over._native.upper - over._native.lower] * 2)
+    values, vectors = np.linalg.eigh(np.clip(covariance, -widest, widest))
+    draws = np.random.default_rng(seed).standard_normal((count, over.dimension)) * np.linspace(0, 2, count)[:, None]
+    return np.array([over._native.project(point) for point in centre + draws * np.sqrt(np.abs(values)) @ vectors.T])
 
 
 def _ranges(value: Any, name: str, over: Set) -> list[tuple[float, float]]:

@@ -29,4 +29,22 @@ private:
     Vector centres_;
 };
 
+/// The product of some coordinates of y, each less its centre: what a mean, a variance or a covariance is about.
+class CentralProductOracle final : public Oracle {
+public:
+    using Factors = std::vector<std::pair<Index, double>>;
+
+    CentralProductOracle(Index coordinates, Factors factors)
+        : Oracle({0, coordinates, 1}), factors_(std::move(factors)) {}
+
+    void evaluate(const double* /*x*/, const double* y, Index points, double* out) override {
+        std::fill_n(out, points, 1.0);
+        for (const auto& [coordinate, centre] : factors_)
+            for (Index i = 0; i < points; ++i) out[i] *= y[(coordinate * points) + i] - centre;
+    }
+
+private:
+    Factors factors_;
+};
+
 }  // namespace infsup

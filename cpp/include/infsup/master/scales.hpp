@@ -44,6 +44,7 @@ struct Scales {
     std::vector<TermScale> terms;
 
     void follow(const Vector& x) { lengths = lengths.at_least(shares.times(x.abs())); }
+    [[nodiscard]] double growth() const { return lengths.over(measured).max(); }
     [[nodiscard]] double norm(const Vector& step) const { return step.over(lengths).max_abs(); }
 
     template <class Archive>

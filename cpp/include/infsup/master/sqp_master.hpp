@@ -22,8 +22,7 @@ public:
         if (state_.calibrations == 0) calibrate();
         if (!state_.frame.empty()) Calibration(problem_, known_.center, known_.scales).measure_rounding();
         if (runs_away()) return Status::unbounded;
-        if (state_.calibrations < 5 && known_.scales.lengths.over(known_.scales.measured).max() > 300)
-            return calibrate();
+        if (state_.calibrations < 5 && known_.scales.growth() > 300) return calibrate();
         const StepModel model = bundle_.model();
         const Proposal proposal = stepper_.propose(model, tolerance().violation);
         state_.gap = proposal.found ? std::max(stepper_.predicted(proposal), 0.0) : infinity;
@@ -184,8 +183,7 @@ private:
     /// Lengths start from the sizes of the variables. If those are mostly an offset, the objective looks like zero
     /// beside its variation, and has been found to fewer digits than rounding allows.
     [[nodiscard]] bool deserves_close_up(bool in_doubt) const {
-        if (known_.scales.close_up || !state_.frame.empty() || !(std::abs(value()) < 1e-3 * variation()) || resolved())
-            return false;
+        if (known_.scales.close_up || !(std::abs(value()) < 1e-3 * variation()) || resolved()) return false;
         return in_doubt || (state_.gap > tol_ * std::abs(value()) &&
                             state_.gap > 400 * Calibration(problem_, known_.center, known_.scales).rounding(0)[0]);
     }
@@ -232,6 +230,7 @@ private:
         if (state_.calibrations >= 12 || state_.users_units ||
             known_.scales.norm(known_.center.x - state_.calibrated_at) < 1e-3)
             return false;
+        if (known_.scales.growth() > 8) return true;
         if (known_.scales.close_up && !resolved() && 100 * aim().value > tolerance().value) return true;
         if ((std::abs(value()) < floor_share * variation() && !resolved()) ||
             std::abs(value()) > 1e3 * known_.scales.terms[0].magnitude[0])

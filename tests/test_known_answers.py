@@ -109,6 +109,7 @@ def test_a_run_in_changed_variables_is_saved_whole(tmp_path):
     assert (second.run().x == solver().run().x).all()
 
 
+@pytest.mark.large
 def test_two_hundred_variables_on_a_table():
     rng, n = np.random.default_rng(0), 200
     a = rng.standard_normal((1000, n))
@@ -122,6 +123,7 @@ def test_two_hundred_variables_on_a_table():
     assert abs(residuals) == pytest.approx(abs(a @ result.x - b).max(), rel=1e-8)
 
 
+@pytest.mark.large
 def test_two_hundred_variables_and_twenty_scenario_dimensions():
     rng, n = np.random.default_rng(1), 200
     mixing, target = rng.standard_normal((20, n)) / 10, rng.standard_normal(n)

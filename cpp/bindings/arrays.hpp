@@ -6,6 +6,8 @@
 
 namespace infsup::bindings {
 
+inline constexpr int aligned = pybind11::detail::npy_api::NPY_ARRAY_ALIGNED_;
+
 /// A window on a 1-D or 2-D array, whose strides must be whole elements.
 inline View view_of(const pybind11::array& array) {
     constexpr auto item = static_cast<Index>(sizeof(double));
@@ -23,7 +25,7 @@ struct DenseCaster {
 
     bool load(pybind11::handle source, bool /*convert*/) {
         const auto array =
-            pybind11::array_t<double, pybind11::array::f_style | pybind11::array::forcecast>::ensure(source);
+            pybind11::array_t<double, pybind11::array::f_style | pybind11::array::forcecast | aligned>::ensure(source);
         if (!array || array.ndim() < 1 || array.ndim() > 2) return false;
         value = View(array.data(), array.shape(0), array.ndim() == 2 ? array.shape(1) : 1);
         return true;

@@ -97,7 +97,7 @@ public:
     }
 
 private:
-    using Numbers = py::array_t<double, py::array::c_style | py::array::forcecast>;
+    using Numbers = py::array_t<double, py::array::c_style | py::array::forcecast | aligned>;
 
     bool expired() {
         try {
@@ -167,7 +167,8 @@ private:
     }
 
     [[nodiscard]] Numbers numbers(const py::object& result) const {
-        if (Py_IS_TYPE(result.ptr(), py::detail::npy_api::get().PyArray_Type_) && Numbers::check_(result))
+        if (Py_IS_TYPE(result.ptr(), py::detail::npy_api::get().PyArray_Type_) && Numbers::check_(result) &&
+            py::detail::check_flags(result.ptr(), aligned))
             return py::reinterpret_borrow<Numbers>(result);
         // A masked entry is a missing value, and must not pass for whatever lies under the mask.
         const bool masked = py::hasattr(result, "filled") && py::hasattr(result, "mask");

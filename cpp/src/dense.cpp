@@ -7,6 +7,8 @@
 #include <limits>
 #include <new>
 
+#include "infsup/core/kernels.hpp"
+
 namespace infsup {
 namespace {
 
@@ -137,6 +139,11 @@ double View::sum() const {
     return reduce(*this, *this, 0, [](double sum, double a, double) { return sum + a; }, std::plus<>());
 }
 double View::long_dot(const View& other) const {
+    if (rows_ >= 24 && cols_ == 1 && down_ == 1 && other.cols_ == 1 && other.down_ == 1) {
+        double sum = 0;
+        kernels().apply_transposed({data_, rows_, 1, rows_, other.data_, 1, &sum});
+        return sum;
+    }
     return reduce(*this, other, 0, [](double sum, double a, double b) { return sum + (a * b); }, std::plus<>());
 }
 double View::norm() const { return std::sqrt(squared_norm()); }

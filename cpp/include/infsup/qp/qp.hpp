@@ -105,7 +105,8 @@ private:
     }
 
     /// Solving a part of the problem again and again costs many times the pivots. So `likely` is given up once it has
-    /// been met, and bounds wait for the rows: the early iterates of a nearly linear problem break all of them.
+    /// been met, and rows and bounds take turns, rows first: the early iterates of a nearly linear problem break every
+    /// bound.
     Violation most_violated(Indices& likely) {
         Violation worst;
         double depth = 0;
@@ -119,12 +120,17 @@ private:
             if (settled_[row] == 0) consider(row, height(row) - limit(row));
         if (worst.row >= 0) return worst;
         likely.clear();
-        if (rows_ > 0) excess_.set_product(qp_.normals.transpose(), x_);
-        for (Index row = 0; row < rows_; ++row) consider(row, excess_[row] - qp_.limits[row]);
-        if (worst.row >= 0) return worst;
-        for (Index i = 0; i < qp_.upper.size(); ++i) {
-            consider(rows_ + i, x_[i] - qp_.upper[i]);
-            consider(rows_ + size_ + i, qp_.lower[i] - x_[i]);
+        for (int turn = 0; turn < 2; ++turn, bounds_turn_ = !bounds_turn_) {
+            if (bounds_turn_) {
+                for (Index i = 0; i < qp_.upper.size(); ++i) {
+                    consider(rows_ + i, x_[i] - qp_.upper[i]);
+                    consider(rows_ + size_ + i, qp_.lower[i] - x_[i]);
+                }
+            } else {
+                if (rows_ > 0) excess_.set_product(qp_.normals.transpose(), x_);
+                for (Index row = 0; row < rows_; ++row) consider(row, excess_[row] - qp_.limits[row]);
+            }
+            if (worst.row >= 0) break;
         }
         return worst;
     }
@@ -138,7 +144,9 @@ private:
         shift_ = rotated_;
         for (Index c = count(active_) - 1; c >= 0; --c) {
             const double rate = shift_[c] /= r_(c, c);
-            for (Index i = 0; i < c; ++i) shift_[i] -= rate * r_(i, c);
+            double* __restrict const rest = shift_.data();
+            const double* const column = &r_(0, c);
+            for (Index i = 0; i < c; ++i) rest[i] -= rate * column[i];
         }
     }
 
@@ -235,6 +243,7 @@ private:
     Vector duals_, x_, rotated_, shift_, work_, norms_, excess_;
     Indices active_, excused_;
     std::vector<std::uint8_t> settled_;
+    bool bounds_turn_ = false;
 };
 
 inline QpSolution solve_qp(const Qp& qp, const Indices& likely = {}, Watch* watch = nullptr) {

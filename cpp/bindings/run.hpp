@@ -64,7 +64,15 @@ py::class_<Run<Method>> bind_run(py::module_& module, const char* name) {
         .def("run", &Self::run)
         .def("snapshot", &Self::snapshot)
         .def("restore", &Self::restore)
-        .def("history", [](const Self& self) { return self.history.entries(); })
+        .def("history",
+             [](const Self& self, double sign) {
+                 const Matrix entries = self.history.entries();
+                 py::array_t<std::int64_t> iterations(entries.rows());
+                 std::transform(entries.begin(), entries.begin() + entries.rows(), iterations.mutable_data(),
+                                [](double iteration) { return static_cast<std::int64_t>(iteration); });
+                 return py::make_tuple(iterations, Vector(sign * entries.col(1)), Vector(entries.col(2)),
+                                       Vector(entries.col(3)));
+             })
         .def("progress",
              [](const Self& self) {
                  const Progress progress = self.engine.progress();

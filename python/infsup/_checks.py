@@ -43,7 +43,8 @@ def finite_array(value: Any, name: str, ndim: int) -> Array:
 
 
 def require_finite(array: Array, name: str) -> None:
-    if np.count_nonzero(np.isfinite(array)) < array.size:
+    # A first NumPy call costs more than a short loop.
+    if not (all(map(math.isfinite, array.flat)) if array.size <= 16 else np.isfinite(array).all()):
         where = np.argwhere(~np.isfinite(array))[0]
         raise ValueError(f"{name} must be finite, but {name}{where.tolist()} is {array[tuple(where)]}")
 

@@ -15,7 +15,7 @@ from infsup._constraints import Term
 from infsup._functions import Oracles
 from infsup._problem import NativeProblem, Problem
 from infsup._reporting import Report, TermReport, make_result
-from infsup._results import Result, Status, history_from
+from infsup._results import History, Result, Status
 from infsup._solver import Solver
 
 _PROBLEM_KEYS = ("fun", "x0", "over", "bounds", "constraints", "jac", "args", "maximize")
@@ -82,8 +82,9 @@ class MinimaxSolver(Solver[Result]):
     def _make_result(self) -> Result:
         x, terms, verdict, bound, accuracy = self._engine.report(self._final_share())
         report = Report(x, [TermReport(*term) for term in terms], verdict, bound, accuracy)
-        if not self._batches_confirmed(report):
+        if any(self._native.probed) and not self._batches_confirmed(report):
             return self._repeat_point_by_point()
+        nit, fun, gap, maxcv = self._engine.history(self._sign)
         return make_result(
             self._problem,
             report,
@@ -91,7 +92,7 @@ class MinimaxSolver(Solver[Result]):
             method=self._method,
             nit=self._engine.nit,
             nfev=self._oracles.watch.evaluations,
-            history=history_from(self._engine.history(), self._sign),
+            history=History(nit=nit, fun=fun, gap=gap, maxcv=maxcv),
             remark=self._remark(),
         )
 

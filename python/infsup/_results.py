@@ -71,10 +71,6 @@ class History(Summary):
         return len(self.nit)
 
 
-def history_from(entries: Array, sign: float = 1.0) -> History:
-    return History(nit=entries[:, 0].astype(np.int64), fun=sign * entries[:, 1], gap=entries[:, 2], maxcv=entries[:, 3])
-
-
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class IntermediateResult(Summary):
     """What a callback gets after each iteration: the engine's own estimates, without a final search.

@@ -62,9 +62,9 @@ class Solver(Generic[ResultT]):
 
     def _set_up(self, arguments: dict[str, Any]) -> None:
         """`arguments` are the constructor's, by name."""
-        self._arguments = arguments = {
-            name: value for name, value in arguments.items() if name not in ("self", "__class__")
-        }
+        self._arguments = arguments = arguments.copy()
+        del arguments["self"]
+        arguments.pop("__class__", None)
         self._seed = seed_from(arguments["rng"])
         arguments["rng"] = self._seed // 2
         self._tol = non_negative(arguments["tol"], "tol")

@@ -10,7 +10,7 @@ from infsup._checks import Array
 from infsup._constraints import Term
 from infsup._minimax_solver import problem_from
 from infsup._reporting import Report, TermReport, make_result
-from infsup._results import Result, history_from
+from infsup._results import History, Result
 from infsup._sets import Points
 from infsup.reference._draws import Draws
 from infsup.reference._loop import Reference
@@ -37,7 +37,7 @@ class MinimaxReference(Reference[Result]):
     def result(self) -> Result:
         """The current iterate, after a final search."""
         report = Report(self.x.copy(), self._final_search(), "", self._bound, math.inf)
-        history = history_from(np.empty((0, 4)))
+        history = History(nit=np.arange(0), fun=np.empty(0), gap=np.empty(0), maxcv=np.empty(0))
         return make_result(
             self._problem,
             report,

@@ -163,7 +163,9 @@ private:
     static Peaks thinned(const Peaks& samples, Index first, Index most) {
         const Index size = samples.size() - first;
         Indices rows(std::min(most, size));
-        for (Index i = 0; i < count(rows); ++i) rows[i] = first + (((2 * i) + 1) * size / (2 * count(rows)));
+        const double spacing = static_cast<double>(size) / static_cast<double>(count(rows));
+        for (Index i = 0; i < count(rows); ++i)
+            rows[i] = first + static_cast<Index>((static_cast<double>(i) + 0.5) * spacing);
         return samples.only(rows);
     }
 

@@ -17,8 +17,10 @@ public:
         : precision_(precision) {
         const Index size = count(samples);
         for (Index i = 0; i < size; ++i) {
-            if (i > 0 && samples[i].value <= samples[i - 1].value) continue;
-            if (i + 1 < size && samples[i].value < samples[i + 1].value) continue;
+            // Down a slope, and up the next.
+            while (i > 0 && i < size && samples[i].value <= samples[i - 1].value) ++i;
+            if (i == size) break;
+            while (i + 1 < size && samples[i].value < samples[i + 1].value) ++i;
             const Bracket bracket = around(samples, i, spacing);
             if (bracket.left.value <= bracket.best.value && bracket.right.value <= bracket.best.value)
                 brackets_.push_back(bracket);

@@ -110,8 +110,10 @@ private:
         else
             uniform_.draw(draws, 0, slots);
         Batch placed(edge.rows(), points.cols());
+        // The coordinates that the chart does not place come from the draws.
         for (Index c = 0; c < points.cols(); ++c)
-            for (Index i = 0; i < edge.rows(); ++i) placed(i, c) = points(known.rows() + (i % effort.samples), c);
+            for (Index i = 0; i < edge.rows(); ++i)
+                placed(i, c) = points(known.rows() + std::min(i, effort.samples - 1), c);
         chart_.place(edge, placed);
         points.bottom_rows(edge.rows()) = placed;
         return points;
@@ -167,9 +169,7 @@ private:
 
     [[nodiscard]] Peaks climb_line(const Landscape& height, const Peaks& samples, const Effort& effort) const {
         const Batch units = chart_.units(samples.points);
-        std::vector<LineClimb::Sample> sorted(samples.size());
-        for (Index i = 0; i < samples.size(); ++i) sorted[i] = {units[i], samples.values[i]};
-        sort_around_run(sorted);
+        const std::vector<LineClimb::Sample> sorted = in_order(units, samples.values);
         LineClimb climb(sorted, 0.5 / static_cast<double>(effort.samples), effort.precision, 2 * effort.peaks);
         Peaks peaks = climb.run([&](const Batch& trials) { return height(on_line(trials)); });
         // A peak that never left its sample keeps that very point: on a jump, the last digit decides the value.
@@ -187,24 +187,24 @@ private:
     }
 
     /// Sorts by merging what lies before and after the sorted run in the middle, which is most of the samples.
-    static void sort_around_run(std::vector<LineClimb::Sample>& samples) {
-        const auto before = [](const auto& a, const auto& b) { return a.at < b.at; };
-        auto first = samples.begin() + (count(samples) / 2);
-        const auto last = std::is_sorted_until(first, samples.end(), before);
-        while (first != samples.begin() && !before(*first, *(first - 1))) --first;
-        std::vector<LineClimb::Sample> rest(samples.begin(), first);
-        rest.insert(rest.end(), last, samples.end());
-        std::ranges::sort(rest, before);
-        std::vector<LineClimb::Sample> merged;
-        merged.reserve(samples.size());
-        for (const auto& sample : rest) {
-            const auto until = std::lower_bound(first, last, sample, before);
-            merged.insert(merged.end(), first, until);
-            merged.push_back(sample);
-            first = until;
+    static std::vector<LineClimb::Sample> in_order(const Batch& units, const Vector& values) {
+        const double* first = units.begin() + (units.size() / 2);
+        const double* const last = std::is_sorted_until(first, static_cast<const double*>(units.end()));
+        while (first != units.begin() && *(first - 1) <= *first) --first;
+        const auto sample = [&](const double* at) { return LineClimb::Sample{*at, values[at - units.begin()]}; };
+        std::vector<LineClimb::Sample> rest;
+        rest.reserve(units.size() - (last - first));
+        for (const double* at = units.begin(); at != first; ++at) rest.push_back(sample(at));
+        for (const double* at = last; at != units.end(); ++at) rest.push_back(sample(at));
+        std::ranges::sort(rest, {}, &LineClimb::Sample::at);
+        std::vector<LineClimb::Sample> merged(units.size());
+        auto out = merged.begin();
+        for (const auto& other : rest) {
+            for (; first != last && *first < other.at; ++first) *out++ = sample(first);
+            *out++ = other;
         }
-        merged.insert(merged.end(), first, last);
-        samples.swap(merged);
+        for (; first != last; ++first) *out++ = sample(first);
+        return merged;
     }
 
     Peaks climb_space(const Landscape& height, const Peaks& samples, const Indices& follow, const Effort& effort,

@@ -147,10 +147,24 @@ def convex() -> None:
     )
 
 
+def stream_in_numpy(table: np.ndarray, fraction: float) -> int:
+    """The same rule at its barest: a score, a step of the level, and a rank-one update for each kept row."""
+    inverse, level, kept = np.eye(table.shape[1] + 1), 1.0, 0
+    for seen, h in enumerate(np.c_[np.ones(len(table)), table]):
+        image = inverse @ h
+        score = image @ h
+        keep = bool(score * (kept + 1) > level)
+        level *= 1 + (keep - fraction) * 0.5 / (fraction * seen + 10) ** 0.6
+        if keep:
+            inverse -= np.outer(image, image / (1 + score))
+            kept += 1
+    return kept
+
+
 def stream() -> None:
     heading(
         "StreamSelector, 10 columns and an intercept",
-        ["rows", "fraction", "million rows a second", "share kept", "efficiency"],
+        ["rows", "fraction", "million rows a second", "times NumPy row by row", "share kept", "efficiency"],
     )
     for name, table in tables(2_000_000, 10, real=True):
         for fraction in (0.01, 0.1):
@@ -159,7 +173,15 @@ def stream() -> None:
             )
             best = infsup.select_rows(table, int(kept.sum()), intercept=True, rng=0, tol=1e-4)
             efficiency = np.exp((log_det(table[kept]) - best.value) / (table.shape[1] + 1))
-            row(name, fraction, len(table) / seconds / 1e6, f"{kept.mean():.5f}", f"{efficiency:.4f}")
+            slow = timed(lambda table=table, f=fraction: stream_in_numpy(table[:20_000], f))[0] / 20_000
+            row(
+                name,
+                fraction,
+                len(table) / seconds / 1e6,
+                slow * len(table) / seconds,
+                f"{kept.mean():.5f}",
+                f"{efficiency:.4f}",
+            )
 
 
 def paper() -> None:

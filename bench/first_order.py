@@ -257,7 +257,7 @@ def reasons() -> None:
 
 def switchover() -> None:
     heading("Where method='auto' switches", ["n", "decomposition, s", "its error", "stochastic, s", "its error"])
-    for n in (100, 250, 500, 1000):
+    for n in (50, 100, 250, 500):
         arguments, error = ring(n)
         runs = [
             timed(lambda method=method, arguments=arguments: infsup.minimax(**arguments, method=method))

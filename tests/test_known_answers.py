@@ -33,7 +33,7 @@ def test_compiled_case(name):
     assert_right(CASES[name], CASES[name].solver(infsup.compiled)(rng=0))
 
 
-@pytest.mark.parametrize("name", ["oet1", "cb2", "tfi2", "rustem_howe1"])
+@pytest.mark.parametrize("name", ["oet1", "oet4", "rosen_suzuki", "tfi1", "sipow1", "rustem_howe1"])
 def test_reference_reaches_the_same_value(name):
     case = CASES[name]
     result = case.solver(engine=infsup.reference.Decomposition)(rng=0)

@@ -33,6 +33,10 @@ inline std::shared_ptr<Watch> interruptible_watch() {
     auto watch = std::make_shared<Watch>();
     watch->on_pulse = [] {
         const py::gil_scoped_acquire gil;
+        {
+            // A run with Python functions holds the GIL, and other threads must not starve during a long QP.
+            const py::gil_scoped_release pause;
+        }
         if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     };
     return watch;

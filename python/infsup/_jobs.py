@@ -23,7 +23,7 @@ from infsup._sets import scenario_set
 _ENGINES: dict[str, Any] = {
     engine._method: engine for engine in (Decomposition, StochasticMinimax, SwitchingMinimax, PartialGradient)
 }
-# Up to here the dense master reaches all digits in about the time that a first-order method takes for three.
+# Up to here the dense master reaches all digits within about a minute; docs/benchmarks.md has the measurement.
 AUTO_MOST_VARIABLES = 500
 
 

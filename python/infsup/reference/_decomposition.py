@@ -30,6 +30,7 @@ class Decomposition(MinimaxReference):
         self._searches = Draws(self._seed + 1)
         self._kept: list[list[Array]] = []
         self._found: list[TermReport] = []
+        self._solved = True  # whether the last master problem was solved, which the test takes for granted
 
     def _step(self, k: int) -> Status | None:
         terms = self._problem.terms
@@ -43,7 +44,9 @@ class Decomposition(MinimaxReference):
         allowed = [self._tolerance(j, values) for j, values in enumerate(planned)]
         levels = [max(*values, 0.0 if j else -np.inf) + allowed[j] for j, values in enumerate(planned)]
         self.x, self._bound, self._found = x, max(planned[0]), []
-        if all(self._value(term, x, y) <= level for term, y, level in zip(terms, worst, levels, strict=True)):
+        if self._solved and all(
+            self._value(term, x, y) <= level for term, y, level in zip(terms, worst, levels, strict=True)
+        ):
             found = [
                 self._search(term, x, 2048, self._searches, (y, *rows))
                 for term, y, rows in zip(terms, worst, kept, strict=True)
@@ -77,7 +80,7 @@ class Decomposition(MinimaxReference):
         return self._found or super()._final_search()
 
     def _slsqp(self, scenarios: list[Array], x: Array) -> Array:
-        """The epigraph form, in boxes that grow only while the solution lies on their edge and stay finite."""
+        """The epigraph form, in a box around x, since the first scenarios may not bound the problem."""
         optimize = import_extra("scipy.optimize", "scipy", "The reference's default master")
         terms, region, tables = self._problem.terms, self._problem.bounds, iter(scenarios)
         kept = [list(next(tables)) if term.over else self._sides(term) for term in terms]
@@ -85,27 +88,28 @@ class Decomposition(MinimaxReference):
 
         def slacks(z: Array) -> list[float]:
             point = z[:-1].clip(lower, upper)
-            return [(0 if j else z[-1]) - self._value(terms[j], point, y) for j, rows in enumerate(kept) for y in rows]
+            # A huge value makes the line search back off from a point where a function is not finite.
+            return [
+                (0 if j else z[-1]) - self._value(terms[j], point, y, 1e30) for j, rows in enumerate(kept) for y in rows
+            ]
 
         def outside(z: Array) -> Array:
             return np.array([1e-9 - np.linalg.norm(z[:-1] - project(region, z[:-1]))])
 
         rules = [{"type": "ineq", "fun": f} for f in ((slacks,) if isinstance(region, Box) else (slacks, outside))]
-        for growth in (1.0, 4.0, 16.0, 64.0):
-            reach = growth * np.maximum(1, np.abs(x))
-            box = [*zip(np.maximum(lower, x - reach), np.minimum(upper, x + reach), strict=True), (None, None)]
-            z = np.r_[x, max(self._value(terms[0], x, y) for y in kept[0])]
-            found = optimize.minimize(
-                lambda z: z[-1],
-                z,
-                jac=lambda z: np.eye(len(z))[-1],
-                method="SLSQP",
-                bounds=box,
-                constraints=rules,
-                tol=1e-14,
-                options={"maxiter": 300},
-            )
-            x, moved = project(region, found.x[:-1]), np.abs(found.x[:-1] - x)
-            if (moved < 0.999 * reach).all() or len(kept[0]) + len(kept[-1]) <= 4 * len(x):
-                break
-        return x
+        reach = np.maximum(1, np.abs(x))
+        z = np.r_[x, max(self._value(terms[0], x, y) for y in kept[0])]
+        found = optimize.minimize(
+            lambda z: z[-1],
+            z,
+            jac=lambda z: np.eye(len(z))[-1],
+            method="SLSQP",
+            bounds=[*zip(np.maximum(lower, x - reach), np.minimum(upper, x + reach), strict=True), (None, None)],
+            constraints=rules,
+            tol=1e-14,
+            options={"maxiter": 300},
+        )
+        # SLSQP often gives up early, so it is believed only when it finds no better value at a feasible point.
+        allowed = 10 * self._tol * max(abs(z[-1]), 1e-4)
+        self._solved = abs(found.fun - z[-1]) <= allowed and min(slacks(found.x)) >= -allowed
+        return project(region, found.x[:-1])

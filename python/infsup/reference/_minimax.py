@@ -52,8 +52,11 @@ class MinimaxReference(Reference[Result]):
         draws = Draws(self._seed + 1)
         return [self._search(term, self.x, 2048, draws) for term in self._problem.terms]
 
-    def _value(self, term: Term, x: Array, y: Array) -> float:
-        """`y` is a scenario or, for a term without a set, the position of a side."""
+    def _value(self, term: Term, x: Array, y: Array, instead: float | None = None) -> float:
+        """`y` is a scenario or, for a term without a set, the position of a side.
+
+        A NaN or an infinity is an error, unless there is a value to give `instead`.
+        """
         self._nfev += 1
         if term.over:
             _, sign, offset = term.sides[0]
@@ -63,6 +66,8 @@ class MinimaxReference(Reference[Result]):
             raw = np.ravel(term.function.at_point(term.outputs, x.copy()))[output]
         value = sign * (float(raw if isinstance(raw, float) else np.reshape(raw, ())) - offset)
         if not value < math.inf:
+            if instead is not None:
+                return instead
             raise ValueError(
                 f"{term.function.name} is {'NaN' if math.isnan(value) else 'infinite'} at x = {x}, y = {y}"
             )

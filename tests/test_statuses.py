@@ -187,3 +187,10 @@ def test_an_equality_far_from_the_start(radius):
     circle = {"type": "eq", "fun": lambda x: x @ x / radius**2 - 1}
     result = infsup.minimize(lambda x: x @ [1, 2] / radius, [1, 1], constraints=circle, rng=0)
     assert (result.status, result.fun) == ("converged", pytest.approx(-np.sqrt(5), rel=1e-8))
+
+
+def test_a_noisy_constraint_at_an_objective_near_zero():
+    noise = np.random.default_rng(0)
+    limit = {"type": "ineq", "fun": lambda x: 1 - x @ x + 1e-5 * noise.standard_normal()}
+    result = infsup.minimize(lambda x: x.sum() + np.sqrt(2), [0, 0], constraints=limit, rng=0)
+    assert (result.status, result.fun) == ("stalled", pytest.approx(0, abs=1e-2))

@@ -3,7 +3,7 @@
 #include "infsup/core/driver.hpp"
 #include "infsup/core/kernels.hpp"
 #include "infsup/descent/window.hpp"
-#include "infsup/master/scales.hpp"
+#include "infsup/master/calibration.hpp"
 #include "infsup/policies/projection.hpp"
 #include "infsup/policies/schedules.hpp"
 

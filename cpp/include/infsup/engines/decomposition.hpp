@@ -245,7 +245,7 @@ private:
         bool worse = false;
         for (Index j = 0; j < problem_.size(); ++j) {
             const Site& site = center().sites[j];
-            const double allowed = options_.master ? users_tolerance(j) : master.margin(j);
+            const double allowed = options_.master ? users_tolerance(j) : master.tolerances().margin(j);
             Effort thorough = final_effort();
             thorough.precision.absolute = allowed / 16;
             const bool known_whole = site.risk == 0 && !adversary_.delegated(j);
@@ -270,7 +270,7 @@ private:
         if (verdict == Status::converged)
             report.bound = std::min(report.terms[0].value, center().sites[0].worst() - report.accuracy);
         const bool feasible = verdict == Status::converged ||
-                              (!options_.master && master.violation(fresh) <= master.tolerance().violation);
+                              (!options_.master && master.violation(fresh) <= master.tolerances().promise().violation);
         const double violation = feasible ? 0.0 : report.violation();
         if (state.best.terms.empty() || improves(report, violation)) {
             state.best = std::move(report);

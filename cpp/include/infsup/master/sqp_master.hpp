@@ -1,6 +1,7 @@
 #pragma once
 
-#include "infsup/master/state.hpp"
+#include "infsup/master/calibration.hpp"
+#include "infsup/master/tolerances.hpp"
 
 namespace infsup {
 
@@ -15,7 +16,8 @@ public:
           draws_(draws),
           tol_(tol),
           bundle_(problem, adversary, state.known, draws, effort),
-          stepper_(problem, bundle_, state.known, state.course) {}
+          stepper_(problem, bundle_, state.known, state.course),
+          tolerances_(state, bundle_, tol) {}
 
     /// Needs a centre that has been searched.
     Status advance() {
@@ -24,35 +26,15 @@ public:
         if (runs_away()) return Status::unbounded;
         if (state_.calibrations < 5 && known_.scales.growth() > 300) return calibrate();
         const StepModel model = bundle_.model();
-        const Proposal proposal = stepper_.propose(model, tolerance().violation);
+        const Proposal proposal = stepper_.propose(model, tolerances_.promise().violation);
         state_.gap = proposal.found ? std::max(stepper_.predicted(proposal), 0.0) : infinity;
         if (!proposal.found || !worth_trying()) return conclude(model, proposal);
         ++state_.inquest.idle_rounds;
-        note(stepper_.attempt(model, proposal, aim(), Stepper::Purpose::progress));
+        note(stepper_.attempt(model, proposal, tolerances_.aim(), Stepper::Purpose::progress));
         return Status::running;
     }
 
-    /// What `tol` promises.
-    [[nodiscard]] Margins tolerance() const {
-        return {
-            tol_ * std::max(std::abs(value()), floor_share * variation()),
-            std::max(tol_ * violation_scale(),
-                     tol_ > 0 && (known_.scales.close_up || !state_.frame.empty()) ? 16 * errors().violation : 0.0)};
-    }
-
-    /// What the steps aim at: far below the tolerance, and blind to a constant added to the objective.
-    [[nodiscard]] Margins aim() const {
-        const double scale =
-            variation() > 0 ? std::clamp(std::abs(value()), floor_share * variation(), variation()) : std::abs(value());
-        const Margins error = errors();
-        return {std::max(1e-3 * tol_ * scale, 4 * (error.value + (state_.course.penalty * error.violation))),
-                std::max(1e-3 * tol_ * violation_scale(), 4 * error.violation)};
-    }
-
-    /// How much worse a final search may find one term, in that term's units.
-    [[nodiscard]] double margin(Index j) const {
-        return 100 * (j == 0 ? aim().value : aim().violation / known_.scales.terms[j].weight[0]);
-    }
+    [[nodiscard]] const Tolerances& tolerances() const { return tolerances_; }
 
     /// Takes up a final search that found something worse.
     void adopt(Position position) {
@@ -82,55 +64,41 @@ public:
         for (const Index at : active) level += proposal.multipliers[at] * model.levels[at];
         const Vector slope = model.normals * proposal.multipliers;
         report.bound = level + problem_.bounds->lowest(span_of(slope)) - slope.dot(known_.center.x);
-        report.accuracy = std::max(state_.gap, errors().value);
+        report.accuracy = std::max(state_.gap, tolerances_.errors().value);
     }
 
     [[nodiscard]] double violation(const Position& at) const { return bundle_.violation(at); }
 
 private:
-    /// Near a zero optimum, the objective's scale is this share of its variation.
-    static constexpr double floor_share = 1e-4;
+    static constexpr Index most_calibrations = 12;
     /// Cuts from within this distance are right to second order even if the problem is not convex.
     static constexpr double near = 1e-4;
 
     [[nodiscard]] double value() const { return known_.center.sites[0].worst(); }
     [[nodiscard]] double variation() const { return known_.scales.terms[0].variation[0]; }
     [[nodiscard]] Index size() const { return known_.center.x.size(); }
-    [[nodiscard]] double violation_scale() const { return state_.users_units ? bundle_.violation(known_.center) : 1.0; }
-
-    [[nodiscard]] Margins errors() const {
-        Margins error{std::max(known_.scales.terms[0].noise[0], epsilon * std::abs(value())), 0};
-        error.value = std::max(error.value, std::min(known_.scales.terms[0].error(0), epsilon * 10 * variation()));
-        for (Index j = 1; j < problem_.size(); ++j) {
-            const TermScale& scale = known_.scales.terms[j];
-            for (Index e = 0; e < scale.weight.size(); ++e)
-                error.violation =
-                    std::max(error.violation, scale.weight[e] * std::max(scale.noise[e], epsilon * scale.variation[e]));
-        }
-        return error;
-    }
-
     [[nodiscard]] bool runs_away() const {
         if (value() == -infinity) return true;
-        if (bundle_.violation(known_.center) > tolerance().violation * known_.scales.norm(known_.center.x) *
+        if (bundle_.violation(known_.center) > tolerances_.promise().violation * known_.scales.norm(known_.center.x) *
                                                    known_.scales.lengths.over(state_.start_lengths).max_abs())
             return false;
         return (known_.center.x - state_.start).over(state_.start_lengths).max_abs() > 1e25 ||
-               value() < -1e100 * (1 + state_.first_magnitude);
+               value() < -1e100 * (1 + state_.first_magnitudes[0]);
     }
 
     [[nodiscard]] bool worth_trying() const {
         const Course& course = state_.course;
         if (state_.inquest.idle_rounds > 30 + (4 * size()) || course.radius < 1e-15) return false;
         const double violation = course.restoring() ? 0.0 : bundle_.violation(known_.center);
-        const bool good_enough = state_.gap <= 100 * stepper_.in_merit(aim()) && violation <= tolerance().violation;
+        const bool good_enough =
+            state_.gap <= 100 * stepper_.in_merit(tolerances_.aim()) && violation <= tolerances_.promise().violation;
         if (good_enough && course.rejections >= (course.kinks > 0 ? 2 + size() : 2)) return false;
-        return state_.gap > stepper_.in_merit(aim()) || violation > aim().violation;
+        return state_.gap > stepper_.in_merit(tolerances_.aim()) || violation > tolerances_.aim().violation;
     }
 
     void note(const Stepper::Outcome& outcome) {
         if (outcome.accepted) state_.inquest.gained += std::max(outcome.gain, 0.0);
-        if (state_.inquest.gained > 100 * stepper_.in_merit(aim())) state_.inquest = {};
+        if (state_.inquest.gained > 100 * stepper_.in_merit(tolerances_.aim())) state_.inquest = {};
     }
 
     Status conclude(const StepModel& model, const Proposal& proposal) {
@@ -143,7 +111,7 @@ private:
             state_.course.rejections = 0;
             return Status::running;
         }
-        const double threshold = std::max(100 * stepper_.in_merit(aim()), 0.0);
+        const double threshold = std::max(100 * stepper_.in_merit(tolerances_.aim()), 0.0);
         const double violation = bundle_.violation(known_.center);
         const double at_most = gain_within(model, 1);
         const bool certified = at_most <= threshold;
@@ -153,7 +121,7 @@ private:
         const bool flat = certified || gain_within(model, inquest.kinked ? 1e-3 : 2e-2) <= threshold;
         if (!flat && !inquest.kinked && proposal.found && inquest.polishes < 3 && inquest.probes == 0) {
             ++inquest.polishes;
-            note(stepper_.attempt(model, proposal, aim(), Stepper::Purpose::polish));
+            note(stepper_.attempt(model, proposal, tolerances_.aim(), Stepper::Purpose::polish));
             return Status::running;
         }
         const bool exhausted =
@@ -161,9 +129,9 @@ private:
         if (!flat && !exhausted && !inquest.doubtful) return probe(model, threshold);
         const bool probed = flat || !inquest.kinked;
         if (Calibration(problem_, known_.center, known_.scales).measure_noise(draws_.random)) return start_afresh();
-        const bool feasible = violation <= tolerance().violation;
+        const bool feasible = violation <= tolerances_.promise().violation;
         const bool promising =
-            inquest.doubtful || !probed || state_.gap > std::max(threshold, stepper_.in_merit(tolerance()));
+            inquest.doubtful || !probed || state_.gap > std::max(threshold, stepper_.in_merit(tolerances_.promise()));
         const bool unsettled = (promising && !certified) || (!feasible && !state_.course.restoring());
         if (unsettled && rescue(feasible)) return start_afresh();
         if (poke(threshold)) return ++state_.surprises > 5 + size() ? Status::stalled : Status::running;
@@ -173,17 +141,20 @@ private:
         if (deserves_close_up(unsettled || !at_vertex(model, proposal))) {
             known_.scales.close_up = true;
             state_.rescues = 0;
-            state_.calibrations = 1;
+            state_.calibrations = most_calibrations - 3;
             calibrate();
             return start_afresh();
         }
-        return unsettled || too_noisy() || tol_ == 0 ? Status::stalled : Status::converged;
+        return unsettled || tolerances_.too_noisy() || tol_ == 0 ? Status::stalled : Status::converged;
     }
 
     /// Lengths start from the sizes of the variables. If those are mostly an offset, the objective looks like zero
     /// beside its variation, and has been found to fewer digits than rounding allows.
     [[nodiscard]] bool deserves_close_up(bool in_doubt) const {
         if (known_.scales.close_up || !(std::abs(value()) < 1e-3 * variation()) || resolved()) return false;
+        // Noise hides whatever a closer look could find.
+        const auto noisy = [](const TermScale& scale) { return scale.noise.any(); };
+        if (state_.frame.empty() && std::ranges::any_of(known_.scales.terms, noisy)) return false;
         return in_doubt || (state_.gap > tol_ * std::abs(value()) &&
                             state_.gap > 400 * Calibration(problem_, known_.center, known_.scales).rounding(0)[0]);
     }
@@ -208,15 +179,6 @@ private:
         return linear.found ? stepper_.predicted(linear) : infinity;
     }
 
-    /// Noise beyond the tolerance forbids success, unless it is only the rounding of numbers as large as the first
-    /// ones.
-    [[nodiscard]] bool too_noisy() const {
-        const double noise = known_.scales.terms[0].noise[0];
-        return (4 * noise > tolerance().value &&
-                std::max(noise, state_.frame.empty() ? 0.0 : state_.gap / 100) > 1e-14 * state_.first_magnitude) ||
-               errors().violation > tolerance().violation;
-    }
-
     [[nodiscard]] bool leans_on_far_cuts(const StepModel& model, const Proposal& proposal) const {
         return std::ranges::any_of(positive_entries(proposal.multipliers), [&](Index at) {
             const auto& source = model.sources[at];
@@ -227,12 +189,13 @@ private:
 
     /// Whether the scales were measured where the functions looked quite different.
     [[nodiscard]] bool scales_outdated() const {
-        if (state_.calibrations >= 12 || state_.users_units ||
+        if (state_.calibrations >= most_calibrations || state_.users_units ||
             known_.scales.norm(known_.center.x - state_.calibrated_at) < 1e-3)
             return false;
         if (known_.scales.growth() > 8) return true;
-        if (known_.scales.close_up && !resolved() && 100 * aim().value > tolerance().value) return true;
-        if ((std::abs(value()) < floor_share * variation() && !resolved()) ||
+        if (known_.scales.close_up && !resolved() && 100 * tolerances_.aim().value > tolerances_.promise().value)
+            return true;
+        if ((std::abs(value()) < Tolerances::floor_share * variation() && !resolved()) ||
             std::abs(value()) > 1e3 * known_.scales.terms[0].magnitude[0])
             return true;
         for (Index j = 1; j < problem_.size(); ++j) {
@@ -255,8 +218,12 @@ private:
         if (state_.calibrations++ == 0) {
             state_.start = known_.center.x;
             state_.start_lengths = known_.scales.lengths;
-            state_.first_magnitude =
-                std::max({state_.first_magnitude, known_.scales.terms[0].magnitude[0], variation()});
+            if (state_.first_magnitudes.size() == 0) state_.first_magnitudes = Vector::zero(problem_.size());
+            for (Index j = 0; j < problem_.size(); ++j) {
+                const TermScale& scale = known_.scales.terms[j];
+                state_.first_magnitudes[j] =
+                    std::max({state_.first_magnitudes[j], scale.magnitude.max(), scale.variation.max()});
+            }
             known_.cuts.resize(problem_.size());
             known_.followed.assign(problem_.size(), 0);
             stepper_.reset_course();
@@ -275,7 +242,7 @@ private:
     /// Forgets all that was learnt with the old derivatives.
     Status start_afresh() {
         for (Cuts& cuts : known_.cuts) cuts = {};
-        stepper_.refresh(aim());
+        stepper_.refresh(tolerances_.aim());
         stepper_.reset_course();
         state_.course.radius = 0.1;
         state_.inquest = {};
@@ -285,7 +252,8 @@ private:
     /// Switches to costlier derivatives, or to mending the violation alone. Returns false when nothing is left to try.
     bool rescue(bool feasible) {
         if (++state_.rescues > 4) return false;
-        if (!feasible && !state_.course.restoring()) state_.course.restore_until = tolerance().violation + epsilon;
+        if (!feasible && !state_.course.restoring())
+            state_.course.restore_until = tolerances_.promise().violation + epsilon;
         if (state_.rescues == 3)
             for (Index j = 0; j < problem_.size(); ++j)
                 known_.followed[j] = problem_.terms[j].continuous() && !known_.scales.terms[j].noise.any() ? 1 : 0;
@@ -317,7 +285,7 @@ private:
         if (!proposal.found) inquest.doubtful = true;
         if (!proposal.found || !(stepper_.predicted(proposal) > threshold / 100)) return Status::running;
         const double expected = stepper_.predicted(proposal);
-        const Stepper::Outcome outcome = stepper_.attempt(model, proposal, aim(), Stepper::Purpose::probe);
+        const Stepper::Outcome outcome = stepper_.attempt(model, proposal, tolerances_.aim(), Stepper::Purpose::probe);
         if (!outcome.accepted && outcome.defect > (expected / 2) + (threshold / 8)) inquest.doubtful = true;
         if (outcome.accepted && outcome.gain > expected / 2) {
             state_.course.metric.matrix = metric.matrix * (request.metric_factor / 4);
@@ -339,7 +307,7 @@ private:
                 try {
                     const Vector step = sign * direction.times(known_.scales.lengths);
                     if (!(kept_merit(step) < to_beat)) continue;
-                    Position there = stepper_.visit(step, aim());
+                    Position there = stepper_.visit(step, tolerances_.aim());
                     if (!(stepper_.merit(there) < to_beat)) continue;
                     known_.center = std::move(there);
                 } catch (const NotFinite&) {
@@ -399,6 +367,7 @@ private:
     double tol_;
     Bundle bundle_;
     Stepper stepper_;
+    Tolerances tolerances_;
 };
 
 }  // namespace infsup

@@ -33,7 +33,7 @@ struct MasterState {
     Inquest inquest;
     Vector start, start_lengths;
     Vector calibrated_at;
-    double first_magnitude = 0;
+    Vector first_magnitudes;  ///< of each term
     Index reframings = 0;
     Index calibrations = 0;
     Index rescues = 0;
@@ -43,7 +43,7 @@ struct MasterState {
 
     /// Starts over from the same decision and scenarios, in other variables.
     void enter(Frame next) {
-        MasterState fresh{.first_magnitude = first_magnitude, .reframings = reframings + 1};
+        MasterState fresh{.first_magnitudes = first_magnitudes, .reframings = reframings + 1};
         fresh.known.center = {next.empty() ? Vector(frame.decode(known.center.x)) : next.anchor, known.center.sites};
         fresh.frame = std::move(next);
         *this = std::move(fresh);
@@ -58,7 +58,7 @@ struct MasterState {
         archive("start", start);
         archive("start_lengths", start_lengths);
         archive("calibrated_at", calibrated_at);
-        archive("first_magnitude", first_magnitude);
+        archive("first_magnitudes", first_magnitudes);
         archive("reframings", reframings);
         archive("calibrations", calibrations);
         archive("rescues", rescues);

@@ -189,8 +189,10 @@ class DualSolver:
         return self._tol * min(max(abs(self.dual.bound), 1e-4 * spread), 10 * self._spread)
 
     def _gap_within(self, share: float) -> bool:
-        rounding = min(4 * self.dual.doubt, max(1e4 * self._allowed(), 16 * _EPSILON * abs(self.dual.bound)))
-        return self.gap <= share * self._allowed() + rounding or self._sign == 0
+        allowed = self._allowed()
+        excusable = min(self._tol * self._spread, 1e4 * allowed)
+        rounding = min(4 * self.dual.doubt, max(excusable, 16 * _EPSILON * abs(self.dual.bound)))
+        return self.gap <= share * allowed + rounding or self._sign == 0
 
     def advance(self) -> None:
         """A round: the master, a search and, if that settles the matter, a fresh search."""

@@ -14,7 +14,7 @@ Vector outputs_of(const Kernels& set) {
     Random random(1);
     const Matrix block = Matrix::zero(rows, columns).map([&](double) { return random.symmetric(); });
     const std::vector<float> floats(2 * rows, 0.25F);
-    Matrix out = Matrix::zero(rows, 11);
+    Matrix out = Matrix::zero(rows, 13);
     const auto column = [&](Index j) { return out.col(j).data(); };
     const Products products = set.products(rows - 1, block.data(), block.col(1).data(), nullptr);
     out(0, 0) = products.gradient_gradient;
@@ -28,6 +28,14 @@ Vector outputs_of(const Kernels& set) {
     set.combine(block.data(), rows, columns, block.data(), column(8));
     set.apply({block.data(), rows - 1, columns, rows, block.data(), 0.5, column(9)});
     set.apply_transposed({block.data(), rows - 1, columns - 1, rows, block.data(), 0.5, column(10)});
+    std::array<std::uint64_t, 16> seeds{};
+    for (std::uint64_t& seed : seeds) seed = random.word();
+    set.scatter({seeds.data(), -1, 2, false, 0, column(11), rows - 1});
+    set.scatter({seeds.data(), -1, 2, true, 1.0 / rows, column(12), rows - 3});
+    const Extent extent = set.extent(block.data(), rows - 1);
+    out(2, 0) = extent.least;
+    out(3, 0) = extent.most;
+    out(4, 0) = extent.finite ? 1 : 0;
     return out;
 }
 

@@ -1,11 +1,12 @@
 #include "descent.hpp"
 #include "products.hpp"
+#include "sampling.hpp"
 #include "scoring.hpp"
 
 namespace infsup::INFSUP_TARGET {
 
 extern const Kernels table;
-const Kernels table{INFSUP_TARGET_NAME, products, move,    score, gather<double>,
-                    gather<float>,      cross,    combine, apply, apply_transposed};
+const Kernels table{INFSUP_TARGET_NAME, products, move,  score, gather<double>, gather<float>, cross, combine, apply,
+                    apply_transposed,   scatter,  extent};
 
 }  // namespace infsup::INFSUP_TARGET

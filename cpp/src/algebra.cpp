@@ -11,25 +11,46 @@ using Columns = Eigen::Map<Eigen::MatrixXd, 0, Eigen::OuterStride<>>;
 
 Columns mapped(const View& a) { return {a.data(), a.rows(), a.cols(), Eigen::OuterStride<>(a.across())}; }
 
-void add_small_product(const View& to, const View& a, const View& b, double factor) {
+/// `width` entries of to += factor * a * b, for columns `to` and `b`.
+template <Index width>
+void add_rows(const View& to, const View& a, const View& b, double factor, Index first) {
+    std::array<double, width> sums{};
+    const double* entry = &a(first, 0);
+    const double* weight = b.data();
+    for (Index k = a.cols(); k > 0; --k, entry += a.across(), weight += b.down()) {
+#pragma GCC unroll 4
+        for (Index i = 0; i < width; ++i) sums[i] += entry[i * a.down()] * *weight;
+    }
+#pragma GCC unroll 4
+    for (Index i = 0; i < width; ++i) to(first + i, 0) += factor * sums[i];
+}
+
+[[gnu::flatten]] void add_image(const View& to, const View& a, const View& b, double factor) {
     const bool by_rows = (a.across() == 1 && a.down() != 1) || a.rows() == 1;
-    const bool contiguous = to.down() == 1 && (by_rows ? a.across() : a.down()) == 1;
+    if ((by_rows ? a.cols() : a.rows()) >= 12 && to.down() == 1 && (by_rows ? a.across() : a.down()) == 1) {
+        const Vector copy = b.down() == 1 || a.cols() == 1 ? Vector() : Vector(b);
+        const double* const vector = copy.size() > 0 ? copy.data() : b.data();
+        if (by_rows)
+            kernels().apply_transposed({a.data(), a.cols(), a.rows(), a.down(), vector, factor, to.data()});
+        else
+            kernels().apply({a.data(), a.rows(), a.cols(), a.across(), vector, factor, to.data()});
+        return;
+    }
+    Index first = 0;
+    for (; first + 4 <= to.rows(); first += 4) add_rows<4>(to, a, b, factor, first);
+    if (to.rows() - first == 3) add_rows<3>(to, a, b, factor, first);
+    if (to.rows() - first == 2) add_rows<2>(to, a, b, factor, first);
+    if (to.rows() - first == 1) add_rows<1>(to, a, b, factor, first);
+}
+
+void add_small_product(const View& to, const View& a, const View& b, double factor) {
+    if (a.cols() > 1 || to.rows() >= 12) {
+        for (Index j = 0; j < to.cols(); ++j) add_image(to.col(j), a, b.col(j), factor);
+        return;
+    }
     for (Index j = 0; j < to.cols(); ++j) {
-        const View column = b.col(j);
-        if (contiguous && (by_rows ? a.cols() >= 8 : a.rows() >= 8)) {
-            const Vector copy = b.down() == 1 || a.cols() == 1 ? Vector() : Vector(column);
-            const double* const vector = copy.size() > 0 ? copy.data() : column.data();
-            if (by_rows)
-                kernels().apply_transposed({a.data(), a.cols(), a.rows(), a.down(), vector, factor, &to(0, j)});
-            else
-                kernels().apply({a.data(), a.rows(), a.cols(), a.across(), vector, factor, &to(0, j)});
-        } else {
-            for (Index i = 0; i < to.rows(); ++i) {
-                double sum = 0;
-                for (Index k = 0; k < a.cols(); ++k) sum += a(i, k) * column(k, 0);
-                to(i, j) += factor * sum;
-            }
-        }
+        const double weight = factor * b(0, j);
+        for (Index i = 0; i < to.rows(); ++i) to(i, j) += weight * a(i, 0);
     }
 }
 
@@ -37,6 +58,10 @@ void add_small_product(const View& to, const View& a, const View& b, double fact
 
 void View::add_product(const View& a, const View& b, double factor) const {
     if (size() == 0 || a.cols() == 0) return;
+    if (cols_ == 1) {
+        add_image(*this, a, b, factor);
+        return;
+    }
     if (std::min({rows_, cols_, a.cols()}) < 8 || down_ != 1) {
         add_small_product(*this, a, b, factor);
         return;

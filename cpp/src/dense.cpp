@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdlib>
+#include <cstring>
 #include <functional>
 #include <limits>
 #include <new>
@@ -46,12 +47,40 @@ void pair_up(const View& a, const View& b, const Action& action) {
     }
 }
 
+bool contiguous(const View& a) { return a.down() == 1 && (a.cols() == 1 || a.across() == a.rows()); }
+
+template <class Action>
+void each(const View& a, const Action& action) {
+    double* const data = a.data();
+    if (contiguous(a)) {
+        for (Index i = 0, size = a.size(); i < size; ++i) action(data[i]);
+        return;
+    }
+    for (Index j = 0; j < a.cols(); ++j)
+        for (Index i = 0; i < a.rows(); ++i) action(a(i, j));
+}
+
+/// Long enough for a kernel to pay.
+bool long_run(const View& a) { return a.size() >= 48 && contiguous(a); }
+
+/// Between matrices, whose stores come in whole groups of four. For a few numbers, a call of memcpy costs the most.
+void copy_store(const double* from, Index size, double* to) {
+    if (size > 32) {
+        std::memcpy(to, from, sizeof(double) * size);
+        return;
+    }
+#pragma GCC unroll 8
+    for (Index i = 0; i < 32; i += 4) {
+        if (i >= size) return;
+        std::memcpy(to + i, from + i, 4 * sizeof(double));
+    }
+}
+
 View scalar(const double& value) { return {&value, 1}; }
 
 template <class Operation>
 Matrix combine(const View& a, const View& b, const Operation& operation) {
-    if (a.down() == 1 && a.across() == a.rows() &&
-        (b.size() == 1 || (b.down() == 1 && b.across() == a.rows() && b.rows() == a.rows() && b.cols() == a.cols()))) {
+    if (contiguous(a) && (b.size() == 1 || (contiguous(b) && b.rows() == a.rows() && b.cols() == a.cols()))) {
         Matrix result(a.rows(), a.cols());
         double* __restrict const out = result.data();
         const double* const left = a.data();
@@ -71,6 +100,10 @@ Matrix combine(const View& a, const View& b, const Operation& operation) {
 /// Folds each column with four independent accumulators, which the CPU can overlap.
 template <class Fold, class Merge>
 double reduce(const View& a, const View& b, double start, const Fold& fold, const Merge& merge) {
+    if (a.cols() == 1 && b.cols() == 1 && a.rows() < 12) {
+        for (Index i = 0; i < a.rows(); ++i) start = fold(start, a(i, 0), b(i, 0));
+        return start;
+    }
     const bool vector = a.rows() == 1 || a.cols() == 1;
     const Index length = vector ? a.size() : a.rows();
     const Index a_step = vector && a.cols() != 1 ? a.across() : a.down();
@@ -103,8 +136,8 @@ Vector fold_rows(const View& a, double start, const Action& action) {
 
 // NOLINTNEXTLINE(bugprone-unhandled-self-assignment): copying entries onto themselves is harmless
 View& View::operator=(const View& other) {
-    if (cols_ == 1 && other.cols_ == 1 && rows_ == other.rows_ && down_ == 1 && other.down_ == 1)
-        std::copy_n(other.data_, rows_, data_);
+    if (rows_ > 8 && rows_ == other.rows_ && cols_ == other.cols_ && down_ == 1 && other.down_ == 1)
+        for (Index j = 0; j < cols_; ++j) std::copy_n(&other(0, j), rows_, &(*this)(0, j));
     else if ((rows_ == 1 || cols_ == 1) && size() == other.size())
         for (Index i = 0; i < size(); ++i) (*this)[i] = other[i];
     else
@@ -115,20 +148,27 @@ void View::operator+=(const View& other) const {
     pair_up(*this, other, [](double& left, double right) { left += right; });
 }
 void View::operator-=(const View& other) const { add_scaled(-1, other); }
-void View::operator+=(double shift) const { *this += scalar(shift); }
+void View::operator+=(double shift) const {
+    each(*this, [shift](double& entry) { entry += shift; });
+}
 void View::operator*=(double factor) const {
-    pair_up(*this, scalar(factor), [](double& left, double right) { left *= right; });
+    each(*this, [factor](double& entry) { entry *= factor; });
 }
 void View::operator/=(double divisor) const {
-    pair_up(*this, scalar(divisor), [](double& left, double right) { left /= right; });
+    each(*this, [divisor](double& entry) { entry /= divisor; });
 }
-void View::fill(double value) const { View(*this) = scalar(value); }
+void View::fill(double value) const {
+    each(*this, [value](double& entry) { entry = value; });
+}
 void View::add_scaled(double factor, const View& other) const {
     pair_up(*this, other, [factor](double& left, double right) { left += factor * right; });
 }
 void View::clamp(const View& lower, const View& upper) const {
     pair_up(*this, lower, [](double& left, double right) { left = larger(left, right); });
     pair_up(*this, upper, [](double& left, double right) { left = smaller(left, right); });
+}
+void View::clamp(double lower, double upper) const {
+    each(*this, [=](double& entry) { entry = smaller(larger(entry, lower), upper); });
 }
 void View::set_product(const View& a, const View& b) const {
     fill(0);
@@ -148,9 +188,11 @@ double View::long_dot(const View& other) const {
 }
 double View::norm() const { return std::sqrt(squared_norm()); }
 double View::max() const {
+    if (long_run(*this)) return kernels().extent(data_, size()).most;
     return reduce(*this, *this, -infinity, [](double most, double a, double) { return larger(most, a); }, larger);
 }
 double View::min() const {
+    if (long_run(*this)) return kernels().extent(data_, size()).least;
     return reduce(*this, *this, infinity, [](double least, double a, double) { return smaller(least, a); }, smaller);
 }
 double View::max_abs() const {
@@ -158,6 +200,7 @@ double View::max_abs() const {
 }
 bool View::any() const { return max_abs() > 0; }
 bool View::all_finite() const {
+    if (long_run(*this)) return kernels().extent(data_, size()).finite;
     return reduce(*this, *this, 0, [](double sum, double a, double) { return sum + (0 * a); }, std::plus<>()) == 0;
 }
 bool View::operator==(const View& other) const {
@@ -200,24 +243,26 @@ Vector View::row_squared_norms() const {
 }
 
 Matrix::Matrix(const View& other) : Matrix(other.rows(), other.cols()) {
-    if (other.down() == 1 && other.across() == rows_)
+    if (contiguous(other))
         std::copy_n(other.data(), size(), data_);
     else
         View::operator=(other);
 }
+
+Matrix::Matrix(const Matrix& other) : Matrix(other.rows_, other.cols_) { copy_store(other.data_, size(), data_); }
 
 Matrix& Matrix::operator=(const View& other) { return *this = Matrix(other); }
 
 Matrix& Matrix::operator=(const Matrix& other) {
     if (this == &other) return *this;
     resize(other.rows_, other.cols_);
-    std::copy_n(other.data_, size(), data_);
+    copy_store(other.data_, size(), data_);
     return *this;
 }
 
 Matrix& Matrix::operator=(Matrix&& other) noexcept {
     if (other.data_ == other.local_.data()) {
-        std::copy_n(other.data_, other.size(), data_);
+        copy_store(other.data_, other.size(), data_);
     } else {
         if (data_ != local_.data()) std::free(data_);
         data_ = other.data_;
@@ -236,9 +281,10 @@ Matrix::~Matrix() {
 }
 
 void Matrix::grow(Index capacity) {
+    capacity = (capacity + 7) / 8 * 8;
     // Long arrays start on a cache line, so that no vector load straddles two.
     void* const larger_store =
-        capacity < 1024 ? std::malloc(sizeof(double) * capacity) : std::aligned_alloc(64, 64 * ((capacity + 7) / 8));
+        capacity < 1024 ? std::malloc(sizeof(double) * capacity) : std::aligned_alloc(64, sizeof(double) * capacity);
     if (larger_store == nullptr) throw std::bad_alloc();
     if (data_ != local_.data()) std::free(data_);
     data_ = static_cast<double*>(larger_store);

@@ -62,6 +62,7 @@ public:
     void fill(double value) const;
     void add_scaled(double factor, const View& other) const;
     void clamp(const View& lower, const View& upper) const;
+    void clamp(double lower, double upper) const;
     /// Adds factor * a * b, which must not overlap this.
     void add_product(const View& a, const View& b, double factor = 1) const;
     void set_product(const View& a, const View& b) const;
@@ -109,7 +110,7 @@ public:
     /// Not initialised.
     Matrix(Index rows, Index cols) : Matrix() { resize(rows, cols); }
     Matrix(const View& other);
-    Matrix(const Matrix& other) : Matrix(static_cast<const View&>(other)) {}
+    Matrix(const Matrix& other);
     Matrix(Matrix&& other) noexcept : Matrix() { *this = static_cast<Matrix&&>(other); }
     Matrix& operator=(const View& other);
     Matrix& operator=(const Matrix& other);

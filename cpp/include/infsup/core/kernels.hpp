@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 // The hot loops are compiled once for each instruction set. Only pointers and sizes cross this boundary, and kernels
 // use no inline function of any library: the linker could otherwise give its AVX-512 copy to a CPU that cannot run it.
@@ -43,6 +44,23 @@ struct Application {
     double* to;
 };
 
+/// Uniform draws from `low` to `high`. If `stratified`, draw i falls in the i-th cell, whose share of the range is
+/// `cell`.
+struct Scattering {
+    const std::uint64_t* seeds;  ///< sixteen
+    double low, high;
+    bool stratified;
+    double cell;
+    double* to;
+    std::ptrdiff_t size;
+};
+
+/// The least and the most ignore NaN.
+struct Extent {
+    double least, most;
+    bool finite;
+};
+
 struct Kernels {
     /// Reads a column whose entries are `stride` bytes apart, and subtracts `shift`.
     using Gather = void (*)(const char* from, std::ptrdiff_t stride, std::ptrdiff_t rows, double shift, double* to);
@@ -62,6 +80,9 @@ struct Kernels {
     /// to += factor * matrix * vector, and to += factor * matrix' * vector. Every instruction set gives the same bits.
     void (*apply)(const Application& job);
     void (*apply_transposed)(const Application& job);
+    void (*scatter)(const Scattering& job);
+    /// Of sixteen numbers or more.
+    Extent (*extent)(const double* numbers, std::ptrdiff_t size);
 };
 
 /// The sets of kernels that this CPU can run, widest first, then null.

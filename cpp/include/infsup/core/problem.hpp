@@ -73,7 +73,7 @@ struct Term {
 
     [[nodiscard]] Vector values(const Vector& x, const Batch& points) const {
         Vector result = values_at_each(x, points);
-        if (!(result.sum() < infinity))
+        if (!result.all_finite())
             for (Index i = 0; i < result.size(); ++i)
                 if (!(result[i] < infinity)) refuse(name, result[i], x, points, i);
         return result;

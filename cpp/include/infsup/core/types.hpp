@@ -56,6 +56,7 @@ inline Indices largest(const Vector& values, Index most) {
 
 inline Indices positive_entries(const Vector& values) {
     Indices found;
+    found.reserve(values.size());
     for (Index i = 0; i < values.size(); ++i)
         if (values[i] > 0) found.push_back(i);
     return found;

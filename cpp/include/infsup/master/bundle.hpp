@@ -86,6 +86,7 @@ public:
         model.normals.resize(center.x.size(), rows);
         model.levels.resize(rows);
         model.sources.reserve(rows);
+        model.likely.reserve(rows);
         for (Index j = 0; j < problem_.size(); ++j) {
             const Site& site = center.sites[j];
             const TermScale& scale = known_.scales.terms[j];

@@ -58,6 +58,7 @@ struct StepModel {
         const double top = levels.segment(first, last - first).max();
         const double floor = (levels - reach).segment(first, last - first).max();
         Indices rows;
+        rows.reserve(levels.size());
         Indices positions(levels.size(), -1);
         double unit = 0;
         for (Index row = first; row < levels.size(); ++row) {
@@ -77,6 +78,7 @@ struct StepModel {
             qp.limits[i] = height ? (top - levels[rows[i]]) / unit : request.allowance - levels[rows[i]];
         }
         Indices hints;
+        hints.reserve(likely.size());
         for (const Index row : likely)
             if (positions[row] >= 0) hints.push_back(positions[row]);
         const QpSolution solution = solve_qp(qp, hints, watch);

@@ -83,7 +83,7 @@ public:
     Adversary(const Problem& problem, std::vector<Policy>& samplers, Subproblem subproblem = {})
         : problem_(problem), subproblem_(std::move(subproblem)) {
         for (Index j = 0; j < problem.size(); ++j) {
-            Search::Draw own_law;
+            Law own_law;
             if (!has_uniform_law(samplers[j]))
                 own_law = [sampler = &samplers[j]](Draws& draws, Slots slots) { sampler->draw(draws, 1, slots); };
             searches_.emplace_back();
@@ -105,7 +105,7 @@ public:
         }
         const Findings found = search(j, x, from, effort, draws);
         site.points = from.points;
-        site.values = found.samples.values.head(from.size());
+        site.values = found.known;
         site.idle = from.idle;
         site.risk = found.risk;
         for (Index p = 0; p < found.peaks.size(); ++p) {
@@ -117,9 +117,9 @@ public:
             site.idle[row] = 0;
             if (std::ranges::find(site.peaks, row) == site.peaks.end()) site.peaks.push_back(row);
         }
-        if (spares > 0) site.add(thinned(found.samples, from.size(), spares));
+        if (spares > 0) site.add(thinned(found.samples, spares));
         if (effort.final && term.continuous() && term.coordinates() <= 2) {
-            const Peaks shown = thinned(found.samples, from.size(), 512);
+            const Peaks shown = thinned(found.samples, 512);
             site.profile.resize(shown.size(), term.coordinates() + 1);
             site.profile.left_cols(term.coordinates()) = shown.points;
             site.profile.right_cols(1) = shown.values;
@@ -159,13 +159,12 @@ public:
     }
 
 private:
-    /// At most `most` evenly spaced rows, from `first` on.
-    static Peaks thinned(const Peaks& samples, Index first, Index most) {
-        const Index size = samples.size() - first;
+    /// At most `most` evenly spaced rows.
+    static Peaks thinned(const Peaks& samples, Index most) {
+        const Index size = samples.size();
         Indices rows(std::min(most, size));
         const double spacing = static_cast<double>(size) / static_cast<double>(count(rows));
-        for (Index i = 0; i < count(rows); ++i)
-            rows[i] = first + static_cast<Index>((static_cast<double>(i) + 0.5) * spacing);
+        for (Index i = 0; i < count(rows); ++i) rows[i] = static_cast<Index>((static_cast<double>(i) + 0.5) * spacing);
         return samples.only(rows);
     }
 
@@ -176,14 +175,16 @@ private:
     Findings search(Index j, const Vector& x, const Site& from, const Effort& effort, Draws& draws) {
         const Term& term = problem_.terms[j];
         const Landscape height = [&](const Batch& points) { return term.values(x, points); };
-        auto& own = searches_[j];
+        const auto& own = searches_[j];
         if (own && (!delegated(j) || effort.final)) return own->run(height, from.points, from.peaks, effort, draws);
         Batch points = from.points;
         append(points, Batch(subproblem_(term.decision(x)).transpose()));
         const Peaks all{points, height(points)};
         const Index best = all.values[from.size()] >= all.values.max() ? from.size() : argmax(all.values);
         return {all.only(best == from.size() ? Indices{best} : Indices{best, from.size()}),
-                all.only(first_indices(from.size())), 1.0};
+                all.values.head(from.size()),
+                {},
+                1.0};
     }
 
     const Problem& problem_;

@@ -8,20 +8,17 @@ namespace infsup {
 /// safe, while parabolas finish a smooth peak in two calls.
 class LineClimb {
 public:
-    struct Sample {
-        double at, value;
-    };
-
-    /// `samples` are sorted. Those closer than `spacing` may differ by rounding alone.
-    LineClimb(const std::vector<Sample>& samples, double spacing, Precision precision, Index most)
+    /// `at` is sorted. Samples closer than `spacing` may differ by rounding alone.
+    LineClimb(const Vector& at, const Vector& values, double spacing, Precision precision, Index most)
         : precision_(precision) {
-        const Index size = count(samples);
+        const Index size = at.size();
+        const auto sample = [&](Index i) { return Sample{at[i], values[i]}; };
         for (Index i = 0; i < size; ++i) {
             // Down a slope, and up the next.
-            while (i > 0 && i < size && samples[i].value <= samples[i - 1].value) ++i;
+            while (i > 0 && i < size && values[i] <= values[i - 1]) ++i;
             if (i == size) break;
-            while (i + 1 < size && samples[i].value < samples[i + 1].value) ++i;
-            const Bracket bracket = around(samples, i, spacing);
+            while (i + 1 < size && values[i] < values[i + 1]) ++i;
+            const Bracket bracket = around(sample, size, i, spacing);
             if (bracket.left.value <= bracket.best.value && bracket.right.value <= bracket.best.value)
                 brackets_.push_back(bracket);
             else if (brackets_.empty() || bracket.best.value > top_)
@@ -65,6 +62,10 @@ public:
     }
 
 private:
+    struct Sample {
+        double at, value;
+    };
+
     struct Bracket {
         Sample left, best, right;
         int rough = 0;  ///< rounds in which the parabola did not help
@@ -81,17 +82,18 @@ private:
     };
 
     /// Steps over close neighbours of the same height: rounding could put them on the wrong side of the peak.
-    [[nodiscard]] Bracket around(const std::vector<Sample>& samples, Index best, double spacing) const {
-        const Sample& summit = samples[best];
+    template <class Lookup>
+    [[nodiscard]] Bracket around(const Lookup& sample, Index size, Index best, double spacing) const {
+        const Sample summit = sample(best);
         const double blur = precision_.at(summit.value, summit.value) / 32;
         const auto neighbour = [&](Index direction) {
             Index i = best;
-            while (i + direction >= 0 && i + direction < count(samples)) {
+            while (i + direction >= 0 && i + direction < size) {
                 i += direction;
-                if (std::abs(samples[i].at - summit.at) >= spacing || std::abs(summit.value - samples[i].value) > blur)
+                if (std::abs(sample(i).at - summit.at) >= spacing || std::abs(summit.value - sample(i).value) > blur)
                     break;
             }
-            return samples[i];
+            return sample(i);
         };
         return {neighbour(-1), summit, neighbour(1)};
     }
@@ -124,7 +126,7 @@ private:
         Index best = std::ranges::find(local, bracket.best.at, &Sample::at) - local.begin();
         for (Index i = 0; i < count(local); ++i)
             if (local[i].value > local[best].value) best = i;
-        Bracket next = around(local, best, bracket.width() / 64);
+        Bracket next = around([&](Index i) { return local[i]; }, count(local), best, bracket.width() / 64);
         next.rough = bracket.rough + (bracket.rough > 0 || next.width() > bracket.width() / 8 ? 1 : 0);
         bracket = next;
         top_ = std::max(top_, bracket.best.value);

@@ -87,6 +87,17 @@ private:
         slope_.add_product(bend_, unit, inset - 1);
     }
 
+    /// The slope's projection on a cone. The walls of a box or a ball are orthogonal, and need no QP.
+    [[nodiscard]] QpSolution slope_along(const Matrix& normals) const {
+        Matrix gram = normals.transpose() * normals;
+        const Vector squares = gram.diagonal();
+        gram.diagonal().fill(0);
+        if (gram.any() || !(squares.min() > 0))
+            return solve_qp({Matrix::identity(size_), -slope_, normals, Vector::zero(normals.cols()), {}, {}});
+        const Vector pressures = (normals.transpose() * slope_).over(squares).at_least(0.0);
+        return {QpStatus::solved, slope_ - (normals * pressures), pressures};
+    }
+
     /// Finds the walls that the slope presses against. Returns the slope that is left along them.
     Vector press_on_walls(const Halfspaces& walls, const Indices& curved) {
         Indices touching;
@@ -94,8 +105,7 @@ private:
             if (walls.limits[row] <= 1e-12) touching.push_back(row);
         if (touching.empty()) return slope_;
         const Matrix normals = take(Matrix(walls.normals.transpose()), touching).transpose();
-        const QpSolution free =
-            solve_qp({Matrix::identity(size_), -slope_, normals, Vector::zero(count(touching)), {}, {}});
+        const QpSolution free = slope_along(normals);
         if (free.status != QpStatus::solved) return slope_;
         // Stiffness across a wall makes the model concave without changing it along the wall.
         const double stiffness = (30 * bend_.norm()) + slope_.norm();

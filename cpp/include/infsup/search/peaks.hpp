@@ -61,14 +61,15 @@ inline Indices grid_summits(const Batch& units, const Vector& values) {
     const auto cells = std::max<Index>(
         2, std::lround(std::pow(static_cast<double>(units.rows()) / 3, 1 / static_cast<double>(dimension))));
     const Index side = cells + 2;  // an empty border saves the bounds checks
-    Indices cell(units.rows(), 0);
+    std::vector<int> cell(units.rows(), 0);
     Indices neighbours{0};
     Index total = 1;
     for (Index c = 0; c < dimension; ++c, total *= side) {
         const double low = units.col(c).min();
         const double scale = (static_cast<double>(cells) - 1e-6) / std::max(units.col(c).max() - low, 1e-300);
-        for (Index i = 0; i < units.rows(); ++i)
-            cell[i] += total * (1 + static_cast<Index>((units(i, c) - low) * scale));
+        const double* const column = units.col(c).data();
+        for (Index i = 0, size = units.rows(); i < size; ++i)
+            cell[i] += static_cast<int>(total) * (1 + static_cast<int>((column[i] - low) * scale));
         for (Index j = 0, known = count(neighbours); j < known; ++j)
             neighbours.insert(neighbours.end(), {neighbours[j] - total, neighbours[j] + total});
     }

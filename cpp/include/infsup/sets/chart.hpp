@@ -104,7 +104,7 @@ struct Chart {
         for (const Patch& patch : patches) {
             auto block = units.middle_cols(patch.unit_offset, patch.freedom());
             if (patch.body == Patch::Body::interval) {
-                for (double& u : std::span(block.data(), block.rows())) u = std::min(std::max(u, -1.0), 1.0);
+                block.clamp(-1, 1);
                 continue;
             }
             const Vector gauge = patch.body == Patch::Body::ball ? square_roots(block.row_squared_norms())

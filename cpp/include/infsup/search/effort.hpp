@@ -1,0 +1,54 @@
+#pragma once
+
+#include "infsup/core/kernels.hpp"
+#include "infsup/policies/samplers.hpp"
+#include "infsup/search/peaks.hpp"
+
+namespace infsup {
+
+struct Effort {
+    Index samples = 256;
+    Index peaks = 16;  ///< the most to return
+    Index starts = 4;  ///< the most climbs from new samples, in more than one dimension
+    Precision precision;
+    /// A last search: independent draws, and more care at the edges.
+    bool final = false;
+    bool climb = true;
+
+    static Effort thorough(Index samples, Index peaks = 8) {
+        return {samples, std::max(peaks, samples / 16), std::clamp<Index>(samples / 256, 2, 256), {}, true, true};
+    }
+
+    /// The same, with its open choices settled by the samples' values.
+    [[nodiscard]] Effort fitted(const Vector& values) const {
+        const double top = values.max();
+        const double bottom = values.min();
+        const double relief = bottom > -infinity ? top - bottom : finite_part(values - top).max_abs();
+        Effort own = *this;
+        if (!(own.precision.absolute > 0)) own.precision.absolute = 1e-13 * relief;
+        // On a landscape that is flat to within the precision, every sample would pass for a peak.
+        if (relief <= own.precision.absolute) own.peaks = own.starts = 2;
+        return own;
+    }
+};
+
+struct Findings {
+    Peaks peaks;    ///< highest first
+    Vector known;   ///< the values of the known points
+    Peaks samples;  ///< of a continuous set
+    double risk = 0;
+};
+
+/// The user's own law of scenarios. Empty for the uniform one.
+using Law = std::function<void(Draws&, Slots)>;
+
+/// Fills a column with uniform draws. If `stratified`, each of as many equal cells gets one: they are then sorted,
+/// without gaps, and no likelier to miss a region than free draws.
+inline void scatter(const View& column, double low, double high, bool stratified, Random& random) {
+    std::array<std::uint64_t, 16> seeds{};
+    for (std::uint64_t word = random.word(); std::uint64_t & seed : seeds) seed = scramble(++word);
+    kernels().scatter(
+        {seeds.data(), low, high, stratified, 1 / static_cast<double>(column.size()), column.data(), column.size()});
+}
+
+}  // namespace infsup

@@ -1,0 +1,137 @@
+#pragma once
+
+#include "infsup/search/effort.hpp"
+#include "infsup/search/evolution_climb.hpp"
+#include "infsup/search/newton_climb.hpp"
+#include "infsup/sets/points.hpp"
+
+namespace infsup {
+
+/// A search of a set that is neither a line nor finite.
+class SpaceSearch {
+public:
+    SpaceSearch(const std::shared_ptr<const Set>& set, const Chart& chart, const Landscape& height, Draws& draws)
+        : set_(set), chart_(chart), height_(height), draws_(draws) {}
+
+    Findings run(const Batch& known, const Indices& follow, const Effort& effort, const Law& law) {
+        Findings found;
+        found.samples.points = sample(known, effort.samples, law);
+        found.samples.values = height_(found.samples.points);
+        found.known = found.samples.values.head(known.rows());
+        if (effort.climb) found.peaks = climb_from(found.samples, follow, effort.fitted(found.samples.values));
+        return found;
+    }
+
+private:
+    /// Whether each coordinate has an interval of its own, so that the chart only shifts and scales them.
+    [[nodiscard]] bool plain_box() const {
+        const auto interval = [](const Patch& patch) { return patch.body == Patch::Body::interval; };
+        return chart_.freedom == set_->dimension() && std::ranges::all_of(chart_.patches, interval);
+    }
+
+    /// The known points, the draws, and a quarter as many on the boundary.
+    [[nodiscard]] Batch sample(const Batch& known, Index size, const Law& law) const {
+        Batch points(known.rows() + size + (size / 4), set_->dimension());
+        if (known.rows() > 0) points.top_rows(known.rows()) = known;
+        const View drawn = points.middle_rows(known.rows(), size);
+        if (law)
+            law(draws_, Slots::of(points, known.rows(), size));
+        else if (!plain_box())
+            UniformSampler(set_).draw(draws_, 0, Slots::of(points, known.rows(), size));
+        else
+            for (Index c = 0; c < drawn.cols(); ++c)
+                scatter(drawn.col(c), chart_.lower[c], chart_.upper[c], false, draws_.random);
+        // The coordinates that the chart does not place come from the draws.
+        Batch edge = drawn.top_rows(size / 4);
+        chart_.place(boundary(edge.rows()), edge);
+        points.bottom_rows(edge.rows()) = edge;
+        return points;
+    }
+
+    /// Points on faces, edges and corners, which uniform draws never hit.
+    [[nodiscard]] Batch boundary(Index size) const {
+        Batch units(size, chart_.freedom);
+        scatter(View(units.data(), units.size()), -1.5, 1.5, false, draws_.random);
+        const Index quarter = (size + 3) / 4;
+        units.top_rows(std::min(size, 2 * quarter)) *= 2;
+        units.top_rows(quarter) *= 1e6;
+        chart_.retract(units);
+        return units;
+    }
+
+    [[nodiscard]] Indices summits_on_grid(const Peaks& samples) const {
+        return plain_box() ? grid_summits(samples.points, samples.values)
+                           : grid_summits(chart_.units(samples.points), samples.values);
+    }
+
+    [[nodiscard]] Peaks climb_from(const Peaks& samples, const Indices& follow, const Effort& effort) const {
+        const bool gridded = chart_.choices.empty() && chart_.freedom >= 2 && chart_.freedom <= 3;
+        Peaks starts = samples.only(gridded ? summits_on_grid(samples)
+                                            : isolated_summits(samples, set_->inverse_widths(), effort.starts));
+        starts = starts.only(largest(starts.values, gridded ? std::max(effort.starts, effort.peaks) : effort.starts));
+        starts.add(samples.only(follow));
+        Peaks peaks = climb(starts, effort);
+        for (int sweep = 0; sweep < (effort.final ? 20 : 1) && (effort.final || !gridded); ++sweep) {
+            const Peaks better = scan_axes(peaks.only({argmax(peaks.values)}), effort);
+            if (better.size() == 0) break;
+            peaks.add(climb(better, effort));
+        }
+        return peaks;
+    }
+
+    [[nodiscard]] Peaks climb(const Peaks& starts, const Effort& effort) const {
+        if (chart_.freedom == 0) return starts;
+        Climbers climbers{height_, chart_, effort.precision, effort.final, starts};
+        Indices rough = NewtonClimb(climbers).run();
+        if (!rough.empty()) EvolutionClimb(climbers, draws_.random).run(std::move(rough));
+        Indices alive{argmax(climbers.peaks.values)};
+        for (Index c = 0; c < climbers.peaks.size(); ++c)
+            if (c != alive[0] && climbers.peaks.values[c] > -infinity) alive.push_back(c);
+        return climbers.peaks.only(alive);
+    }
+
+    /// Looks along each axis, and through each table of choices, from the top peak. In many dimensions samples are
+    /// sparse, and this is what finds the right corner or the right hill of each coordinate.
+    [[nodiscard]] Peaks scan_axes(const Peaks& top, const Effort& effort) const {
+        const Index each = std::clamp<Index>(effort.samples / 32, 4, 128);
+        Batch units = chart_.units(top.points).replicate(each * chart_.freedom, 1);
+        for (Index c = 0; c < chart_.freedom; ++c) {
+            scatter(units.col(c).segment(c * each, each - 2), -1, 1, true, draws_.random);
+            units(((c + 1) * each) - 2, c) = -1;
+            units(((c + 1) * each) - 1, c) = 1;
+        }
+        chart_.retract(units);
+        Batch points = top.points.replicate(units.rows(), 1);
+        chart_.place(units, points);
+        for (const auto& [offset, table] : chart_.choices) {
+            const Index size = std::min(table->size(), effort.final ? table->size() : effort.samples);
+            Batch swapped = top.points.replicate(size, 1);
+            const auto first = static_cast<Index>(draws_.random.word() % table->size());
+            for (Index i = 0; i < size; ++i)
+                swapped.row(i).segment(offset, table->dimension()) = table->row((first + i) % table->size());
+            append(points, swapped);
+        }
+        if (points.rows() == 0) return {};
+        const Peaks scanned{points, height_(points)};
+        const double level = top.values[0] + effort.precision.at(top.values[0], top.values[0]);
+        if (!(scanned.values.max() > level)) return {};
+        Batch combined = chart_.units(top.points);
+        for (Index c = 0; c < chart_.freedom; ++c) {
+            const Index best = (c * each) + argmax(scanned.values.segment(c * each, each));
+            if (scanned.values[best] > level) combined[c] = units(best, c);
+        }
+        chart_.retract(combined);
+        Peaks better = scanned.only({argmax(scanned.values)});
+        Batch joint = better.points;
+        chart_.place(combined, joint);
+        better.add({joint, height_(joint)});
+        return better.only({argmax(better.values)});
+    }
+
+    const std::shared_ptr<const Set>& set_;
+    const Chart& chart_;
+    const Landscape& height_;
+    Draws& draws_;
+};
+
+}  // namespace infsup

@@ -233,3 +233,25 @@ def test_values_far_out_do_not_set_the_tolerance():
 def test_a_covariance_in_four_dimensions():
     found = infsup.moment_bounds(lambda z: z.sum(0) >= 3, over=[(-10, 10)] * 4, mean=0, covariance=np.eye(4), rng=0)
     assert (found.status, found.upper) == ("converged", pytest.approx(4 / 13, rel=1e-8))
+
+
+@pytest.mark.parametrize("width", [3e3, 1e5])
+@pytest.mark.parametrize("rng", range(3))
+def test_an_event_near_the_mean_is_seen_on_a_wide_cut(width, rng):
+    def event(z):
+        return (z >= 1) & (z <= 2)
+
+    assert infsup.moment_bounds(event, over=(-width, width), mean=0, variance=1, rng=rng).upper == pytest.approx(0.5)
+    assert infsup.moment_bounds(event, over=(0, width), mean=0.25, rng=rng).upper == pytest.approx(0.25)
+
+
+def test_means_and_variances_mix_values_and_ranges():
+    square = [(0, 1)] * 2
+    bounds = infsup.moment_bounds(lambda z: z[0] + z[1], over=square, mean=[0.2, (0.4, None)], rng=0)
+    assert (bounds.lower, bounds.upper) == pytest.approx((0.6, 1.2))
+    counts = []
+    bounds = infsup.moment_bounds(
+        np.square, over=(-9, 9), mean=0, variance=(None, 2), rng=0, callback=lambda step: counts.append(step.nfev)
+    )
+    assert (bounds.lower, bounds.upper) == pytest.approx((0, 2), abs=1e-8)
+    assert 0 < counts[0] <= counts[-1] <= bounds.nfev

@@ -12,8 +12,8 @@ import numpy as np
 
 from infsup import _core
 from infsup._checks import Array
+from infsup._moments.close_ups import CloseUps
 from infsup._moments.simulator import Simulator
-from infsup._sets import Box
 
 _EPSILON = float(np.finfo(float).eps)
 _MATCH = 1e-12  # how closely the distribution must have the moments, relative to the sizes of their terms
@@ -113,41 +113,15 @@ class DualSolver:
         self.weights = np.r_[self.weights, np.zeros(len(points))]
         return columns
 
-    def _close_up(self) -> Array:
-        """On a line, a grid around a distribution that is too narrow for the samples to resolve."""
-        heavy, native = self.points[self.weights > 1e-2], self._simulator.over._native
-        if (
-            self.points.shape[1] > 1
-            or self._simulator.over._discrete
-            or not 0 < np.ptp(heavy[:, 0] if len(heavy) else 0) < 0.05 * (native.upper - native.lower)[0]
-        ):
-            return heavy[:0]
-        grid: Array = heavy.mean() + np.ptp(heavy) * np.sinh(np.linspace(-3, 3, 65))[:, None]
-        return grid.clip(native.lower, native.upper)
-
-    def _windows(self) -> list[Box]:
-        """In more dimensions, boxes around such a distribution. They are rounded, so that their samples repeat."""
-        over = self._simulator.over
-        if over.dimension == 1 or over._discrete:
-            return []
-        lower, upper, mean = over._native.lower, over._native.upper, self.weights @ self.points
-        deviations = np.sqrt(self.weights @ (self.points - mean) ** 2)
-        narrow = (deviations > 1e-6 * (upper - lower)) & (deviations < (upper - lower) / 25)
-        units = 2.0 ** np.round(np.log2(np.where(narrow, deviations, 1)))
-        windows, centre = [], np.round(mean / units) * units
-        for reach in (5, 50, 500):
-            narrow &= reach * units < (upper - lower) / 4
-            if narrow.any():
-                sides = [np.where(narrow, centre + sign * reach * units, sign * np.inf) for sign in (-1, 1)]
-                windows.append(Box(*np.clip(sides, lower, upper)))
-        return [window for window in windows if over._holds(window)]
-
     def _search(self, u: Array, precision: float, final: int) -> Dual:
+        near = CloseUps(self._simulator.over, self.points, self.weights)
+        if final and len(rungs := near.ladder(2 * self._simulator.samples)):
+            self._keep(rungs[(self._simulator.values(rungs) @ np.r_[self._sign, -u]).argmax(), None])
         heights = self._gains - self._columns[:, 1:] @ u
         support = self.points[np.flatnonzero(self.weights)[: len(u) + 1]]
-        known = np.unique(np.r_[self._peaks, support, self.points[heights.argmax(), None], self._close_up()], axis=0)
+        known = np.unique(np.r_[self._peaks, support, self.points[heights.argmax(), None], near.grid()], axis=0)
         factors = np.r_[self._sign, -u]
-        for window in self._windows():
+        for window in near.windows():
             inner = self._simulator.search(factors, self._centres, known[:0], precision, final, window)[0]
             known = np.r_[known, inner[: len(u) + 4]]
         peaks, tops, risk = self._simulator.search(factors, self._centres, known, precision, final)

@@ -78,7 +78,7 @@ def moment_bounds(
     """
     region, seed = scenario_set(over), seed_from(rng)
     known = statements(region, moments, mean, variance, covariance)
-    function = Function(fun, "fun", args if isinstance(args, tuple) else (args,))
+    function = Function(fun, "fun", args)
     samples = sample_count(samples, "samples", 16 * (1 if region._discrete else region.dimension))
     budget = LARGEST_COUNT if max_evals is None else whole_number(max_evals, "max_evals")
     first = np.r_[
@@ -107,7 +107,7 @@ def _solve(
     watch.limit(rounds.seconds_left(), budget)
     try:
         sides = [DualSolver(simulator, sign, lower, upper, rounds.tol, points) for sign in (-1, 1)]
-        status = _iterate(sides, rounds)
+        status = _iterate(sides, rounds, watch)
         if status == Status.infeasible:
             names = [statement.name for statement in known]
             conflict = tuple(names[j] for j in _conflict(simulator, lower, upper, sides[0].points, rounds))
@@ -131,7 +131,7 @@ def _solve(
     watch.lift_limits()
     used = points[:0]
     for solver, sign, bound, name in zip(sides, (-1, 1), ("lower", "upper"), ("minimizer", "maximizer"), strict=False):
-        fields[bound] = float(sign * solver.dual.bound)
+        fields[bound] = float(sign * solver.dual.bound) + 0.0
         if solver.has_the_moments():
             atoms, weights, value = solver.atoms(merge=status == Status.converged and budget == LARGEST_COUNT)
             fields[name] = Distribution(
@@ -149,7 +149,7 @@ def _solve(
     }, used
 
 
-def _iterate(sides: list[DualSolver], rounds: Rounds) -> Status:
+def _iterate(sides: list[DualSolver], rounds: Rounds, watch: _core.Watch) -> Status:
     while True:
         for solver in sides:
             if solver.loss > 0:
@@ -157,7 +157,7 @@ def _iterate(sides: list[DualSolver], rounds: Rounds) -> Status:
             if solver.infeasible:
                 return Status.infeasible
         gap = max(solver.gap for solver in sides)
-        if not rounds.go_on(sides[-1].dual.bound, gap, sum(solver.loss for solver in sides)):
+        if not rounds.go_on(sides[-1].dual.bound, gap, sum(solver.loss for solver in sides), nfev=watch.evaluations):
             return rounds.status
 
 

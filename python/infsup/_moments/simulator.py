@@ -19,7 +19,7 @@ class Simulator:
     def __init__(
         self, fun: Function, known: list[Statement], over: Set, oracles: Oracles, seed: int, samples: int
     ) -> None:
-        self.over, self._oracles, self._seed, self._samples = over, oracles, seed, samples
+        self.over, self._oracles, self._seed, self.samples = over, oracles, seed, samples
         self._users: dict[int, FunctionOfPoints] = {}
         self._columns = [self._oracle_of(function) for function in (fun, *(each.function for each in known))]
 
@@ -50,7 +50,7 @@ class Simulator:
         """
         oracle = _core.lagrangian_oracle(self._columns, centres)
         native = self._oracles.all_compiled
-        samples = self._samples * (16 if final else 1)
+        samples = self.samples * (16 if final else 1)
         try:
             return _core.peaks(
                 oracle,

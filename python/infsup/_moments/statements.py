@@ -98,9 +98,21 @@ def typical_points(over: Set, mean: Any, variance: Any, covariance: Any, count: 
     return np.array([over._native.project(point) for point in centre + draws * np.sqrt(np.abs(values)) @ vectors.T])
 
 
+def _as_range(entry: Any) -> Any:
+    if not isinstance(entry, list | tuple):
+        return entry if np.ndim(entry) else (entry, entry)
+    if len(entry) != 2:
+        return entry
+    return -math.inf if entry[0] is None else entry[0], math.inf if entry[1] is None else entry[1]
+
+
 def _ranges(value: Any, name: str, over: Set) -> list[tuple[float, float]]:
-    """A value or a pair (lo, hi) for each coordinate."""
-    array, shape = real_array(value, name), () if over._scalar else (over.dimension,)
+    """A value or a pair (lo, hi) for each coordinate. None leaves a side open."""
+    shape = () if over._scalar else (over.dimension,)
+    if isinstance(value, list | tuple):
+        listed = len(value) == over.dimension and not over._scalar
+        value = [_as_range(entry) for entry in value] if listed else _as_range(value)
+    array = real_array(value, name)
     if array.shape in (shape, ()):
         array = np.broadcast_to(array[..., None], (*shape, 2))
     if array.shape != (*shape, 2):

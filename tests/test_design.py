@@ -222,3 +222,30 @@ def test_the_recursions_value_in_calendar_years():
         lambda y: np.array([y**0, y, y * y]), over=(2000, 2020), upper=0.2, criterion="A", rng=0
     ).run()
     assert design.value == pytest.approx(np.trace(np.linalg.inv(design.information)), rel=1e-3)
+
+
+@pytest.mark.parametrize(("at", "variance", "most_atoms"), [(2, 49, 3), (0.5, 1, 7)])
+def test_c_optimal_design_has_few_atoms(at, variance, most_atoms):
+    def powers(y, count):
+        return np.array([y**k for k in range(count)])
+
+    criterion = infsup.LinearCriterion(np.outer(powers(at, 3), powers(at, 3)))
+    design = infsup.optimal_design(powers, over=(-1, 1), criterion=criterion, args=3)
+    rows = powers(design.points, 3)
+    assert design.success
+    assert len(design.points) <= most_atoms
+    assert design.information == pytest.approx(rows * design.weights @ rows.T)
+    assert variance * (1 - 1e-9) <= design.value <= variance / design.efficiency
+
+
+def test_moment_criterion_with_an_optimum_of_zero():
+    table, target = np.random.default_rng(0).standard_normal((200, 3)), np.array([0.3, 0.2, 0.1])
+    balance = infsup.MomentCriterion(lambda m: -(m - target) @ (m - target), lambda m: 2 * (target - m))
+    design = infsup.optimal_design(table, criterion=balance)
+    assert design.success
+    assert design.weights @ table == pytest.approx(target, abs=1e-7)
+
+
+def test_args_are_refused_for_a_table():
+    with pytest.raises(ValueError, match="args goes with a function"):
+        infsup.optimal_design(np.eye(2), args=3)

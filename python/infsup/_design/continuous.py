@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 from typing import Any
 
@@ -154,6 +155,24 @@ class AtomSearch:
                 return atoms, weighting, replace(polished, slope=solution.slope) if criterion.given == "E" else polished
         return points, self._weighting(points), solution
 
+    def _without_floor(self, points: Array, solution: Solution, tol: float) -> tuple[Array, Solution]:
+        """A singular criterion spreads a trace of the mass over all points. At most a few of them need it."""
+        criterion, total, over = self.on_set.criterion, solution.weights.sum(), self._model.over
+        heavy = solution.weights > 1e-7 * total
+        if not heavy.any() or solution.efficiency is None:
+            return points, solution
+        spread = over._native.sample(0, 2 * self._model.size, True)
+        for floor, radius in itertools.product((spread[:0], spread), (1e-2, 1e-3, 1e-4, 1e-6)):
+            atoms, weights = over._merge_atoms(points[heavy], solution.weights[heavy], radius)
+            weights = np.r_[weights, np.full(len(floor), 0.1 * tol * total / len(spread))]
+            atoms, weights = over._merge_atoms(np.r_[atoms, floor], weights * total / weights.sum(), 0)
+            lean = self._weighting(atoms).appraise(weights)
+            efficiency = min(solution.efficiency * criterion.ratio(lean.value, solution.value, 0), 1.0)
+            if efficiency >= min(1 - tol, solution.efficiency):
+                gap = lean.value * (1 / efficiency - 1)
+                return atoms, replace(solution, weights=weights, value=lean.value, efficiency=efficiency, gap=gap)
+        return points, solution
+
     def run(self, rounds: Rounds) -> Design:
         on_set, start = self.on_set, None
         points = on_set.points[:: len(on_set.points) >> 11]
@@ -166,6 +185,8 @@ class AtomSearch:
                 break
             more = peaks if tidy.slope is solution.slope else np.r_[peaks, self._peaks(solution, peaks)[0], atoms]
             points, start = np.r_[points, more], np.r_[solution.weights, np.zeros(len(more))]
+        if on_set.criterion.singular:
+            atoms, tidy = self._without_floor(atoms, tidy, rounds.tol)
         used = tidy.weights > 0
         information = on_set.information(np.r_[atoms, on_set.points], np.r_[tidy.weights, on_set.lower])
         density = Density(self._model, on_set.shift, tidy.slope, tidy.level) if self._model.has_lower else None

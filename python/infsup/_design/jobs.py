@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from infsup._checks import Array, Positions, Seed, positive, real_array, seed_from, whole_number
 from infsup._design.continuous import AtomSearch, best_density
 from infsup._design.criteria import Criterion, CriterionLike
-from infsup._design.model import Model
+from infsup._design.model import Model, refuse_function_options
 from infsup._design.results import MESSAGES, Design, Selection
 from infsup._design.tables import Rows, open_table
 from infsup._design.working_set import Measures, WorkingSet
@@ -31,6 +31,7 @@ def optimal_design(
     lower: Any = 0.0,
     upper: Any = math.inf,
     intercept: bool = False,
+    args: Any = (),
     tol: float = 1e-6,
     max_iter: int | None = None,
     max_time: float | None = None,
@@ -55,6 +56,8 @@ def optimal_design(
         design on a set has atoms.
     intercept
         Whether to put a feature of ones first.
+    args
+        Further arguments of `features`, if that is a function.
     tol
         It stops at an efficiency of at least ``1 - tol``.
 
@@ -70,7 +73,7 @@ def optimal_design(
     mass, seed, threads, points = positive(mass, "mass"), seed_from(rng), thread_count(workers), None
     with Rounds("optimal_design", tol, max_iter, max_time, callback, progress) as rounds:
         if Function.accepts(features):
-            model = Model(features, over, lower, upper, bool(intercept), vectorized, threads)
+            model = Model(features, over, lower, upper, bool(intercept), args, vectorized, threads)
             finite = model.over._listed if isinstance(model.over, Product) else model.over
             if not isinstance(finite, Points):
                 checked = Criterion(criterion, model.size)
@@ -81,8 +84,8 @@ def optimal_design(
                 )
             points = finite.rows.reshape(-1, finite.dimension)
             features, (lower, upper) = model.features(points), model.densities(points)
-        elif over is not None:
-            raise ValueError("over goes with a function of y, but features is a table")
+        else:
+            refuse_function_options(over, args)
         table, measures = open_table(features, threads), table_measures(mass, lower, upper)
         working = WorkingSet(
             table,

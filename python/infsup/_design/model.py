@@ -16,6 +16,11 @@ from infsup._functions import Function, FunctionOfPoints, Oracles, Workers
 from infsup._sets import Set, scenario_set
 
 
+def refuse_function_options(over: Any, args: Any) -> None:
+    if over is not None or not isinstance(args, tuple) or args:
+        raise ValueError(f"{'args' if over is None else 'over'} goes with a function of y, but features is a table")
+
+
 class Model:
     """Evaluates at points given one a row. It pickles if the user's functions do."""
 
@@ -26,15 +31,16 @@ class Model:
         lower: Any,
         upper: Any,
         intercept: bool,
+        args: Any,
         vectorized: bool | None,
         workers: Workers = 1,
     ) -> None:
         if over is None:
             raise ValueError("over is needed when features is a function")
         self.over: Set = scenario_set(over)
-        self._arguments = (features, self.over, lower, upper, intercept, vectorized)
+        self._arguments = (features, self.over, lower, upper, intercept, args, vectorized)
         self.intercept, self.oracles = intercept, Oracles(vectorized, workers)
-        function = Function(features, "features")
+        function = Function(features, "features", args)
         outputs = function.count_outputs(self.over._as_point(self.over._native.sample(0, 1, False)[0]))
         if outputs > MOST_COLUMNS:
             raise ValueError(f"features returns {outputs} numbers, above the limit of {MOST_COLUMNS}")

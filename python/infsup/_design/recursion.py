@@ -49,6 +49,7 @@ class OptimalSubmeasure(Solver[Design]):
         lower: Any = 0.0,
         upper: Any = math.inf,
         intercept: bool = False,
+        args: Any = (),
         tol: float = 1e-6,
         max_iter: int | None = None,
         max_time: float | None = None,

@@ -13,7 +13,7 @@ from infsup._design import quadrature
 from infsup._design.criteria import Criterion
 from infsup._design.frame import Frame
 from infsup._design.jobs import table_measures
-from infsup._design.model import Density, Model
+from infsup._design.model import Density, Model, refuse_function_options
 from infsup._design.results import MESSAGES, Design
 from infsup._design.tables import MemoryTable, refuse_rows
 from infsup._design.weights import Solution, Weighting, gradient_at
@@ -32,7 +32,7 @@ class RecursionProblem:
         self.model: Model | None = None
         self.over: Set
         if Function.accepts(arguments["features"]):
-            keys = ("features", "over", "lower", "upper", "intercept", "vectorized", "workers")
+            keys = ("features", "over", "lower", "upper", "intercept", "args", "vectorized", "workers")
             self.model = Model(*(arguments[key] for key in keys))
             if not self.model.has_upper:
                 raise ValueError(
@@ -61,8 +61,7 @@ class RecursionProblem:
         self._start(arguments)
 
     def _table_rows(self, arguments: dict[str, Any]) -> tuple[Array, list[str]]:
-        if arguments["over"] is not None:
-            raise ValueError("over goes with a function of y, but features is a table")
+        refuse_function_options(arguments["over"], arguments["args"])
         table, ones = MemoryTable(arguments["features"]), int(bool(arguments["intercept"]))
         rows, measures = table.sample(table.size, 0), table_measures(self.mass, arguments["lower"], arguments["upper"])
         if not np.isfinite(rows.values).all():

@@ -106,6 +106,9 @@ class Weighting:
         if self.criterion.of_moments:
             gap = max(best - float(solution.weights @ scores), 0.0)
             scale = max(abs(solution.value), 1e-3 * float(solution.weights @ np.abs(scores)))
+            # At an optimum of zero both vanish; the change over a short way towards the vertex does not.
+            nearby = self.appraise(0.99 * solution.weights + 0.01 * vertex).value - solution.value
+            scale = max(scale, 1e-2 * abs(nearby)) if np.isfinite(nearby) else scale
             return replace(solution, level=level, gap=gap, loss=gap / scale if gap else 0.0)
         attained = self.criterion.integral_of_gradient(solution.value, len(self.base))
         best += float(np.sum(slope @ self.base * slope))

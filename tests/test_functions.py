@@ -165,3 +165,19 @@ def test_threads_do_not_change_the_answer():
 def test_bad_result_is_named(options, error, named):
     with pytest.raises(error, match=named):
         infsup.minimax(**{"fun": gap, "x0": [3], "over": (0, 1), "rng": 0} | options)
+
+
+def test_compiled_function_may_not_read_past_its_arguments():
+    distance = infsup.compiled(lambda x, y: (x[0] - y[0]) ** 2 + (x[1] - y[1]) ** 2)
+    for x0, over in (([0, 0], [(0, 1)]), ([0], [(0, 1)] * 2)):
+        with pytest.raises(IndexError):
+            infsup.minimax(distance, x0, over=over)
+    assert infsup.minimax(distance, [0, 0], over=[(0, 1)] * 2, rng=0).fun == pytest.approx(0.5)
+
+
+def test_compiled_function_may_update_x_in_place():
+    def shifted(x, t):
+        x -= 1
+        return (x[0] - t) ** 2
+
+    assert infsup.minimax(infsup.compiled(shifted), [0], over=(0, 1), rng=0).x == pytest.approx([1.5])

@@ -32,9 +32,7 @@ def test_maximin_keeps_its_own_sign():
     result = infsup.maximin(lambda x, t: 2 - gap(x, t), [3], over=(0, 1), jac=lambda x, t: 2 * (t - x[0]), rng=0)
     assert result.fun <= result.bound == pytest.approx(1.75)
     assert result.history.fun[-1] == pytest.approx(1.75)
-    assert infsup.worst_case(lambda x, t: 2 - gap(x, t), result.x, over=(0, 1), maximize=True).fun == pytest.approx(
-        1.75
-    )
+    assert infsup.worst_case(lambda x, t: 2 - gap(x, t), result.x, over=(0, 1), lowest=True).fun == pytest.approx(1.75)
 
 
 def test_each_constraint_is_reported():
@@ -195,3 +193,50 @@ def test_bad_argument_is_named(options, named):
 def test_minimize_wants_one_number():
     with pytest.raises(ValueError, match="minimax"):
         infsup.minimize(lambda x: x, [1, 2])
+
+
+@pytest.mark.parametrize("bands", [2, 12, 100])
+def test_every_band_of_a_product_has_all_its_peaks_climbed(bands):
+    def ripples(x, y):
+        t = (y[0] + y[1]) / bands
+        return np.sin(100 * np.pi * t) ** 2 * (1 + 1e-6 * (np.floor(100 * t) == 57))
+
+    over = infsup.Product(infsup.Points(np.arange(bands)), (0, 1))
+    for rng in range(5):
+        assert infsup.worst_case(ripples, [0], over=over, rng=rng).fun == pytest.approx(1 + 1e-6, abs=1e-11)
+
+
+def test_every_sheet_of_a_product_has_all_its_peaks_climbed():
+    def ripples(x, y):
+        marked = (y[0] == 1) & (np.floor(4 * y[1]) == 2) & (np.floor(4 * y[2]) == 1)
+        return (np.sin(4 * np.pi * y[1]) * np.sin(4 * np.pi * y[2])) ** 2 * (1 + 1e-6 * marked)
+
+    over = infsup.Product(infsup.Points([0, 1, 2]), (0, 1), (0, 1))
+    for rng in range(5):
+        assert infsup.worst_case(ripples, [0], over=over, rng=rng).fun == pytest.approx(1 + 1e-6, abs=1e-11)
+
+
+def test_long_filter_on_two_bands_matches_remez():
+    from scipy import signal
+
+    def error(x, y):
+        frequency = np.where(y[0] == 0, 0.2 * y[1], 0.225 + 0.275 * y[1])
+        return np.abs(np.cos(2 * np.pi * np.multiply.outer(frequency, np.arange(41))) @ x - (y[0] == 0))
+
+    fit = infsup.minimax(error, np.zeros(41), over=infsup.Product(infsup.Points([0, 1]), (0, 1)), rng=0)
+    taps = signal.remez(81, [0, 0.2, 0.225, 0.5], [1, 0], grid_density=512)
+    assert fit.success
+    assert np.r_[fit.x[0], fit.x[1:] / 2] == pytest.approx(taps[40:], abs=1e-6)
+
+
+def test_a_plain_objective_has_no_scenarios():
+    result = infsup.minimize(lambda x: (x[0] - 1) ** 2, [0], rng=0)
+    assert (result.worst_case, result.scenarios.size, result.weights.size) == (None, 0, 0)
+    assert "scenarios" not in repr(result)
+
+
+def test_jobs_refuse_maximize_and_a_budget_too_small_for_a_result():
+    with pytest.raises(TypeError, match="maximin"):
+        infsup.minimax(lambda x, t: x[0] * t, [0], over=(0, 1), maximize=True)
+    with pytest.raises(ValueError, match="max_evals must be at least 10"):
+        infsup.minimax(lambda x, t: x[0] * t, [0], over=(0, 1), max_evals=2)

@@ -173,3 +173,32 @@ def test_ctrl_c_reaches_every_native_loop():
                 assert child.stdout.readline() == "interrupted\n"
         finally:
             child.kill()
+
+
+@pytest.mark.parametrize(("starts", "iterations"), [(1, None), (3, None), (3, 12)])
+def test_restoring_under_a_tighter_tol_goes_on(tmp_path, starts, iterations):
+    def make(tol):
+        return infsup.Decomposition(
+            lambda x, t: np.cosh(x[0] - t) + x[1] ** 4 - x[1], [3, 2], over=(0, 1), tol=tol, starts=starts, rng=0
+        )
+
+    loose = make(0.3)
+    loose.run(iterations)
+    loose.save(tmp_path / "run.npz")
+    tight = make(1e-10).restore(tmp_path / "run.npz")
+    assert tight.result().status == "stopped"
+    result = tight.run()
+    assert (result.status, result.fun) == ("converged", pytest.approx(np.cosh(0.5) - 0.75 * 0.25 ** (1 / 3), rel=1e-10))
+
+
+def test_restoring_a_first_order_run_under_a_tighter_tol_goes_on(tmp_path):
+    def make(tol):
+        return infsup.StochasticMinimax(
+            lambda x, t: 1 + (x[0] - t) ** 2, [0], over=(0, 1), bounds=(0, 1), tol=tol, rng=0
+        )
+
+    loose = make(0.1)
+    first = loose.run()
+    loose.save(tmp_path / "run.npz")
+    second = make(1e-12).restore(tmp_path / "run.npz").run(50)
+    assert (first.status, second.status, second.nit) == ("converged", "max_iter", first.nit + 50)

@@ -32,6 +32,8 @@ public:
             call_batch(x, y, points, out);
             pacer_.advance(*watch_, points);
         } else {
+            // The values of half a batch would be lost, and paid for again.
+            watch_->require_budget(points);
             for (Index i = 0; i < points; ++i) {
                 watch_->spend(1);
                 call_point(x, y + i, points, out + i);

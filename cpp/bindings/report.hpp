@@ -14,6 +14,7 @@ template <Engine Method>
 py::class_<Run<Method>> bind_minimax_run(py::module_& module, const char* name) {
     return bind_run<Method>(module, name)
         .def_property_readonly("x", [](const Run<Method>& self) { return Vector(self.engine.x()); })
+        .def("reopen", [](Run<Method>& self) { self.engine.reopen(); })
         .def("report", [](Run<Method>& self, double share) {
             const Report report = with_gil_released(self.release_gil, [&] { return self.engine.report(share); });
             py::list terms;

@@ -51,6 +51,7 @@ class NumbaFunction:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.__wrapped__: Callable[..., Any] = getattr(function, "py_func", function)
         self._loops: dict[tuple[Any, ...], CompiledFunction] = {}
+        self.sizes_tried: set[tuple[int, int, int]] = set()
 
     def __call__(self, *arguments: Any) -> Any:
         return self.__wrapped__(*arguments)

@@ -35,7 +35,8 @@ class WithArguments:
 class Function:
     """A function of any accepted kind, with the name by which errors call it."""
 
-    def __init__(self, source: Any, name: str, args: tuple[Any, ...] = ()) -> None:
+    def __init__(self, source: Any, name: str, args: Any = ()) -> None:
+        args = args if isinstance(args, tuple) else (args,)
         if not self.accepts(source):
             require_callable(source, name)
         if type(source).__name__ in ("LowLevelCallable", "CFunc"):
@@ -51,7 +52,7 @@ class Function:
         return callable(source) or isinstance(source, CompiledFunction) or type(source).__name__ == "LowLevelCallable"
 
     @staticmethod
-    def optional(source: Any, name: str, args: tuple[Any, ...] = ()) -> Function | None:
+    def optional(source: Any, name: str, args: Any = ()) -> Function | None:
         return None if source is None else Function(source, name, args)
 
     @property
@@ -114,6 +115,10 @@ class Oracles:
         if function.is_compiled:
             y_kind = "index" if role == "partial" else "scalar" if scalar else "vector" if over else "none"
             oracle = self._compiled(function, sizes, y_kind)
+            if isinstance(function.source, NumbaFunction) and sizes not in function.source.sizes_tried:
+                point = over._native.sample(0, 1, False)[0] if over else np.array([len(x) - 1.0])
+                _try_indices(function, _python_arguments(x, point, y_kind))
+                function.source.sizes_tried.add(sizes)
         else:
             self.all_compiled = False
             python = _with_integer_index(function.python) if role == "partial" else function.python
@@ -143,8 +148,7 @@ class Oracles:
         def explain(x: Array, points: Array) -> bool:
             """Repeats a failed call in Python, where its exception can travel."""
             for point in points if isinstance(function.source, NumbaFunction) else ():
-                y = {"none": (), "vector": (point.copy(),), "index": (*map(int, point),)}.get(y_kind, tuple(point))
-                size = np.size(function.python(*((x.copy(),) if len(x) else ()), *y))
+                size = np.size(function.python(*_python_arguments(x, point, y_kind)))
                 if size != sizes[2]:
                     raise ValueError(f"{function.name} must return {sizes[2]} number(s), but returned {size}")
             raise RuntimeError(
@@ -176,6 +180,23 @@ class FunctionOfPoints:
     def confirms(self, point: Array) -> bool:
         """Whether a single call agrees with the batches, where those were taken on trust."""
         return self.probed is None or self.probed.confirms(_NO_X, point, self(point[None])[0, 0])
+
+
+def _python_arguments(x: Array, point: Array, y_kind: str) -> tuple[Any, ...]:
+    y = {"none": (), "vector": (point.copy(),), "index": (*map(int, point),)}.get(y_kind, tuple(point))
+    return (x.copy(), *y) if len(x) else y
+
+
+def _try_indices(function: Function, arguments: tuple[Any, ...]) -> None:
+    """Numba checks no index, so one call in Python shows whether x and y are long enough for the function."""
+    try:
+        with np.errstate(all="ignore"):
+            function.python(*arguments)
+    except IndexError:
+        raise
+    except Exception:
+        # Python refuses what Numba allows, such as the square root of a negative number.
+        return
 
 
 def _with_integer_index(partial: Callable[..., Any]) -> Callable[..., Any]:

@@ -38,7 +38,10 @@ def _automatic(fun: UserFunction, x0: ArrayLike, options: dict[str, Any]) -> str
     return "decomposition" if n <= MOST_VARIABLES and (refusal(method, problem) or "subproblem" in options) else method
 
 
-def _solver(fun: UserFunction, x0: ArrayLike, method: str, options: dict[str, Any]) -> MinimaxSolver:
+def _solver(fun: UserFunction, x0: ArrayLike, method: str, options: dict[str, Any], **fixed: Any) -> MinimaxSolver:
+    if "maximize" in options:
+        raise TypeError("maximize is for the engine classes; here, choose between minimax and maximin")
+    options |= fixed
     if not isinstance(method, str) or (method != "auto" and method not in _ENGINES):
         raise ValueError(f"method must be one of {['auto', *_ENGINES]}, not {method!r}")
     engine = _ENGINES[_automatic(fun, x0, options) if method == "auto" else method]
@@ -96,7 +99,7 @@ def minimax(fun: UserFunction, x0: ArrayLike, *, over: Any = None, method: str =
     >>> round(fit.fun, 8), fit.scenarios.round(4).tolist()
     (0.125, [0.0, 0.5, 1.0])
     """
-    return _solver(fun, x0, method, dict(over=over, maximize=False, **options)).run()
+    return _solver(fun, x0, method, options, over=over, maximize=False).run()
 
 
 def maximin(fun: UserFunction, x0: ArrayLike, *, over: Any = None, method: str = "auto", **options: Any) -> Result:
@@ -104,7 +107,7 @@ def maximin(fun: UserFunction, x0: ArrayLike, *, over: Any = None, method: str =
 
     Every value is reported in the sign of `fun`, so `Result.bound` is an upper bound.
     """
-    return _solver(fun, x0, method, dict(over=over, maximize=True, **options)).run()
+    return _solver(fun, x0, method, options, over=over, maximize=True).run()
 
 
 def minimize(fun: UserFunction, x0: ArrayLike, *, method: str = "auto", **options: Any) -> Result:
@@ -119,7 +122,7 @@ def minimize(fun: UserFunction, x0: ArrayLike, *, method: str = "auto", **option
     """
     if "over" in options:
         raise TypeError("minimize takes no over: use minimax, or put the set in a ForAll constraint")
-    solver = _solver(fun, x0, method, dict(maximize=False, **options))
+    solver = _solver(fun, x0, method, options, maximize=False)
     outputs = solver._problem.terms[0].outputs
     if outputs != 1:
         raise ValueError(f"fun must return one number, but returned {outputs}; minimax minimises the largest entry")
@@ -132,7 +135,7 @@ def worst_case(
     *,
     over: Any,
     args: Any = (),
-    maximize: bool = False,
+    lowest: bool = False,
     sampler: Any = "uniform",
     samples: int = 4096,
     vectorized: bool | None = None,
@@ -141,7 +144,7 @@ def worst_case(
 ) -> WorstCase:
     """Audit a decision: search `over` for the largest ``fun(x, y)``, climbing from the peaks among `samples` draws.
 
-    With ``maximize=True``, `fun` is a payoff as in `maximin`, and its worst case is its smallest value. The other
+    With ``lowest=True``, `fun` is a payoff as in `maximin`, and its worst case is its smallest value. The other
     arguments are those of `minimax`.
     """
     problem = Problem(
@@ -152,7 +155,7 @@ def worst_case(
         constraints=(),
         jac=None,
         args=args,
-        maximize=maximize,
+        maximize=lowest,
         sampler=sampler,
     )
     samples, seed = sample_count(samples, "samples", problem.coordinates), seed_from(rng)
@@ -162,7 +165,7 @@ def worst_case(
         report = TermReport(
             *_core.worst_case(native.core, oracles.all_compiled, problem.x0, native.samplers, seed, samples)
         )
-        found, probed = translate(problem.terms[0], report), native.probed[0]
+        found, probed = translate(problem.terms[0], report), native.probed.get(0)
         if probed is None or probed.confirms(problem.x0, report.worst, found.fun):
             break
     return WorstCase(

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from infsup._checkpoint import repeatable
-from infsup._checks import LARGEST_COUNT, Array
+from infsup._checks import LARGEST_COUNT, Array, whole_number
 from infsup._constraints import Term
 from infsup._functions import Oracles
 from infsup._problem import NativeProblem, Problem
@@ -47,6 +47,7 @@ class MinimaxSolver(Solver[Result]):
         self._problem = problem_from(arguments)
         self._sign = self._problem.sign
         self._check_options()
+        self._budget = self._budget_for_iterations()
         # Finding out whether a function takes batches repeats a few points, which a budget forbids.
         vectorized = False if arguments["vectorized"] is None and self._max_evals else arguments["vectorized"]
         costly = vectorized is False or hasattr(arguments["workers"], "submit")
@@ -56,6 +57,12 @@ class MinimaxSolver(Solver[Result]):
         self._native = NativeProblem(self._problem, self._oracles)
         self._engine = self._make_engine()
         self._spare_seconds = self._rate = 0.0
+
+    def _budget_for_iterations(self) -> int:
+        if self._max_evals is None:
+            return LARGEST_COUNT
+        reserve = _RESERVE_PER_TERM * len(self._problem.terms)
+        return whole_number(self._max_evals, "max_evals", least=reserve) - reserve
 
     def _check_options(self) -> None:
         """Refuses what the engine cannot take, before any function is probed."""
@@ -71,18 +78,20 @@ class MinimaxSolver(Solver[Result]):
         return ""
 
     def _drive(self, iterations: int, seconds: float, go_on: Callable[[], bool] | None) -> None:
-        reserve = _RESERVE_PER_TERM * len(self._problem.terms)
-        budget = LARGEST_COUNT if self._max_evals is None else self._max_evals - reserve
         self._status, self._last_call = Status.stopped, (iterations, seconds, go_on)
         started, before = time.perf_counter(), self._oracles.watch.evaluations
-        self._status = Status(self._engine.run(iterations, seconds, budget, go_on))
+        self._status = Status(self._engine.run(iterations, seconds, self._budget, go_on))
         self._rate = (self._oracles.watch.evaluations - before) / (time.perf_counter() - started)
         self._spare_seconds = seconds / 10
+
+    def _reopen(self) -> None:
+        super()._reopen()
+        self._engine.reopen()
 
     def _make_result(self) -> Result:
         x, terms, verdict, bound, accuracy = self._engine.report(self._final_share())
         report = Report(x, [TermReport(*term) for term in terms], verdict, bound, accuracy)
-        if any(self._native.probed) and not self._batches_confirmed(report):
+        if not self._batches_confirmed(report):
             return self._repeat_point_by_point()
         nit, fun, gap, maxcv = self._engine.history(self._sign)
         return make_result(
@@ -97,10 +106,11 @@ class MinimaxSolver(Solver[Result]):
         )
 
     def _batches_confirmed(self, report: Report) -> bool:
-        return all(
-            oracle is None or oracle.confirms(report.x, found.worst, term.sides[0][1] * found.value + term.sides[0][2])
-            for oracle, term, found in zip(self._native.probed, self._problem.terms, report.terms, strict=True)
-        )
+        for j, oracle in self._native.probed.items():
+            (_, sign, offset), found = self._problem.terms[j].sides[0], report.terms[j]
+            if not oracle.confirms(report.x, found.worst, sign * found.value + offset):
+                return False
+        return True
 
     def _repeat_point_by_point(self) -> Result:
         """A function passed the probe but misreads batches elsewhere, so nothing learnt from it can stand."""

@@ -57,8 +57,8 @@ def compile_loop(function: Callable[..., Any], name: str, x_kind: str, y_kind: s
     y_type = {"vector": _VECTOR, "index": types.int64}.get(y_kind, types.float64)
     try:
         call.compile((_VECTOR.copy(readonly=True), y_type))
-    except NumbaError:
-        # Perhaps it writes to x; then it gets a copy.
+    except (NumbaError, AttributeError):
+        # Perhaps it writes to x, which Numba reports in either way; then it gets a copy.
         writer = call
         call = _jit(lambda x, y: writer(x.copy(), y))
         try:

@@ -35,7 +35,6 @@ class Problem:
         self.bounds = decision_set(bounds, len(start))
         self.x0: Array = self.bounds._native.project(start)
         self.sign = -1.0 if maximize else 1.0
-        args = args if isinstance(args, tuple) else (args,)
         objective = Term(Function(fun, "fun", args), [], None if over is None else scenario_set(over))
         objective.jac = Function.optional(jac, "jac", args)
         objective.partial = Function.optional(partial, "partial", args)
@@ -66,10 +65,10 @@ class NativeProblem:
     def __init__(self, problem: Problem, oracles: Oracles) -> None:
         self.core = _core.Problem(problem.bounds._native, oracles.watch)
         self.samplers = [native_sampler(term.sampler, term.over, oracles) for term in problem.terms]
-        self.probed: list[_core.NumpyOracle | None] = []
+        self.probed: dict[int, _core.NumpyOracle] = {}  # by term, where batches are taken on trust
         x, bounds = problem.x0, problem.bounds
         made: dict[int, tuple[_core.Oracle, _core.NumpyOracle | None]] = {}
-        for term in problem.terms:
+        for j, term in enumerate(problem.terms):
             gradient = partial = None
             if term.matrix is not None:
                 (function, gradient), probed = _core.linear_oracles(term.matrix), None
@@ -84,7 +83,8 @@ class NativeProblem:
                     )
                 if term.partial:
                     partial, _ = oracles.make(term.partial, x, None, term.outputs, role="partial")
-            self.probed.append(probed)
+            if probed:
+                self.probed[j] = probed
             self.core.add(
                 term.function.name, function, gradient, partial, term.over._native if term.over else None, term.sides
             )

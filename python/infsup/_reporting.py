@@ -109,6 +109,9 @@ def make_result(
     remark: str = "",
 ) -> Result:
     objective = translate(problem.terms[0], report.terms[0])
+    weights = report.terms[0].weights
+    if problem.terms[0].over is None and problem.terms[0].outputs == 1:
+        objective, weights = Finding(objective.fun, None, objective.scenarios[:0], None), weights[:0]
     parts: list[list[tuple[Term, TermReport]]] = [[] for _ in range(problem.constraint_count)]
     for term, found in zip(problem.terms[1:], report.terms[1:], strict=True):
         parts[term.constraint].append((term, found))
@@ -121,7 +124,7 @@ def make_result(
         fun=objective.fun,
         worst_case=objective.worst_case,
         scenarios=objective.scenarios,
-        weights=report.terms[0].weights,
+        weights=weights,
         bound=problem.sign * report.bound if has_bound else None,
         maxcv=maxcv,
         constraints=tuple(map(_constraint_result, parts)),

@@ -33,7 +33,8 @@ class Summary:
     _shown: ClassVar[tuple[str, ...]] = ()
 
     def __repr__(self) -> str:
-        values = {name: value for name in self._shown if (value := getattr(self, name)) is not None}
+        fields = {name: getattr(self, name) for name in self._shown}
+        values = {name: value for name, value in fields.items() if value is not None and np.size(value)}
         width = max(map(len, values)) + 2
         with np.printoptions(threshold=12, edgeitems=3, precision=8, linewidth=100 - width):
             texts = {
@@ -75,7 +76,7 @@ class History(Summary):
 class IntermediateResult(Summary):
     """What a callback gets after each iteration: the engine's own estimates, without a final search.
 
-    `x` is ``None`` in jobs that have no decision vector.
+    `x` is ``None`` in jobs that have no decision vector, and `nfev` is 0 in `optimal_design` and `select_rows`.
     """
 
     x: Array | None

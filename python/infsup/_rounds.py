@@ -49,13 +49,13 @@ class Rounds:
     def seconds_left(self) -> float:
         return max(self._deadline - time.monotonic(), 0.0)
 
-    def go_on(self, value: float, gap: float, loss: float, *, more: bool = True) -> bool:
+    def go_on(self, value: float, gap: float, loss: float, *, more: bool = True, nfev: int = 0) -> bool:
         """Ends a round. `loss` is compared with tol; `more` says whether another round could find anything new."""
         self.nit += 1
         moved = not abs(value - self._best_value) <= 1e-3 * min(loss, 1) * abs(value)
         self._idle = 0 if loss < 0.9 * self._least or moved else self._idle + 1
         self._least, self._best_value = min(self._least, loss), value
-        stopped = self._observe(value, gap)
+        stopped = self._observe(value, gap, nfev)
         endings = {
             Status.converged: loss <= self.tol and self.tol > 0,
             Status.stopped: stopped,
@@ -66,12 +66,12 @@ class Rounds:
         self.status = next((status for status, reached in endings.items() if reached), Status.stopped)
         return not any(endings.values())
 
-    def _observe(self, value: float, gap: float) -> bool:
+    def _observe(self, value: float, gap: float, nfev: int) -> bool:
         if self._bar:
             self._bar.advance(value, gap)
         try:
             if self._callback:
-                self._callback(IntermediateResult(x=None, fun=value, gap=gap, maxcv=0.0, nit=self.nit, nfev=0))
+                self._callback(IntermediateResult(x=None, fun=value, gap=gap, maxcv=0.0, nit=self.nit, nfev=nfev))
         except StopIteration:
             return True
         return False

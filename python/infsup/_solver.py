@@ -170,7 +170,7 @@ class Solver(Generic[ResultT]):
         """Write the run's state to `path`, atomically. The functions and options are not part of it."""
         with self._exclusive:
             point, fingerprint = self._identity
-            notes = {"status": str(self._status), "point": point}
+            notes = {"status": str(self._status), "point": point, "tol": self._tol}
             _checkpoint.write(path, Checkpoint(self._name, self._layout(), fingerprint, notes, self._engine.snapshot()))
 
     def restore(self, path: str | os.PathLike[str]) -> Self:
@@ -180,7 +180,13 @@ class Solver(Generic[ResultT]):
             _checkpoint.require_same_layout(stored, self._name, self._layout(), source)
             _checkpoint.require_same_fingerprint(stored, self._fingerprint(stored.notes["point"]), source)
             self._load(stored.state, stored.notes["status"], source)
+            if stored.notes["tol"] != self._tol:
+                self._reopen()
         return self
+
+    def _reopen(self) -> None:
+        """Takes back a verdict that was reached under another `tol`."""
+        self._status = Status.stopped
 
     def _load(self, state: dict[str, Array], status: str, source: str) -> None:
         try:

@@ -36,9 +36,13 @@ public:
     }
     void lift_limits() { limit(infinity, std::numeric_limits<Index>::max()); }
 
+    void require_budget(Index points) const {
+        if (points > budget_ - evaluations) throw LimitReached(Status::max_evals);
+    }
+
     /// Books evaluations that are about to be made.
     void spend(Index points) {
-        if (points > budget_ - evaluations) throw LimitReached(Status::max_evals);
+        require_budget(points);
         evaluations += points;
     }
 

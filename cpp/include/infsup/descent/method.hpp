@@ -74,6 +74,11 @@ public:
         return report;
     }
 
+    /// For a state that was reached under another tolerance.
+    void reopen() {
+        if (state.status == Status::converged) state.status = Status::running;
+    }
+
 protected:
     static constexpr bool exact_cuts = true;
     /// For how many iterations a direction lasts.

@@ -121,6 +121,14 @@ public:
         return state.best.terms.empty() || improves(current, current.violation()) ? current : best;
     }
 
+    /// For a state that was reached under another tolerance: the best decision so far becomes the next start.
+    void reopen() {
+        if (state.best.terms.empty() || state.best.status == Status::unbounded) return;
+        state.status = Status::running;
+        state.start = std::min(state.start, options_.starts) - 1;
+        start_at(std::exchange(state.best, {}).x);
+    }
+
     State state;
 
 private:
@@ -312,7 +320,7 @@ private:
     }
 
     void end_start() {
-        if (++state.start == options_.starts || state.best.status == Status::unbounded) {
+        if (++state.start >= options_.starts || state.best.status == Status::unbounded) {
             state.status = state.best.status;
             return;
         }
@@ -325,6 +333,10 @@ private:
                                          : x[i] + (spread * state.draws.random.normal());
         }
         projection_.project(span_of(x));
+        start_at(std::move(x));
+    }
+
+    void start_at(Vector x) {
         state.master = {};
         state.round = 0;
         center().x = std::move(x);

@@ -14,6 +14,11 @@ struct Knowledge {
     bool central = false;  ///< central differences
     Indices followed;      ///< for each term, whether differences follow its peaks
 
+    [[nodiscard]] Index size() const { return center.x.size(); }
+    /// Of the objective.
+    [[nodiscard]] double value() const { return center.sites[0].worst(); }
+    [[nodiscard]] double variation() const { return scales.terms[0].variation[0]; }
+
     template <class Archive>
     void visit(Archive& archive) {
         archive("center", center);

@@ -60,11 +60,12 @@ private:
         Vector first(size);
         Vector second(size);
         Vector check(size);
+        const Vector uneven = ripple(size);
         for (Index i = 0; i < size; ++i) {
             first[i] = exact_move(x, i, room_along(bounds_, x, i, std::max(steps_[i], 16 * epsilon * std::abs(x[i]))));
             const double back = exact_move(x, i, -first[i]);
             second[i] = std::abs(back) > std::abs(first[i]) / 2 ? back : exact_move(x, i, first[i] / 2);
-            check[i] = exact_move(x, i, second[i] * (0.75 + (0.25 * std::sin(2.4 * static_cast<double>(i)))));
+            check[i] = exact_move(x, i, second[i] * (0.75 + (0.25 * uneven[i])));
         }
         const Index columns = central_ ? 2 * size : size;
         Matrix xs = x.replicate(1, columns + 1);

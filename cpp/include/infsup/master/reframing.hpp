@@ -10,7 +10,7 @@ class Reframing {
 public:
     /// `box` is the user's.
     Reframing(const Problem& problem, const Set& box, const Frame& frame, const Knowledge& known)
-        : problem_(problem), box_(box), frame_(frame), known_(known) {}
+        : problem_(problem), box_(box), frame_(frame), known_(known), zoom_(zoom()) {}
 
     /// A new frame, if some direction is flatter than `flatness` times the steepest.
     [[nodiscard]] std::optional<Frame> propose(double flatness, bool only_if_linear) const {
@@ -25,7 +25,7 @@ public:
         if (!stretch || (only_if_linear && !linear())) return {};
         Frame next{Matrix::identity(x.size()), x, x, Vector::zero(x.size()), box_.lower(), box_.upper()};
         for (Index k = 0; k < count(mixed); ++k) {
-            for (Index i = 0; i < count(mixed); ++i) next.axes(mixed[i], mixed[k]) = zoom() * (*stretch)(i, k);
+            for (Index i = 0; i < count(mixed); ++i) next.axes(mixed[i], mixed[k]) = zoom_ * (*stretch)(i, k);
             next.room[mixed[k]] = room[mixed[k]];
             next.anchor[mixed[k]] = 1;
         }
@@ -46,8 +46,7 @@ private:
     [[nodiscard]] double zoom() const {
         const TermScale& scale = known_.scales.terms[0];
         if (!(scale.variation[0] > 0)) return 1;
-        return std::clamp(std::abs(known_.center.sites[0].worst()) / scale.variation[0],
-                          std::min(1e6 * scale.precision(), 1.0), 1.0);
+        return std::clamp(std::abs(known_.value()) / scale.variation[0], std::min(1e6 * scale.precision(), 1.0), 1.0);
     }
 
     /// Whether most linear models still hold a long way off, on one side at least, as those of an absolute value do.
@@ -83,7 +82,7 @@ private:
             for (Index row = 0; row < site.size(); ++row)
                 if (site.values[row] > -infinity &&
                     !(changes.row(row).all_finite() &&
-                      changes.row(row).max_abs() <= 2 * zoom() * scale.variation[scale.entry(site.points, row)]))
+                      changes.row(row).max_abs() <= 2 * zoom_ * scale.variation[scale.entry(site.points, row)]))
                     return false;
         }
         return true;
@@ -91,7 +90,7 @@ private:
 
     /// The gradient of each kept scenario as a column, in units of its term's variation.
     [[nodiscard]] Matrix slopes() const {
-        Matrix rows(0, known_.center.x.size());
+        Matrix rows(0, known_.size());
         for (Index j = 0; j < count(known_.center.sites); ++j) {
             const Site& site = known_.center.sites[j];
             const TermScale& scale = known_.scales.terms[j];
@@ -127,6 +126,7 @@ private:
     const Set& box_;
     const Frame& frame_;
     const Knowledge& known_;
+    double zoom_;
 };
 
 }  // namespace infsup

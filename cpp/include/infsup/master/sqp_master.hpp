@@ -74,25 +74,22 @@ private:
     /// Cuts from within this distance are right to second order even if the problem is not convex.
     static constexpr double near = 1e-4;
 
-    [[nodiscard]] double value() const { return known_.center.sites[0].worst(); }
-    [[nodiscard]] double variation() const { return known_.scales.terms[0].variation[0]; }
-    [[nodiscard]] Index size() const { return known_.center.x.size(); }
     [[nodiscard]] bool runs_away() const {
-        if (value() == -infinity) return true;
+        if (known_.value() == -infinity) return true;
         if (bundle_.violation(known_.center) > tolerances_.promise().violation * known_.scales.norm(known_.center.x) *
                                                    known_.scales.lengths.over(state_.start_lengths).max_abs())
             return false;
         return (known_.center.x - state_.start).over(state_.start_lengths).max_abs() > 1e25 ||
-               value() < -1e100 * (1 + state_.first_magnitudes[0]);
+               known_.value() < -1e100 * (1 + state_.first_magnitudes[0]);
     }
 
     [[nodiscard]] bool worth_trying() const {
         const Course& course = state_.course;
-        if (state_.inquest.idle_rounds > 30 + (4 * size()) || course.radius < 1e-15) return false;
+        if (state_.inquest.idle_rounds > 30 + (4 * known_.size()) || course.radius < 1e-15) return false;
         const double violation = course.restoring() ? 0.0 : bundle_.violation(known_.center);
         const bool good_enough =
             state_.gap <= 100 * stepper_.in_merit(tolerances_.aim()) && violation <= tolerances_.promise().violation;
-        if (good_enough && course.rejections >= (course.kinks > 0 ? 2 + size() : 2)) return false;
+        if (good_enough && course.rejections >= (course.kinks > 0 ? 2 + known_.size() : 2)) return false;
         return state_.gap > stepper_.in_merit(tolerances_.aim()) || violation > tolerances_.aim().violation;
     }
 
@@ -124,8 +121,8 @@ private:
             note(stepper_.attempt(model, proposal, tolerances_.aim(), Stepper::Purpose::polish));
             return Status::running;
         }
-        const bool exhausted =
-            inquest.probes >= (inquest.kinked ? 30 + (10 * size()) : 4 + (2 * std::min<Index>(size(), 6)));
+        const bool exhausted = inquest.probes >= (inquest.kinked ? 30 + (10 * known_.size())
+                                                                 : 4 + (2 * std::min<Index>(known_.size(), 6)));
         if (!flat && !exhausted && !inquest.doubtful) return probe(model, threshold);
         const bool probed = flat || !inquest.kinked;
         if (Calibration(problem_, known_.center, known_.scales).measure_noise(draws_.random)) return start_afresh();
@@ -134,7 +131,7 @@ private:
             inquest.doubtful || !probed || state_.gap > std::max(threshold, stepper_.in_merit(tolerances_.promise()));
         const bool unsettled = (promising && !certified) || (!feasible && !state_.course.restoring());
         if (unsettled && rescue(feasible)) return start_afresh();
-        if (poke(threshold)) return ++state_.surprises > 5 + size() ? Status::stalled : Status::running;
+        if (poke(threshold)) return ++state_.surprises > 5 + known_.size() ? Status::stalled : Status::running;
         if (state_.course.restoring()) return unsettled ? Status::stalled : confirm_infeasible();
         state_.gap = certified ? std::max(at_most, 0.0) : std::max(state_.gap, threshold);
         if (promising && !certified) state_.gap = std::max(state_.gap, gain_within(model, 1e-2));
@@ -151,25 +148,28 @@ private:
     /// Lengths start from the sizes of the variables. If those are mostly an offset, the objective looks like zero
     /// beside its variation, and has been found to fewer digits than rounding allows.
     [[nodiscard]] bool deserves_close_up(bool in_doubt) const {
-        if (known_.scales.close_up || !(std::abs(value()) < 1e-3 * variation()) || resolved()) return false;
+        if (known_.scales.close_up || !(std::abs(known_.value()) < 1e-3 * known_.variation()) || resolved())
+            return false;
         // Noise hides whatever a closer look could find.
         const auto noisy = [](const TermScale& scale) { return scale.noise.any(); };
         if (state_.frame.empty() && std::ranges::any_of(known_.scales.terms, noisy)) return false;
-        return in_doubt || (state_.gap > tol_ * std::abs(value()) &&
+        return in_doubt || (state_.gap > tol_ * std::abs(known_.value()) &&
                             state_.gap > 400 * Calibration(problem_, known_.center, known_.scales).rounding(0)[0]);
     }
 
     /// Whether the scenarios that bind pin x down, so that errors in their slopes do not move it.
     [[nodiscard]] bool at_vertex(const StepModel& model, const Proposal& proposal) const {
-        return proposal.found && std::ranges::count_if(positive_entries(proposal.multipliers),
-                                                       [&](Index at) { return !model.sources[at].cut; }) > size();
+        return proposal.found && std::ranges::count_if(positive_entries(proposal.multipliers), [&](Index at) {
+                                     return !model.sources[at].cut;
+                                 }) > known_.size();
     }
 
     /// An objective that is zero on a slope has been resolved to its last digits already.
     [[nodiscard]] bool resolved() const {
         const Site& top = known_.center.sites[0];
-        const bool steep = top.gradients.row(argmax(top.levels)).abs().dot(known_.scales.lengths) > 0.1 * variation();
-        return steep && std::abs(value()) < 1e-13 * variation();
+        const bool steep =
+            top.gradients.row(argmax(top.levels)).abs().dot(known_.scales.lengths) > 0.1 * known_.variation();
+        return steep && std::abs(known_.value()) < 1e-13 * known_.variation();
     }
 
     /// The most that the linear models allow within a radius: for a convex problem, a bound on the true gain there.
@@ -195,8 +195,8 @@ private:
         if (known_.scales.growth() > 8) return true;
         if (known_.scales.close_up && !resolved() && 100 * tolerances_.aim().value > tolerances_.promise().value)
             return true;
-        if ((std::abs(value()) < Tolerances::floor_share * variation() && !resolved()) ||
-            std::abs(value()) > 1e3 * known_.scales.terms[0].magnitude[0])
+        if ((std::abs(known_.value()) < Tolerances::floor_share * known_.variation() && !resolved()) ||
+            std::abs(known_.value()) > 1e3 * known_.scales.terms[0].magnitude[0])
             return true;
         for (Index j = 1; j < problem_.size(); ++j) {
             const Site& site = known_.center.sites[j];
@@ -270,7 +270,7 @@ private:
         StepModel::Request request{&metric.matrix, 1, 1e-2, bundle_.violation(known_.center),
                                    state_.course.restoring()};
         Proposal proposal;
-        proposal.step = Vector::zero(size());
+        proposal.step = Vector::zero(known_.size());
         model.predict(proposal);
         const double standing = stepper_.predicted(proposal);
         for (int round = 0; round < 8; ++round) {
@@ -297,10 +297,11 @@ private:
 
     /// Looks at the true worst case around the centre: a saddle, or a wrong gradient, stops any first-order model.
     bool poke(double threshold) {
-        std::vector<Vector> directions{Vector::zero(size()).map([&](double) { return draws_.random.symmetric(); })};
-        for (Index i = 0; i < size() && count(directions) <= 10; ++i)
+        std::vector<Vector> directions{
+            Vector::zero(known_.size()).map([&](double) { return draws_.random.symmetric(); })};
+        for (Index i = 0; i < known_.size() && count(directions) <= 10; ++i)
             if (std::abs(known_.center.x[i] - state_.start[i]) < 1e-5 * known_.scales.lengths[i])
-                directions.emplace_back(Vector::unit(size(), i));
+                directions.emplace_back(Vector::unit(known_.size(), i));
         const double to_beat = stepper_.merit(known_.center) - threshold;
         for (const Vector& direction : directions) {
             for (const double sign : {1e-2, -1e-2}) {

@@ -64,7 +64,7 @@ public:
     }
 
     void reset_course() {
-        const double height = course_.restoring() ? 1.0 : known_.scales.terms[0].variation[0];
+        const double height = course_.restoring() ? 1.0 : known_.variation();
         course_.metric.reset(known_.scales.lengths, 1e-3 * (height > 0 ? height : 1.0));
         course_.radius = 1;
         course_.rejections = 0;
@@ -152,7 +152,7 @@ public:
     /// Searches and linearises at the centre again.
     void refresh(const Margins& aim) {
         course_.pace = 0;
-        known_.center = visit(Vector::zero(known_.center.x.size()), aim);
+        known_.center = visit(Vector::zero(known_.size()), aim);
         bundle_.linearize(known_.center);
     }
 
@@ -180,7 +180,7 @@ private:
         const Index rows = model.objective_rows;
         if (rows == model.levels.size()) return;
         const double slope = (model.normals.left_cols(rows).abs() * proposal.multipliers.head(rows)).dot(model.lengths);
-        const double variation = known_.scales.terms[0].variation[0];
+        const double variation = known_.variation();
         double needed = std::max({2 * proposal.multipliers.tail(model.levels.size() - rows).sum(), 0.1 * slope,
                                   variation > 0 ? 1e-6 * variation : 1.0});
         if (proposal.violation < 0.999 * violation)

@@ -17,14 +17,15 @@ public:
     [[nodiscard]] Margins promise() const {
         // Scales that were measured close up can put `tol` below the rounding errors.
         const bool excused = tol_ > 0 && (known_.scales.close_up || !state_.frame.empty()) && constraints_only_round();
-        return {tol_ * std::max(std::abs(value()), floor_share * variation()),
+        return {tol_ * std::max(std::abs(known_.value()), floor_share * known_.variation()),
                 std::max(tol_ * violation_scale(), excused ? 16 * errors().violation : 0.0)};
     }
 
     /// What the steps aim at: far below the tolerance, and blind to a constant added to the objective.
     [[nodiscard]] Margins aim() const {
-        const double scale =
-            variation() > 0 ? std::clamp(std::abs(value()), floor_share * variation(), variation()) : std::abs(value());
+        const double scale = known_.variation() > 0 ? std::clamp(std::abs(known_.value()),
+                                                                 floor_share * known_.variation(), known_.variation())
+                                                    : std::abs(known_.value());
         const Margins error = errors();
         return {std::max(1e-3 * tol_ * scale, 4 * (error.value + (state_.course.penalty * error.violation))),
                 std::max(1e-3 * tol_ * violation_scale(), 4 * error.violation)};
@@ -36,8 +37,9 @@ public:
     }
 
     [[nodiscard]] Margins errors() const {
-        Margins error{std::max(known_.scales.terms[0].noise[0], epsilon * std::abs(value())), 0};
-        error.value = std::max(error.value, std::min(known_.scales.terms[0].error(0), epsilon * 10 * variation()));
+        Margins error{std::max(known_.scales.terms[0].noise[0], epsilon * std::abs(known_.value())), 0};
+        error.value =
+            std::max(error.value, std::min(known_.scales.terms[0].error(0), epsilon * 10 * known_.variation()));
         for (Index j = 1; j < count(known_.scales.terms); ++j) {
             const TermScale& scale = known_.scales.terms[j];
             for (Index e = 0; e < scale.weight.size(); ++e)
@@ -63,8 +65,6 @@ private:
         return true;
     }
 
-    [[nodiscard]] double value() const { return known_.center.sites[0].worst(); }
-    [[nodiscard]] double variation() const { return known_.scales.terms[0].variation[0]; }
     [[nodiscard]] double violation_scale() const { return state_.users_units ? bundle_.violation(known_.center) : 1.0; }
 
     const MasterState& state_;

@@ -46,7 +46,7 @@ using Law = std::function<void(Draws&, Slots)>;
 /// without gaps, and no likelier to miss a region than free draws.
 inline void scatter(const View& column, double low, double high, bool stratified, Random& random) {
     std::array<std::uint64_t, 16> seeds{};
-    for (std::uint64_t word = random.word(); std::uint64_t & seed : seeds) seed = scramble(++word);
+    for (std::uint64_t word = random.word(); std::uint64_t& seed : seeds) seed = scramble(++word);
     kernels().scatter(
         {seeds.data(), low, high, stratified, 1 / static_cast<double>(column.size()), column.data(), column.size()});
 }

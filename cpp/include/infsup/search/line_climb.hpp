@@ -4,40 +4,38 @@
 
 namespace infsup {
 
-/// Climbs all the peaks of a function of one variable together. Each stays inside a bracket, so kinks and jumps are
-/// safe, while parabolas finish a smooth peak in two calls.
+/// Climbs all the peaks of functions of one variable together. Each stays inside a bracket, so kinks and jumps are
+/// safe, while parabolas finish a smooth peak in two calls. Positions are listed track by track, with the tracks' ends.
 class LineClimb {
 public:
-    /// `at` is sorted. Samples closer than `spacing` may differ by rounding alone.
-    LineClimb(const Vector& at, const Vector& values, double spacing, Precision precision, Index most)
-        : precision_(precision) {
-        const Index size = at.size();
-        const auto sample = [&](Index i) { return Sample{at[i], values[i]}; };
-        for (Index i = 0; i < size; ++i) {
-            // Down a slope, and up the next.
-            while (i > 0 && i < size && values[i] <= values[i - 1]) ++i;
-            if (i == size) break;
-            while (i + 1 < size && values[i] < values[i + 1]) ++i;
-            const Bracket bracket = around(sample, size, i, spacing);
-            if (bracket.left.value <= bracket.best.value && bracket.right.value <= bracket.best.value)
-                brackets_.push_back(bracket);
-            else if (brackets_.empty() || bracket.best.value > top_)
-                brackets_.push_back({bracket.best, bracket.best, bracket.best});
-            top_ = std::max(top_, bracket.best.value);
-        }
+    using Height = std::function<Vector(const Batch& positions, const Indices& track_ends)>;
+
+    /// `at` is sorted on each track. Samples closer than `spacing` may differ by rounding alone.
+    LineClimb(const Vector& at, const Vector& values, const Indices& track_ends, double spacing, Precision precision)
+        : precision_(precision), tracks_(count(track_ends)) {
+        for (Index track = 0, first = 0; track < tracks_; first = track_ends[track++])
+            find_brackets(&at[first], &values[first], track_ends[track] - first, track, spacing);
+    }
+
+    void keep_most_hopeful(Index most) {
         if (count(brackets_) <= most) return;
         const auto hope = [](const Bracket& b) {
             return b.best.value + std::min(b.headroom(), b.best.value - std::min(b.left.value, b.right.value));
         };
-        std::ranges::stable_sort(brackets_, [&](const Bracket& a, const Bracket& b) { return hope(a) > hope(b); });
+        Vector hopes(count(brackets_));
+        std::ranges::transform(brackets_, hopes.begin(), hope);
+        Indices kept = largest(hopes, most);
+        std::ranges::sort(kept);
+        for (Index b = 0; b < most; ++b) brackets_[b] = brackets_[kept[b]];
         brackets_.resize(most);
     }
 
-    /// `height` maps a one-column batch of positions to values.
-    Peaks run(const Landscape& height) {
+    void run(const Height& height) {
         std::vector<double> trials;
         std::vector<Sample> local;
         Indices ends(brackets_.size());
+        trials.reserve(8 * brackets_.size());
+        local.reserve(24);
         for (int round = 0; round < 60; ++round) {
             trials.clear();
             for (Index b = 0; b < count(brackets_); ++b) {
@@ -45,7 +43,8 @@ public:
                 ends[b] = count(trials);
             }
             if (trials.empty()) break;
-            const Vector values = height(View(trials.data(), count(trials)));
+            const Vector values =
+                height(View(trials.data(), count(trials)), by_track([&](Index b) { return ends[b]; }));
             for (Index b = 0, first = 0; b < count(brackets_); first = ends[b++]) {
                 if (first == ends[b]) continue;
                 local.assign({brackets_[b].left, brackets_[b].best, brackets_[b].right});
@@ -53,12 +52,15 @@ public:
                 narrow(brackets_[b], local);
             }
         }
+    }
+
+    [[nodiscard]] std::pair<Peaks, Indices> summits() const {
         Peaks peaks{Batch(count(brackets_), 1), Vector(count(brackets_))};
         for (Index b = 0; b < count(brackets_); ++b) {
-            peaks.points(b, 0) = brackets_[b].best.at;
+            peaks.points[b] = brackets_[b].best.at;
             peaks.values[b] = brackets_[b].best.value;
         }
-        return peaks;
+        return {std::move(peaks), by_track([](Index b) { return b + 1; })};
     }
 
 private:
@@ -68,6 +70,7 @@ private:
 
     struct Bracket {
         Sample left, best, right;
+        Index track = 0;
         int rough = 0;  ///< rounds in which the parabola did not help
 
         [[nodiscard]] double width() const { return right.at - left.at; }
@@ -81,9 +84,34 @@ private:
         }
     };
 
+    void find_brackets(const double* at, const double* values, Index size, Index track, double spacing) {
+        const auto sample = [&](Index i) { return Sample{at[i], values[i]}; };
+        for (Index i = 0; i < size; ++i) {
+            // Down a slope, and up the next.
+            while (i > 0 && i < size && values[i] <= values[i - 1]) ++i;
+            if (i == size) break;
+            while (i + 1 < size && values[i] < values[i + 1]) ++i;
+            const auto [left, best, right] = around(sample, size, i, spacing);
+            if (left.value <= best.value && right.value <= best.value)
+                brackets_.push_back({left, best, right, track});
+            else if (brackets_.empty() || best.value > top_)
+                brackets_.push_back({best, best, best, track});
+            top_ = std::max(top_, best.value);
+        }
+    }
+
+    /// Where each track ends in a list, given where each bracket does.
+    template <class End>
+    [[nodiscard]] Indices by_track(const End& end) const {
+        Indices ends(tracks_, 0);
+        for (Index b = 0; b < count(brackets_); ++b) ends[brackets_[b].track] = end(b);
+        for (Index track = 1; track < tracks_; ++track) ends[track] = std::max(ends[track], ends[track - 1]);
+        return ends;
+    }
+
     /// Steps over close neighbours of the same height: rounding could put them on the wrong side of the peak.
     template <class Lookup>
-    [[nodiscard]] Bracket around(const Lookup& sample, Index size, Index best, double spacing) const {
+    [[nodiscard]] std::array<Sample, 3> around(const Lookup& sample, Index size, Index best, double spacing) const {
         const Sample summit = sample(best);
         const double blur = precision_.at(summit.value, summit.value) / 32;
         const auto neighbour = [&](Index direction) {
@@ -126,13 +154,15 @@ private:
         Index best = std::ranges::find(local, bracket.best.at, &Sample::at) - local.begin();
         for (Index i = 0; i < count(local); ++i)
             if (local[i].value > local[best].value) best = i;
-        Bracket next = around([&](Index i) { return local[i]; }, count(local), best, bracket.width() / 64);
-        next.rough = bracket.rough + (bracket.rough > 0 || next.width() > bracket.width() / 8 ? 1 : 0);
-        bracket = next;
+        const double width = bracket.width();
+        const auto [left, summit, right] = around([&](Index i) { return local[i]; }, count(local), best, width / 64);
+        bracket = {left, summit, right, bracket.track, bracket.rough};
+        if (bracket.rough > 0 || bracket.width() > width / 8) ++bracket.rough;
         top_ = std::max(top_, bracket.best.value);
     }
 
     Precision precision_;
+    Index tracks_;
     std::vector<Bracket> brackets_;
     double top_ = -infinity;
 };

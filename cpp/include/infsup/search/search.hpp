@@ -16,7 +16,11 @@ inline double risk_after(Index draws) {
 class Search {
 public:
     explicit Search(std::shared_ptr<const Set> set, Law law = {})
-        : set_(std::move(set)), chart_(set_->chart()), widths_(set_->inverse_widths()), law_(std::move(law)) {}
+        : set_(std::move(set)),
+          chart_(set_->chart()),
+          tracks_(chart_),
+          widths_(set_->inverse_widths()),
+          law_(std::move(law)) {}
 
     [[nodiscard]] const Vector& inverse_widths() const { return widths_; }
 
@@ -24,9 +28,9 @@ public:
     Findings run(const Landscape& height, const Batch& known, const Indices& follow, const Effort& effort,
                  Draws& draws) const {
         if (set_->finite()) return enumerate(height, known, effort);
-        const bool line = chart_.freedom == 1 && chart_.choices.empty();
-        Findings found = line ? LineSearch(chart_, height).run(known, effort, law_, draws)
-                              : SpaceSearch(set_, chart_, height, draws).run(known, follow, effort, law_);
+        const bool line = chart_.freedom == 1 && tracks_.covered(effort.samples, 8);
+        Findings found = line ? LineSearch(chart_, tracks_, height, effort).run(known, law_, draws)
+                              : SpaceSearch(set_, chart_, tracks_, height, draws).run(known, follow, effort, law_);
         found.risk = chart_.freedom == 0 && chart_.choices.empty() ? 0.0 : risk_after(effort.samples);
         // Moving through a chart can cost the last digit, which must not lose the best sample.
         if (found.peaks.size() == 0 || found.samples.values.max() > found.peaks.values.max())
@@ -54,6 +58,7 @@ private:
 
     std::shared_ptr<const Set> set_;
     Chart chart_;
+    Tracks tracks_;
     Vector widths_;
     Law law_;
 };

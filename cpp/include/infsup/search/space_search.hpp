@@ -3,15 +3,16 @@
 #include "infsup/search/effort.hpp"
 #include "infsup/search/evolution_climb.hpp"
 #include "infsup/search/newton_climb.hpp"
-#include "infsup/sets/points.hpp"
+#include "infsup/search/tracks.hpp"
 
 namespace infsup {
 
 /// A search of a set that is neither a line nor finite.
 class SpaceSearch {
 public:
-    SpaceSearch(const std::shared_ptr<const Set>& set, const Chart& chart, const Landscape& height, Draws& draws)
-        : set_(set), chart_(chart), height_(height), draws_(draws) {}
+    SpaceSearch(const std::shared_ptr<const Set>& set, const Chart& chart, const Tracks& tracks,
+                const Landscape& height, Draws& draws)
+        : set_(set), chart_(chart), tracks_(tracks), height_(height), draws_(draws) {}
 
     Findings run(const Batch& known, const Indices& follow, const Effort& effort, const Law& law) {
         Findings found;
@@ -60,12 +61,19 @@ private:
     }
 
     [[nodiscard]] Indices summits_on_grid(const Peaks& samples) const {
-        return plain_box() ? grid_summits(samples.points, samples.values)
-                           : grid_summits(chart_.units(samples.points), samples.values);
+        if (plain_box()) return grid_summits(samples.points, samples.values);
+        Indices summits;
+        for (const Indices& rows : tracks_.sort(samples.points)) {
+            if (rows.empty()) continue;
+            const Peaks own = samples.only(rows);
+            for (const Index summit : grid_summits(chart_.units(own.points), own.values))
+                summits.push_back(rows[summit]);
+        }
+        return summits;
     }
 
     [[nodiscard]] Peaks climb_from(const Peaks& samples, const Indices& follow, const Effort& effort) const {
-        const bool gridded = chart_.choices.empty() && chart_.freedom >= 2 && chart_.freedom <= 3;
+        const bool gridded = tracks_.covered(effort.samples, 64) && chart_.freedom >= 2 && chart_.freedom <= 3;
         Peaks starts = samples.only(gridded ? summits_on_grid(samples)
                                             : isolated_summits(samples, set_->inverse_widths(), effort.starts));
         starts = starts.only(largest(starts.values, gridded ? std::max(effort.starts, effort.peaks) : effort.starts));
@@ -130,6 +138,7 @@ private:
 
     const std::shared_ptr<const Set>& set_;
     const Chart& chart_;
+    const Tracks& tracks_;
     const Landscape& height_;
     Draws& draws_;
 };

@@ -1,40 +1,9 @@
 #pragma once
 
-#include "infsup/master/cuts.hpp"
+#include "infsup/master/comparison.hpp"
 #include "infsup/master/differences.hpp"
-#include "infsup/master/step_model.hpp"
 
 namespace infsup {
-
-/// What is known of the problem around the current decision.
-struct Knowledge {
-    Position center;
-    Scales scales;
-    std::vector<Cuts> cuts;
-    bool central = false;  ///< central differences
-    Indices followed;      ///< for each term, whether differences follow its peaks
-
-    [[nodiscard]] Index size() const { return center.x.size(); }
-    /// Of the objective.
-    [[nodiscard]] double value() const { return center.sites[0].worst(); }
-    [[nodiscard]] double variation() const { return scales.terms[0].variation[0]; }
-
-    template <class Archive>
-    void visit(Archive& archive) {
-        archive("center", center);
-        archive("scales", scales);
-        archive("cuts", cuts);
-        archive("central", central);
-        archive("followed", followed);
-    }
-};
-
-/// How the Lagrangian changed from the centre to a trial point, with each peak followed to where it moved.
-struct Comparison {
-    Vector gradient_change;
-    double kinked = 0;  ///< the share of the multipliers on rows that crossed a kink
-    double defect = 0;  ///< the rise in value that the slopes at neither end explain
-};
 
 /// Keeps the scenarios and cuts, and turns them into a step model.
 class Bundle {
@@ -114,7 +83,7 @@ public:
                 cuts.idle);
             if (j == 0) model.objective_rows = count(model.sources);
         }
-        model.walls = walls(center.x);
+        model.walls = walls(problem_, center.x);
         model.lower = bounds.lower() - center.x;
         model.upper = bounds.upper() - center.x;
         model.lengths = known_.scales.lengths;
@@ -122,47 +91,7 @@ public:
         return model;
     }
 
-    [[nodiscard]] const Batch& points_of(const StepModel::Source& source) const {
-        return source.cut ? known_.cuts[source.term].points : known_.center.sites[source.term].points;
-    }
-
-    /// The trial's row for one of the centre's: a peak goes where it moved, any other scenario stays.
-    [[nodiscard]] Index successor(Index j, Index row, const Position& trial) const {
-        const Site& site = known_.center.sites[j];
-        const bool moves = problem_.terms[j].continuous() && std::ranges::find(site.peaks, row) != site.peaks.end();
-        return moves ? adversary_.representative(j, trial.sites[j], site.points, row) : row;
-    }
-
-    [[nodiscard]] Comparison compare(const StepModel& model, const Proposal& proposal, const Position& trial) const {
-        const Vector step = trial.x - known_.center.x;
-        Comparison found{(walls(trial.x).normals - model.walls.normals) * proposal.wall_multipliers};
-        const double total = proposal.multipliers.sum();
-        for (const Index at : positive_entries(proposal.multipliers)) {
-            const auto& source = model.sources[at];
-            const Index j = source.term;
-            const Site& here = known_.center.sites[j];
-            const Site& there = trial.sites[j];
-            const double weight = proposal.multipliers[at] * source.weight;
-            Index from = adversary_.representative(j, here, points_of(source), source.row);
-            if (from < 0 || from >= here.levels.size()) continue;
-            Index to = successor(j, from, trial);
-            Bend bend = bend_between(j, step, here, from, there, to);
-            const bool leapt =
-                adversary_.distance(j, here.points, from, there.points, to) > 1e4 * known_.scales.norm(step);
-            bend.smooth = bend.smooth && !leapt;
-            if (!bend.smooth && !source.cut && problem_.terms[j].continuous() && known_.followed[j] == 0) {
-                // The peak vanished or jumped: fall back on the fixed scenario.
-                from = to = source.row;
-                bend = bend_between(j, step, here, from, there, to);
-            }
-            if (bend.smooth)
-                found.gradient_change += weight * (there.gradients.row(to) - here.gradients.row(from));
-            else
-                found.kinked += proposal.multipliers[at] / total;
-            found.defect += weight * bend.defect;
-        }
-        return found;
-    }
+    [[nodiscard]] Comparer comparer() const { return {problem_, adversary_, known_}; }
 
     /// Ages the scenarios and cuts that a proposal did not lean on.
     void age(const StepModel& model, const Proposal& proposal) {
@@ -177,11 +106,11 @@ public:
             const auto& source = model.sources[at];
             if (!source.cut || problem_.terms[source.term].indexed()) continue;
             Site& site = known_.center.sites[source.term];
-            const Index row = site.find(points_of(source), source.row);
+            const Index row = site.find(known_.points_of(source), source.row);
             if (row >= 0)
                 site.idle[row] = 0;
             else
-                site.add({points_of(source).row(source.row), Vector::constant(1, -infinity)});
+                site.add({known_.points_of(source).row(source.row), Vector::constant(1, -infinity)});
         }
     }
 
@@ -194,7 +123,7 @@ public:
             const auto& [j, row, cut, weight] = model.sources[at];
             if (cut || !among_kinks) continue;
             if (proposal.multipliers[at] > 0 ||
-                !bend_between(j, step, known_.center.sites[j], row, trial.sites[j], row).smooth)
+                !comparer().bend_between(j, step, known_.center.sites[j], row, trial.sites[j], row).smooth)
                 worth[j].push_back(row);
         }
         const double stride = known_.scales.norm(step);
@@ -260,47 +189,7 @@ public:
     }
 
 private:
-    struct Bend {
-        bool smooth;
-        double defect;
-    };
-
     [[nodiscard]] Index capacity() const { return (3 * known_.center.x.size()) + 12; }
-
-    [[nodiscard]] Halfspaces walls(const Vector& x) const {
-        Halfspaces found(x.size());
-        problem_.bounds->linearize(span_of(x), 0, found);
-        if (problem_.terms[0].framed()) problem_.terms[0].frame->add_walls(x, found);
-        return found;
-    }
-
-    /// On a smooth function the change in value is close to the mean of what the two slopes give.
-    [[nodiscard]] Bend bend_between(Index j, const Vector& step, const Site& here, Index from, const Site& there,
-                                    Index to) const {
-        double before = 0;
-        double after = 0;
-        double sizes = 0;
-        double stride = 0;
-        for (Index i = 0; i < step.size(); ++i) {
-            before += here.gradients(from, i) * step[i];
-            after += there.gradients(to, i) * step[i];
-            sizes += std::abs(here.gradients(from, i) * step[i]);
-            stride = std::max(stride, std::abs(step[i]) / known_.scales.lengths[i]);
-        }
-        const double change = there.values[to] - here.values[from];
-        if (!std::isfinite(change)) return {true, 0};
-        // A level below its value comes from beside a kink.
-        if (here.levels[from] != here.values[from] || there.levels[to] != there.values[to]) return {false, 0};
-        const TermScale& scale = known_.scales.terms[j];
-        const Index entry = scale.entry(here.points, from);
-        const double slope_error =
-            4 * std::sqrt(scale.precision() * static_cast<double>(step.size())) * scale.variation[entry];
-        const double doubt = (8 * std::max(scale.error(entry), epsilon * std::abs(here.values[from]))) +
-                             (1e-3 * sizes) + (slope_error * stride);
-        return {std::abs(change - ((before + after) / 2)) <=
-                    (std::clamp(10 * stride, 0.02, 0.25) * std::abs(after - before)) + doubt,
-                std::max(0.0, change - std::max(before, after))};
-    }
 
     static void use_gradient(const Term& term, const Vector& x, Site& site) {
         site.gradients = term.gradients(x, site.points);

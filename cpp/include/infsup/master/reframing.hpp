@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/master/bundle.hpp"
+#include "infsup/master/knowledge.hpp"
 
 namespace infsup {
 

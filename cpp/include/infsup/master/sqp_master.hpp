@@ -1,6 +1,7 @@
 #pragma once
 
 #include "infsup/master/calibration.hpp"
+#include "infsup/master/explanation.hpp"
 #include "infsup/master/tolerances.hpp"
 
 namespace infsup {
@@ -52,18 +53,10 @@ public:
         const Proposal proposal = model.solve({&state_.course.metric.matrix, 1, std::max(state_.course.radius, 1.0),
                                                bundle_.violation(known_.center), state_.course.restoring()});
         if (!proposal.found) return;
-        const Indices active = positive_entries(proposal.multipliers);
-        for (Index j = 0; j < problem_.size(); ++j) {
-            const Peaks binding = merge(j, model, proposal, active, adversary);
-            if (binding.size() == 0 && j == 0) continue;
-            report.terms[j].scenarios = binding.points;
-            report.terms[j].weights = j == 0 ? Vector(binding.values / binding.values.sum()) : binding.values;
-        }
+        const Explanation explanation(problem_, adversary, known_, model, proposal);
+        explanation.add_scenarios(report, state_.course.penalty);
         if (state_.course.restoring()) return;
-        double level = 0;
-        for (const Index at : active) level += proposal.multipliers[at] * model.levels[at];
-        const Vector slope = model.normals * proposal.multipliers;
-        report.bound = level + problem_.bounds->lowest(span_of(slope)) - slope.dot(known_.center.x);
+        report.bound = explanation.bound();
         report.accuracy = std::max(state_.gap, tolerances_.errors().value);
     }
 
@@ -98,51 +91,75 @@ private:
         if (state_.inquest.gained > 100 * stepper_.in_merit(tolerances_.aim())) state_.inquest = {};
     }
 
+    /// What the linear models say of the neighbourhood, in the units of the merit function.
+    struct Outlook {
+        double threshold;  ///< a gain that is too small to matter
+        double at_most;    ///< the gain within one length
+        bool certified;    ///< that gain does not matter
+        bool flat;         ///< nor does the gain nearby
+    };
+
+    /// No step is worth trying. That is weak evidence: the metric may overrate a flat direction. So the models
+    /// themselves must show that the neighbourhood is flat, after a few more steps or with the cuts of probes.
     Status conclude(const StepModel& model, const Proposal& proposal) {
-        Inquest& inquest = state_.inquest;
         if (scales_outdated()) return calibrate();
-        if (proposal.found && !inquest.localized && leans_on_far_cuts(model, proposal)) {
-            bundle_.localize(near);
-            inquest = {.localized = true};
-            state_.course.radius = near / 2;
-            state_.course.rejections = 0;
+        if (localize(model, proposal)) return Status::running;
+        state_.inquest.kinked = state_.inquest.kinked || state_.course.kinks > 0;
+        const Outlook outlook = look_around(model);
+        if (!outlook.flat && (polish(model, proposal) || sharpen() || probe(model, outlook.threshold)))
             return Status::running;
-        }
+        if (Calibration(problem_, known_.center, known_.scales).measure_noise(draws_.random)) return start_afresh();
+        return judge(model, proposal, outlook);
+    }
+
+    [[nodiscard]] Outlook look_around(const StepModel& model) const {
         const double threshold = std::max(100 * stepper_.in_merit(tolerances_.aim()), 0.0);
-        const double violation = bundle_.violation(known_.center);
         const double at_most = gain_within(model, 1);
         const bool certified = at_most <= threshold;
-        // A small step is weak evidence: the metric may overrate a flat direction. So the models themselves must show
-        // that the neighbourhood is flat, after a few more steps or with the cuts of probes.
-        inquest.kinked = inquest.kinked || state_.course.kinks > 0;
-        const bool flat = certified || gain_within(model, inquest.kinked ? 1e-3 : 2e-2) <= threshold;
-        if (!flat && !inquest.kinked && proposal.found && inquest.polishes < 3 && inquest.probes == 0) {
-            ++inquest.polishes;
-            note(stepper_.attempt(model, proposal, tolerances_.aim(), Stepper::Purpose::polish));
-            return Status::running;
-        }
-        const bool exhausted = inquest.probes >= (inquest.kinked ? 30 + (10 * known_.size())
-                                                                 : 4 + (2 * std::min<Index>(known_.size(), 6)));
-        if (!flat && !exhausted && !inquest.doubtful) return probe(model, threshold);
-        const bool probed = flat || !inquest.kinked;
-        if (Calibration(problem_, known_.center, known_.scales).measure_noise(draws_.random)) return start_afresh();
-        const bool feasible = violation <= tolerances_.promise().violation;
+        return {threshold, at_most, certified,
+                certified || gain_within(model, state_.inquest.kinked ? 1e-3 : 2e-2) <= threshold};
+    }
+
+    /// Drops the far cuts if the proposal leans on any.
+    bool localize(const StepModel& model, const Proposal& proposal) {
+        if (!proposal.found || state_.inquest.localized || !leans_on_far_cuts(model, proposal)) return false;
+        bundle_.localize(near);
+        state_.inquest = {.localized = true};
+        state_.course.radius = near / 2;
+        state_.course.rejections = 0;
+        return true;
+    }
+
+    bool polish(const StepModel& model, const Proposal& proposal) {
+        Inquest& inquest = state_.inquest;
+        if (inquest.kinked || inquest.probes > 0 || inquest.polishes >= 3 || !proposal.found) return false;
+        ++inquest.polishes;
+        note(stepper_.attempt(model, proposal, tolerances_.aim(), Stepper::Purpose::polish));
+        return true;
+    }
+
+    Status judge(const StepModel& model, const Proposal& proposal, const Outlook& outlook) {
+        const auto [threshold, at_most, certified, flat] = outlook;
+        const bool feasible = bundle_.violation(known_.center) <= tolerances_.promise().violation;
         const bool promising =
-            inquest.doubtful || !probed || state_.gap > std::max(threshold, stepper_.in_merit(tolerances_.promise()));
-        const bool unsettled = (promising && !certified) || (!feasible && !state_.course.restoring());
+            !certified && (state_.inquest.doubtful || (state_.inquest.kinked && !flat) ||
+                           state_.gap > std::max(threshold, stepper_.in_merit(tolerances_.promise())));
+        const bool unsettled = promising || (!feasible && !state_.course.restoring());
         if (unsettled && rescue(feasible)) return start_afresh();
         if (poke(threshold)) return ++state_.surprises > 5 + known_.size() ? Status::stalled : Status::running;
         if (state_.course.restoring()) return unsettled ? Status::stalled : confirm_infeasible();
         state_.gap = certified ? std::max(at_most, 0.0) : std::max(state_.gap, threshold);
-        if (promising && !certified) state_.gap = std::max(state_.gap, gain_within(model, 1e-2));
-        if (deserves_close_up(unsettled || !at_vertex(model, proposal))) {
-            known_.scales.close_up = true;
-            state_.rescues = 0;
-            state_.calibrations = most_calibrations - 3;
-            calibrate();
-            return start_afresh();
-        }
+        if (promising) state_.gap = std::max(state_.gap, gain_within(model, 1e-2));
+        if (deserves_close_up(unsettled || !at_vertex(model, proposal))) return close_up();
         return unsettled || tolerances_.too_noisy() || tol_ == 0 ? Status::stalled : Status::converged;
+    }
+
+    Status close_up() {
+        known_.scales.close_up = true;
+        state_.rescues = 0;
+        state_.calibrations = most_calibrations - 3;
+        calibrate();
+        return start_afresh();
     }
 
     /// Lengths start from the sizes of the variables. If those are mostly an offset, the objective looks like zero
@@ -239,6 +256,18 @@ private:
                    : Status::running;
     }
 
+    /// The slope that is left may be the bias of forward differences, and hide a gentle one along a narrow valley.
+    bool sharpen() {
+        const auto differenced = [](const Term& term) { return !term.gradient; };
+        if (known_.central || state_.inquest.kinked || state_.inquest.probes > 0 ||
+            std::ranges::none_of(problem_.terms, differenced))
+            return false;
+        known_.central = true;
+        bundle_.linearize(known_.center);
+        state_.inquest.polishes = 0;
+        return true;
+    }
+
     /// Forgets all that was learnt with the old derivatives.
     Status start_afresh() {
         for (Cuts& cuts : known_.cuts) cuts = {};
@@ -263,8 +292,10 @@ private:
 
     /// Takes a step that is long enough for the model to promise twice the threshold: the metric or the radius may be
     /// all that makes the usual step look useless. Learnt and plain metrics take turns.
-    Status probe(const StepModel& model, double threshold) {
+    bool probe(const StepModel& model, double threshold) {
         Inquest& inquest = state_.inquest;
+        const Index most = inquest.kinked ? 30 + (10 * known_.size()) : 4 + (2 * std::min<Index>(known_.size(), 6));
+        if (inquest.probes >= most || inquest.doubtful) return false;
         Metric metric = state_.course.metric;
         if (inquest.probes % 2 == 1 || inquest.kinked) metric.reset(model.lengths, threshold / (near * near * near));
         StepModel::Request request{&metric.matrix, 1, 1e-2, bundle_.violation(known_.center),
@@ -283,7 +314,7 @@ private:
         ++inquest.probes;
         inquest.localized = true;
         if (!proposal.found) inquest.doubtful = true;
-        if (!proposal.found || !(stepper_.predicted(proposal) > threshold / 100)) return Status::running;
+        if (!proposal.found || !(stepper_.predicted(proposal) > threshold / 100)) return true;
         const double expected = stepper_.predicted(proposal);
         const Stepper::Outcome outcome = stepper_.attempt(model, proposal, tolerances_.aim(), Stepper::Purpose::probe);
         if (!outcome.accepted && outcome.defect > (expected / 2) + (threshold / 8)) inquest.doubtful = true;
@@ -292,7 +323,7 @@ private:
             inquest.gained = infinity;
         }
         note(outcome);
-        return Status::running;
+        return true;
     }
 
     /// Looks at the true worst case around the centre: a saddle, or a wrong gradient, stops any first-order model.
@@ -341,24 +372,6 @@ private:
         state_.users_units = true;
         state_.course.restore_until = 1e-300;
         return start_afresh();
-    }
-
-    /// One term's binding scenarios, with their multipliers as values. Rows next to a peak count for that peak.
-    [[nodiscard]] Peaks merge(Index j, const StepModel& model, const Proposal& proposal, const Indices& active,
-                              const Adversary& adversary) const {
-        const Site& site = known_.center.sites[j];
-        Site merged;
-        merged.points.resize(0, site.points.cols());
-        for (const Index at : active) {
-            const auto& source = model.sources[at];
-            if (source.term != j || proposal.multipliers[at] < 1e-10 * (j == 0 ? 1.0 : state_.course.penalty)) continue;
-            Batch point = bundle_.points_of(source).row(source.row);
-            const Index peak = adversary.representative(j, site, point, 0);
-            if (peak >= 0 && adversary.distance(j, site.points, peak, point, 0) < 1e-3) point = site.points.row(peak);
-            if (merged.find(point, 0) < 0) merged.add({point, Vector::zero(1)});
-            merged.values[merged.find(point, 0)] += proposal.multipliers[at] * source.weight;
-        }
-        return Peaks{merged.points, merged.values}.only(largest(-merged.points.col(0), merged.size()));
     }
 
     const Problem& problem_;

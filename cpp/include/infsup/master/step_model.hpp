@@ -36,8 +36,10 @@ struct StepModel {
         const Matrix* metric = nullptr;  ///< none: as good as a linear program
         double metric_factor = 1;
         double radius = 1;
-        double allowance = 0;    ///< the violation that the step may leave
-        bool restoring = false;  ///< minimise the violation instead
+        double allowance = 0;            ///< the violation that the step may leave
+        bool restoring = false;          ///< minimise the violation instead
+        const Vector* anchor = nullptr;  ///< a step to stay near
+        double pull = 0;                 ///< the curvature about `anchor`, in scaled variables
     };
 
     void predict(Proposal& proposal) const {
@@ -113,8 +115,11 @@ private:
         View curvature = qp.hessian.block(0, 0, size, size);
         if (request.metric != nullptr)
             curvature = request.metric_factor * request.metric->times(box).times(box.transpose());
+        const double pull = request.pull * request.radius * request.radius;
+        curvature.diagonal() += pull;
         unit = std::max(unit, 1e-9 * curvature.diagonal().max());
         if (!(unit > 1e-290)) unit = 1;
+        if (request.anchor != nullptr) qp.gradient.head(size) = request.anchor->over(box) * (-pull / unit);
         curvature /= unit;
         curvature.diagonal() = (curvature.diagonal() * (1 + 1e-12)) + 1e-11;
         // Curvature in the height only rescales the multipliers; on the order of the rest, it keeps the QP well posed.

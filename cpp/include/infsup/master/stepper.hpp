@@ -119,7 +119,7 @@ public:
         } catch (const NotFinite&) {
             return back_off(length / 4);
         }
-        const Comparison comparison = bundle_.compare(model, proposal, trial);
+        const Comparison comparison = bundle_.comparer().compare(model, proposal, trial);
         course_.kinks = comparison.kinked > 0.01 ? 6 : std::max<Index>(course_.kinks - 1, 0);
         if (comparison.kinked < 0.5 && length > shortest_lesson)
             course_.metric.update(trial.x - known_.center.x, comparison.gradient_change, known_.scales.lengths);
@@ -130,7 +130,7 @@ public:
             (gain > 0 && gain >= 1e-3 * expected) || mends || (purpose == Purpose::polish && gain > -in_merit(aim));
         if (accepted) {
             bundle_.move_to(std::move(trial), model, proposal, course_.kinks > 0);
-            if (purpose != Purpose::polish) adapt_radius(length, gain / expected);
+            if (purpose != Purpose::polish) adapt(proposal.step, gain, expected);
             course_.rejections = 0;
         } else {
             reject(proposal, trial, aim, {expected, gain, comparison.kinked > 0.01, probing});
@@ -189,37 +189,60 @@ private:
         course_.penalty = std::max(needed, std::sqrt(course_.penalty * needed));
     }
 
-    /// A second-order correction: the same step, bent by the errors that the rows showed at the trial.
+    /// Second-order corrections, for as long as each removes most of the shortfall.
     void correct(const StepModel& model, const Proposal& proposal, const Margins& aim, double expected, Position& trial,
                  double& gain) {
         if (count(positive_entries(proposal.multipliers)) < 2 && model.objective_rows == model.levels.size()) return;
+        Position latest;
+        double shortfall = expected - gain;
+        for (int round = 0; round < 3; ++round) {
+            const std::optional<Vector> step = bend(model, proposal, expected, round == 0 ? trial : latest);
+            if (!step) return;
+            latest = visit(*step, aim);
+            const double new_gain = merit(known_.center) - merit(latest);
+            if (new_gain > std::max(gain, 0.0)) {
+                trial = std::move(latest);
+                gain = new_gain;
+                return;
+            }
+            if (expected - new_gain > shortfall / 4) return;
+            shortfall = expected - new_gain;
+        }
+    }
+
+    /// The step to `trial`, bent by the errors that the rows showed there.
+    [[nodiscard]] std::optional<Vector> bend(const StepModel& model, const Proposal& proposal, double expected,
+                                             const Position& trial) const {
         StepModel bent = model;
         const Vector step = trial.x - known_.center.x;
         for (Index at = 0; at < count(model.sources); ++at) {
             const auto& [j, row, cut, weight] = model.sources[at];
             if (!cut && model.levels[at] > -infinity)
-                bent.levels[at] = (weight * trial.sites[j].values[bundle_.successor(j, row, trial)]) -
+                bent.levels[at] = (weight * trial.sites[j].values[bundle_.comparer().successor(j, row, trial)]) -
                                   model.normals.col(at).dot(step);
         }
         bent.likely = positive_entries(proposal.multipliers);
-        const Proposal second =
-            bent.solve({&course_.metric.matrix, 1, course_.radius, proposal.violation, course_.restoring()});
+        // Without a pull, a nearly linear model would leap to another corner, where other errors await.
+        const double pull = 8 * expected / std::max(step.over(known_.scales.lengths).squared_norm(), 1e-60);
+        const Proposal second = bent.solve(
+            {&course_.metric.matrix, 1, course_.radius, proposal.violation, course_.restoring(), &step, pull});
         if (!second.found || predicted(second) < 0.2 * expected ||
             known_.scales.norm(second.step - step) > 0.5 * known_.scales.norm(step))
-            return;
-        Position other = visit(second.step, aim);
-        const double other_gain = merit(known_.center) - merit(other);
-        if (other_gain <= std::max(gain, 0.0)) return;
-        trial = std::move(other);
-        gain = other_gain;
+            return {};
+        return second.step;
     }
 
-    void adapt_radius(double length, double ratio) {
+    void adapt(const Vector& step, double gain, double expected) {
+        const double length = known_.scales.norm(step);
+        const double ratio = gain / expected;
         if (ratio > 0.5) course_.radius = std::min(std::max(course_.radius, 3 * length), 1e6);
         if (ratio < 0.1 && course_.kinks == 0)
             course_.radius = std::min(course_.radius, std::max(length / 2, course_.radius / 10));
-        // The gain was as good as linear, so the metric held the step back for nothing.
-        if (ratio > 0.9 && (course_.kinks > 0 || length <= shortest_lesson)) course_.metric.matrix *= 0.3;
+        // The gain was as good as linear, so the metric held the step back for nothing. In a step too short to learn
+        // from, the errors of the levels swell the expected gain, and only its slope counts.
+        const bool tiny = length <= shortest_lesson;
+        const double linear = tiny ? std::min(expected, (course_.metric.matrix * step).dot(step)) : expected;
+        if (gain > 0.9 * linear && (course_.kinks > 0 || tiny)) course_.metric.matrix *= 0.3;
     }
 
     struct Failure {

@@ -1,0 +1,63 @@
+#pragma once
+
+#include "infsup/master/knowledge.hpp"
+
+namespace infsup {
+
+/// What the multipliers of a proposal say of the centre: which scenarios bind it, and a bound on the optimum.
+class Explanation {
+public:
+    Explanation(const Problem& problem, const Adversary& adversary, const Knowledge& known, const StepModel& model,
+                const Proposal& proposal)
+        : problem_(problem),
+          adversary_(adversary),
+          known_(known),
+          model_(model),
+          proposal_(proposal),
+          active_(positive_entries(proposal.multipliers)) {}
+
+    /// `penalty` is the scale of the constraints' multipliers.
+    void add_scenarios(Report& report, double penalty) const {
+        for (Index j = 0; j < problem_.size(); ++j) {
+            const Peaks found = binding(j, 1e-10 * (j == 0 ? 1.0 : penalty));
+            if (found.size() == 0 && j == 0) continue;
+            report.terms[j].scenarios = found.points;
+            report.terms[j].weights = j == 0 ? Vector(found.values / found.values.sum()) : found.values;
+        }
+    }
+
+    /// The least of the linearised Lagrangian over the bounds.
+    [[nodiscard]] double bound() const {
+        double level = 0;
+        for (const Index at : active_) level += proposal_.multipliers[at] * model_.levels[at];
+        const Vector slope = model_.normals * proposal_.multipliers;
+        return level + problem_.bounds->lowest(span_of(slope)) - slope.dot(known_.center.x);
+    }
+
+private:
+    /// One term's binding scenarios, with their multipliers as values. Rows next to a peak count for that peak.
+    [[nodiscard]] Peaks binding(Index j, double negligible) const {
+        const Site& site = known_.center.sites[j];
+        Site merged;
+        merged.points.resize(0, site.points.cols());
+        for (const Index at : active_) {
+            const auto& source = model_.sources[at];
+            if (source.term != j || proposal_.multipliers[at] < negligible) continue;
+            Batch point = known_.points_of(source).row(source.row);
+            const Index peak = adversary_.representative(j, site, point, 0);
+            if (peak >= 0 && adversary_.distance(j, site.points, peak, point, 0) < 1e-3) point = site.points.row(peak);
+            if (merged.find(point, 0) < 0) merged.add({point, Vector::zero(1)});
+            merged.values[merged.find(point, 0)] += proposal_.multipliers[at] * source.weight;
+        }
+        return Peaks{merged.points, merged.values}.only(largest(-merged.points.col(0), merged.size()));
+    }
+
+    const Problem& problem_;
+    const Adversary& adversary_;
+    const Knowledge& known_;
+    const StepModel& model_;
+    const Proposal& proposal_;
+    Indices active_;
+};
+
+}  // namespace infsup

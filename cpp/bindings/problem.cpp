@@ -11,6 +11,9 @@
 namespace infsup::bindings {
 namespace {
 
+/// pybind11 would take None for a plain pointer too, but only after microseconds of failed conversions.
+template <class T>
+using OrNone = std::optional<std::shared_ptr<T>>;
 using OraclePointer = std::shared_ptr<Oracle>;
 using WatchPointer = std::shared_ptr<Watch>;
 using Sizes = std::array<Index, 3>;
@@ -77,7 +80,7 @@ void bind_oracles(py::module_& module) {
 
 void bind_policies(py::module_& module) {
     py::class_<AnySampler>(module, "Sampler")
-        .def_static("uniform", [](std::shared_ptr<Set> set) { return AnySampler{UniformSampler(std::move(set))}; })
+        .def_static("uniform", [](const OrNone<Set>& set) { return AnySampler{UniformSampler(set.value_or(nullptr))}; })
         .def_static("quasi", [](std::shared_ptr<Set> set) { return AnySampler{QuasiSampler(std::move(set))}; })
         .def_static("function", [](std::shared_ptr<Set> set, py::handle function) {
             return AnySampler{
@@ -108,11 +111,15 @@ void bind_problem(py::module_& module) {
         .def(py::init([](std::shared_ptr<Set> bounds, WatchPointer watch) {
             return Problem{{}, std::move(bounds), std::move(watch)};
         }))
-        .def("add", [](Problem& problem, std::string name, OraclePointer function, OraclePointer gradient,
-                       OraclePointer partial, std::shared_ptr<Set> over,
+        .def("add", [](Problem& problem, std::string name, OraclePointer function, const OrNone<Oracle>& gradient,
+                       const OrNone<Oracle>& partial, const OrNone<Set>& over,
                        const std::vector<std::tuple<Index, double, double>>& sides) {
-            Term& term = problem.terms.emplace_back(Term{
-                std::move(name), std::move(function), std::move(gradient), std::move(partial), std::move(over), {}});
+            Term& term = problem.terms.emplace_back(Term{std::move(name),
+                                                         std::move(function),
+                                                         gradient.value_or(nullptr),
+                                                         partial.value_or(nullptr),
+                                                         over.value_or(nullptr),
+                                                         {}});
             for (const auto& [output, sign, offset] : sides) term.sides.push_back({output, sign, offset});
         });
 }

@@ -37,11 +37,11 @@ class Function:
 
     def __init__(self, source: Any, name: str, args: Any = ()) -> None:
         args = args if isinstance(args, tuple) else (args,)
-        if not self.accepts(source):
-            require_callable(source, name)
         if type(source).__name__ in ("LowLevelCallable", "CFunc"):
             source = CompiledFunction(source)
-        if isinstance(source, CompiledFunction) and args:
+        if not isinstance(source, CompiledFunction):
+            require_callable(source, name)
+        elif args:
             raise ValueError(f"args cannot reach {name}, a CompiledFunction; pass them as its data")
         self.source, self.name, self.args = source, name, args
         self.first_call: tuple[Array, Array] | None = None
@@ -69,8 +69,8 @@ class Function:
     def count_outputs(self, point: Any) -> int:
         if isinstance(self.source, CompiledFunction):
             return self.source._outputs
-        values = real_array(self.python(np.copy(point)[()]), f"the result of {self.name}")
-        self.first_call = (np.copy(point), values)
+        values = real_array(self.python(np.array(point)[()]), f"the result of {self.name}")
+        self.first_call = (np.array(point), values)
         if values.size == 0 or values.size != max(values.shape, default=1):
             raise ValueError(f"{self.name} must return a number or a vector, but returned shape {values.shape}")
         return values.size

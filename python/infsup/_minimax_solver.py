@@ -18,14 +18,23 @@ from infsup._reporting import Report, TermReport, make_result
 from infsup._results import History, Result, Status
 from infsup._solver import Solver
 
-_PROBLEM_KEYS = ("fun", "x0", "over", "bounds", "constraints", "jac", "args", "maximize")
 # A search without climbing needs a sample and the two ends for each term, and up to seven more points confirm it.
 _RESERVE_PER_TERM = 10
 
 
 def problem_from(arguments: dict[str, Any]) -> Problem:
-    given = {key: arguments[key] for key in _PROBLEM_KEYS}
-    return Problem(**given, sampler=arguments.get("sampler", "uniform"), partial=arguments.get("partial"))
+    return Problem(
+        arguments["fun"],
+        arguments["x0"],
+        over=arguments["over"],
+        bounds=arguments["bounds"],
+        constraints=arguments["constraints"],
+        jac=arguments["jac"],
+        args=arguments["args"],
+        maximize=arguments["maximize"],
+        sampler=arguments.get("sampler", "uniform"),
+        partial=arguments.get("partial"),
+    )
 
 
 class MinimaxSolver(Solver[Result]):

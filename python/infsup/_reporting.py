@@ -72,7 +72,8 @@ def translate(term: Term, report: TermReport) -> Finding:
     _, sign, offset = term.sides[0]
     profile = report.profile if report.profile.size else None
     if profile is not None and (sign, offset) != (1, 0):
-        profile = np.c_[profile[:, :-1], sign * profile[:, -1] + offset]
+        profile = profile.copy()
+        profile[:, -1] = sign * profile[:, -1] + offset
     return Finding(
         sign * report.value + offset, term.over._as_point(report.worst), term.over._as_rows(report.scenarios), profile
     )
@@ -85,15 +86,20 @@ def _constraint_result(parts: list[tuple[Term, TermReport]]) -> ConstraintResult
             fun=math.nan, slack=math.inf, worst_case=None, scenarios=nothing, weights=nothing, risk=0.0
         )
     parts.sort(key=lambda part: -part[1].value)
-    findings = [translate(*part) for part in parts]
+    tightest = parts[0][1]
+    fun, worst_case, scenarios, profile = translate(*parts[0])
+    weights, risk = tightest.weights, tightest.risk
+    for term, report in parts[1:]:
+        scenarios = np.concatenate([scenarios, translate(term, report).scenarios])
+        weights, risk = np.concatenate([weights, report.weights]), max(risk, report.risk)
     return ConstraintResult(
-        fun=findings[0].fun,
-        slack=-parts[0][1].value,
-        worst_case=findings[0].worst_case,
-        scenarios=np.concatenate([finding.scenarios for finding in findings]),
-        weights=np.concatenate([report.weights for _, report in parts]),
-        risk=max(report.risk for _, report in parts),
-        _profile=findings[0].profile,
+        fun=fun,
+        slack=-tightest.value,
+        worst_case=worst_case,
+        scenarios=scenarios,
+        weights=weights,
+        risk=risk,
+        _profile=profile,
     )
 
 
@@ -113,9 +119,10 @@ def make_result(
     if problem.terms[0].over is None and problem.terms[0].outputs == 1:
         objective, weights = Finding(objective.fun, None, objective.scenarios[:0], None), weights[:0]
     parts: list[list[tuple[Term, TermReport]]] = [[] for _ in range(problem.constraint_count)]
+    maxcv, risk = 0.0, report.terms[0].risk
     for term, found in zip(problem.terms[1:], report.terms[1:], strict=True):
         parts[term.constraint].append((term, found))
-    maxcv = max([0.0] + [found.value for found in report.terms[1:]])
+        maxcv, risk = max(maxcv, found.value), max(risk, found.risk)
     has_bound = math.isfinite(report.bound) and status not in (Status.infeasible, Status.unbounded)
     return Result(
         status=status,
@@ -128,7 +135,7 @@ def make_result(
         bound=problem.sign * report.bound if has_bound else None,
         maxcv=maxcv,
         constraints=tuple(map(_constraint_result, parts)),
-        risk=max(found.risk for found in report.terms),
+        risk=risk,
         method=method,
         nit=nit,
         nfev=nfev,

@@ -272,10 +272,12 @@ def scenario_set(value: Any, name: str = "over") -> Set:
 
 
 def decision_set(value: Any, n: int) -> Set:
-    found = as_set((None, None) if value is None else value, "bounds")
+    repeated = _box_of if n <= 1000 else _box_of.__wrapped__
+    if value is None:
+        return repeated((-math.inf, math.inf), n)
+    found = as_set(value, "bounds")
     if isinstance(found, Box) and found.dimension == 1 and (found._scalar or hasattr(value, "lb")):
-        make = _box_of if n <= 1000 else _box_of.__wrapped__
-        return make((found.lower.item(), found.upper.item()), n)
+        return repeated((found.lower.item(), found.upper.item()), n)
     if found._discrete:
         raise ValueError("bounds cannot be Points. For discrete decisions, pass your own master to the decomposition.")
     if found.dimension != n:

@@ -43,6 +43,16 @@ private:
         return function_(x, shape.variables, y, shape.coordinates, points, out, shape.outputs, data_) != 0;
     }
 
+    /// Rows of a wider table have gaps between their columns, and must be copied.
+    [[nodiscard]] bool call_on_rows(const double* x, const View& y, View out) const {
+        const auto packed = [](const View& rows) { return rows.cols() <= 1 || rows.across() == rows.rows(); };
+        if (packed(y) && packed(out)) return call(x, y.data(), y.rows(), out.data());
+        Matrix values(y.rows(), shape.outputs);
+        if (!call(x, Batch(y).data(), y.rows(), values.data())) return false;
+        out = values;
+        return true;
+    }
+
     void evaluate_in_slices(const double* x, const double* y, Index points, double* out) {
         const View all(y, points, shape.coordinates);
         const View results(out, points, shape.outputs);
@@ -54,12 +64,8 @@ private:
             in_parallel(parts, [&](Index part) {
                 const Index first = done + (size * part / parts);
                 const Index length = done + (size * (part + 1) / parts) - first;
-                const Batch slice = all.middle_rows(first, length);
-                Matrix values(length, shape.outputs);
-                if (call(x, slice.data(), length, values.data()))
-                    results.middle_rows(first, length) = values;
-                else
-                    failed[part] = slice;
+                const View slice = all.middle_rows(first, length);
+                if (!call_on_rows(x, slice, results.middle_rows(first, length))) failed[part] = slice;
             });
             for (const Batch& slice : failed)
                 if (slice.rows() > 0) fail(x, slice.data(), slice.rows());

@@ -41,8 +41,8 @@ def test_reference_reaches_the_same_value(name):
     assert result.fun == pytest.approx(case.optimum, rel=1e-7)
 
 
-# 1382 has steps too short to learn from, and 6518 a valley whose slope is below the bias of forward differences.
-@pytest.mark.parametrize("seed", [*range(32), 1382, 6518])
+# 1382 has steps too short to learn from; the later ones have valleys so narrow that a learnt metric misses them.
+@pytest.mark.parametrize("seed", [*range(32), 1382, 6518, 102046, 105310, 114230])
 def test_random_problem_in_random_units(seed):
     _, verdict, details = stress.trial(seed)
     assert verdict == "right", details

@@ -5,21 +5,25 @@
 
 namespace infsup {
 
+/// A tolerance on the objective, and one on weighted violations.
+struct Margins {
+    double value, violation;
+};
+
 /// Keeps the scenarios and cuts, and turns them into a step model.
 class Bundle {
 public:
     Bundle(const Problem& problem, Adversary& adversary, Knowledge& known, Draws& draws, const Effort& effort)
         : problem_(problem), adversary_(adversary), known_(known), draws_(draws), effort_(effort) {}
 
-    /// Searches every term at x, each to `precision` in the objective's units or `constraint_precision` in weighted
-    /// ones.
-    Position explore(const Vector& x, double precision, double constraint_precision) {
+    /// Searches every term at x.
+    Position explore(const Vector& x, const Margins& precision) {
         Position position{x, {}};
         for (Index j = 0; j < problem_.size(); ++j) {
             const TermScale& scale = known_.scales.terms[j];
             Effort effort = effort_;
             effort.precision = {
-                std::max(j == 0 ? precision : constraint_precision / scale.weight[0], 2 * scale.error(0)), 1e-3};
+                std::max(j == 0 ? precision.value : precision.violation / scale.weight[0], 2 * scale.error(0)), 1e-3};
             position.sites.push_back(adversary_.explore(j, x, known_.center.sites[j], effort, draws_));
         }
         return position;

@@ -2,6 +2,7 @@
 
 #include "infsup/master/calibration.hpp"
 #include "infsup/master/explanation.hpp"
+#include "infsup/master/survey.hpp"
 #include "infsup/master/tolerances.hpp"
 
 namespace infsup {
@@ -106,7 +107,8 @@ private:
         if (localize(model, proposal)) return Status::running;
         state_.inquest.kinked = state_.inquest.kinked || state_.course.kinks > 0;
         const Outlook outlook = look_around(model);
-        if (!outlook.flat && (polish(model, proposal) || sharpen() || probe(model, outlook.threshold)))
+        if (!outlook.flat &&
+            (polish(model, proposal) || sharpen() || survey(model, proposal) || probe(model, outlook.threshold)))
             return Status::running;
         if (Calibration(problem_, known_.center, known_.scales).measure_noise(draws_.random)) return start_afresh();
         return judge(model, proposal, outlook);
@@ -116,8 +118,11 @@ private:
         const double threshold = std::max(100 * stepper_.in_merit(tolerances_.aim()), 0.0);
         const double at_most = gain_within(model, 1);
         const bool certified = at_most <= threshold;
+        // With measured curvature, a free Newton step sees as far as the linear models do, and through their errors.
+        const bool settled = state_.inquest.measured && !state_.inquest.kinked && state_.course.radius >= 1 &&
+                             state_.gap <= threshold / 100;
         return {threshold, at_most, certified,
-                certified || gain_within(model, state_.inquest.kinked ? 1e-3 : 2e-2) <= threshold};
+                certified || settled || gain_within(model, state_.inquest.kinked ? 1e-3 : 2e-2) <= threshold};
     }
 
     /// Drops the far cuts if the proposal leans on any.
@@ -265,6 +270,22 @@ private:
         known_.central = true;
         bundle_.linearize(known_.center);
         state_.inquest.polishes = 0;
+        return true;
+    }
+
+    /// Replaces the learnt metric by a measured one, where curvature matters and the variables are few enough.
+    bool survey(const StepModel& model, const Proposal& proposal) {
+        Inquest& inquest = state_.inquest;
+        if (inquest.surveyed || inquest.kinked || !proposal.found || at_vertex(model, proposal) || known_.size() > 50)
+            return false;
+        inquest.surveyed = true;
+        const Margins precision{tolerances_.aim().value / 8, tolerances_.aim().violation / 8};
+        auto curvature = survey_curvature(*problem_.bounds, bundle_, known_, model, proposal, precision);
+        if (!curvature) return false;
+        inquest.measured = true;
+        state_.course.metric = {std::move(*curvature), true};
+        state_.course.radius = std::max(state_.course.radius, 1.0);
+        state_.course.rejections = inquest.polishes = 0;
         return true;
     }
 

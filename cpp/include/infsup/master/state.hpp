@@ -10,6 +10,8 @@ struct Inquest {
     Index polishes = 0;
     Index probes = 0;
     bool localized = false;
+    bool surveyed = false;
+    bool measured = false;  ///< the survey gave the metric
     bool kinked = false;
     bool doubtful = false;  ///< a probe failed in a way that the gradients do not explain
     double gained = 0;
@@ -20,6 +22,8 @@ struct Inquest {
         archive("polishes", polishes);
         archive("probes", probes);
         archive("localized", localized);
+        archive("surveyed", surveyed);
+        archive("measured", measured);
         archive("kinked", kinked);
         archive("doubtful", doubtful);
         archive("gained", gained);

@@ -30,11 +30,6 @@ struct Course {
     }
 };
 
-/// A tolerance on the objective, and one on weighted violations.
-struct Margins {
-    double value, violation;
-};
-
 /// One step of trust-region SQP on the epigraph form. A trial is judged by a search of its own, so by the true worst
 /// case and not by the kept scenarios.
 class Stepper {
@@ -110,7 +105,9 @@ public:
         Position trial;
         double gain = 0;
         try {
-            trial = visit(proposal.step, aim);
+            // A polish needs true slopes, and their error is the square root of a peak's.
+            const double care = purpose == Purpose::polish ? 1e-3 : 1.0;
+            trial = visit(proposal.step, {care * aim.value, care * aim.violation});
             gain = merit(known_.center) - merit(trial);
             if (gain < 0.1 * expected && purpose != Purpose::polish)
                 correct(model, proposal, aim, expected, trial, gain);
@@ -145,8 +142,8 @@ public:
         const double weighted_pace = course_.restoring() ? pace : (course_.penalty > 0 ? pace / course_.penalty : 0.0);
         const double constraint_aim =
             course_.penalty > 0 ? std::min(aim.violation, aim.value / course_.penalty) : aim.violation;
-        return bundle_.explore(x, std::max(aim.value / 8, course_.restoring() ? 0.0 : pace),
-                               std::max(constraint_aim / 8, weighted_pace));
+        return bundle_.explore(x, {std::max(aim.value / 8, course_.restoring() ? 0.0 : pace),
+                                   std::max(constraint_aim / 8, weighted_pace)});
     }
 
     /// Searches and linearises at the centre again.

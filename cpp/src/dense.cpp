@@ -80,8 +80,9 @@ View scalar(const double& value) { return {&value, 1}; }
 
 template <class Operation>
 Matrix combine(const View& a, const View& b, const Operation& operation) {
+    // One result for both branches, so that it is returned without a copy.
+    Matrix result(a.rows(), a.cols());
     if (contiguous(a) && (b.size() == 1 || (contiguous(b) && b.rows() == a.rows() && b.cols() == a.cols()))) {
-        Matrix result(a.rows(), a.cols());
         double* __restrict const out = result.data();
         const double* const left = a.data();
         const double* const right = b.data();
@@ -92,7 +93,7 @@ Matrix combine(const View& a, const View& b, const Operation& operation) {
             for (Index i = 0; i < size; ++i) out[i] = operation(left[i], right[i]);
         return result;
     }
-    Matrix result(a);
+    static_cast<View&>(result) = a;
     pair_up(result, b, [&](double& left, double right) { left = operation(left, right); });
     return result;
 }

@@ -48,7 +48,7 @@ inline Indices largest(const Vector& values, Index most) {
     Indices order = first_indices(values.size());
     most = std::min(most, values.size());
     const auto before = [&](Index a, Index b) { return values[a] > values[b] || (values[a] == values[b] && a < b); };
-    std::nth_element(order.begin(), order.begin() + most, order.end(), before);
+    if (most < values.size()) std::nth_element(order.begin(), order.begin() + most, order.end(), before);
     order.resize(most);
     std::sort(order.begin(), order.end(), before);
     return order;

@@ -95,7 +95,7 @@ public:
             return state.best.terms.empty()
                        ? Progress{}
                        : Progress{state.best.terms[0].value, state.best.accuracy, state.best.violation()};
-        return {center().sites[0].worst(), state.master.gap, summarize(center()).violation()};
+        return {center().sites[0].worst(), state.master.gap, center().violation()};
     }
 
     /// The best decision so far, after a final search with `share` of the usual samples. The run is not disturbed.

@@ -19,6 +19,7 @@ public:
     /// Searches every term at x.
     Position explore(const Vector& x, const Margins& precision) {
         Position position{x, {}};
+        position.sites.reserve(problem_.size());
         for (Index j = 0; j < problem_.size(); ++j) {
             const TermScale& scale = known_.scales.terms[j];
             Effort effort = effort_;

@@ -386,9 +386,7 @@ private:
     Status confirm_infeasible() {
         if (state_.users_units || (problem_.size() == 2 && known_.scales.terms[1].weight.size() == 1))
             return Status::infeasible;
-        double largest_violation = 0;
-        for (Index j = 1; j < problem_.size(); ++j)
-            largest_violation = std::max(largest_violation, known_.center.sites[j].worst());
+        const double largest_violation = known_.center.violation();
         for (Index j = 1; j < problem_.size(); ++j) known_.scales.terms[j].weight.fill(1 / largest_violation);
         state_.users_units = true;
         state_.course.restore_until = 1e-300;

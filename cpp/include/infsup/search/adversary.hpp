@@ -27,6 +27,28 @@ struct Site {
         append(idle, Vector(Vector::zero(more.size())));
     }
 
+    /// Lists `found` as peaks, with new rows for those that are not kept yet.
+    void add_peaks(const Peaks& found) {
+        Indices fresh;
+        fresh.reserve(found.size());
+        peaks.reserve(found.size());
+        for (Index p = 0; p < found.size(); ++p) {
+            const auto same = [&](Index q) {
+                return found.points(q, 0) == found.points(p, 0) && found.points.row(q) == found.points.row(p);
+            };
+            if (std::ranges::any_of(fresh, same)) continue;
+            const Index row = find(found.points, p);
+            if (row < 0) {
+                peaks.push_back(size() + count(fresh));
+                fresh.push_back(p);
+            } else if (std::ranges::find(peaks, row) == peaks.end()) {
+                peaks.push_back(row);
+                idle[row] = 0;
+            }
+        }
+        add(found.only(fresh));
+    }
+
     /// `rows` are ascending.
     void keep(const Indices& rows) {
         Indices moved;
@@ -65,6 +87,13 @@ struct Position {
     Vector x;
     std::vector<Site> sites;
 
+    /// In the user's units.
+    [[nodiscard]] double violation() const {
+        double most = 0;
+        for (Index j = 1; j < count(sites); ++j) most = std::max(most, sites[j].worst());
+        return most;
+    }
+
     template <class Archive>
     void visit(Archive& archive) {
         archive("x", x);
@@ -98,7 +127,9 @@ public:
         Site site;
         if (term.indexed()) {
             const Batch sides = term.all_sides();
-            site.add({sides, term.values(x, sides)});
+            site.values = term.values(x, sides);
+            site.points = sides;
+            site.idle = Vector::zero(site.size());
             site.peaks = {argmax(site.values)};
             site.risk = 0;
             return site;
@@ -108,15 +139,7 @@ public:
         site.values = found.known;
         site.idle = from.idle;
         site.risk = found.risk;
-        for (Index p = 0; p < found.peaks.size(); ++p) {
-            Index row = site.find(found.peaks.points, p);
-            if (row < 0) {
-                row = site.size();
-                site.add(found.peaks.only({p}));
-            }
-            site.idle[row] = 0;
-            if (std::ranges::find(site.peaks, row) == site.peaks.end()) site.peaks.push_back(row);
-        }
+        site.add_peaks(found.peaks);
         if (spares > 0) site.add(thinned(found.samples, spares));
         if (effort.final && term.continuous() && term.coordinates() <= 2) {
             const Peaks shown = thinned(found.samples, 512);

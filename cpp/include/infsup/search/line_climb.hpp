@@ -13,6 +13,7 @@ public:
     /// `at` is sorted on each track. Samples closer than `spacing` may differ by rounding alone.
     LineClimb(const Vector& at, const Vector& values, const Indices& track_ends, double spacing, Precision precision)
         : precision_(precision), tracks_(count(track_ends)) {
+        brackets_.reserve(16);
         for (Index track = 0, first = 0; track < tracks_; first = track_ends[track++])
             find_brackets(&at[first], &values[first], track_ends[track] - first, track, spacing);
     }

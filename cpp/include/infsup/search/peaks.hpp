@@ -46,6 +46,7 @@ inline double squared_distance(const Batch& a, Index i, const Batch& b, Index j,
 /// The highest `most` peaks, highest first, without those that lie within `radius` of a higher one.
 inline Peaks distinct(const Peaks& peaks, const Vector& inverse_widths, double radius, Index most) {
     Indices kept;
+    kept.reserve(peaks.size());
     for (const Index i : largest(peaks.values, peaks.size())) {
         const auto near = [&](Index j) {
             return squared_distance(peaks.points, i, peaks.points, j, inverse_widths) <= radius * radius;
@@ -79,8 +80,10 @@ inline Indices grid_summits(const Batch& units, const Vector& values) {
     Vector around = tops;
     for (Index c = 0, step = 1; c < dimension; ++c, step *= side) {
         const Index inner = total - (2 * step);
-        around.segment(step, inner) =
-            around.segment(step, inner).at_least(around.head(inner)).at_least(around.tail(inner));
+        around.swap_entries(tops);
+        double* __restrict const to = around.data() + step;
+        const double* const from = tops.data();
+        for (Index i = 0; i < inner; ++i) to[i] = std::max({from[i], from[i + step], from[i + (2 * step)]});
     }
     Indices summits;
     for (Index i = 0; i < units.rows(); ++i) {

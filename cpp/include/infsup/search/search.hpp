@@ -27,7 +27,12 @@ public:
     /// `known` points are evaluated along with the samples, and those in `follow` are climbed from.
     Findings run(const Landscape& height, const Batch& known, const Indices& follow, const Effort& effort,
                  Draws& draws) const {
-        if (set_->finite()) return enumerate(height, known, effort);
+        return set_->finite() ? enumerate(height, known, effort) : sample(height, known, follow, effort, draws);
+    }
+
+private:
+    Findings sample(const Landscape& height, const Batch& known, const Indices& follow, const Effort& effort,
+                    Draws& draws) const {
         const bool line = chart_.freedom == 1 && tracks_.covered(effort.samples, 8);
         Findings found = line ? LineSearch(chart_, tracks_, height, effort).run(known, law_, draws)
                               : SpaceSearch(set_, chart_, tracks_, height, draws).run(known, follow, effort, law_);
@@ -39,7 +44,6 @@ public:
         return found;
     }
 
-private:
     [[nodiscard]] Findings enumerate(const Landscape& height, const Batch& known, const Effort& effort) const {
         Findings found;
         if (known.rows() > 0) found.known = height(known);

@@ -50,5 +50,6 @@ class CloseUps:
         if self._over.dimension == 1:
             directions[::2], directions[1::2] = 1, -1
         moves = np.geomspace(1e-8, 0.1, count)[:, None] * directions * self._widths
-        points: Array = np.round(self._mean / step) * step + moves
-        return points[self._over._contains(points)]
+        points = np.round(self._mean / step) * step + moves
+        inside: Array = points[self._over._contains(points)]
+        return inside

@@ -48,6 +48,17 @@ def test_random_problem_in_random_units(seed):
     assert verdict == "right", details
 
 
+@pytest.mark.parametrize("bend", [np.square, lambda r: np.logaddexp(r, -r) - np.log(2)], ids=["square", "log-cosh"])
+@pytest.mark.parametrize("seed", range(10))
+def test_valley_a_million_times_flatter_than_its_walls(bend, seed):
+    rng = np.random.default_rng(seed)
+    rows = np.sqrt([[1e-6], [0.1], [1], [3], [10]]) * np.linalg.qr(rng.standard_normal((5, 5)))[0]
+    best = rng.standard_normal(5)
+    result = infsup.minimize(lambda x: 1 + bend(rows @ (x - best)).sum(), rng.standard_normal(5), rng=0)
+    assert result.success
+    assert result.fun == pytest.approx(1, rel=1e-8)
+
+
 def alternation_floor(residuals, count):
     """No approximant with count - 1 free coefficients beats the least of count alternating extremes."""
     runs = np.split(residuals, np.flatnonzero(np.diff(residuals > 0)) + 1)

@@ -107,9 +107,11 @@ private:
         if (localize(model, proposal)) return Status::running;
         state_.inquest.kinked = state_.inquest.kinked || state_.course.kinks > 0;
         const Outlook outlook = look_around(model);
-        if (!outlook.flat &&
-            (polish(model, proposal) || sharpen() || survey(model, proposal) || probe(model, outlook.threshold)))
-            return Status::running;
+        if (!outlook.flat && (polish(model, proposal) || sharpen())) return Status::running;
+        // Among kinks, flatness is asked of a smaller neighbourhood, so a false sighting of one must not stand.
+        const bool unsure = state_.inquest.kinked ? !outlook.certified : !outlook.flat;
+        if (unsure && survey(model, proposal)) return Status::running;
+        if (!outlook.flat && probe(model, outlook.threshold)) return Status::running;
         if (Calibration(problem_, known_.center, known_.scales).measure_noise(draws_.random)) return start_afresh();
         return judge(model, proposal, outlook);
     }
@@ -127,7 +129,7 @@ private:
 
     /// Drops the far cuts if the proposal leans on any.
     bool localize(const StepModel& model, const Proposal& proposal) {
-        if (!proposal.found || state_.inquest.localized || !leans_on_far_cuts(model, proposal)) return false;
+        if (!proposal.found || state_.inquest.localized || !leans_on_cuts(model, proposal, near)) return false;
         bundle_.localize(near);
         state_.inquest = {.localized = true};
         state_.course.radius = near / 2;
@@ -152,7 +154,9 @@ private:
         const bool unsettled = promising || (!feasible && !state_.course.restoring());
         if (unsettled && rescue(feasible)) return start_afresh();
         if (poke(threshold)) return ++state_.surprises > 5 + known_.size() ? Status::stalled : Status::running;
-        if (state_.course.restoring()) return unsettled ? Status::stalled : confirm_infeasible();
+        // A violation that is within the constraints' errors shows nothing.
+        if (state_.course.restoring())
+            return unsettled || bundle_.violation(known_.center) <= threshold ? Status::stalled : confirm_infeasible();
         state_.gap = certified ? std::max(at_most, 0.0) : std::max(state_.gap, threshold);
         if (promising) state_.gap = std::max(state_.gap, gain_within(model, 1e-2));
         if (deserves_close_up(unsettled || !at_vertex(model, proposal))) return close_up();
@@ -201,11 +205,11 @@ private:
         return linear.found ? stepper_.predicted(linear) : infinity;
     }
 
-    [[nodiscard]] bool leans_on_far_cuts(const StepModel& model, const Proposal& proposal) const {
+    [[nodiscard]] bool leans_on_cuts(const StepModel& model, const Proposal& proposal, double beyond) const {
         return std::ranges::any_of(positive_entries(proposal.multipliers), [&](Index at) {
             const auto& source = model.sources[at];
             return source.cut &&
-                   known_.cuts[source.term].distance(source.row, known_.center.x, known_.scales.lengths) > near;
+                   known_.cuts[source.term].distance(source.row, known_.center.x, known_.scales.lengths) >= beyond;
         });
     }
 
@@ -276,13 +280,17 @@ private:
     /// Replaces the learnt metric by a measured one, where curvature matters and the variables are few enough.
     bool survey(const StepModel& model, const Proposal& proposal) {
         Inquest& inquest = state_.inquest;
-        if (inquest.surveyed || inquest.kinked || !proposal.found || at_vertex(model, proposal) || known_.size() > 50)
-            return false;
+        if (inquest.surveyed || !proposal.found || at_vertex(model, proposal) || known_.size() > 50) return false;
+        if (inquest.kinked && leans_on_cuts(model, proposal, 0)) return false;
         inquest.surveyed = true;
         const Margins precision{tolerances_.aim().value / 8, tolerances_.aim().violation / 8};
         auto curvature = survey_curvature(*problem_.bounds, bundle_, known_, model, proposal, precision);
         if (!curvature) return false;
         inquest.measured = true;
+        inquest.kinked = false;
+        state_.course.kinks = 0;
+        bundle_.localize(0);
+        sharpen();
         state_.course.metric = {std::move(*curvature), true};
         state_.course.radius = std::max(state_.course.radius, 1.0);
         state_.course.rejections = inquest.polishes = 0;

@@ -2,10 +2,21 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from infsup._checks import Array
 from infsup._sets import Box, Set
+
+
+@functools.lru_cache(maxsize=4)
+def _rungs(count: int, dimension: int) -> Array:
+    """Moves of all lengths, in a box of width one."""
+    directions = np.random.default_rng(0).uniform(-1, 1, (count, dimension))
+    if dimension == 1:
+        directions[::2], directions[1::2] = 1, -1
+    return np.geomspace(1e-8, 0.1, count)[:, None] * directions
 
 
 class CloseUps:
@@ -46,10 +57,6 @@ class CloseUps:
         if self._over._discrete:
             return self._points[:0]
         step = 2.0**-30 * np.where(self._widths > 0, self._widths, 1)
-        directions = np.random.default_rng(0).uniform(-1, 1, (count, self._over.dimension))
-        if self._over.dimension == 1:
-            directions[::2], directions[1::2] = 1, -1
-        moves = np.geomspace(1e-8, 0.1, count)[:, None] * directions * self._widths
-        points = np.round(self._mean / step) * step + moves
+        points = np.round(self._mean / step) * step + _rungs(count, self._over.dimension) * self._widths
         inside: Array = points[self._over._contains(points)]
         return inside

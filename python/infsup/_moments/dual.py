@@ -28,6 +28,11 @@ class Dual(NamedTuple):
     risk: float = 1.0
 
 
+def _distinct_rows(*tables: Array) -> Array:
+    """As `np.unique` along the first axis, which takes many times as long on a few rows."""
+    return np.array(sorted({*map(tuple, np.concatenate(tables).tolist())}))
+
+
 class DualSolver:
     def __init__(
         self, simulator: Simulator, sign: float, lower: Array, upper: Array, tol: float, points: Array
@@ -37,10 +42,13 @@ class DualSolver:
         self.points, values = points, simulator.values(points)
         self._lower, self._upper, self._first = lower, upper, len(points)
         # Measured from the stated moments, the columns are small where the distribution is.
-        self._centres = np.r_[
+        self._centres = np.append(
             values[np.abs(values[:, 0]).argmin(), 0], np.clip(values[:, 1:].mean(axis=0), lower, upper)
-        ]
-        self._columns = values - self._centres
+        )
+        ends = np.abs([lower, upper])
+        sizes = np.where(ends < np.inf, ends, 0).max(axis=0)
+        self._reach = np.where(sizes > 0, 100 * sizes, np.inf)
+        self._set_columns(values - self._centres)
         self._used = np.isfinite(lower) | np.isfinite(upper)
         self.dual, self.loss, self._mismatch = Dual(np.zeros(len(lower))), np.inf, np.inf
         self._typical = np.median(np.abs(self._columns[:, 1:]), axis=0)
@@ -48,13 +56,9 @@ class DualSolver:
         self._damping, self._breadth, self._finals = 1e-2, 1.0, 0
         self._peaks, self._stride = points[:0], 1.0
 
-    @property
-    def _gains(self) -> Array:
-        return np.asarray(self._sign * self._columns[:, 0])
-
-    @property
-    def _spread(self) -> float:
-        return float(np.ptp(self._gains) or abs(self._sign * self._centres[0]) or 1)
+    def _set_columns(self, columns: Array) -> None:
+        self._columns, self._gains = columns, self._sign * columns[:, 0]
+        self._spread = float(self._gains.max() - self._gains.min() or abs(self._sign * self._centres[0]) or 1)
 
     def mismatch(self, weights: Array, columns: Array) -> float:
         """How far a distribution is from having the moments."""
@@ -66,12 +70,13 @@ class DualSolver:
     def _whitening(self) -> Array:
         """Multipliers are whitening @ v. The metric leans more and more on the current distribution, so that the steps
         suit one that is far narrower than the set. Directions in which the moments are redundant are left alone."""
-        support = np.flatnonzero(self.weights)
-        rows = np.r_[
+        support = self.weights != 0
+        parts = [
             self._columns[support] * np.sqrt(self.weights[support, None]),
             self._columns[: self._first] * np.sqrt(self._breadth / self._first),
+            np.zeros((len(self._centres),) * 2),
         ]
-        rows = np.r_[rows, np.zeros((rows.shape[1],) * 2)][:, 1:][:, self._used]
+        rows = np.concatenate(parts)[:, 1:][:, self._used]
         units = np.linalg.norm(rows, axis=0)
         units[units == 0] = 1
         _, lengths, axes = np.linalg.svd(rows / units, full_matrices=False)
@@ -86,7 +91,8 @@ class DualSolver:
         ranged = np.flatnonzero((self._lower < self._upper) & self._used)
         size = 1 + whitening.shape[1] + len(ranged)
         heights = self._gains / unit - self._columns[:, 1:] @ u
-        rows = [np.c_[-np.ones(len(heights)), -self._columns[:, 1:] @ whitening, np.zeros((len(heights), len(ranged)))]]
+        rows = [np.zeros((len(heights), size))]
+        rows[0][:, 0], rows[0][:, 1 : size - len(ranged)] = -1, -self._columns[:, 1:] @ whitening
         limits = [heights.max() - heights]
         for slot, j in enumerate(ranged, size - len(ranged)):
             ends = (self._lower[j] - self._centres[j + 1], self._upper[j] - self._centres[j + 1])
@@ -96,9 +102,10 @@ class DualSolver:
                 row[0, 1 : size - len(ranged)], row[0, slot] = factor * whitening[j], -float(np.isfinite(end))
                 rows.append(row)
                 limits.append([max(np.isfinite(end) * cost - factor * u[j], 0)])
-        costs = np.r_[1, np.zeros(whitening.shape[1]), np.ones(len(ranged))]
+        costs = np.ones(size)
+        costs[1 : size - len(ranged)] = 0
         status, move, weights = _core.solve_qp(
-            self._damping * np.eye(size), costs, np.vstack(rows), np.concatenate(limits), definite=True
+            self._damping * np.eye(size), costs, np.concatenate(rows), np.concatenate(limits), definite=True
         )
         if status != "solved" or not weights[: len(heights)].any():
             self._damping *= 1000
@@ -109,29 +116,25 @@ class DualSolver:
 
     def _keep(self, points: Array) -> Array:
         columns: Array = self._simulator.values(points) - self._centres
-        self.points, self._columns = np.r_[self.points, points], np.r_[self._columns, columns]
-        self.weights = np.r_[self.weights, np.zeros(len(points))]
+        self._set_columns(np.concatenate([self._columns, columns]))
+        self.points = np.concatenate([self.points, points])
+        self.weights = np.concatenate([self.weights, np.zeros(len(points))])
         return columns
 
     def _search(self, u: Array, precision: float, final: int) -> Dual:
-        near = CloseUps(self._simulator.over, self.points, self.weights)
+        near, factors = CloseUps(self._simulator.over, self.points, self.weights), np.concatenate([[self._sign], -u])
         if final and len(rungs := near.ladder(2 * self._simulator.samples)):
-            self._keep(rungs[(self._simulator.values(rungs) @ np.r_[self._sign, -u]).argmax(), None])
+            self._keep(rungs[(self._simulator.values(rungs) @ factors).argmax(), None])
         heights = self._gains - self._columns[:, 1:] @ u
         support = self.points[np.flatnonzero(self.weights)[: len(u) + 1]]
-        known = np.unique(np.r_[self._peaks, support, self.points[heights.argmax(), None], near.grid()], axis=0)
-        factors = np.r_[self._sign, -u]
+        known = _distinct_rows(self._peaks, support, self.points[heights.argmax(), None], near.grid())
         for window in near.windows():
             inner = self._simulator.search(factors, self._centres, known[:0], precision, final, window)[0]
-            known = np.r_[known, inner[: len(u) + 4]]
+            known = np.concatenate([known, inner[: len(u) + 4]])
         peaks, tops, risk = self._simulator.search(factors, self._centres, known, precision, final)
         self._peaks, top = peaks[: len(u) + 4], self._keep(peaks)[0]
         # The functions' own rounding errors count, on the safe side.
-        doubt = (
-            2
-            * _EPSILON
-            * float(np.r_[abs(self._sign), np.abs(u)] @ (np.abs(top + self._centres) + np.abs(self._centres)))
-        )
+        doubt = 2 * _EPSILON * float(np.abs(factors) @ (np.abs(top + self._centres) + np.abs(self._centres)))
         return Dual(u, self._dual_value(u, tops[0] + doubt), doubt, risk)
 
     def _dual_value(self, u: Array, height: float) -> float:
@@ -154,12 +157,8 @@ class DualSolver:
 
     def _allowed(self) -> float:
         # On a set far wider than the moments, the values out there say nothing of the bound's size.
-        ends = np.abs([self._lower, self._upper])
-        sizes = np.where(ends < np.inf, ends, 0).max(axis=0)
-        near = (np.abs(self._columns[:, 1:] + self._centres[1:]) <= np.where(sizes > 0, 100 * sizes, np.inf)).all(
-            axis=1
-        )
-        spread = float(np.ptp(self._gains[near]) if near.any() else 0) or self._spread
+        near = self._gains[(np.abs(self._columns[:, 1:] + self._centres[1:]) <= self._reach).all(axis=1)]
+        spread = float(near.max() - near.min() if len(near) else 0) or self._spread
         return self._tol * min(max(abs(self.dual.bound), 1e-4 * spread), 10 * self._spread)
 
     def _gap_within(self, share: float) -> bool:
@@ -200,7 +199,8 @@ class DualSolver:
         support, over = np.flatnonzero(self.weights), self._simulator.over
         if not over._discrete and len(support) <= len(self.multipliers) + 1:
             merged, _ = over._merge_atoms(self.points[support], self.weights[support], 1e-2)
-            self._keep(merged if len(merged) < len(support) else merged[:0])
+            if len(merged) < len(support):
+                self._keep(merged)
 
     def _precision(self) -> float:
         return 1e-3 * min(self._allowed(), 1e-4 * self._spread)

@@ -33,7 +33,7 @@ class Simulator:
         return self._users[key].oracle
 
     def values(self, points: Array) -> Array:
-        values = np.hstack([column.evaluate(np.empty(0), points) for column in self._columns])
+        values = np.concatenate([column.evaluate(np.empty(0), points) for column in self._columns], axis=1)
         if not np.isfinite(values).all():
             for function in self._users.values():
                 function(points)  # raises an error that names the function and the point

@@ -15,31 +15,31 @@ public:
 
     [[nodiscard]] Index size() const { return size_; }
 
-    Index number(const View& key) {
-        if (2 * size_ >= count(slots_)) {
+    Index number(const double* key) {
+        if (3 * size_ >= count(slots_)) {
             slots_.assign(4 * slots_.size(), -1);
-            for (Index known = 0; known < size_; ++known) slot(stored(known)) = known;
+            for (std::int32_t known = 0; known < size_; ++known) slot(stored(known)) = known;
         }
-        Index& found = slot(key);
+        std::int32_t& found = slot(key);
         if (found >= 0) return found;
         for (Index i = 0; i < length_; ++i) keys_.push_back(key[i]);
-        return found = size_++;
+        return found = static_cast<std::int32_t>(size_++);
     }
 
 private:
-    [[nodiscard]] View stored(Index number) const { return {keys_.data() + (number * length_), length_}; }
+    [[nodiscard]] const double* stored(Index number) const { return keys_.data() + (number * length_); }
 
-    Index& slot(const View& key) {
+    std::int32_t& slot(const double* key) {
         std::uint64_t hash = 0;
         for (Index i = 0; i < length_; ++i) hash = scramble(hash ^ std::bit_cast<std::uint64_t>(key[i] + 0.0));
         for (;; ++hash) {
-            Index& entry = slots_[hash & (slots_.size() - 1)];
-            if (entry < 0 || stored(entry) == key) return entry;
+            std::int32_t& entry = slots_[hash & (slots_.size() - 1)];
+            if (entry < 0 || std::equal(key, key + length_, stored(entry))) return entry;
         }
     }
 
     Index length_, size_ = 0;
-    Indices slots_;
+    std::vector<std::int32_t> slots_;
     std::vector<double> keys_;
 };
 
@@ -99,14 +99,16 @@ private:
         asked_.clear();
     }
 
-    Indices look_up(const View& x, const Batch& batch, Indices& missing) {
+    Indices look_up(const Vector& x, const Batch& batch, Indices& missing) {
         Vector key(shape.coordinates + 1);
-        key[0] = static_cast<double>(decisions_.number(x));
+        key[0] = static_cast<double>(decisions_.number(x.data()));
         Indices numbers(batch.rows());
         for (Index row = 0; row < batch.rows(); ++row) {
             for (Index i = 0; i < shape.coordinates; ++i) key[i + 1] = batch(row, i);
-            numbers[row] = pairs_.number(key);
-            asked_.resize(pairs_.size());
+            numbers[row] = pairs_.number(key.data());
+        }
+        asked_.resize(pairs_.size());
+        for (Index row = 0; row < batch.rows(); ++row) {
             Index& asked = asked_[numbers[row]];
             if (asked == known || asked == visit_) continue;
             asked = visit_;

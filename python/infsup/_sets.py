@@ -80,12 +80,16 @@ class Set:
         reach = radius * (self._native.upper - self._native.lower)
         merged, totals, left = [], [], np.arange(len(points))
         while len(left):
-            heaviest = points[left[weights[left].argmax()]]
-            near = (np.abs(points[left] - heaviest) <= reach).all(axis=1)
+            heaviest = left[weights[left].argmax()]
+            centre, total = points[heaviest], weights[heaviest]
+            near = (np.abs(points[left] - centre) <= reach).all(axis=1)
             group, left = left[near], left[~near]
-            offset = weights[group] @ (points[group] - heaviest) / weights[group].sum()
-            merged.append(self._native.project(heaviest + offset) if offset.any() else heaviest)
-            totals.append(weights[group].sum())
+            if len(group) > 1:
+                total = weights[group].sum()
+                offset = weights[group] @ (points[group] - centre) / total
+                centre = self._native.project(centre + offset) if offset.any() else centre
+            merged.append(centre)
+            totals.append(total)
         order = np.lexsort(np.array(merged).T[::-1])
         return np.array(merged)[order], np.array(totals)[order]
 

@@ -58,7 +58,8 @@ class DualSolver:
 
     def _set_columns(self, columns: Array) -> None:
         self._columns, self._gains = columns, self._sign * columns[:, 0]
-        self._spread = float(self._gains.max() - self._gains.min() or abs(self._sign * self._centres[0]) or 1)
+        self._least_gain = self._gains.min()
+        self._spread = float(self._gains.max() - self._least_gain or abs(self._sign * self._centres[0]) or 1)
 
     def mismatch(self, weights: Array, columns: Array) -> float:
         """How far a distribution is from having the moments."""
@@ -152,14 +153,16 @@ class DualSolver:
     @property
     def infeasible(self) -> bool:
         """Any distribution with the moments would keep the dual above the least g0."""
-        least = self._gains.min() + self._sign * self._centres[0]
+        least = self._least_gain + self._sign * self._centres[0]
         return bool(self.dual.bound + 50 * self.dual.doubt < least - 1e3 * self._spread)
 
     def _allowed(self) -> float:
         # On a set far wider than the moments, the values out there say nothing of the bound's size.
-        near = self._gains[(np.abs(self._columns[:, 1:] + self._centres[1:]) <= self._reach).all(axis=1)]
-        spread = float(near.max() - near.min() if len(near) else 0) or self._spread
-        return self._tol * min(max(abs(self.dual.bound), 1e-4 * spread), 10 * self._spread)
+        size = abs(self.dual.bound)
+        if size < 1e-4 * self._spread:
+            near = self._gains[(np.abs(self._columns[:, 1:] + self._centres[1:]) <= self._reach).all(axis=1)]
+            size = max(size, 1e-4 * (float(np.ptp(near) if len(near) else 0) or self._spread))
+        return self._tol * min(size, 10 * self._spread)
 
     def _gap_within(self, share: float) -> bool:
         allowed = self._allowed()

@@ -16,7 +16,14 @@ public:
     [[nodiscard]] Index size() const { return size_; }
 
     Index number(const double* key) {
-        if (3 * size_ >= count(slots_)) {
+        // Batches come again in the same order, and then need no hashing.
+        const bool follows = latest_ + 1 < size_ && std::equal(key, key + length_, stored(latest_ + 1));
+        return latest_ = follows ? latest_ + 1 : find_or_add(key);
+    }
+
+private:
+    Index find_or_add(const double* key) {
+        if (2 * size_ >= count(slots_)) {
             slots_.assign(4 * slots_.size(), -1);
             for (std::int32_t known = 0; known < size_; ++known) slot(stored(known)) = known;
         }
@@ -26,7 +33,6 @@ public:
         return found = static_cast<std::int32_t>(size_++);
     }
 
-private:
     [[nodiscard]] const double* stored(Index number) const { return keys_.data() + (number * length_); }
 
     std::int32_t& slot(const double* key) {
@@ -38,7 +44,7 @@ private:
         }
     }
 
-    Index length_, size_ = 0;
+    Index length_, size_ = 0, latest_ = -1;
     std::vector<std::int32_t> slots_;
     std::vector<double> keys_;
 };

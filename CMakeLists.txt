@@ -17,6 +17,7 @@ find_package(Threads REQUIRED)
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   include(CheckIPOSupported)
   check_ipo_supported(RESULT CMAKE_INTERPROCEDURAL_OPTIMIZATION_RELEASE LANGUAGES CXX)
+  add_compile_options(-fno-plt)
 endif()
 
 # The library, with no Python in it.

@@ -51,6 +51,22 @@ def test_every_criterion_beside_slsqp(name, lower, upper):
     assert ours <= theirs.fun + 3e-6 * abs(theirs.fun)
 
 
+@pytest.mark.parametrize("max_time", [None, 0.02])
+@pytest.mark.parametrize("power", [1, 2], ids=["D", "A"])
+def test_a_long_solve_is_certified_on_all_rows(power, max_time):
+    """Rare levels make the solver take many steps, most of them on a shortlist."""
+    levels = np.random.default_rng(0).choice(6, (30_000, 5), p=[0.5, 0.25, 0.15, 0.07, 0.025, 0.005])
+    table = np.c_[np.ones(len(levels)), (levels[:, :, None] == np.arange(1, 6)).reshape(len(levels), -1)]
+    design = infsup.optimal_design(table, criterion="DA"[power - 1], max_time=max_time)
+    assert design.weights.min() >= 0
+    assert design.weights.sum() == pytest.approx(1)
+    inverse = np.linalg.matrix_power(np.linalg.inv(table.T * design.weights @ table), power)
+    gradient = np.sum(table @ inverse * table, axis=1)
+    # The equivalence theorem's bound on the efficiency.
+    assert design.efficiency <= gradient @ design.weights / gradient.max() + 1e-12
+    assert max_time or (design.success and design.efficiency >= 1 - 1e-6)
+
+
 @pytest.mark.parametrize("name", CRITERIA)
 def test_working_set_reaches_the_optimum_of_a_long_table(name):
     grid = np.random.default_rng(0).permutation(np.linspace(-1, 1, 50_001))

@@ -19,7 +19,7 @@ struct WeightProblem {
 };
 
 /// Solves the problem on a working set. While many rows have to change sides it takes spectral projected gradient
-/// steps, and then Newton steps on the few that are left.
+/// steps, and then Newton steps on the few that are left. A long solve steps on a shortlist; its last gap is over all.
 class WeightSolver {
 public:
     /// `start` is feasible, and the criterion is finite there.
@@ -50,12 +50,10 @@ public:
             if (sharpen(gap, tol)) continue;
             if (gap <= allowed_gap(scores, tol)) break;
             const double before = appraisal.objective;
-            Index changing = 0;
-            for (Index i = 0; i < weights.size(); ++i) changing += vertex.weights[i] != weights[i] ? 1 : 0;
-            const bool newton = changing <= 300 || (changing <= 3000 && gradient_steps_ >= 40 + (changing / 4)) ||
-                                (gradient_steps_ >= 300 && steps % 4 == 0);
-            if (!(newton && newton_step(scores, vertex.level)) && !gradient_step(scores, vertex.level, gap))
-                search(vertex.weights - weights, gap);
+            if (const Indices rows = idle == 0 ? shortlist(scores) : Indices(); !rows.empty())
+                solve_on(rows, std::max(tol / 2, 0.03 * gap / allowed_gap(scores, 1)), most_steps);
+            else
+                step(scores, vertex, gap);
             const bool gained = gap < 0.9 * least_gap_ || appraisal.objective - before > 1e-13 * (1 + std::abs(before));
             idle = gained ? 0 : idle + 1;
             least_gap_ = std::min(least_gap_, gap);
@@ -76,6 +74,17 @@ public:
     Index steps = 0;
 
 private:
+    /// Goes on where `whole` is, on some `rows` that include all with weight.
+    WeightSolver(const WeightSolver& whole, const Indices& rows)
+        : problem_{take_padded(whole.problem_.rows, rows), whole.problem_.base, take(whole.problem_.capacities, rows),
+                   whole.problem_.mass, whole.problem_.criterion},
+          information_(whole.information_),
+          weights(take(whole.weights, rows)),
+          appraisal(problem_.criterion, information_),
+          steps(whole.steps),
+          watch_(whole.watch_),
+          gradient_steps_(whole.gradient_steps_) {}
+
     [[nodiscard]] Matrix assemble() const {
         return problem_.base + problem_.criterion.information(problem_.rows, weights);
     }
@@ -98,6 +107,48 @@ private:
         appraisal = Appraisal(problem_.criterion, information_);
         least_gap_ = infinity;
         return true;
+    }
+
+    /// The rows with weight and as many of the best others, or none if that would not halve the work of a step.
+    [[nodiscard]] Indices shortlist(const Vector& scores) const {
+        // In the first steps the support still moves far. The smallest eigenvalue's smoothing belongs to one solver.
+        if (steps < 15 || problem_.criterion.kind == Criterion::Kind::smallest) return {};
+        const Indices held = positive_entries(weights);
+        const Index length = count(held) + std::max<Index>(count(held), 256);
+        if (2 * length > problem_.size()) return {};
+        Vector priority = scores;
+        for (const Index row : held) priority[row] = infinity;
+        return largest(priority, length);
+    }
+
+    /// What was gained is kept when time runs out.
+    void solve_on(const Indices& rows, double tol, Index most_steps) {
+        WeightSolver part(*this, rows);
+        try {
+            part.solve(tol, most_steps);
+        } catch (const LimitReached&) {
+            adopt(part, rows);
+            throw;
+        }
+        adopt(part, rows);
+    }
+
+    void adopt(const WeightSolver& part, const Indices& rows) {
+        for (Index i = 0; i < count(rows); ++i) weights[rows[i]] = part.weights[i];
+        information_ = part.information_;
+        appraisal = Appraisal(problem_.criterion, information_);
+        steps = part.steps;
+        gradient_steps_ = part.gradient_steps_;
+        last_weights_ = Vector();
+    }
+
+    void step(const Vector& scores, const Threshold& vertex, double gap) {
+        Index changing = 0;
+        for (Index i = 0; i < weights.size(); ++i) changing += vertex.weights[i] != weights[i] ? 1 : 0;
+        const bool newton = changing <= 300 || (changing <= 3000 && gradient_steps_ >= 40 + (changing / 4)) ||
+                            (gradient_steps_ >= 300 && steps % 4 == 0);
+        if (!(newton && newton_step(scores, vertex.level)) && !gradient_step(scores, vertex.level, gap))
+            search(vertex.weights - weights, gap);
     }
 
     bool gradient_step(const Vector& scores, double level, double gap) {

@@ -107,10 +107,10 @@ private:
         if (localize(model, proposal)) return Status::running;
         state_.inquest.kinked = state_.inquest.kinked || state_.course.kinks > 0;
         const Outlook outlook = look_around(model);
-        if (!outlook.flat && (polish(model, proposal) || sharpen())) return Status::running;
-        // Among kinks, flatness is asked of a smaller neighbourhood, so a false sighting of one must not stand.
-        const bool unsure = state_.inquest.kinked ? !outlook.certified : !outlook.flat;
-        if (unsure && survey(model, proposal)) return Status::running;
+        if (!outlook.flat && (polish(model, proposal, 3) || sharpen())) return Status::running;
+        // A flat neighbourhood may be the floor of a long valley, which only its curvature tells from an optimum.
+        const bool curvature_matters = !outlook.certified && !at_vertex(model, proposal);
+        if (curvature_matters && (polish(model, proposal, 1) || survey(model, proposal))) return Status::running;
         if (!outlook.flat && probe(model, outlook.threshold)) return Status::running;
         if (Calibration(problem_, known_.center, known_.scales).measure_noise(draws_.random)) return start_afresh();
         return judge(model, proposal, outlook);
@@ -137,9 +137,9 @@ private:
         return true;
     }
 
-    bool polish(const StepModel& model, const Proposal& proposal) {
+    bool polish(const StepModel& model, const Proposal& proposal, Index most) {
         Inquest& inquest = state_.inquest;
-        if (inquest.kinked || inquest.probes > 0 || inquest.polishes >= 3 || !proposal.found) return false;
+        if (inquest.kinked || inquest.probes > 0 || inquest.polishes >= most || !proposal.found) return false;
         ++inquest.polishes;
         note(stepper_.attempt(model, proposal, tolerances_.aim(), Stepper::Purpose::polish));
         return true;
@@ -277,11 +277,11 @@ private:
         return true;
     }
 
-    /// Replaces the learnt metric by a measured one, where curvature matters and the variables are few enough.
+    /// Replaces the learnt metric by a measured one, where the variables are few enough. A kink that was sighted
+    /// before may be false, so only one that the survey meets itself stops it.
     bool survey(const StepModel& model, const Proposal& proposal) {
         Inquest& inquest = state_.inquest;
-        if (inquest.surveyed || !proposal.found || at_vertex(model, proposal) || known_.size() > 50) return false;
-        if (inquest.kinked && leans_on_cuts(model, proposal, 0)) return false;
+        if (inquest.surveyed || !proposal.found || known_.size() > 50) return false;
         inquest.surveyed = true;
         const Margins precision{tolerances_.aim().value / 8, tolerances_.aim().violation / 8};
         auto curvature = survey_curvature(*problem_.bounds, bundle_, known_, model, proposal, precision);

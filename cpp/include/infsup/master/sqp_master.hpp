@@ -109,8 +109,9 @@ private:
         const Outlook outlook = look_around(model);
         if (!outlook.flat && (polish(model, proposal, 3) || sharpen())) return Status::running;
         // A flat neighbourhood may be the floor of a long valley, which only its curvature tells from an optimum.
-        const bool curvature_matters = !outlook.certified && !at_vertex(model, proposal);
-        if (curvature_matters && (polish(model, proposal, 1) || survey(model, proposal))) return Status::running;
+        if (!at_vertex(model, proposal) &&
+            (outlook.certified ? sharpen() : polish(model, proposal, 1) || survey(model, proposal)))
+            return Status::running;
         if (!outlook.flat && probe(model, outlook.threshold)) return Status::running;
         if (Calibration(problem_, known_.center, known_.scales).measure_noise(draws_.random)) return start_afresh();
         return judge(model, proposal, outlook);
@@ -129,7 +130,7 @@ private:
 
     /// Drops the far cuts if the proposal leans on any.
     bool localize(const StepModel& model, const Proposal& proposal) {
-        if (!proposal.found || state_.inquest.localized || !leans_on_cuts(model, proposal, near)) return false;
+        if (!proposal.found || state_.inquest.localized || !leans_on_far_cuts(model, proposal)) return false;
         bundle_.localize(near);
         state_.inquest = {.localized = true};
         state_.course.radius = near / 2;
@@ -205,11 +206,11 @@ private:
         return linear.found ? stepper_.predicted(linear) : infinity;
     }
 
-    [[nodiscard]] bool leans_on_cuts(const StepModel& model, const Proposal& proposal, double beyond) const {
+    [[nodiscard]] bool leans_on_far_cuts(const StepModel& model, const Proposal& proposal) const {
         return std::ranges::any_of(positive_entries(proposal.multipliers), [&](Index at) {
             const auto& source = model.sources[at];
             return source.cut &&
-                   known_.cuts[source.term].distance(source.row, known_.center.x, known_.scales.lengths) >= beyond;
+                   known_.cuts[source.term].distance(source.row, known_.center.x, known_.scales.lengths) >= near;
         });
     }
 
@@ -265,7 +266,7 @@ private:
                    : Status::running;
     }
 
-    /// The slope that is left may be the bias of forward differences, and hide a gentle one along a narrow valley.
+    /// The bias of forward differences can hide a gentle slope along a narrow valley, or cancel it.
     bool sharpen() {
         const auto differenced = [](const Term& term) { return !term.gradient; };
         if (known_.central || state_.inquest.kinked || state_.inquest.probes > 0 ||

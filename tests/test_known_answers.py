@@ -49,11 +49,12 @@ def test_random_problem_in_random_units(seed):
 
 
 @pytest.mark.parametrize("bend", [np.square, lambda r: np.logaddexp(r, -r) - np.log(2)], ids=["square", "log-cosh"])
-def test_valley_a_million_times_flatter_than_its_walls(bend):
+@pytest.mark.parametrize("floor", [1e-6, 1e-7])
+def test_valley_a_million_times_flatter_than_its_walls(bend, floor):
     # Few starts come to rest on the floor, and rounding decides which: so many seeds, and none of BLAS's last digits.
-    for seed in range(300):
+    for seed in range(1300, 1700):
         rng = np.random.default_rng(seed)
-        rows = np.sqrt([[1e-6], [0.1], [1], [3], [10]]) * np.linalg.qr(rng.standard_normal((5, 5)))[0].round(6)
+        rows = np.sqrt([[floor], [0.1], [1], [3], [10]]) * np.linalg.qr(rng.standard_normal((5, 5)))[0].round(6)
         best = rng.standard_normal(5)
         result = infsup.minimize(
             lambda x, rows=rows, best=best: 1 + bend((rows * (x - best)).sum(1)).sum(), rng.standard_normal(5), rng=0

@@ -81,8 +81,10 @@ public:
         const Index entry = scale.entry(here.points, from);
         const double slope_error =
             4 * std::sqrt(scale.precision() * static_cast<double>(step.size())) * scale.variation[entry];
+        // A kink leaves the change between the two slopes. A little beyond both, it is their bias that shows.
+        const bool biased = std::abs(change - ((before + after) / 2)) > 2 * std::abs(after - before);
         const double doubt = (8 * std::max(scale.error(entry), epsilon * std::abs(here.values[from]))) +
-                             (1e-3 * sizes) + (slope_error * stride);
+                             (1e-3 * sizes) + ((biased ? 100 : 1) * slope_error * stride);
         return {std::abs(change - ((before + after) / 2)) <=
                     (std::clamp(10 * stride, 0.02, 0.25) * std::abs(after - before)) + doubt,
                 std::max(0.0, change - std::max(before, after))};

@@ -109,8 +109,7 @@ private:
         const Outlook outlook = look_around(model);
         if (!outlook.flat && (polish(model, proposal, 3) || sharpen())) return Status::running;
         // A flat neighbourhood may be the floor of a long valley, which only its curvature tells from an optimum.
-        if (!at_vertex(model, proposal) &&
-            (outlook.certified ? sharpen() : polish(model, proposal, 1) || survey(model, proposal)))
+        if (!at_vertex(model, proposal) && (outlook.certified ? sharpen() : sound_floor(model, proposal)))
             return Status::running;
         if (!outlook.flat && probe(model, outlook.threshold)) return Status::running;
         if (Calibration(problem_, known_.center, known_.scales).measure_noise(draws_.random)) return start_afresh();
@@ -144,6 +143,13 @@ private:
         ++inquest.polishes;
         note(stepper_.attempt(model, proposal, tolerances_.aim(), Stepper::Purpose::polish));
         return true;
+    }
+
+    /// Newton steps leave ever less to gain, so they go on while they do not: the measured curvature is then too high.
+    bool sound_floor(const StepModel& model, const Proposal& proposal) {
+        const bool opening = state_.inquest.measured &&
+                             state_.gap > std::max(state_.course.pace / 2, 4 * stepper_.in_merit(tolerances_.errors()));
+        return polish(model, proposal, opening ? 8 : 1) || survey(model, proposal);
     }
 
     Status judge(const StepModel& model, const Proposal& proposal, const Outlook& outlook) {

@@ -141,6 +141,31 @@ def test_imprecise_function_stalls_near_the_answer(flaw, smooth, rng):
     assert result.fun == pytest.approx(1 if smooth else LINE_ERROR, abs=3e-5)
 
 
+@pytest.mark.parametrize("offset", [0, 1000])
+@pytest.mark.parametrize("digits", ["float32", 3, 6])
+def test_rounded_values_are_not_taken_for_a_flat_optimum(digits, offset):
+    def fun(x, t):
+        value = (x[0] - 1) ** 2 + (x[1] - 2) ** 2 + np.sin(3 * t) + offset
+        return np.float32(value) if digits == "float32" else np.round(value, digits)
+
+    # Whether the stairs show depends on random lines, so one seed says little.
+    for seed in range(100):
+        start = np.random.default_rng(seed).standard_normal(2)
+        result = infsup.minimax(fun, start, over=(0, 1), vectorized=True, rng=seed)
+        assert result.status == "stalled" or result.fun == pytest.approx(1 + offset, rel=1e-8), seed
+
+
+@pytest.mark.parametrize("width", [1e-4, 1e-3, 1e-2, 1e-1])
+def test_the_edge_of_a_plateau_is_not_taken_for_noise(width):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        rows, best = rng.standard_normal((20, 2)), rng.standard_normal(2)
+        result = infsup.minimize(
+            lambda x, rows=rows, best=best: np.maximum(np.abs(rows @ (x - best)) - width, 0).sum(), [0, 0], rng=seed
+        )
+        assert (result.status, result.fun) == ("converged", pytest.approx(0, abs=1e-12)), seed
+
+
 @pytest.mark.parametrize("jac", [lambda x: -2 * (x - 1), lambda x: 2 * x, lambda x: np.zeros(2)])
 def test_a_wrong_jac_is_no_success(jac):
     result = infsup.minimize(lambda x: ((x - 1) ** 2).sum(), [3, -2], jac=jac, max_iter=300, rng=0)

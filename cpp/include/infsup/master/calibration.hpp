@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/master/scales.hpp"
+#include "infsup/master/roughness.hpp"
 
 namespace infsup {
 
@@ -41,7 +41,7 @@ public:
         scales_.shares = scales_.lengths.over(sizes.at_least(scales_.lengths));
     }
 
-    /// Fourth differences along a short line are noise alone. Returns whether a term is noisier than was thought.
+    /// Returns whether a term is noisier than was thought.
     bool measure_noise(Random& random) {
         bool noisier = false;
         for (Index j = 0; j < problem_.size(); ++j) {
@@ -49,11 +49,12 @@ public:
             const auto surprising = [&](const Vector& noise) {
                 return (noise - 8 * term.noise.at_least(epsilon * term.magnitude)).max() > 0;
             };
-            Vector by_row = roughness(j, random);
-            // A kink on one line looks like noise; in the same scenario on three lines it is noise.
-            for (int again = 0; again < 2 && surprising(largest_by_entry(j, by_row)); ++again)
-                by_row = by_row.at_most(2 * roughness(j, random));
-            const Vector noise = largest_by_entry(j, by_row);
+            Roughness roughness(problem_.terms[j], *problem_.bounds, at_.x, at_.sites[j], scales_.lengths,
+                                term.variation.any());
+            int rough_lines = 0;
+            while (rough_lines < 3 && surprising(largest_by_entry(j, roughness.look(random)))) ++rough_lines;
+            if (rough_lines < 3) continue;
+            const Vector noise = largest_by_entry(j, roughness.typical(random));
             if (!surprising(noise)) continue;
             term.noise = term.noise.at_least(noise);
             noisier = true;
@@ -185,24 +186,6 @@ private:
             trial.direction = 1;
         }
         return length != trial.earlier_length;
-    }
-
-    /// For each scenario. The line lies a little way off, since kinks crowd around an optimum.
-    Vector roughness(Index j, Random& random) const {
-        Vector step(at_.x.size());
-        for (Index i = 0; i < step.size(); ++i)
-            step[i] = room_along(*problem_.bounds, at_.x, i, 4e-2 * random.symmetric() * scales_.lengths[i]) / 5000;
-        const Vector origin = at_.x + 400 * step;
-        Vector noise;
-        for (int widening = 0; widening < 3; ++widening, step *= 30) {
-            Matrix xs(step.size(), 5);
-            for (Index c = 0; c < 5; ++c) xs.col(c) = clamped(*problem_.bounds, origin + static_cast<double>(c) * step);
-            const Matrix v = problem_.terms[j].values_at_each(xs, at_.sites[j].points);
-            noise = finite_part((v.col(0) - 4 * v.col(1) + 6 * v.col(2) - 4 * v.col(3) + v.col(4)).abs() / 8);
-            // Values rounded to few digits stand still over a short line.
-            if (v.col(0) != v.col(4) || !scales_.terms[j].variation.any()) break;
-        }
-        return noise;
     }
 
     const Problem& problem_;

@@ -282,3 +282,24 @@ def test_default_steps_on_a_face_of_the_bounds():
     costs = np.random.default_rng(0).uniform(1, 2, 600)
     result = infsup.minimize(lambda x: x @ costs, 0 * costs, jac=lambda x: costs, bounds=infsup.Simplex(600), rng=0)
     assert (result.method, result.fun) == ("stochastic", pytest.approx(costs.min(), rel=1e-6))
+
+
+@pytest.mark.parametrize("step", [None, lambda k: 0.3 / k**0.7], ids=["default steps", "own steps"])
+@pytest.mark.parametrize("engine", [infsup.StochasticMinimax, infsup.SwitchingMinimax, infsup.PartialGradient])
+@pytest.mark.parametrize("start", [[0, 0], [-3, 0.4]])
+def test_differences_of_float32_values_find_the_optimum_and_claim_no_bound(engine, step, start):
+    def fun(x):
+        return np.float32(1 + (x[0] - 1) ** 2 + (x[1] - 2) ** 2)
+
+    result = engine(fun, start, bounds=(-5, 5), step=step, tol=1e-2, max_iter=3000, rng=0).run()
+    assert (result.status, result.bound) == ("max_iter", None)
+    assert result.fun == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("step", [None, lambda k: 0.3 / k**0.7], ids=["default steps", "own steps"])
+def test_a_float32_constraint_is_not_taken_for_a_constant_one(step):
+    disc = infsup.ForAll(lambda x, t: np.float32((x[0] - 3) * np.cos(t) + x[1] * np.sin(t)), (0, 7), ub=1)
+    solver = infsup.SwitchingMinimax(lambda x: x[0], [0, 0], constraints=disc, bounds=(-5, 5), step=step, rng=0)
+    result = solver.run()
+    assert result.status == "max_iter"
+    assert result.x == pytest.approx([2, 0], abs=0.05)

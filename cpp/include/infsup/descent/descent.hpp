@@ -3,7 +3,7 @@
 #include "infsup/core/driver.hpp"
 #include "infsup/core/kernels.hpp"
 #include "infsup/descent/window.hpp"
-#include "infsup/master/calibration.hpp"
+#include "infsup/master/scales.hpp"
 #include "infsup/policies/projection.hpp"
 #include "infsup/policies/schedules.hpp"
 
@@ -31,6 +31,7 @@ struct DescentState {
     Index window_start = 0, window_end = 0;
     double bound = -infinity;
     bool infeasible = false;
+    bool rough = false;  ///< the slopes are differences of noisy values, so their cuts show nothing
     Report final;
 
     template <class Archive>
@@ -62,6 +63,7 @@ struct DescentState {
         archive("window_end", window_end);
         archive("bound", bound);
         archive("infeasible", infeasible);
+        archive("rough", rough);
         archive("final", final);
     }
 
@@ -113,12 +115,10 @@ public:
         return state;
     }
 
-    /// Measures the variables' natural lengths, where finite differences and default steps have no better clue.
-    void calibrate(DescentState& state, const Position& at) const {
-        Scales scales;
-        Calibration(problem_, at, scales).measure();
-        state.lengths = scales.lengths;
-        if (box_ != nullptr && !box_->bounded()) use_metric(state, scales.lengths, 1e4);
+    /// Takes the variables' measured lengths, where finite differences and default steps have no better clue.
+    void adopt_lengths(DescentState& state, const Vector& lengths) const {
+        state.lengths = lengths;
+        if (box_ != nullptr && !box_->bounded()) use_metric(state, lengths, 1e4);
     }
 
     /// The term to step on: the most violated constraint if that is beyond the slack, and otherwise the objective.

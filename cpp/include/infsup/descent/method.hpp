@@ -1,7 +1,7 @@
 #pragma once
 
 #include "infsup/descent/assessor.hpp"
-#include "infsup/descent/probe.hpp"
+#include "infsup/descent/gauge.hpp"
 
 namespace infsup {
 
@@ -66,10 +66,14 @@ public:
     Report report(double share) {
         if (state.status != Status::running) return state.final;
         const Position at = assessor_.best(state, share);
+        if (state.rough) return assessor_.report(state, at, -infinity, false);
         const Window late = state.current.with(state.earlier);
         const double bound =
             std::max(state.bound, share > 0 || Method::exact_cuts ? method().bound(late, at, false) : -infinity);
         Report report = assessor_.report(state, at, bound, state.infeasible || assessor_.shows_infeasible(state, late));
+        const bool leans_on_cuts = bound > -infinity || report.status == Status::infeasible;
+        if (share >= 1 && leans_on_cuts && Gauge::needed(problem_) && Gauge(problem_, at, state.seed).rough())
+            return assessor_.report(state, at, -infinity, false);
         if (share < 1 && report.status == Status::converged) report.status = Status::running;
         return report;
     }
@@ -137,20 +141,31 @@ private:
             calibrate(next);
         } else {
             const Window late = state.current.with(state.earlier);
-            next.infeasible = state.infeasible || assessor_.shows_infeasible(state, late);
-            const double promised = std::max({state.bound, assessor_.bound(late), assessor_.bound(state.current)});
-            if (Method::exact_cuts) next.bound = promised;
-            if (promised > -infinity && seems_converged(promised)) {
-                const Position at = assessor_.best(state, 1);
-                next.bound = std::max(next.bound, method().bound(late, at, true));
-                const Report report = assessor_.report(state, at, next.bound, false);
-                if (report.status == Status::converged) end(next, report, Status::converged);
-            }
+            if (!state.rough) weigh_cuts(next, late);
             if (runs_away(late))
                 end(next, assessor_.report(state, assessor_.best(state, 1), -infinity, false), Status::unbounded);
         }
         descent_.turn_window(next, method().memory());
         state = std::move(next);
+    }
+
+    void weigh_cuts(State& next, const Window& late) {
+        next.infeasible = state.infeasible || assessor_.shows_infeasible(state, late);
+        const double promised = std::max({state.bound, assessor_.bound(late), assessor_.bound(state.current)});
+        if (Method::exact_cuts) next.bound = promised;
+        if (next.infeasible && !state.infeasible)
+            allow_for_noise(next, assessor_.glance(state, assessor_.average(state)));
+        if (next.rough || !(promised > -infinity && seems_converged(promised))) return;
+        const Position at = assessor_.best(state, 1);
+        next.bound = std::max(next.bound, method().bound(late, at, true));
+        const Report report = assessor_.report(state, at, next.bound, false);
+        if (report.status != Status::converged) return;
+        allow_for_noise(next, at);
+        if (!next.rough) end(next, report, Status::converged);
+    }
+
+    void allow_for_noise(State& next, const Position& at) const {
+        if (Gauge::needed(problem_)) Gauge(problem_, at, state.seed).allow_for_noise(next);
     }
 
     [[nodiscard]] bool seems_converged(double bound) const {
@@ -168,9 +183,7 @@ private:
     }
 
     void calibrate(State& next) {
-        const bool differenced =
-            std::ranges::any_of(problem_.terms, [](const Term& term) { return !term.gradient && !term.partial; });
-        if (!descent_.adaptive() || !differenced) return;
+        if (!descent_.adaptive() || !Gauge::needed(problem_)) return;
         Draws own(state.seed);
         Position at{state.x, std::vector<Site>(problem_.size())};
         for (Index j = 0; j < problem_.size(); ++j) {
@@ -179,7 +192,9 @@ private:
             if (!term.indexed()) samplers_[j].draw(own, 1, Slots::of(points, 0, 4));
             at.sites[j].add({points, term.values(state.x, points)});
         }
-        descent_.calibrate(next, at);
+        const Gauge gauge(problem_, at, state.seed);
+        descent_.adopt_lengths(next, gauge.lengths());
+        gauge.allow_for_noise(next);
     }
 };
 

@@ -7,6 +7,9 @@ namespace infsup {
 /// Evaluates one term for a first-order method, into buffers that are made once.
 class Probe {
 public:
+    /// A finite difference moves a variable by this share of its length.
+    static constexpr double difference_share = 0x1p-26;
+
     Probe(const Term& term, const Set& bounds)
         : term_(term), bounds_(bounds), raw_(term.function->shape.outputs), shifted_raw_(raw_.size()) {}
 
@@ -106,7 +109,7 @@ public:
 
 private:
     [[nodiscard]] double shifted(const Vector& x, const Vector& lengths, Index i) const {
-        const double step = room_along(bounds_, x, i, 0x1p-26 * std::max(std::abs(x[i]), lengths[i]));
+        const double step = room_along(bounds_, x, i, difference_share * std::max(std::abs(x[i]), lengths[i]));
         return std::clamp(x[i] + step, bounds_.lower()[i], bounds_.upper()[i]);
     }
 

@@ -34,7 +34,8 @@ def digits() -> None:
     for offset in (1e3, 1e6, 1e9):
 
         def miss(x: np.ndarray, t: np.ndarray, offset: float = offset) -> np.ndarray:
-            return (x[0] - offset - np.cos(t)) ** 2 + 3 * (x[1] - offset) ** 2
+            # A round optimum can be hit exactly, which would hide the digits that the offset costs.
+            return (x[0] - offset - 0.3 - np.cos(t)) ** 2 + 3 * (x[1] - offset - 0.3) ** 2
 
         worst = lambda x, miss=miss: max(miss(x, 0), miss(x, np.pi))  # noqa: E731
         show(f"variables near {offset:.0e}", 1.0, worst, miss, [offset + 2] * 2, over=(0, 7))

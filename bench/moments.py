@@ -1,6 +1,6 @@
 """Moment bounds beside a linear program on a grid, and beside mystic.
 
-python bench/moments.py
+python bench/moments.py [upper_bounds] [against_mystic]
 """
 
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize
 
 import infsup
-from timing import describe_machine, heading, row, timed
+from timing import heading, row, run_parts, timed
 
 # The function, the interval, the first moments, and the exact upper bound.
 PROBLEMS: dict[str, tuple[Callable[..., Any], tuple[float, float], list[float], float]] = {
@@ -54,8 +54,7 @@ def cantelli_by_mystic() -> float:
     return -cost(found)
 
 
-def main() -> None:
-    describe_machine()
+def upper_bounds() -> None:
     heading("Upper bounds (infsup finds the lower one in the same time)", ["problem", "route", "ms", "error"])
     for name, (*problem, exact) in PROBLEMS.items():
         routes = {"infsup": lambda problem=problem: ours(*problem)}
@@ -69,5 +68,13 @@ def main() -> None:
             row(name, route, round(1e3 * seconds, 1), f"{abs(bound - exact):.0e}")
 
 
+def against_mystic() -> None:
+    """Timed in turns, so that a slow spell of the machine does not decide the ratio."""
+    heading("Times faster than mystic on Cantelli's bound", ["pairs", "least", "median", "most"])
+    problem = PROBLEMS["Cantelli"][:3]
+    ratios = [timed(cantelli_by_mystic)[0] / timed(lambda: ours(*problem))[0] for _ in range(15)]
+    row(len(ratios), min(ratios), np.median(ratios), max(ratios))
+
+
 if __name__ == "__main__":
-    main()
+    run_parts(upper_bounds, against_mystic)

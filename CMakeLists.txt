@@ -5,12 +5,6 @@ set(INFSUP_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,u
 
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 
-# Eigen comes as a wheel, because a build may not download anything itself.
-execute_process(
-  COMMAND "${Python_EXECUTABLE}" -c
-          "import importlib.metadata as m; print(m.distribution('cmeel-eigen').locate_file('cmeel.prefix'))"
-  OUTPUT_VARIABLE eigen_prefix OUTPUT_STRIP_TRAILING_WHITESPACE)
-find_package(Eigen3 3.4 REQUIRED NO_MODULE HINTS "${eigen_prefix}")
 find_package(Threads REQUIRED)
 
 # At link time, code that several files share is compiled once, which saves a third of the build.
@@ -21,12 +15,12 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
 endif()
 
 # The library, with no Python in it.
-add_library(infsup STATIC cpp/src/algebra.cpp cpp/src/dense.cpp cpp/src/dispatch.cpp)
+file(GLOB sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+add_library(infsup STATIC ${sources})
 set_target_properties(infsup PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 target_include_directories(infsup PUBLIC cpp/include)
-target_link_libraries(infsup PUBLIC Threads::Threads PRIVATE Eigen3::Eigen)
+target_link_libraries(infsup PUBLIC Threads::Threads)
 target_compile_features(infsup PUBLIC cxx_std_20)
-target_compile_definitions(infsup PRIVATE EIGEN_MPL2_ONLY)
 # No fused multiply-adds behind our back: paths are then the same on every CPU, and match the reference.
 target_compile_options(infsup PUBLIC -ffp-contract=off -fno-math-errno)
 if(INFSUP_SANITIZE)

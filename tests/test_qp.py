@@ -30,10 +30,11 @@ KINDS = ["plain", "degenerate", "repeated", "equalities", "infeasible"]
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("rank", ["full", "deficient", "zero"])
-def test_agrees_with_other_solvers(kind, rank):
-    for seed in range(60):
+@pytest.mark.parametrize(("sizes", "seeds"), [((1, 25), 60), ((25, 110), 6)], ids=["pivots", "interior"])
+def test_agrees_with_other_solvers(kind, rank, sizes, seeds):
+    for seed in range(seeds):
         rng = np.random.default_rng(seed)
-        n = int(rng.integers(1, 25))
+        n = int(rng.integers(*sizes))
         (a, b), g = random_rows(rng, n, kind), 3 * rng.standard_normal(n)
         root = rng.standard_normal(({"full": 2 * n, "deficient": n // 2, "zero": 0}[rank], n))
         h = root.T @ root

@@ -1,4 +1,5 @@
 #include "common.hpp"
+#include "infsup/algebra/factorizations.hpp"
 #include "infsup/policies/samplers.hpp"
 #include "infsup/sets/box.hpp"
 #include "infsup/sets/ellipsoid.hpp"
@@ -23,6 +24,28 @@ py::tuple solve(Matrix hessian, Vector gradient, const Matrix& rows, Vector limi
     const QpSolution found = definite ? solve_qp(qp, {}, watch.get()) : solve_semidefinite_qp(qp, watch.get());
     constexpr std::array names{"solved", "infeasible", "unbounded", "failed"};
     return py::make_tuple(names.at(static_cast<std::size_t>(found.status)), found.x, found.multipliers);
+}
+
+/// The seconds that one operation takes on `a` without the conversions, and its result. For tests and benchmarks.
+py::tuple timed_algebra(const std::string& operation, const Matrix& a) {
+    const Watch watch;
+    Matrix result;
+    if (operation == "product") {
+        result = a * a;
+    } else if (operation == "cholesky") {
+        result = cholesky(a).value_or(Matrix());
+    } else if (operation == "spectrum") {
+        const Spectrum spectrum = symmetric_spectrum(a);
+        result = spectrum.vectors;
+        append(result, spectrum.values.transpose());
+    } else if (operation == "solve") {
+        result = Lu(a).solve(Vector::ones(a.rows()));
+    } else {
+        result = Matrix::zero(a.rows(), a.rows());
+        add_gram(result, a, Vector::ones(a.cols()));
+        symmetrize(result);
+    }
+    return py::make_tuple(watch.now(), result);
 }
 
 }  // namespace
@@ -61,6 +84,7 @@ void bind_sets(py::module_& module) {
             a, std::move(b), std::move(lower), std::move(upper), std::move(units),
             Patch{Patch::Body::polytope, 0, std::move(origin), std::move(basis), std::move(inverse), std::move(faces)});
     });
+    module.def("timed_algebra", &timed_algebra);
     module.def("solve_qp", &solve, py::arg(), py::arg(), py::arg(), py::arg(), py::arg("definite") = false);
 }
 

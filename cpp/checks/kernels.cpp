@@ -14,7 +14,7 @@ Vector outputs_of(const Kernels& set) {
     Random random(1);
     const Matrix block = Matrix::zero(rows, columns).map([&](double) { return random.symmetric(); });
     const std::vector<float> floats(2 * rows, 0.25F);
-    Matrix out = Matrix::zero(rows, 13);
+    Matrix out = Matrix::zero(rows, 18);
     const auto column = [&](Index j) { return out.col(j).data(); };
     const Products products = set.products(rows - 1, block.data(), block.col(1).data(), nullptr);
     out(0, 0) = products.gradient_gradient;
@@ -32,6 +32,18 @@ Vector outputs_of(const Kernels& set) {
     for (std::uint64_t& seed : seeds) seed = random.word();
     set.scatter({seeds.data(), -1, 2, false, 0, column(11), rows - 1});
     set.scatter({seeds.data(), -1, 2, true, 1.0 / rows, column(12), rows - 3});
+    const Matrix packed(Multiplication::block_rows, 2 * columns);
+    set.multiply({{block.data(), 1, rows},
+                  {block.data(), rows, 1},
+                  rows - 1,
+                  5,
+                  columns,
+                  0.5,
+                  column(13),
+                  rows,
+                  false,
+                  packed.data(),
+                  packed.col(columns).data()});
     const Extent extent = set.extent(block.data(), rows - 1);
     out(2, 0) = extent.least;
     out(3, 0) = extent.most;

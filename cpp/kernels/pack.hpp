@@ -2,6 +2,10 @@
 
 #include <cstddef>
 
+#if defined(__AVX2__)
+#include <immintrin.h>
+#endif
+
 // INFSUP_TARGET names the instruction set that this translation unit is compiled for.
 namespace infsup::INFSUP_TARGET {
 
@@ -24,5 +28,17 @@ inline Pack load(const double* from) {
 }
 
 inline void store(double* to, Pack pack) { __builtin_memcpy(to, &pack, sizeof pack); }
+
+inline Pack multiply_add(Pack a, Pack b, Pack c) {
+#if defined(__AVX512F__)
+    return _mm512_fmadd_pd(a, b, c);
+#elif defined(__AVX2__)
+    return _mm256_fmadd_pd(a, b, c);
+#else
+    return (a * b) + c;
+#endif
+}
+
+inline Pack broadcast(double value) { return value - Pack{}; }
 
 }  // namespace infsup::INFSUP_TARGET

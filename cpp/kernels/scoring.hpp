@@ -1,25 +1,9 @@
 #pragma once
 
-#if defined(__AVX2__)
-#include <immintrin.h>
-#endif
-
 #include "infsup/core/kernels.hpp"
 #include "pack.hpp"
 
 namespace infsup::INFSUP_TARGET {
-
-inline Pack multiply_add(Pack a, Pack b, Pack c) {
-#if defined(__AVX512F__)
-    return _mm512_fmadd_pd(a, b, c);
-#elif defined(__AVX2__)
-    return _mm256_fmadd_pd(a, b, c);
-#else
-    return (a * b) + c;
-#endif
-}
-
-inline Pack broadcast(double value) { return value - Pack{}; }
 
 /// A tile of rows by four outputs stays in registers.
 inline bool score(const Scoring& given) {

@@ -2,11 +2,10 @@
 
 #include <array>
 #include <cstddef>
-#include <optional>
 #include <utility>
 
-// Dense arrays with eager, out-of-line arithmetic. Eigen does the products and factorisations, in one source file:
-// its expression templates, used throughout, made the build several times slower and tiny arrays no faster.
+// Dense arrays with eager, out-of-line arithmetic. Eigen's expression templates, used throughout, made the build
+// several times slower and tiny arrays no faster.
 namespace infsup {
 
 using Index = std::ptrdiff_t;
@@ -65,6 +64,8 @@ public:
     void clamp(double lower, double upper) const;
     /// Adds factor * a * b, which must not overlap this.
     void add_product(const View& a, const View& b, double factor = 1) const;
+    /// The same on and below the diagonal, at half the cost. Entries above it are spoilt.
+    void add_lower_product(const View& a, const View& b, double factor = 1) const;
     void set_product(const View& a, const View& b) const;
 
     [[nodiscard]] double sum() const;
@@ -193,18 +194,5 @@ Matrix operator/(const View& a, double divisor);
 Matrix operator*(const View& a, const View& b);
 inline Matrix operator*(const View& a, double factor) { return factor * a; }
 inline Matrix operator-(const View& a) { return -1.0 * a; }
-
-/// The lower triangular L with L L' = a, if a is positive definite.
-std::optional<Matrix> cholesky(const View& a);
-/// The inverse of a lower triangular matrix.
-Matrix invert_lower(const Matrix& lower);
-/// Solves L L' x = b.
-Vector solve_cholesky(const Matrix& lower, Vector b);
-
-struct Spectrum {
-    Vector values;  ///< ascending
-    Matrix vectors;
-};
-Spectrum symmetric_spectrum(const Matrix& a);
 
 }  // namespace infsup

@@ -44,6 +44,27 @@ struct Application {
     double* to;
 };
 
+/// A matrix with any strides.
+struct Operand {
+    const double* first;
+    std::ptrdiff_t down, across;
+};
+
+/// to += factor * a * b, for a column-major `to`, in blocks that fit the caches.
+struct Multiplication {
+    /// A block of a fills less than half of a common second-level cache, and a sliver of b a quarter of the first.
+    static constexpr std::ptrdiff_t block_rows = 96, block_depth = 256, block_columns = 1024;
+
+    Operand a, b;
+    std::ptrdiff_t rows, columns, depth;
+    double factor;
+    double* to;
+    std::ptrdiff_t stride;
+    bool lower;  ///< entries above the diagonal are not needed, and may or may not change
+    /// Room for a block of each operand, with rows rounded up to `block_rows` and columns to a multiple of four.
+    double *packed_a, *packed_b;
+};
+
 /// Uniform draws from `low` to `high`. If `stratified`, draw i falls in the i-th cell, whose share of the range is
 /// `cell`.
 struct Scattering {
@@ -80,6 +101,8 @@ struct Kernels {
     /// to += factor * matrix * vector, and to += factor * matrix' * vector. Every instruction set gives the same bits.
     void (*apply)(const Application& job);
     void (*apply_transposed)(const Application& job);
+    /// With fused multiply-adds where the CPU has them.
+    void (*multiply)(const Multiplication& job);
     void (*scatter)(const Scattering& job);
     /// Of sixteen numbers or more.
     Extent (*extent)(const double* numbers, std::ptrdiff_t size);

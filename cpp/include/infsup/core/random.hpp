@@ -5,6 +5,8 @@
 #include <numbers>
 #include <utility>
 
+#include "infsup/core/dense.hpp"
+
 namespace infsup {
 
 /// Scrambles a word (the SplitMix64 finaliser), to derive unrelated seeds from related ones.
@@ -17,6 +19,13 @@ constexpr std::uint64_t scramble(std::uint64_t word) {
 
 constexpr double to_unit_interval(std::uint64_t word) {
     return static_cast<double>(static_cast<std::int64_t>(word >> 11U)) * 0x1p-53;
+}
+
+/// A fixed direction without pattern, with entries between -1 and 1.
+inline Vector generic_direction(Index size) {
+    Vector direction(size);
+    for (Index i = 0; i < size; ++i) direction[i] = (2 * to_unit_interval(scramble(i))) - 1;
+    return direction;
 }
 
 /// Two independent normal numbers from two uniform ones (Box and Muller).

@@ -75,6 +75,20 @@ inline Matrix take(const Matrix& from, const Indices& rows) {
     return taken;
 }
 
+inline Matrix take_columns(const Matrix& from, const Indices& columns) {
+    Matrix taken(from.rows(), count(columns));
+    for (Index j = 0; j < count(columns); ++j) std::copy_n(&from(0, columns[j]), from.rows(), &taken(0, j));
+    return taken;
+}
+
+inline void append_columns(Matrix& to, const View& more) {
+    if (more.cols() == 0) return;
+    Matrix joined(more.rows(), to.cols() + more.cols());
+    if (to.cols() > 0) joined.left_cols(to.cols()) = to;
+    joined.right_cols(more.cols()) = more;
+    to = std::move(joined);
+}
+
 inline void append(Matrix& to, const View& more) {
     if (more.rows() == 0) return;
     Matrix joined(to.rows() + more.rows(), more.cols());

@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include "infsup/algebra/factorizations.hpp"
 #include "infsup/design/scorer.hpp"
 
 namespace infsup {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "infsup/algebra/factorizations.hpp"
 #include "infsup/design/criterion.hpp"
 #include "infsup/design/table.hpp"
 

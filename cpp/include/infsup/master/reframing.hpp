@@ -1,5 +1,6 @@
 #pragma once
 
+#include "infsup/algebra/factorizations.hpp"
 #include "infsup/master/knowledge.hpp"
 
 namespace infsup {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/qp/qp.hpp"
+#include "infsup/algebra/qp.hpp"
 #include "infsup/sets/set.hpp"
 
 namespace infsup {
@@ -83,7 +83,7 @@ struct StepModel {
         hints.reserve(likely.size());
         for (const Index row : likely)
             if (positions[row] >= 0) hints.push_back(positions[row]);
-        const QpSolution solution = solve_qp(qp, hints, watch);
+        const QpSolution solution = solve_qp(qp, {hints, hints}, watch);
         Proposal proposal;
         if (solution.status != QpStatus::solved) return proposal;
         proposal.found = true;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "infsup/algebra/factorizations.hpp"
 #include "infsup/master/bundle.hpp"
 
 namespace infsup {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "infsup/algebra/factorizations.hpp"
 #include "infsup/core/random.hpp"
 #include "infsup/search/climbers.hpp"
 

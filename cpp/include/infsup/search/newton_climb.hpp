@@ -2,7 +2,8 @@
 
 #include <array>
 
-#include "infsup/qp/qp.hpp"
+#include "infsup/algebra/factorizations.hpp"
+#include "infsup/algebra/qp.hpp"
 #include "infsup/search/climbers.hpp"
 
 namespace infsup {

@@ -2,7 +2,7 @@
 
 #include <stdexcept>
 
-#include "infsup/qp/qp.hpp"
+#include "infsup/algebra/qp.hpp"
 #include "infsup/sets/set.hpp"
 
 namespace infsup {

@@ -1,28 +1,9 @@
 #pragma once
 
-#include <cmath>
-
-#include "infsup/core/types.hpp"
-#include "infsup/core/watch.hpp"
+#include "infsup/algebra/factorizations.hpp"
+#include "infsup/algebra/qp.hpp"
 
 namespace infsup {
-
-/// Minimise x'Hx / 2 + g'x subject to normals' x <= limits and lower <= x <= upper. An equality is two rows.
-struct Qp {
-    Matrix hessian;
-    Vector gradient;
-    Matrix normals;  ///< one constraint a column
-    Vector limits;
-    Vector lower, upper;  ///< may be empty
-};
-
-enum class QpStatus : std::uint8_t { solved, infeasible, unbounded, failed };
-
-struct QpSolution {
-    QpStatus status = QpStatus::failed;
-    Vector x;
-    Vector multipliers;  ///< of the rows
-};
 
 /// Goldfarb and Idnani's dual active-set method, for a positive definite H. With N the active normals, it keeps
 /// J J' = inverse(H) and J' N = [R; 0]. Rows are numbered first, then upper bounds, then lower bounds.
@@ -69,9 +50,9 @@ private:
     };
 
     bool factor() {
-        const auto lower = cholesky(qp_.hessian);
+        const auto lower = cholesky(qp_.hessian, watch_);
         if (!lower) return false;
-        j_ = invert_lower(*lower).transpose();
+        j_ = invert_lower(*lower, watch_).transpose();
         return j_.all_finite();
     }
 
@@ -245,27 +226,5 @@ private:
     std::vector<std::uint8_t> settled_;
     bool bounds_turn_ = false;
 };
-
-inline QpSolution solve_qp(const Qp& qp, const Indices& likely = {}, Watch* watch = nullptr) {
-    return DualActiveSet(qp, watch).solve(likely);
-}
-
-/// The same for a singular H, linear programs included, by proximal steps. The variables should be of order one.
-inline QpSolution solve_semidefinite_qp(Qp qp, Watch* watch = nullptr) {
-    const Vector gradient = qp.gradient;
-    const double scale = std::max(gradient.max_abs(), qp.hessian.diagonal().max_abs());
-    const double weight = 1e-8 * (scale > 0 ? scale : 1.0);
-    qp.hessian.diagonal() += weight;
-    QpSolution last{QpStatus::failed, Vector::zero(gradient.size()), {}};
-    for (int round = 0; round < 50; ++round) {
-        qp.gradient = gradient - weight * last.x;
-        QpSolution next = solve_qp(qp, positive_entries(last.multipliers), watch);
-        // weight * move is the error in the optimality conditions.
-        if (next.status != QpStatus::solved || (next.x - last.x).max_abs() <= 1e-6) return next;
-        last = std::move(next);
-    }
-    last.status = QpStatus::unbounded;
-    return last;
-}
 
 }  // namespace infsup

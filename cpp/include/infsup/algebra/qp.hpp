@@ -1,0 +1,39 @@
+#pragma once
+
+#include "infsup/core/watch.hpp"
+
+namespace infsup {
+
+/// Minimise x'Hx / 2 + g'x subject to normals' x <= limits and lower <= x <= upper. An equality is two rows.
+struct Qp {
+    Matrix hessian;
+    Vector gradient;
+    Matrix normals;  ///< one constraint a column
+    Vector limits;
+    Vector lower, upper;  ///< may be empty
+};
+
+enum class QpStatus : std::uint8_t { solved, infeasible, unbounded, failed };
+
+struct QpSolution {
+    QpStatus status = QpStatus::failed;
+    Vector x;
+    Vector multipliers;  ///< of the rows
+};
+
+/// What the solution of a similar problem says of this one's rows.
+struct WarmStart {
+    Indices active;  ///< the best guess of the active set
+    Indices likely;  ///< other rows that may well be active
+};
+
+/// For a positive definite H. The variables should be of order one.
+///
+/// A small problem goes to the dual active-set method. For a larger one, Newton's method on the guessed active set
+/// comes first. If that shows that many rows must change, an interior-point method finds a better guess.
+QpSolution solve_qp(const Qp& qp, const WarmStart& start = {}, Watch* watch = nullptr);
+
+/// The same for a singular H, linear programs included, by proximal steps.
+QpSolution solve_semidefinite_qp(Qp qp, Watch* watch = nullptr);
+
+}  // namespace infsup

@@ -2,7 +2,7 @@
 
 #include <pybind11/numpy.h>
 
-#include "infsup/core/types.hpp"
+#include "infsup/base/types.hpp"
 
 namespace infsup::bindings {
 

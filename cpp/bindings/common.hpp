@@ -6,7 +6,7 @@
 #include <memory>
 
 #include "arrays.hpp"
-#include "infsup/core/watch.hpp"
+#include "infsup/base/watch.hpp"
 
 namespace infsup::bindings {
 

@@ -1,5 +1,5 @@
 #include "common.hpp"
-#include "infsup/core/kernels.hpp"
+#include "infsup/base/kernels.hpp"
 
 PYBIND11_MODULE(_core, module) {
     using namespace infsup::bindings;

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "common.hpp"
-#include "infsup/core/oracle.hpp"
+#include "infsup/oracles/oracle.hpp"
 
 namespace infsup::bindings {
 

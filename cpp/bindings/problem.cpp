@@ -1,9 +1,9 @@
-#include "infsup/core/problem.hpp"
+#include "infsup/oracles/problem.hpp"
 
 #include "common.hpp"
-#include "infsup/core/caching_oracle.hpp"
-#include "infsup/core/compiled_oracle.hpp"
-#include "infsup/core/lagrangian_oracle.hpp"
+#include "infsup/oracles/caching_oracle.hpp"
+#include "infsup/oracles/compiled_oracle.hpp"
+#include "infsup/oracles/lagrangian_oracle.hpp"
 #include "infsup/policies/samplers.hpp"
 #include "infsup/policies/schedules.hpp"
 #include "numpy_oracle.hpp"

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "common.hpp"
-#include "infsup/core/archive.hpp"
-#include "infsup/core/driver.hpp"
+#include "infsup/base/archive.hpp"
+#include "infsup/engines/driver.hpp"
 
 namespace infsup::bindings {
 

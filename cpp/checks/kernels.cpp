@@ -1,7 +1,7 @@
 // Runs every kernel that this CPU offers. Under valgrind, which hides AVX-512, a wrong choice would die of SIGILL.
 #include <iostream>
 
-#include "infsup/core/random.hpp"
+#include "infsup/base/random.hpp"
 #include "infsup/design/scorer.hpp"
 
 namespace {

@@ -1,8 +1,8 @@
 // Every threaded path, for ThreadSanitizer: two threads must give what one gives.
 #include <iostream>
 
-#include "infsup/core/compiled_oracle.hpp"
 #include "infsup/design/table.hpp"
+#include "infsup/oracles/compiled_oracle.hpp"
 #include "infsup/sets/ellipsoid.hpp"
 
 namespace {

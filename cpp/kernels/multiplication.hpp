@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/core/kernels.hpp"
+#include "infsup/base/kernels.hpp"
 #include "pack.hpp"
 
 // The matrix product after Goto and van de Geijn: blocks are copied into slivers, and a tile of sums stays in

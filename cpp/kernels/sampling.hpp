@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/core/kernels.hpp"
+#include "infsup/base/kernels.hpp"
 #include "pack.hpp"
 
 namespace infsup::INFSUP_TARGET {

@@ -1,4 +1,4 @@
-#include "infsup/core/dense.hpp"
+#include "infsup/base/dense.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -8,7 +8,7 @@
 #include <limits>
 #include <new>
 
-#include "infsup/core/kernels.hpp"
+#include "infsup/base/kernels.hpp"
 
 namespace infsup {
 namespace {

@@ -2,7 +2,7 @@
 #include <cstdlib>
 #include <string_view>
 
-#include "infsup/core/kernels.hpp"
+#include "infsup/base/kernels.hpp"
 
 namespace infsup {
 

@@ -1,6 +1,6 @@
 #include "infsup/algebra/factorizations.hpp"
 
-#include "infsup/core/kernels.hpp"
+#include "infsup/base/kernels.hpp"
 
 namespace infsup {
 namespace {

@@ -1,7 +1,7 @@
 #include <algorithm>
 
-#include "infsup/core/dense.hpp"
-#include "infsup/core/kernels.hpp"
+#include "infsup/base/dense.hpp"
+#include "infsup/base/kernels.hpp"
 
 namespace infsup {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "infsup/algebra/qp.hpp"
-#include "infsup/core/random.hpp"
+#include "infsup/base/random.hpp"
 
 namespace infsup {
 

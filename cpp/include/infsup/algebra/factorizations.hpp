@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "infsup/core/watch.hpp"
+#include "infsup/base/watch.hpp"
 
 // Large factorisations spend their time in matrix products, and poll `watch` between them.
 namespace infsup {

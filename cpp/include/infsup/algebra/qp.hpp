@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/core/watch.hpp"
+#include "infsup/base/watch.hpp"
 
 namespace infsup {
 

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "infsup/core/driver.hpp"
-#include "infsup/core/kernels.hpp"
+#include "infsup/base/kernels.hpp"
 #include "infsup/descent/window.hpp"
-#include "infsup/master/scales.hpp"
+#include "infsup/engines/driver.hpp"
+#include "infsup/oracles/scales.hpp"
 #include "infsup/policies/projection.hpp"
 #include "infsup/policies/schedules.hpp"
 

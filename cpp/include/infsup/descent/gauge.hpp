@@ -1,7 +1,7 @@
 #pragma once
 
 #include "infsup/descent/probe.hpp"
-#include "infsup/master/calibration.hpp"
+#include "infsup/oracles/calibration.hpp"
 
 namespace infsup {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/core/types.hpp"
+#include "infsup/base/types.hpp"
 
 namespace infsup {
 

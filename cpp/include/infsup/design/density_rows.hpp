@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/core/problem.hpp"
+#include "infsup/oracles/problem.hpp"
 
 namespace infsup {
 

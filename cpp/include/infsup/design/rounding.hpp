@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/core/random.hpp"
+#include "infsup/base/random.hpp"
 #include "infsup/design/weights.hpp"
 
 namespace infsup {

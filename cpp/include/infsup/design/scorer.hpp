@@ -1,7 +1,7 @@
 #pragma once
 
-#include "infsup/core/kernels.hpp"
-#include "infsup/core/types.hpp"
+#include "infsup/base/kernels.hpp"
+#include "infsup/base/types.hpp"
 
 namespace infsup {
 

@@ -5,8 +5,8 @@
 #include <cstring>
 #include <stdexcept>
 
-#include "infsup/core/parallel.hpp"
-#include "infsup/core/watch.hpp"
+#include "infsup/base/parallel.hpp"
+#include "infsup/base/watch.hpp"
 #include "infsup/design/scorer.hpp"
 
 namespace infsup {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "infsup/algebra/factorizations.hpp"
-#include "infsup/core/watch.hpp"
+#include "infsup/base/watch.hpp"
 #include "infsup/design/criterion.hpp"
 
 namespace infsup {

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "infsup/core/driver.hpp"
-#include "infsup/master/reframing.hpp"
+#include "infsup/engines/driver.hpp"
 #include "infsup/master/sqp_master.hpp"
+#include "infsup/oracles/reframing.hpp"
 #include "infsup/policies/projection.hpp"
 #include "infsup/sets/box.hpp"
 

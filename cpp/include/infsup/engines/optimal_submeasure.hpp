@@ -1,9 +1,9 @@
 #pragma once
 
 #include "infsup/algebra/factorizations.hpp"
-#include "infsup/core/driver.hpp"
-#include "infsup/core/problem.hpp"
 #include "infsup/design/criterion.hpp"
+#include "infsup/engines/driver.hpp"
+#include "infsup/oracles/problem.hpp"
 #include "infsup/policies/samplers.hpp"
 #include "infsup/policies/schedules.hpp"
 

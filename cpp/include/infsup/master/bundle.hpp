@@ -1,7 +1,7 @@
 #pragma once
 
-#include "infsup/master/comparison.hpp"
-#include "infsup/master/differences.hpp"
+#include "infsup/oracles/comparison.hpp"
+#include "infsup/oracles/differences.hpp"
 
 namespace infsup {
 

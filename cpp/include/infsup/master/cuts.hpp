@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/master/scales.hpp"
+#include "infsup/oracles/scales.hpp"
 
 namespace infsup {
 

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "infsup/master/calibration.hpp"
 #include "infsup/master/explanation.hpp"
 #include "infsup/master/survey.hpp"
 #include "infsup/master/tolerances.hpp"
+#include "infsup/oracles/calibration.hpp"
 
 namespace infsup {
 

@@ -5,7 +5,7 @@
 #include <memory>
 #include <variant>
 
-#include "infsup/core/random.hpp"
+#include "infsup/base/random.hpp"
 #include "infsup/sets/box.hpp"
 
 namespace infsup {

@@ -5,7 +5,7 @@
 #include <functional>
 #include <variant>
 
-#include "infsup/core/types.hpp"
+#include "infsup/base/types.hpp"
 
 namespace infsup {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/core/kernels.hpp"
+#include "infsup/base/kernels.hpp"
 #include "infsup/policies/samplers.hpp"
 #include "infsup/search/peaks.hpp"
 

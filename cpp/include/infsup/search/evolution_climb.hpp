@@ -1,7 +1,7 @@
 #pragma once
 
 #include "infsup/algebra/factorizations.hpp"
-#include "infsup/core/random.hpp"
+#include "infsup/base/random.hpp"
 #include "infsup/search/climbers.hpp"
 
 namespace infsup {

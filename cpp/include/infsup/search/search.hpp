@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/core/problem.hpp"
+#include "infsup/oracles/problem.hpp"
 #include "infsup/search/line_search.hpp"
 #include "infsup/search/space_search.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "infsup/core/types.hpp"
+#include "infsup/base/types.hpp"
 
 namespace infsup {
 

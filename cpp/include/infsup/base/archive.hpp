@@ -6,7 +6,7 @@
 #include <string>
 #include <type_traits>
 
-#include "infsup/core/types.hpp"
+#include "infsup/base/types.hpp"
 
 namespace infsup {
 

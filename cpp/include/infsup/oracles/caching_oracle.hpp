@@ -3,8 +3,8 @@
 #include <bit>
 #include <memory>
 
-#include "infsup/core/oracle.hpp"
-#include "infsup/core/random.hpp"
+#include "infsup/base/random.hpp"
+#include "infsup/oracles/oracle.hpp"
 
 namespace infsup {
 

@@ -4,7 +4,7 @@
 #include <exception>
 #include <functional>
 
-#include "infsup/core/types.hpp"
+#include "infsup/base/types.hpp"
 
 namespace infsup {
 

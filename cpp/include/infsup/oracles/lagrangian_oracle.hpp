@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "infsup/core/oracle.hpp"
+#include "infsup/oracles/oracle.hpp"
 
 namespace infsup {
 

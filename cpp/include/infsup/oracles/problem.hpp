@@ -6,9 +6,9 @@
 #include <stdexcept>
 #include <string>
 
-#include "infsup/core/frame.hpp"
-#include "infsup/core/oracle.hpp"
-#include "infsup/core/watch.hpp"
+#include "infsup/base/watch.hpp"
+#include "infsup/oracles/frame.hpp"
+#include "infsup/oracles/oracle.hpp"
 #include "infsup/sets/set.hpp"
 
 namespace infsup {

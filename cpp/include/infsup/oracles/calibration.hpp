@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/master/roughness.hpp"
+#include "infsup/oracles/roughness.hpp"
 
 namespace infsup {
 

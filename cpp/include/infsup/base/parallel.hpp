@@ -4,7 +4,7 @@
 #include <thread>
 #include <vector>
 
-#include "infsup/core/types.hpp"
+#include "infsup/base/types.hpp"
 
 namespace infsup {
 

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "infsup/master/scales.hpp"
+#include "infsup/oracles/scales.hpp"
 
 namespace infsup {
 

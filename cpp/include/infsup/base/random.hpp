@@ -5,7 +5,7 @@
 #include <numbers>
 #include <utility>
 
-#include "infsup/core/dense.hpp"
+#include "infsup/base/dense.hpp"
 
 namespace infsup {
 

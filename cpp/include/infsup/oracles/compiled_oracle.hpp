@@ -4,9 +4,9 @@
 #include <memory>
 #include <stdexcept>
 
-#include "infsup/core/oracle.hpp"
-#include "infsup/core/parallel.hpp"
-#include "infsup/core/watch.hpp"
+#include "infsup/base/parallel.hpp"
+#include "infsup/base/watch.hpp"
+#include "infsup/oracles/oracle.hpp"
 
 namespace infsup {
 

@@ -7,7 +7,7 @@
 #include <numeric>
 #include <vector>
 
-#include "infsup/core/dense.hpp"
+#include "infsup/base/dense.hpp"
 
 namespace infsup {
 

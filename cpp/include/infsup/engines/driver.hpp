@@ -3,7 +3,7 @@
 #include <concepts>
 #include <functional>
 
-#include "infsup/core/watch.hpp"
+#include "infsup/base/watch.hpp"
 
 namespace infsup {
 

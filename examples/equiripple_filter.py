@@ -14,13 +14,11 @@ def cosines(w: np.ndarray) -> np.ndarray:
     return np.cos(np.multiply.outer(w, np.arange(-HALF, HALF + 1))) @ UNFOLD
 
 
-def deviation(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """y[0] is 1 in the pass band and 0 in the stop band, and y[1] is the place within that band."""
-    w = np.where(y[0] == 1, np.interp(y[1], (0, 1), PASS), np.interp(y[1], (0, 1), STOP))
-    return np.abs(cosines(w) @ x - y[0])
+def deviation(x: np.ndarray, w: np.ndarray) -> np.ndarray:
+    return np.abs(cosines(w) @ x - (w <= PASS[1]))
 
 
-bands = infsup.Product(infsup.Points([0, 1]), (0, 1))
+bands = infsup.Union(PASS, STOP)
 plain = infsup.minimax(deviation, np.zeros(HALF + 1), over=bands, rng=0)
 taps = signal.remez(2 * HALF + 1, [*PASS, *STOP], [1, 0], fs=2 * np.pi, grid_density=256)
 ripple = infsup.worst_case(deviation, taps[HALF:], over=bands, rng=0).fun

@@ -1,5 +1,6 @@
 #include "infsup/engines/decomposition.hpp"
 
+#include "infsup/oracles/best_so_far.hpp"
 #include "report.hpp"
 
 namespace infsup::bindings {
@@ -22,12 +23,22 @@ std::unique_ptr<Run<Method>> create(const Problem& problem, bool native, const V
                                          options);
 }
 
-py::tuple worst_case(const Problem& problem, bool native, const Vector& x, std::vector<AnySampler> samplers,
-                     std::uint64_t seed, Index samples) {
-    return to_python(with_gil_released(native, [&] {
-        Draws draws(seed);
-        return Adversary::summarize(Adversary(problem, samplers).explore(0, x, {}, Effort::thorough(samples), draws));
-    }));
+/// The report, and whether the search ended in time.
+py::tuple worst_case(Problem problem, bool native, const Vector& x, std::vector<AnySampler> samplers,
+                     std::uint64_t seed, Index samples, double seconds) {
+    const auto record = std::make_shared<BestSoFar>(problem.terms[0], seconds, problem.watch);
+    if (seconds < infinity) problem.terms[0].function = record;
+    try {
+        const Site site = with_gil_released(native, [&] {
+            Draws draws(seed);
+            return Adversary(problem, samplers).explore(0, x, {}, Effort::thorough(samples), draws);
+        });
+        return py::make_tuple(to_python(site.summary()), true);
+    } catch (const LimitReached&) {
+        Site site;
+        site.add(record->best);
+        return py::make_tuple(to_python(site.summary()), false);
+    }
 }
 
 /// The local maxima over a set, highest first, and the risk. Climbs start from the `known` points too.

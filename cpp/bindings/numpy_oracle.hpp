@@ -28,9 +28,7 @@ public:
         if (calling_ == Calling::spread) {
             evaluate_each(View(x, shape.variables), y, points, out);
         } else if (calling_ == Calling::batched) {
-            watch_->spend(points);
-            call_batch(x, y, points, out);
-            pacer_.advance(*watch_, points);
+            evaluate_in_batches(x, y, points, out);
         } else {
             // The values of half a batch would be lost, and paid for again.
             watch_->require_budget(points);
@@ -100,6 +98,25 @@ public:
 
 private:
     using Numbers = py::array_t<double, py::array::c_style | py::array::forcecast | aligned>;
+
+    /// A function of many variables mostly makes a table of points by variables, which has to fit in memory.
+    void evaluate_in_batches(const double* x, const double* y, Index points, double* out) {
+        const Index most =
+            std::max<Index>(1024, (Index{1} << 21) / std::max({shape.variables, shape.coordinates, shape.outputs}));
+        watch_->spend(points);
+        if (points <= most) {
+            call_batch(x, y, points, out);
+            pacer_.advance(*watch_, points);
+            return;
+        }
+        for (Index first = 0; first < points; first += most) {
+            const Batch slice = View(y, points, shape.coordinates).middle_rows(first, std::min(most, points - first));
+            Matrix values(slice.rows(), shape.outputs);
+            call_batch(x, slice.data(), slice.rows(), values.data());
+            View(out, points, shape.outputs).middle_rows(first, slice.rows()) = values;
+            watch_->poll();
+        }
+    }
 
     bool expired() {
         try {

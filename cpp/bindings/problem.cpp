@@ -112,15 +112,15 @@ void bind_problem(py::module_& module) {
             return Problem{{}, std::move(bounds), std::move(watch)};
         }))
         .def("add", [](Problem& problem, std::string name, OraclePointer function, const OrNone<Oracle>& gradient,
-                       const OrNone<Oracle>& partial, const OrNone<Set>& over,
-                       const std::vector<std::tuple<Index, double, double>>& sides) {
+                       const OrNone<Oracle>& partial, const OrNone<Set>& over, const Matrix& sides) {
             Term& term = problem.terms.emplace_back(Term{std::move(name),
                                                          std::move(function),
                                                          gradient.value_or(nullptr),
                                                          partial.value_or(nullptr),
                                                          over.value_or(nullptr),
                                                          {}});
-            for (const auto& [output, sign, offset] : sides) term.sides.push_back({output, sign, offset});
+            for (Index i = 0; i < sides.rows(); ++i)
+                term.sides.push_back({static_cast<Index>(sides(i, 0)), sides(i, 1), sides(i, 2)});
         });
 }
 

@@ -15,8 +15,13 @@ py::class_<Run<Method>> bind_minimax_run(py::module_& module, const char* name) 
     return bind_run<Method>(module, name)
         .def_property_readonly("x", [](const Run<Method>& self) { return Vector(self.engine.x()); })
         .def("reopen", [](Run<Method>& self) { self.engine.reopen(); })
-        .def("report", [](Run<Method>& self, double share) {
-            const Report report = with_gil_released(self.release_gil, [&] { return self.engine.report(share); });
+        .def("report", [](Run<Method>& self, double share, [[maybe_unused]] double seconds) {
+            const Report report = with_gil_released(self.release_gil, [&] {
+                if constexpr (requires { self.engine.report(share, seconds); })
+                    return self.engine.report(share, seconds);
+                else
+                    return self.engine.report(share);
+            });
             py::list terms;
             for (const TermReport& term : report.terms) terms.append(to_python(term));
             return py::make_tuple(report.x, terms, name_of(report.status), report.bound, report.accuracy);

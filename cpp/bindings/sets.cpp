@@ -7,6 +7,7 @@
 #include "infsup/sets/polytope.hpp"
 #include "infsup/sets/product.hpp"
 #include "infsup/sets/simplex.hpp"
+#include "infsup/sets/union.hpp"
 
 namespace infsup::bindings {
 namespace {
@@ -72,7 +73,10 @@ void bind_sets(py::module_& module) {
     module.def("points",
                [](const py::array_t<double>& rows) -> SetPointer { return std::make_shared<Points>(view_of(rows)); });
     module.def("product", [](const std::vector<SetPointer>& factors) {
-        return make<Product>(Product::Factors(factors.begin(), factors.end()));
+        return make<Product>(Set::Members(factors.begin(), factors.end()));
+    });
+    module.def("union", [](const std::vector<SetPointer>& members, const Vector& shares) {
+        return make<Union>(Set::Members(members.begin(), members.end()), shares);
     });
     module.def("ellipsoid", [](Vector center, Matrix factor, Matrix inverse, Matrix axes, Vector radii, Matrix flat) {
         return make<Ellipsoid>(Ellipsoid::Geometry{std::move(center), std::move(factor), std::move(inverse),

@@ -3,6 +3,7 @@
 #include <iostream>
 #include <numbers>
 
+#include "infsup/engines/driver.hpp"
 #include "infsup/engines/stochastic_minimax.hpp"
 
 namespace {

@@ -187,6 +187,10 @@ double View::long_dot(const View& other) const {
     }
     return reduce(*this, other, 0, [](double sum, double a, double b) { return sum + (a * b); }, std::plus<>());
 }
+double View::abs_dot(const View& other) const {
+    return reduce(
+        *this, other, 0, [](double sum, double a, double b) { return sum + (std::abs(a) * b); }, std::plus<>());
+}
 double View::norm() const { return std::sqrt(squared_norm()); }
 double View::max() const {
     if (long_run(*this)) return kernels().extent(data_, size()).most;

@@ -16,7 +16,7 @@ from infsup._moments.results import Distribution, MomentBounds
 from infsup._moments.statements import Moment
 from infsup._policies import PiecewiseStep, PowerStep
 from infsup._results import ConstraintResult, History, IntermediateResult, Result, Status, WorstCase
-from infsup._sets import Ball, Box, Ellipsoid, Points, Polytope, Product, Simplex
+from infsup._sets import Ball, Box, Ellipsoid, Points, Polytope, Product, Simplex, Union
 
 __version__ = "0.1.0"
 
@@ -51,6 +51,7 @@ __all__ = [
     "StochasticMinimax",
     "StreamSelector",
     "SwitchingMinimax",
+    "Union",
     "WorstCase",
     "compiled",
     "maximin",

@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 
 from infsup._checks import Array
+from infsup._migration import migrated
 
 FORMAT = "infsup checkpoint"
-VERSION = 1
+VERSION = 2
 
 
 @dataclass
@@ -67,6 +68,7 @@ def read(path: str | os.PathLike[str]) -> Checkpoint:
                 found = Checkpoint(header["engine"], header["layout"], header["fingerprint"], header["notes"], state)
                 if found.digest() != header["sha256"]:
                     raise ValueError("its checksum does not match")
+                found.state = migrated(found.state, header["version"])
                 return found
         # A damaged archive can fail in any of the libraries that read it.
         except Exception as error:

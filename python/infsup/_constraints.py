@@ -8,12 +8,26 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from infsup._checks import Array, finite_array, real_array, real_number
 from infsup._functions import Function, UserFunction
 from infsup._sets import Set, scenario_set
 
-Side = tuple[int, float, float]  # output, sign and offset of sign * (value - offset)
+
+class Sides:
+    """The output, sign and offset of each sign * (value - offset), one a row of `table`. There may be millions."""
+
+    def __init__(self, outputs: ArrayLike, signs: ArrayLike, offsets: ArrayLike) -> None:
+        self.table = np.empty((np.size(outputs), 3), order="F")
+        self.table[:, 0], self.table[:, 1], self.table[:, 2] = outputs, signs, offsets
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, row: int) -> tuple[int, float, float]:
+        output, sign, offset = self.table[row].tolist()
+        return int(output), sign, offset
 
 
 class ForAll:
@@ -59,7 +73,7 @@ class Term:
     """A function whose worst case is to be small or at most zero. Without a set, its sides are its scenarios."""
 
     function: Function
-    sides: list[Side]
+    sides: Sides
     over: Set | None = None
     jac: Function | None = None
     partial: Function | None = None
@@ -70,8 +84,7 @@ class Term:
 
     @property
     def has_equality(self) -> bool:
-        upper = {(output, offset) for output, sign, offset in self.sides if sign > 0}
-        return any(sign < 0 and (output, offset) in upper for output, sign, offset in self.sides)
+        return len(np.unique(self.sides.table[:, [0, 2]], axis=0)) < len(self.sides)
 
 
 def as_list(constraints: Any) -> list[Any]:
@@ -82,8 +95,8 @@ def constraint_terms(constraint: Any, position: int, x0: Array) -> list[Term]:
     name = f"constraints[{position}]"
     if isinstance(constraint, ForAll):
         function, jac = Function(constraint.g, name), Function.optional(constraint.jac, f"the jac of {name}")
-        sides = [side for side in ((0, 1.0, constraint.ub), (0, -1.0, constraint.lb)) if math.isfinite(side[2])]
-        terms = [Term(function, [side], constraint.over, jac, sampler=constraint.sampler) for side in sides]
+        limits = [side for side in ((0, 1.0, constraint.ub), (0, -1.0, constraint.lb)) if math.isfinite(side[2])]
+        terms = [Term(function, Sides(*side), constraint.over, jac, sampler=constraint.sampler) for side in limits]
     elif isinstance(constraint, Mapping):
         terms = [_from_dictionary(constraint, name, x0)]
     elif all(hasattr(constraint, field) for field in ("A", "lb", "ub")):
@@ -138,12 +151,13 @@ def _densified(jac: Callable[..., Any]) -> Callable[..., Any]:
     return lambda x: _dense(jac(x))
 
 
-def _sides(lb: Any, ub: Any, outputs: int, name: str) -> list[Side]:
+def _sides(lb: Any, ub: Any, outputs: int, name: str) -> Sides:
     lower, upper = real_array(lb, f"{name}.lb").reshape(-1), real_array(ub, f"{name}.ub").reshape(-1)
     if not {len(lower), len(upper)} <= {1, outputs}:
         raise ValueError(f"{name} has {outputs} value(s), but its lb has {len(lower)} and its ub {len(upper)}")
     lower, upper = np.broadcast_to(lower, outputs), np.broadcast_to(upper, outputs)
     if not ((lower <= upper) & (lower < math.inf) & (upper > -math.inf)).all():
         raise ValueError(f"{name}: lb must not exceed ub, but they are {lb} and {ub}")
-    both = [(i, sign, limit) for sign, side in ((1.0, upper), (-1.0, lower)) for i, limit in enumerate(side.tolist())]
-    return [side for side in both if math.isfinite(side[2])]
+    limits = np.concatenate([upper, lower])
+    finite = np.flatnonzero(np.isfinite(limits))
+    return Sides(finite % outputs, np.where(finite < outputs, 1.0, -1.0), limits[finite])

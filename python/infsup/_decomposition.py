@@ -16,11 +16,13 @@ from infsup._problem import Problem
 from infsup._sets import Points
 from infsup._solver import Callback
 
-MOST_VARIABLES = 1000
+MOST_VARIABLES = 2000
+# Beyond this dimension, no number of samples covers a set, and climbs do the work.
+_MOST_COVERED_COORDINATES = 8
 
 
 class Decomposition(MinimaxSolver):
-    """Tran Quoc Chien's semistochastic decomposition: many digits, for up to a few hundred variables.
+    """Tran Quoc Chien's semistochastic decomposition: many digits, for up to 2,000 variables.
 
     It takes the arguments of `minimax`, and these of its own.
 
@@ -75,17 +77,15 @@ class Decomposition(MinimaxSolver):
         if arguments["master"] is None and n > MOST_VARIABLES:
             raise ValueError(
                 f"x0 has {n:,} variables, above the limit of {MOST_VARIABLES:,} for the decomposition's dense master. "
-                'Use method="stochastic" or "switching", or pass your own master.'
+                'Use method="stochastic", or "switching" under inequalities, for a few digits; or pass your own master.'
             )
-        if arguments["master"] is None:
-            entries = n * sum(len(term.sides) for term in self._problem.terms)
-            advice = "State the many entries as one function over Points, of which only the worst are kept."
-            whole_number(entries, "The number of variables times that of vector entries", most=10**7, advice=advice)
         sampled = [
             term.over.dimension for term in self._problem.terms if term.over and not isinstance(term.over, Points)
         ]
         numbers = 16 * max(sampled, default=1)
-        usual = min(max(256, 16 * n), 4096, MOST_SAMPLED_NUMBERS // numbers)
+        # There may be a peak for each variable.
+        wanted = max(256, 16 * min(n, MOST_VARIABLES)) if min(sampled, default=1) <= _MOST_COVERED_COORDINATES else 256
+        usual = min(wanted, MOST_SAMPLED_NUMBERS // numbers)
         self._samples = sample_count(
             usual if arguments["samples"] is None else arguments["samples"], "samples", numbers
         )

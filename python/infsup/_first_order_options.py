@@ -39,7 +39,7 @@ def refusal(method: str, problem: Problem) -> str | None:
     objective, *constraints = problem.terms
     for term in constraints:
         if term.has_equality or any(
-            other.function is term.function and other.sides == [(0, -s, o) for _, s, o in term.sides]
+            other.function is term.function and other is not term and other.sides[0][2] == term.sides[0][2]
             for other in constraints
             if term.over
         ):

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from infsup import _core
 from infsup._checks import Array
+
+
+class Volume(NamedTuple):
+    """In the set's own dimension; a finite set counts its points."""
+
+    dimension: int
+    log: float
 
 
 class EllipsoidGeometry(NamedTuple):
@@ -34,12 +42,48 @@ def ellipsoid_geometry(factor: Array) -> EllipsoidGeometry:
     # The rank is judged with each coordinate in its own units.
     widths = np.linalg.norm(factor, axis=1)
     widths[widths == 0] = 1
-    left, values, right = np.linalg.svd(factor / widths[:, None])
+    balanced = factor / widths[:, None]
+    if factor.shape[0] == factor.shape[1] and (inverse := _safe_inverse(balanced)) is not None:
+        return EllipsoidGeometry(factor, inverse / widths, *_principal_axes(factor), np.zeros((len(factor), 0)))
+    left, values, right = np.linalg.svd(balanced)
     rank = int((values > 1e-13 * values[0]).sum())
     reduced = factor if rank == factor.shape[1] else factor @ right[:rank].T
-    inverse = np.linalg.pinv(reduced / widths[:, None]) / widths
-    axes, radii, _ = np.linalg.svd(reduced, full_matrices=False)
-    return EllipsoidGeometry(reduced, inverse, axes, np.maximum(radii, 1e-150), left[:, rank:] / widths[:, None])
+    inverse = (left[:, :rank] / values[:rank]).T / widths
+    inverse = right.T @ inverse if rank == factor.shape[1] else inverse
+    return EllipsoidGeometry(reduced, inverse, *_principal_axes(reduced), left[:, rank:] / widths[:, None])
+
+
+def _safe_inverse(square: Array) -> Array | None:
+    """The inverse of a matrix that is far from singular, at a fraction of the cost of its singular values."""
+    try:
+        inverse = np.asarray(np.linalg.inv(square), dtype=float)
+    except np.linalg.LinAlgError:
+        return None
+    return inverse if np.linalg.norm(inverse, 1) * np.linalg.norm(square, 1) < 1e10 else None
+
+
+def _principal_axes(factor: Array) -> tuple[Array, Array]:
+    axes, radii, _ = np.linalg.svd(factor, full_matrices=False)
+    return axes, np.maximum(radii, 1e-150)
+
+
+def ball_volume(radii: Array) -> Volume:
+    half = len(radii) / 2
+    return Volume(len(radii), half * math.log(math.pi) - math.lgamma(half + 1) + float(np.log(radii).sum()))
+
+
+def polytope_volume(basis: Array, faces: Array) -> Volume:
+    """In polar coordinates: the mean over directions of the distance to the boundary, to the power of the dimension."""
+    dimension = basis.shape[1]
+    if dimension == 0:
+        return Volume(0, 0.0)
+    directions = _core.ball(np.zeros(dimension), 1).sample(0, 1 << 16, True)
+    gauges = np.concatenate([(part @ faces.T).max(1) for part in np.split(directions, 64)])
+    logs = dimension * np.log(np.linalg.norm(directions, axis=1) / gauges)
+    mean = np.logaddexp.reduce(logs) - math.log(len(logs))
+    return Volume(
+        dimension, float(ball_volume(np.ones(dimension)).log + mean + np.linalg.slogdet(basis.T @ basis)[1] / 2)
+    )
 
 
 def polytope_geometry(a: Array, b: Array) -> PolytopeGeometry:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup import _core
-from infsup._checks import Seed, finite_array, seed_from
+from infsup._checks import Seed, finite_array, non_negative, seed_from
 from infsup._decomposition import MOST_VARIABLES, Decomposition
 from infsup._first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
 from infsup._first_order_options import refusal
@@ -19,23 +20,33 @@ from infsup._problem import NativeProblem, Problem
 from infsup._reporting import TermReport, translate
 from infsup._results import Result, Status, WorstCase
 from infsup._sets import scenario_set
+from infsup._solver import checked_limits
 
 _ENGINES: dict[str, Any] = {
     engine._method: engine for engine in (Decomposition, StochasticMinimax, SwitchingMinimax, PartialGradient)
 }
-# Up to here the dense master reaches all digits within about a minute; docs/benchmarks.md has the measurement.
-AUTO_MOST_VARIABLES = 500
+# Above this many variables, a first-order engine is the faster way to a few digits.
+_MANY_VARIABLES = 500
+_LOOSE_TOL = 1e-3
 
 
 def _automatic(fun: UserFunction, x0: ArrayLike, options: dict[str, Any]) -> str:
     n = len(x0) if isinstance(x0, list | tuple) else np.size(x0)
-    if n <= AUTO_MOST_VARIABLES or options.get("master") is not None:
+    if n <= _MANY_VARIABLES or options.get("master") is not None:
+        return "decomposition"
+    stepwise = {"step", "slack"} & options.keys() or callable(options.get("samples"))
+    componentwise = {"partial", "refresh", "probabilities"} & options.keys()
+    loose = non_negative(options.get("tol", 0), "tol") >= _LOOSE_TOL
+    if componentwise:
+        return "partial-gradient"
+    if n <= MOST_VARIABLES and not (stepwise or loose):
         return "decomposition"
     problem = problem_from(
         {"fun": fun, "x0": x0, "over": None, "bounds": None, "constraints": (), "jac": None, "args": ()} | options
     )
-    method = "switching" if len(problem.terms) > 1 else "stochastic"
-    return "decomposition" if n <= MOST_VARIABLES and (refusal(method, problem) or "subproblem" in options) else method
+    method = "switching" if len(problem.terms) > 1 or "slack" in options else "stochastic"
+    refused = refusal(method, problem) or "subproblem" in options or options.get("starts", 1) != 1
+    return "decomposition" if n <= MOST_VARIABLES and refused and not stepwise else method
 
 
 def _solver(fun: UserFunction, x0: ArrayLike, method: str, options: dict[str, Any], **fixed: Any) -> MinimaxSolver:
@@ -138,15 +149,18 @@ def worst_case(
     lowest: bool = False,
     sampler: Any = "uniform",
     samples: int = 4096,
+    max_time: float | None = None,
     vectorized: bool | None = None,
     workers: Workers = 1,
     rng: Seed = None,
 ) -> WorstCase:
     """Audit a decision: search `over` for the largest ``fun(x, y)``, climbing from the peaks among `samples` draws.
 
-    With ``lowest=True``, `fun` is a payoff as in `maximin`, and its worst case is its smallest value. The other
-    arguments are those of `minimax`.
+    With ``lowest=True``, `fun` is a payoff as in `maximin`, and its worst case is its smallest value. When `max_time`
+    runs out, the result is the worst scenario seen so far, with that status and a risk of 1. The other arguments are
+    those of `minimax`.
     """
+    deadline = time.perf_counter() + checked_limits(None, max_time)[1]
     problem = Problem(
         fun,
         finite_array(x, "x", 1),
@@ -162,17 +176,23 @@ def worst_case(
     for batching in (vectorized, False):
         oracles = Oracles(batching, workers)
         native = NativeProblem(problem, oracles)
-        report = TermReport(
-            *_core.worst_case(native.core, oracles.all_compiled, problem.x0, native.samplers, seed, samples)
+        seconds = deadline - time.perf_counter()
+        fields, ended = _core.worst_case(
+            native.core, oracles.all_compiled, problem.x0, native.samplers, seed, samples, seconds
         )
+        report = TermReport(*fields)
         found, probed = translate(problem.terms[0], report), native.probed.get(0)
         if probed is None or probed.confirms(problem.x0, report.worst, found.fun):
             break
+    if not ended:
+        message = "The time limit was reached; this is the worst scenario seen so far. Raise max_time."
+    else:
+        message = (
+            "This is the worst scenario that a sampled search found." if report.risk else "Every scenario was tried."
+        )
     return WorstCase(
-        status=Status.converged,
-        message="Every scenario was tried."
-        if report.risk == 0
-        else "This is the worst scenario that a sampled search found.",
+        status=Status.converged if ended else Status.max_time,
+        message=message,
         fun=found.fun,
         worst_case=found.worst_case,
         risk=report.risk,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import time
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -98,7 +99,8 @@ class MinimaxSolver(Solver[Result]):
         self._engine.reopen()
 
     def _make_result(self) -> Result:
-        x, terms, verdict, bound, accuracy = self._engine.report(self._final_share())
+        seconds = max(self._spare_seconds / 2, 0.1) if self._status == Status.max_time else math.inf
+        x, terms, verdict, bound, accuracy = self._engine.report(self._final_share(), seconds)
         report = Report(x, [TermReport(*term) for term in terms], verdict, bound, accuracy)
         if not self._batches_confirmed(report):
             return self._repeat_point_by_point()
@@ -155,7 +157,7 @@ class MinimaxSolver(Solver[Result]):
             numbers += [
                 value,
                 term.over._checksum() if term.over else 0,
-                sum(sign + offset for _, sign, offset in term.sides),
+                float(term.sides.table[:, 1:].sum()),
             ]
         return numbers
 

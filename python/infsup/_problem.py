@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup import _core
 from infsup._checks import Array, finite_array
-from infsup._constraints import Term, as_list, constraint_terms
+from infsup._constraints import Sides, Term, as_list, constraint_terms
 from infsup._functions import Function, Oracles, UserFunction
 from infsup._policies import checked_sampler, native_sampler
 from infsup._sets import decision_set, scenario_set
@@ -35,11 +36,10 @@ class Problem:
         self.bounds = decision_set(bounds, len(start))
         self.x0: Array = self.bounds._native.project(start)
         self.sign = -1.0 if maximize else 1.0
-        objective = Term(Function(fun, "fun", args), [], None if over is None else scenario_set(over))
-        objective.jac = Function.optional(jac, "jac", args)
-        objective.partial = Function.optional(partial, "partial", args)
-        objective.outputs = 1 if objective.over else objective.function.count_outputs(self.x0)
-        objective.sides = [(output, self.sign, 0.0) for output in range(objective.outputs)]
+        function, scenarios = Function(fun, "fun", args), None if over is None else scenario_set(over)
+        gradient, derivative = Function.optional(jac, "jac", args), Function.optional(partial, "partial", args)
+        outputs = 1 if scenarios else function.count_outputs(self.x0)
+        objective = Term(function, Sides(np.arange(outputs), self.sign, 0.0), scenarios, gradient, derivative, outputs)
         listed = as_list(constraints)
         self.constraint_count = len(listed)
         self.terms = [objective] + [term for i, c in enumerate(listed) for term in constraint_terms(c, i, self.x0)]
@@ -86,5 +86,10 @@ class NativeProblem:
             if probed:
                 self.probed[j] = probed
             self.core.add(
-                term.function.name, function, gradient, partial, term.over._native if term.over else None, term.sides
+                term.function.name,
+                function,
+                gradient,
+                partial,
+                term.over._native if term.over else None,
+                term.sides.table,
             )

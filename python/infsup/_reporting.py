@@ -67,8 +67,8 @@ class Finding(NamedTuple):
 def translate(term: Term, report: TermReport) -> Finding:
     if term.over is None:
         output, sign, offset = term.sides[int(report.worst[0])]
-        entries = np.array([term.sides[int(row)][0] for row in report.scenarios.ravel().tolist()], dtype=np.int64)
-        return Finding(sign * report.value + offset, output, entries, None)  # type: ignore[arg-type]
+        entries = term.sides.table[report.scenarios.ravel().astype(np.int64), 0].astype(np.int64)
+        return Finding(sign * report.value + offset, output, entries, None)
     _, sign, offset = term.sides[0]
     profile = report.profile if report.profile.size else None
     if profile is not None and (sign, offset) != (1, 0):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from typing import Any
 
@@ -20,10 +21,11 @@ from infsup._checks import (
     seed_from,
     whole_number,
 )
-from infsup._geometry import ellipsoid_geometry, polytope_geometry
+from infsup._geometry import Volume, ball_volume, ellipsoid_geometry, polytope_geometry, polytope_volume
 
 _PLAIN = {int, float, type(None)}
-MOST_COORDINATES = 1000
+MOST_COORDINATES = 2000
+MOST_MEMBERS = 1000
 MOST_LISTED_COMBINATIONS = 2_000_000
 
 
@@ -36,6 +38,7 @@ class Set:
     _scalar = False  # whether a point is a float
     _bounded = True
     _discrete = False  # whether any coordinate comes from a table
+    _stand_in: Points | Union | None = None  # the same points, in the form in which they are searched
 
     def project(self, point: ArrayLike) -> Any:
         """The point of the set that is nearest to `point`."""
@@ -47,6 +50,9 @@ class Set:
             raise ValueError(f"cannot sample from {self!r}: it is unbounded")
         size = whole_number(size, "size", least=0, most=2**31 // self.dimension)
         return self._as_rows(self._native.sample(seed_from(rng), size, False))
+
+    def _volume(self) -> Volume:
+        raise NotImplementedError
 
     def _checked_point(self, point: ArrayLike, name: str) -> Array:
         vector = finite_array(point, name, 1)
@@ -69,7 +75,9 @@ class Set:
         return inside
 
     def _holds(self, box: Box) -> bool:
-        """Whether this convex set is known to hold a box that lies in its enclosing box."""
+        """Whether this set is known to hold a box that lies in its enclosing box."""
+        if isinstance(self._stand_in or self, Union):
+            return False
         if isinstance(self, Box) or self.dimension > 8:
             return isinstance(self, Box)
         corners = np.indices((2,) * self.dimension).reshape(self.dimension, -1).T
@@ -133,6 +141,10 @@ class Box(Set):
         self.lower.flags.writeable = self.upper.flags.writeable = False
         self._native = _core.box(self.lower, self.upper)
 
+    def _volume(self) -> Volume:
+        widths = (self.upper - self.lower)[self.upper > self.lower]
+        return Volume(len(widths), float(np.log(widths).sum()))
+
 
 def _side(value: Any, open_end: float, name: str) -> Array:
     if isinstance(value, list | tuple):
@@ -148,6 +160,9 @@ class Ball(Set):
         self._arguments, self.dimension = (self.center, self.radius), len(self.center)
         self._native = _core.ball(self.center, self.radius)
 
+    def _volume(self) -> Volume:
+        return ball_volume(np.full(self.dimension if self.radius else 0, self.radius))
+
 
 class Ellipsoid(Set):
     """``center + factor @ u`` for all u in the unit ball. `factor` may have any number of columns and any rank."""
@@ -160,6 +175,9 @@ class Ellipsoid(Set):
         self._geometry = ellipsoid_geometry(self.factor)
         self._native = _core.ellipsoid(self.center, *self._geometry)
 
+    def _volume(self) -> Volume:
+        return ball_volume(self._geometry.radii)
+
 
 class Simplex(Set):
     """The vectors of `n` non-negative numbers that sum to one."""
@@ -167,6 +185,9 @@ class Simplex(Set):
     def __init__(self, n: int) -> None:
         self.dimension = whole_number(n, "n", most=10**8)
         self._arguments, self._native = (self.dimension,), _core.simplex(self.dimension)
+
+    def _volume(self) -> Volume:
+        return Volume(self.dimension - 1, math.log(self.dimension) / 2 - math.lgamma(self.dimension))
 
 
 class Polytope(Set):
@@ -181,6 +202,9 @@ class Polytope(Set):
         self._geometry = polytope_geometry(self.A, self.b)
         self._bounded = bool(np.isfinite(self._geometry.upper - self._geometry.lower).all())
         self._native = _core.polytope(self.A, self.b, *self._geometry)
+
+    def _volume(self) -> Volume:
+        return polytope_volume(self._geometry.basis, self._geometry.faces)
 
 
 class Points(Set):
@@ -197,6 +221,9 @@ class Points(Set):
         self.dimension = self.rows[0].size
         self._native = _core.points(np.require(self.rows, requirements="A").reshape(-1, self.dimension))
 
+    def _volume(self) -> Volume:
+        return Volume(0, math.log(len(self.rows)))
+
 
 class Product(Set):
     """The coordinates of several sets, joined in order."""
@@ -208,13 +235,97 @@ class Product(Set):
         self._arguments, self.dimension = self.factors, sum(factor.dimension for factor in self.factors)
         self._bounded = all(factor._bounded for factor in self.factors)
         self._discrete = any(factor._discrete for factor in self.factors)
-        self._listed = _list_combinations(self.factors)
-        self._native = self._listed._native if self._listed else _core.product([f._native for f in self.factors])
+        self._stand_in = _list_combinations(self.factors) or _distribute(self.factors)
+        self._native = self._stand_in._native if self._stand_in else _core.product([f._native for f in self.factors])
+
+    def _volume(self) -> Volume:
+        if self._stand_in:
+            return self._stand_in._volume()
+        volumes = [factor._volume() for factor in self.factors]
+        return Volume(sum(volume.dimension for volume in volumes), sum(volume.log for volume in volumes))
+
+
+class Union(Set):
+    """The points that are in any of several sets of one dimension, such as a filter's bands. Only for scenarios.
+
+    Draws pick a member in proportion to its volume; one without volume, such as `Points`, gets the average share.
+
+    Examples
+    --------
+    >>> import infsup
+    >>> infsup.worst_case(lambda x, w: -abs(w - x[0]), [1.5], over=infsup.Union((0, 1), (3, 4)), rng=0).worst_case
+    1.0
+    """
+
+    def __init__(self, *sets: Any) -> None:
+        if not sets:
+            raise ValueError("sets: a Union needs at least one set")
+        self.sets = tuple(as_set(member, f"sets[{i}]") for i, member in enumerate(sets))
+        self._arguments, self.dimension = self.sets, self.sets[0].dimension
+        for i, member in enumerate(self.sets):
+            if member.dimension != self.dimension:
+                raise ValueError(f"sets[{i}] has {member.dimension} coordinate(s), but sets[0] has {self.dimension}")
+        self._scalar = all(member._scalar for member in self.sets)
+        self._bounded = all(member._bounded for member in self.sets)
+        self._discrete = any(member._discrete for member in self.sets)
+        self._members: list[Set] = _merged([piece for member in self.sets for piece in _pieces(member)])
+        whole_number(len(self._members), "the number of sets in a Union", most=MOST_MEMBERS)
+        self._shares = _shares(self._members) if self._bounded else np.ones(len(self._members))
+        if len(self._members) == 1 and isinstance(self._members[0], Points):
+            self._stand_in = self._members[0]
+        natives = [member._native for member in self._members]
+        self._native = self._stand_in._native if self._stand_in else _core.union(natives, self._shares)
+
+    def _volume(self) -> Volume:
+        volumes = [member._volume() for member in self._members]
+        for first, second in itertools.permutations(self._members, 2):
+            if (
+                first._volume().dimension != second._volume().dimension
+                or second._contains(first._native.sample(0, 256, True)).any()
+            ):
+                raise ValueError(f"over: a density needs sets of one dimension that do not overlap, but has {self!r}")
+        return Volume(volumes[0].dimension, float(np.logaddexp.reduce([volume.log for volume in volumes])))
+
+
+def _pieces(region: Set) -> list[Set]:
+    """The sets without unions in them that make up a set."""
+    whole = region._stand_in or region
+    return whole._members if isinstance(whole, Union) else [whole]
+
+
+def _merged(members: list[Set]) -> list[Set]:
+    """Intervals that meet become one, and so do all tables."""
+    tables = [member.rows.reshape(-1, member.dimension) for member in members if isinstance(member, Points)]
+    intervals: list[list[float]] = []
+    for low, high in sorted((m.lower[0], m.upper[0]) for m in members if isinstance(m, Box) and m.dimension == 1):
+        if intervals and low <= intervals[-1][1]:
+            intervals[-1][1] = max(intervals[-1][1], high)
+        else:
+            intervals.append([low, high])
+    others = [m for m in members if not (isinstance(m, Points) or (isinstance(m, Box) and m.dimension == 1))]
+    return [*(Box(*ends) for ends in intervals), *others, *([Points(np.vstack(tables))] if tables else [])]
+
+
+def _shares(members: list[Set]) -> Array:
+    dimensions, logs = np.array([member._volume() for member in members]).T
+    full = dimensions == dimensions.max()
+    shares = np.exp(np.where(full, logs - logs[full].max(), 0))
+    shares[~full] = shares[full].mean()
+    return np.asarray(shares / shares.sum())
+
+
+def _distribute(factors: tuple[Set, ...]) -> Union | None:
+    """A product of unions as a union of products, each of which has a chart."""
+    if not any(isinstance(factor._stand_in or factor, Union) for factor in factors):
+        return None
+    pieces = [_pieces(factor) for factor in factors]
+    whole_number(math.prod(map(len, pieces)), "the number of combinations of the Unions' sets", most=MOST_MEMBERS)
+    return Union(*itertools.starmap(Product, itertools.product(*pieces)))
 
 
 def _list_combinations(factors: tuple[Set, ...]) -> Points | None:
     """A product of finite sets as one finite set, which can be searched whole."""
-    finite = [factor._listed if isinstance(factor, Product) else factor for factor in factors]
+    finite = [factor._stand_in or factor for factor in factors]
     tables = [factor.rows.reshape(-1, factor.dimension) for factor in finite if isinstance(factor, Points)]
     if len(tables) < len(factors) or math.prod(map(len, tables)) > MOST_LISTED_COMBINATIONS:
         return None
@@ -282,6 +393,8 @@ def decision_set(value: Any, n: int) -> Set:
     found = as_set(value, "bounds")
     if isinstance(found, Box) and found.dimension == 1 and (found._scalar or hasattr(value, "lb")):
         return repeated((found.lower.item(), found.upper.item()), n)
+    if isinstance(found, Union) or isinstance(found._stand_in, Union):
+        raise ValueError("bounds cannot be a Union, which is not convex. Solve once for each of its sets.")
     if found._discrete:
         raise ValueError("bounds cannot be Points. For discrete decisions, pass your own master to the decomposition.")
     if found.dimension != n:

@@ -13,6 +13,7 @@ from infsup import _checkpoint
 from infsup._checkpoint import Checkpoint
 from infsup._checks import LARGEST_COUNT, Array, non_negative, require_callable, seed_from, whole_number
 from infsup._functions import Oracles
+from infsup._migration import migrated
 from infsup._progress import ProgressBar
 from infsup._results import IntermediateResult, Status
 
@@ -205,4 +206,4 @@ class Solver(Generic[ResultT]):
     def __setstate__(self, stored: dict[str, Any]) -> None:
         _checkpoint.require_known_version(stored["version"], "the pickled solver")
         type(self).__init__(self, **stored["arguments"])
-        self._load(stored["state"], stored["status"], "the pickled solver")
+        self._load(migrated(stored["state"], stored["version"]), stored["status"], "the pickled solver")

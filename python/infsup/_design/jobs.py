@@ -18,7 +18,7 @@ from infsup._design.tables import Rows, open_table
 from infsup._design.working_set import Measures, WorkingSet
 from infsup._functions import Function, thread_count
 from infsup._rounds import Rounds
-from infsup._sets import Points, Product
+from infsup._sets import Points
 from infsup._solver import Callback
 
 
@@ -74,7 +74,7 @@ def optimal_design(
     with Rounds("optimal_design", tol, max_iter, max_time, callback, progress) as rounds:
         if Function.accepts(features):
             model = Model(features, over, lower, upper, bool(intercept), args, vectorized, threads)
-            finite = model.over._listed if isinstance(model.over, Product) else model.over
+            finite = model.over._stand_in or model.over
             if not isinstance(finite, Points):
                 checked = Criterion(criterion, model.size)
                 return (

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from infsup._checks import Array
-from infsup._sets import Ball, Box, Ellipsoid, Points, Polytope, Product, Set, Simplex
+from infsup._sets import Ball, Box, Ellipsoid, Points, Polytope, Product, Set, Simplex, Union
 
 SWEEPS = 8  # of hit-and-run, for each point of a polytope
 
@@ -26,6 +26,9 @@ def enclosing_box(region: Set) -> tuple[Array, Array]:
         case Product():
             lowers, uppers = zip(*map(enclosing_box, region.factors), strict=True)
             return np.concatenate(lowers), np.concatenate(uppers)
+        case Union():
+            lowers, uppers = zip(*map(enclosing_box, region.sets), strict=True)
+            return np.min(lowers, axis=0), np.max(uppers, axis=0)
     return np.zeros(region.dimension), np.ones(region.dimension)
 
 
@@ -54,6 +57,8 @@ def project(region: Set, v: Array) -> Array:
         case Product():
             parts = np.split(v, np.cumsum([factor.dimension for factor in region.factors])[:-1])
             nearest = np.concatenate([project(*pair) for pair in zip(region.factors, parts, strict=True)])
+        case Union():
+            nearest = min((project(member, v) for member in region._members), key=lambda p: float((p - v) @ (p - v)))
     return nearest
 
 
@@ -85,6 +90,7 @@ def _project_on_polytope(a: Array, b: Array, v: Array) -> Array:
 
 def uniforms(region: Set) -> int:
     """How many uniform numbers make one point."""
+    region = region._stand_in or region
     match region:
         case Ball() | Ellipsoid():
             rank = region.dimension if isinstance(region, Ball) else len(region._geometry.radii)
@@ -94,12 +100,15 @@ def uniforms(region: Set) -> int:
         case Points():
             return 1
         case Product():
-            return 1 if region._listed else sum(map(uniforms, region.factors))
+            return sum(map(uniforms, region.factors))
+        case Union():
+            return 1 + max(map(uniforms, region._members))
     return region.dimension
 
 
 def place(region: Set, u: Array) -> Array:
     point: Array
+    region = region._stand_in or region
     match region:
         case Box():
             point = np.minimum(region.lower + u * (region.upper - region.lower), region.upper)
@@ -113,8 +122,9 @@ def place(region: Set, u: Array) -> Array:
             point = region._geometry.origin + region._geometry.basis @ _hit_and_run(region._geometry.faces, u)
         case Points():
             point = np.atleast_1d(region.rows[int(u[0] * len(region.rows))])
-        case Product() if region._listed:
-            point = place(region._listed, u)
+        case Union():
+            member = region._members[np.searchsorted(np.cumsum(region._shares[:-1]), u[0], side="right")]
+            point = place(member, u[1 : 1 + uniforms(member)])
         case Product():
             parts = np.split(u, np.cumsum([uniforms(factor) for factor in region.factors])[:-1])
             point = np.concatenate([place(*pair) for pair in zip(region.factors, parts, strict=True)])

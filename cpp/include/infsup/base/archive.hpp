@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <map>
+#include <memory>
 #include <stdexcept>
 #include <string>
 #include <type_traits>
@@ -30,6 +31,16 @@ public:
         state.visit(archive);
     }
 
+    [[nodiscard]] bool loading() const { return loading_; }
+
+    /// Marks a part that a later release may drop. Returns whether it is there, in the given layout.
+    bool holds(const std::string& name, Index layout) {
+        if (loading_ && !snapshot_.contains(prefix_ + name)) return false;
+        Index stored = layout;
+        (*this)(name, stored);
+        return stored == layout;
+    }
+
     template <class Member>
     void operator()(const std::string& name, Member& member) {
         if constexpr (std::is_same_v<Member, std::uint64_t>) {
@@ -54,6 +65,18 @@ public:
             const Matrix& stored = find(name);
             if (std::is_same_v<Member, Vector> && stored.cols() != 1) refuse(name);
             if (loading_) member = stored;
+        } else if constexpr (std::is_same_v<Member, Indices>) {
+            Vector numbers(count(member));
+            std::ranges::copy(member, numbers.begin());
+            (*this)(name, numbers);
+            if (!numbers.all_finite() || numbers.max_abs() > 0x1p53) refuse(name);
+            member.assign(numbers.begin(), numbers.end());
+        } else if constexpr (requires { member.use_count(); }) {
+            using Shared = std::remove_const_t<typename Member::element_type>;
+            std::vector<Shared> held;
+            if (member && !loading_) held.push_back(*member);
+            (*this)(name, held);
+            if (loading_) member = held.empty() ? nullptr : std::make_shared<Shared>(std::move(held[0]));
         } else if constexpr (requires { member.emplace_back(); }) {
             Index size = count(member);
             (*this)(name + ".size", size);

@@ -4,8 +4,8 @@
 #include <cstddef>
 #include <utility>
 
-// Dense arrays with eager, out-of-line arithmetic. Eigen's expression templates, used throughout, made the build
-// several times slower and tiny arrays no faster.
+// Dense arrays with eager, out-of-line arithmetic, over the kernels of the running CPU. Eigen's expression templates
+// made the build several times slower and tiny arrays no faster, and it picks its instruction set when it is compiled.
 namespace infsup {
 
 using Index = std::ptrdiff_t;
@@ -75,6 +75,8 @@ public:
         for (Index i = 0; i < size(); ++i) sum += (*this)[i] * other[i];
         return sum;
     }
+    /// The dot product of the absolute values with `other`.
+    [[nodiscard]] double abs_dot(const View& other) const;
     [[nodiscard]] double squared_norm() const { return dot(*this); }
     [[nodiscard]] double norm() const;
     [[nodiscard]] double max() const;

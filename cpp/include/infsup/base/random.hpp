@@ -58,6 +58,19 @@ public:
         return to_normals(first, uniform()).first;
     }
 
+    /// By Marsaglia's polar method, which needs no sines.
+    void fill_normal(double* out, Index size) {
+        for (Index i = 0; i < size;) {
+            const double first = symmetric();
+            const double second = symmetric();
+            const double square = (first * first) + (second * second);
+            if (square >= 1 || square == 0) continue;
+            const double factor = std::sqrt(-2 * std::log(square) / square);
+            out[i++] = first * factor;
+            if (i < size) out[i++] = second * factor;
+        }
+    }
+
     template <class Archive>
     void visit(Archive& archive) {
         archive("high", high_);

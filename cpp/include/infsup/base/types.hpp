@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <functional>
 #include <limits>
 #include <numeric>
 #include <vector>
@@ -32,6 +33,13 @@ enum class Status : std::uint8_t {
     unbounded
 };
 
+/// An engine's own estimates at its current iterate.
+struct Progress {
+    double value = not_a_number;
+    double gap = infinity;
+    double violation = 0;
+};
+
 template <class Container>
 Index count(const Container& items) {
     return static_cast<Index>(items.size());
@@ -54,6 +62,19 @@ inline Indices largest(const Vector& values, Index most) {
     return order;
 }
 
+/// `rank` counts from one.
+inline double kth_largest(Vector values, Index rank) {
+    std::nth_element(values.begin(), values.begin() + rank - 1, values.end(), std::greater<>());
+    return values[rank - 1];
+}
+
+/// Where `item` is in an ascending list, or -1.
+inline Index position_in(const Indices& ascending, Index item) {
+    if (item >= 0 && item < count(ascending) && ascending[item] == item) return item;
+    const auto at = std::lower_bound(ascending.begin(), ascending.end(), item);
+    return at != ascending.end() && *at == item ? at - ascending.begin() : -1;
+}
+
 inline Indices positive_entries(const Vector& values) {
     Indices found;
     found.reserve(values.size());
@@ -73,6 +94,11 @@ inline Matrix take(const Matrix& from, const Indices& rows) {
     for (Index j = 0; j < from.cols(); ++j)
         for (Index i = 0; i < count(rows); ++i) taken(i, j) = from(rows[i], j);
     return taken;
+}
+
+inline Indices take(const Indices& from, Indices positions) {
+    for (Index& position : positions) position = from[position];
+    return positions;
 }
 
 inline Matrix take_columns(const Matrix& from, const Indices& columns) {

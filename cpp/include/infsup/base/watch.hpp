@@ -36,6 +36,22 @@ public:
     }
     void lift_limits() { limit(infinity, std::numeric_limits<Index>::max()); }
 
+    /// Does optional work, and gives it up after `seconds`.
+    template <class Work>
+    void within(double seconds, const Work& work) {
+        struct Restore {
+            double& deadline;
+            double before;
+            ~Restore() { deadline = before; }
+        } const restore{deadline_, deadline_};
+        deadline_ = now() + seconds;
+        try {
+            work();
+        } catch (const LimitReached&) {
+            return;
+        }
+    }
+
     void require_budget(Index points) const {
         if (points > budget_ - evaluations) throw LimitReached(Status::max_evals);
     }

@@ -101,7 +101,7 @@ public:
         double objective_weight = 0;
         for (Index i = 0; i < steps.cols(); ++i) objective_weight += steps(0, i) == 0 ? steps(1, i) : 0.0;
         for (Index j = 0; j < problem_.size(); ++j) {
-            TermReport& term = report.terms.emplace_back(Adversary::summarize(at.sites[j]));
+            TermReport& term = report.terms.emplace_back(at.sites[j].summary());
             const Peaks used = usage(j, steps, at.sites[j]);
             if (j == 0 && used.size() == 0) continue;
             term.scenarios = used.points;
@@ -134,7 +134,7 @@ private:
         for (Index i = 0; i < steps.cols(); ++i) {
             if (steps(0, i) != static_cast<double>(j) || steps(1, i) == 0) continue;
             const Index row =
-                adversary_.representative(j, site, steps.block(2, i, site.points.cols(), 1).transpose(), 0);
+                site.representative(problem_.terms[j], steps.block(2, i, site.points.cols(), 1).transpose(), 0);
             if (row >= 0) weights[row] += steps(1, i);
         }
         return Peaks{site.points, weights}.only(positive_entries(weights));

@@ -2,10 +2,10 @@
 
 #include "infsup/base/kernels.hpp"
 #include "infsup/descent/window.hpp"
-#include "infsup/engines/driver.hpp"
 #include "infsup/oracles/scales.hpp"
 #include "infsup/policies/projection.hpp"
 #include "infsup/policies/schedules.hpp"
+#include "infsup/search/adversary.hpp"
 
 namespace infsup {
 

@@ -13,9 +13,10 @@ public:
 
     Gauge(const Problem& problem, const Position& at, std::uint64_t seed) {
         Calibration calibration(problem, at, scales_);
-        calibration.measure();
+        calibration.measure_magnitudes();
+        calibration.tune_lengths(false);
         Draws own(seed);
-        calibration.measure_noise(own.random);
+        calibration.measure_noise(own.random, false);
         for (Index j = 0; j < problem.size(); ++j) {
             const TermScale& scale = scales_.terms[j];
             const bool noisy = (scale.noise - harmless * scale.magnitude.at_least(scale.variation)).max() > 0;

@@ -1,24 +1,23 @@
 #pragma once
 
+#include "infsup/engines/decomposition_state.hpp"
 #include "infsup/engines/driver.hpp"
-#include "infsup/master/sqp_master.hpp"
-#include "infsup/oracles/reframing.hpp"
+#include "infsup/master/master.hpp"
+#include "infsup/master/users_master.hpp"
 #include "infsup/policies/projection.hpp"
+#include "infsup/search/adversary.hpp"
 #include "infsup/sets/box.hpp"
 
 namespace infsup {
 
 struct DecompositionOptions {
-    /// Gets the kept scenarios of each term that has a set, and the current x.
-    using Master = std::function<Vector(const std::vector<Batch>& scenarios, const Vector& x)>;
-
     double tol = 1e-8;
     Index samples = 256;
     Index final_samples = 4096;
     Index starts = 1;
     Index rounds_per_start = std::numeric_limits<Index>::max();
     std::uint64_t seed = 0;
-    Master master;
+    UsersMaster::Solve master;
     Adversary::Subproblem subproblem;
 };
 
@@ -29,31 +28,7 @@ struct DecompositionOptions {
 template <Projection Project, Sampler Sample>
 class Decomposition {
 public:
-    struct State {
-        Vector x0;
-        MasterState master;
-        Draws draws, searches;
-        Report best;  ///< of the starts that have ended
-        double best_violation = infinity;
-        Status status = Status::running;
-        Index iteration = 0, round = 0, start = 0, misses = 0, skipped_starts = 0;
-
-        template <class Archive>
-        void visit(Archive& archive) {
-            archive("x0", x0);
-            archive("master", master);
-            archive("draws", draws);
-            archive("searches", searches);
-            archive("best", best);
-            archive("best_violation", best_violation);
-            archive("status", status);
-            archive("iteration", iteration);
-            archive("round", round);
-            archive("start", start);
-            archive("misses", misses);
-            archive("skipped_starts", skipped_starts);
-        }
-    };
+    using State = DecompositionState;
 
     /// `samplers` has one for each term.
     Decomposition(Problem problem, Vector x0, Project projection, std::vector<Sample> samplers,
@@ -64,9 +39,10 @@ public:
           samplers_(std::move(samplers)),
           options_(std::move(options)),
           adversary_(problem_, samplers_, options_.subproblem) {
-        for (Term& term : problem_.terms) term.frame = &state.master.frame;
+        for (Term& term : problem_.terms) term.frame = &state.master.oracle.frame;
+        problem_.terms[0].objective = true;
         projection_.project(span_of(x0));
-        state.x0 = state.master.known.center.x = std::move(x0);
+        state.x0 = center().x = std::move(x0);
         state.draws = Draws(options_.seed);
         state.searches = Draws(options_.seed + 1);
     }
@@ -78,6 +54,15 @@ public:
         undo_ = state;
         try {
             play_round();
+        } catch (const NotFinite&) {
+            // A random start may be given up, but the user's own may not.
+            if (state.start > 0) {
+                ++state.skipped_starts;
+                end_start();
+                return;
+            }
+            std::swap(state, undo_);
+            throw;
         } catch (...) {
             std::swap(state, undo_);
             throw;
@@ -86,39 +71,31 @@ public:
 
     [[nodiscard]] Status status() const { return state.status; }
     [[nodiscard]] Index iteration() const { return state.iteration; }
-    [[nodiscard]] Vector x() const {
-        return state.status == Status::running ? problem_.terms[0].decision(center().x) : state.best.x;
-    }
+    [[nodiscard]] Vector x() const { return state.status == Status::running ? state.master.decision() : state.best.x; }
 
     [[nodiscard]] Progress progress() const {
-        if (state.status != Status::running || center().sites.empty())
-            return state.best.terms.empty()
-                       ? Progress{}
-                       : Progress{state.best.terms[0].value, state.best.accuracy, state.best.violation()};
-        return {center().sites[0].worst(), state.master.gap, center().violation()};
+        if (state.status == Status::running && state.searched())
+            return {center().value(), state.master.gap, center().violation()};
+        if (state.best.terms.empty()) return {};
+        return {state.best.terms[0].value, state.best.accuracy, state.best.violation()};
     }
 
     /// The best decision so far, after a final search with `share` of the usual samples. The run is not disturbed.
-    /// With a share of zero, the last round's search has to do.
-    Report report(double share) {
+    /// With a share of zero, the last round's search has to do. Multipliers that take longer than `seconds` are left
+    /// out.
+    Report report(double share, double seconds = infinity) {
         if (state.status != Status::running) return state.best;
         Report best = state.best;
         best.status = Status::running;
         if (center().sites.empty() && !best.terms.empty()) return best;
         State scratch = state;
-        Position& at = scratch.master.known.center;
-        Report current;
-        if (share > 0 || at.sites.empty()) {
-            Effort effort = final_effort();
-            effort.samples = std::max<Index>(1, static_cast<Index>(share * static_cast<double>(effort.samples)));
-            effort.climb = share > 0;
-            current = summarize(search_all(at, effort, scratch.searches));
-        } else {
-            current = summarize(at);
-        }
-        const Effort effort = round_effort();
-        if (!options_.master) sqp(scratch, effort).explain(current, adversary_);
-        return state.best.terms.empty() || improves(current, current.violation()) ? current : best;
+        Effort effort = final_effort();
+        effort.samples = std::max<Index>(1, static_cast<Index>(share * static_cast<double>(effort.samples)));
+        effort.climb = share > 0;
+        Report current =
+            summarize(share > 0 || !state.searched() ? search_all(center(), effort, scratch.searches) : center());
+        if (!options_.master) problem_.watch->within(seconds, [&] { master(scratch).explain(current); });
+        return best.terms.empty() || improves(current, current.violation()) ? current : best;
     }
 
     /// For a state that was reached under another tolerance: the best decision so far becomes the next start.
@@ -126,79 +103,73 @@ public:
         if (state.best.terms.empty() || state.best.status == Status::unbounded) return;
         state.status = Status::running;
         state.start = std::min(state.start, options_.starts) - 1;
-        start_at(std::exchange(state.best, {}).x);
+        state.round = 0;
+        state.resume(std::exchange(state.best, {}).x);
     }
 
     State state;
 
 private:
-    [[nodiscard]] const Position& center() const { return state.master.known.center; }
-    Position& center() { return state.master.known.center; }
-    SqpMaster sqp(State& of, const Effort& effort) {
-        problem_.bounds = bounds_;
-        if (!of.master.frame.empty()) {
-            const auto [lower, upper] = of.master.frame.box();
-            problem_.bounds = std::make_shared<Box>(lower, upper);
-        }
-        return {problem_, adversary_, of.master, of.searches, effort, options_.tol};
-    }
-
     void play_round() {
         ++state.iteration;
-        if (state.round++ == 0) {
-            begin_start();
-            if (!options_.master || state.round == 0) return;
+        ++state.round;
+        if (!state.searched()) {
+            // A spread of scenarios gives the first model the shape of the whole problem.
+            center() =
+                search_all(center(), round_effort(), state.searches, options_.master ? 0 : (2 * center().x.size()) + 4);
+            if (!options_.master) return;
         }
-        const Effort effort = round_effort();
-        Status verdict = Status::running;
-        try {
-            verdict = options_.master ? ask_users_master(effort) : sqp(state, effort).advance();
-            if (verdict == Status::running && state.round >= options_.rounds_per_start) verdict = Status::max_iter;
-            if (!options_.master && verdict != Status::max_iter && reframe(verdict)) verdict = Status::running;
-            if (verdict != Status::running && stands(verdict)) {
+        Status verdict = options_.master ? ask_users_master() : master(state).step();
+        if (verdict == Status::running && state.round >= options_.rounds_per_start) verdict = Status::max_iter;
+        if (verdict != Status::running) {
+            Position fresh = final_search();
+            if (verdict == Status::max_iter || verdict == Status::unbounded || !is_worse(fresh)) {
+                record(fresh, verdict);
                 end_start();
                 return;
             }
-        } catch (const NotFinite&) {
-            if (state.start == 0) throw;
-            skip_start();
-            return;
+            adopt(std::move(fresh));
         }
         add_random_scenarios();
     }
 
-    /// Changes the variables if they hold a run up or put its verdict in doubt. Only a box keeps its shape in a frame.
-    bool reframe(Status verdict) {
-        MasterState& master = state.master;
-        if (master.frame.cramped(center().x)) {
-            master.enter({});
-            return true;
+    [[nodiscard]] const Position& center() const { return state.master.center; }
+    Position& center() { return state.master.center; }
+    [[nodiscard]] UsersMaster users_master() const { return {problem_, center(), options_.tol}; }
+
+    Master master(State& of) {
+        problem_.bounds = bounds_;
+        if (!of.master.oracle.frame.empty()) {
+            const auto [lower, upper] = of.master.oracle.frame.box();
+            problem_.bounds = std::make_shared<Box>(lower, upper);
         }
-        const bool slow = verdict == Status::running && state.round % 12 == 0;
-        const bool ending = verdict == Status::converged || verdict == Status::stalled || verdict == Status::infeasible;
-        if (!(slow || ending) || master.users_units || master.reframings > 8 + (2 * center().x.size()) ||
-            dynamic_cast<const Box*>(bounds_.get()) == nullptr)
-            return false;
-        std::optional<Frame> next = Reframing(problem_, *bounds_, master.frame, master.known)
-                                        .propose(slow ? 1e-3 : 1e-5, slow && state.round < 120);
-        if (next) master.enter(std::move(*next));
-        return next.has_value();
+        const auto maximize = [this, &of](Index j, const Vector& x, const Site& from, double precision, double share) {
+            Effort effort = round_effort();
+            effort.precision = {precision, share};
+            return adversary_.explore(j, x, from, effort, of.searches);
+        };
+        return {problem_,    dynamic_cast<const Box*>(bounds_.get()), of.master, maximize, of.searches.random,
+                options_.tol};
     }
 
+    Status ask_users_master() {
+        const Position before = center();
+        center().x = options_.master(users_master().scenarios(), before.x);
+        center() = search_all(center(), round_effort(), state.searches);
+        state.master.gap = center().value() - center().sites[0].values.head(before.sites[0].size()).max();
+        return users_master().verdict(before);
+    }
+
+    /// Each final search that finds something worse doubles the effort of the rounds, up to three times.
     [[nodiscard]] Effort round_effort() const {
-        const Index size = center().x.size();
         const Index boost = Index{1} << std::min<Index>(state.misses, 3);
-        return {std::min(options_.samples * boost, std::max(options_.samples, options_.final_samples)),
-                (2 * size) + 8,
-                std::clamp<Index>(options_.samples / 128, 1, 4) * boost,
-                {},
-                false,
-                true};
+        return {.samples = std::min(options_.samples * boost, std::max(options_.samples, options_.final_samples)),
+                .peaks = most_peaks(),
+                .starts = std::clamp<Index>(options_.samples / 128, 1, 4) * boost,
+                .precision = {}};
     }
-
-    [[nodiscard]] Effort final_effort() const {
-        return Effort::thorough(options_.final_samples, (2 * center().x.size()) + 8);
-    }
+    [[nodiscard]] Effort final_effort() const { return Effort::thorough(options_.final_samples, most_peaks()); }
+    [[nodiscard]] Index most_peaks() const { return (2 * center().x.size()) + 8; }
 
     Position search_all(const Position& from, const Effort& effort, Draws& draws, Index spares = 0) {
         Position found{from.x, {}};
@@ -208,98 +179,53 @@ private:
         return found;
     }
 
-    void begin_start() {
-        try {
-            // A spread of scenarios gives the first model the shape of the whole problem.
-            center() =
-                search_all(center(), round_effort(), state.searches, options_.master ? 0 : (2 * center().x.size()) + 4);
-        } catch (const NotFinite&) {
-            if (state.start == 0) throw;
-            skip_start();
-        }
-    }
+    /// How much worse a final search may find a term.
+    double margin(Index j) { return options_.master ? users_master().margin(j) : master(state).margin(j); }
 
-    /// A round as the paper has it, with the master solved by the user.
-    Status ask_users_master(const Effort& effort) {
-        std::vector<Batch> scenarios;
-        for (Index j = 0; j < problem_.size(); ++j)
-            if (problem_.terms[j].over) scenarios.push_back(center().sites[j].points);
-        const Position before = center();
-        center().x = options_.master(scenarios, before.x);
-        center() = search_all(center(), effort, state.searches);
-        state.master.gap = center().sites[0].worst() - center().sites[0].values.head(before.sites[0].size()).max();
-        bool feasible = true;
-        for (Index j = 0; j < problem_.size(); ++j) {
-            const Site& site = center().sites[j];
-            const double planned = site.values.head(before.sites[j].size()).max();
-            if (site.worst() > std::max(planned, j > 0 ? 0.0 : -infinity) + users_tolerance(j)) return Status::running;
-            feasible = feasible && (j == 0 || site.worst() <= 2 * users_tolerance(j));
-        }
-        return feasible && options_.tol > 0 ? Status::converged : Status::stalled;
-    }
-
-    /// Without derivatives, a term's scale is its size over the kept scenarios.
-    [[nodiscard]] double users_tolerance(Index j) const {
-        const Vector& values = center().sites[j].values;
-        const double size = finite_part(values).max_abs();
-        return options_.tol * (j == 0 ? std::max(std::abs(values.max()), 1e-4 * size) : size);
-    }
-
-    /// The final search. If it finds something worse, that joins the scenarios and the run goes on.
-    bool stands(Status verdict) {
-        const Effort effort = round_effort();
-        SqpMaster master = sqp(state, effort);
+    Position final_search() {
         Position fresh{center().x, {}};
-        bool worse = false;
         for (Index j = 0; j < problem_.size(); ++j) {
             const Site& site = center().sites[j];
-            const double allowed = options_.master ? users_tolerance(j) : master.tolerances().margin(j);
-            Effort thorough = final_effort();
-            thorough.precision.absolute = allowed / 16;
+            Effort effort = final_effort();
+            if (options_.master || state.master.oracle.calibrations > 0) effort.precision.absolute = margin(j) / 16;
             const bool known_whole = site.risk == 0 && !adversary_.delegated(j);
-            fresh.sites.push_back(known_whole ? site
-                                              : adversary_.explore(j, center().x, site, thorough, state.searches));
-            worse = worse || fresh.sites[j].worst() > std::max(site.worst(), j > 0 ? 0.0 : -infinity) + allowed;
+            fresh.sites.push_back(known_whole ? site : adversary_.explore(j, center().x, site, effort, state.searches));
         }
-        if (worse && verdict != Status::max_iter && verdict != Status::unbounded) {
-            ++state.misses;
-            if (options_.master)
-                center() = std::move(fresh);
-            else
-                master.adopt(std::move(fresh));
-            return false;
-        }
-        Report report = summarize(fresh);
-        report.status = verdict;
-        if (options_.master)
-            explain_users_master(report);
-        else
-            master.explain(report, adversary_);
-        if (verdict == Status::converged)
-            report.bound = std::min(report.terms[0].value, center().sites[0].worst() - report.accuracy);
-        const bool feasible = verdict == Status::converged ||
-                              (!options_.master && master.violation(fresh) <= master.tolerances().promise().violation);
-        const double violation = feasible ? 0.0 : report.violation();
-        if (state.best.terms.empty() || improves(report, violation)) {
-            state.best = std::move(report);
-            state.best_violation = violation;
-        }
-        return true;
+        return fresh;
     }
 
-    /// The user's master gives no multipliers, so the scenarios that bind share the weight equally.
-    void explain_users_master(Report& report) const {
-        report.accuracy = state.master.gap;
-        for (Index j = 0; j < problem_.size(); ++j) {
-            const Site& site = center().sites[j];
-            Indices binding = problem_.terms[j].continuous() ? site.peaks : first_indices(site.size());
-            std::erase_if(binding, [&](Index row) {
-                return site.values[row] < (j == 0 ? site.worst() : 0.0) - (100 * users_tolerance(j)) ||
-                       site.find(site.points, row) != row;
-            });
-            report.terms[j].scenarios = take(site.points, binding);
-            report.terms[j].weights = Vector::ones(count(binding)) / static_cast<double>(count(binding));
+    bool is_worse(const Position& fresh) {
+        for (Index j = 0; j < problem_.size(); ++j)
+            if (fresh.sites[j].worst() > std::max(center().sites[j].worst(), j > 0 ? 0.0 : -infinity) + margin(j))
+                return true;
+        return false;
+    }
+
+    void adopt(Position worse) {
+        ++state.misses;
+        if (options_.master)
+            center() = std::move(worse);
+        else
+            master(state).adopt(std::move(worse));
+    }
+
+    /// Keeps the end of a start, if it is the best so far.
+    void record(const Position& end, Status verdict) {
+        Report report = summarize(end);
+        report.status = verdict;
+        if (options_.master) {
+            users_master().explain(report);
+            report.accuracy = state.master.gap;
+        } else {
+            master(state).explain(report);
         }
+        if (verdict == Status::converged)
+            report.bound = std::min(report.terms[0].value, center().value() - report.accuracy);
+        const bool feasible = verdict == Status::converged || (!options_.master && master(state).feasible(end));
+        const double violation = feasible ? 0.0 : report.violation();
+        if (!state.best.terms.empty() && !improves(report, violation)) return;
+        state.best = std::move(report);
+        state.best_violation = violation;
     }
 
     [[nodiscard]] bool improves(const Report& report, double violation) const {
@@ -314,16 +240,17 @@ private:
         return report.terms[0].value < value + (converged ? slack : -slack);
     }
 
-    void skip_start() {
-        ++state.skipped_starts;
-        end_start();
-    }
-
     void end_start() {
         if (++state.start >= options_.starts || state.best.status == Status::unbounded) {
             state.status = state.best.status;
             return;
         }
+        state.round = 0;
+        state.resume(random_start());
+    }
+
+    /// Uniform within tight bounds, and otherwise normal around x0.
+    Vector random_start() {
         Vector x = state.x0;
         for (Index i = 0; i < x.size(); ++i) {
             const double lower = bounds_->lower()[i];
@@ -333,13 +260,7 @@ private:
                                          : x[i] + (spread * state.draws.random.normal());
         }
         projection_.project(span_of(x));
-        start_at(std::move(x));
-    }
-
-    void start_at(Vector x) {
-        state.master = {};
-        state.round = 0;
-        center().x = std::move(x);
+        return x;
     }
 
     void add_random_scenarios() {
@@ -354,7 +275,7 @@ private:
     [[nodiscard]] Report summarize(const Position& at) const {
         Report report;
         report.x = problem_.terms[0].decision(at.x);
-        for (const Site& site : at.sites) report.terms.push_back(Adversary::summarize(site));
+        for (const Site& site : at.sites) report.terms.push_back(site.summary());
         for (Index j = 1; j < count(report.terms); ++j) {
             report.terms[j].scenarios.resize(0, at.sites[j].points.cols());
             report.terms[j].weights.resize(0);

@@ -7,13 +7,6 @@
 
 namespace infsup {
 
-/// An engine's own estimates at its current iterate.
-struct Progress {
-    double value = not_a_number;
-    double gap = infinity;
-    double violation = 0;
-};
-
 /// An engine is its state and one `step()`, which either completes or throws and changes nothing.
 template <class T>
 concept Engine = requires(T engine, const T& view) {

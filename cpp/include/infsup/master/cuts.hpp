@@ -7,20 +7,21 @@ namespace infsup {
 /// Linear models of one term from earlier x, as in a bundle method: they remember the other sides of kinks.
 struct Cuts {
     Batch points;
-    Matrix origins, gradients;
-    Vector heights;  ///< at the origins
+    Matrix origins, gradients;  ///< one a column
+    Vector heights;             ///< at the origins
     Vector idle;
     /// The most that a cut has overshot, for each squared length that it was carried. Zero while all looks convex.
     Vector concavity;
 
     [[nodiscard]] Index size() const { return heights.size(); }
 
-    void add(const Vector& x, const Site& site, const Indices& rows) {
-        append(points, take(site.points, rows));
-        append(origins, Matrix(x.transpose().replicate(count(rows), 1)));
-        append(gradients, take(site.gradients, rows));
-        append(heights, take(site.levels, rows));
-        append(idle, Vector(Vector::zero(count(rows))));
+    /// `models` are positions in the site's tangents.
+    void add(const Vector& x, const Site& site, const Indices& models) {
+        append(points, take(site.points, take(site.tangents.rows, models)));
+        append_columns(origins, x.replicate(1, count(models)));
+        append_columns(gradients, take_columns(site.tangents.gradients, models));
+        append(heights, take(site.tangents.levels, models));
+        append(idle, Vector(Vector::zero(count(models))));
     }
 
     template <class Keep>
@@ -30,8 +31,8 @@ struct Cuts {
             if (keep(row)) rows.push_back(row);
         if (count(rows) == size()) return;
         points = take(points, rows);
-        origins = take(origins, rows);
-        gradients = take(gradients, rows);
+        origins = take_columns(origins, rows);
+        gradients = take_columns(gradients, rows);
         heights = take(heights, rows);
         idle = take(idle, rows);
     }
@@ -45,7 +46,7 @@ struct Cuts {
     }
 
     [[nodiscard]] double distance(Index row, const Vector& x, const Vector& lengths) const {
-        return (x - origins.row(row)).over(lengths).max_abs();
+        return (x - origins.col(row)).over(lengths).max_abs();
     }
 
     /// The cuts' values at x. They are lowered by their own likely error, and by enough to stay below the site's
@@ -55,12 +56,13 @@ struct Cuts {
         Vector result(size());
         if (size() == 0) return result;
         if (concavity.size() == 0) concavity = Vector::zero(scale.weight.size());
-        const Matrix moves = (-origins) + x.transpose();
-        const Vector squares = moves.over(lengths.transpose()).row_squared_norms();
-        const Matrix parts = gradients.times(moves);
-        result = heights + parts.row_sums() - gradient_error * parts.abs().row_sums();
+        Vector squares(size());
         const double worst = site.worst();
         for (Index row = 0; row < size(); ++row) {
+            const Vector move = x - origins.col(row);
+            squares[row] = move.over(lengths).squared_norm();
+            result[row] =
+                heights[row] + gradients.col(row).dot(move) - (gradient_error * gradients.col(row).abs_dot(move.abs()));
             const Index entry = scale.entry(points, row);
             const Index own = indexed ? static_cast<Index>(points(row, 0)) : site.find(points, row);
             const double ceiling = own >= 0 && site.values[own] > -infinity ? site.values[own] : worst;

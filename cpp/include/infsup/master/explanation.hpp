@@ -1,17 +1,17 @@
 #pragma once
 
-#include "infsup/master/knowledge.hpp"
+#include "infsup/master/bundle.hpp"
 
 namespace infsup {
 
 /// What the multipliers of a proposal say of the centre: which scenarios bind it, and a bound on the optimum.
 class Explanation {
 public:
-    Explanation(const Problem& problem, const Adversary& adversary, const Knowledge& known, const StepModel& model,
+    Explanation(const Problem& problem, const Bundle& bundle, const Position& center, const LinearModel& model,
                 const Proposal& proposal)
         : problem_(problem),
-          adversary_(adversary),
-          known_(known),
+          bundle_(bundle),
+          center_(center),
           model_(model),
           proposal_(proposal),
           active_(positive_entries(proposal.multipliers)) {}
@@ -31,21 +31,22 @@ public:
         double level = 0;
         for (const Index at : active_) level += proposal_.multipliers[at] * model_.levels[at];
         const Vector slope = model_.normals * proposal_.multipliers;
-        return level + problem_.bounds->lowest(span_of(slope)) - slope.dot(known_.center.x);
+        return level + problem_.bounds->lowest(span_of(slope)) - slope.dot(center_.x);
     }
 
 private:
     /// One term's binding scenarios, with their multipliers as values. Rows next to a peak count for that peak.
     [[nodiscard]] Peaks binding(Index j, double negligible) const {
-        const Site& site = known_.center.sites[j];
+        const Site& site = center_.sites[j];
         Site merged;
         merged.points.resize(0, site.points.cols());
         for (const Index at : active_) {
             const auto& source = model_.sources[at];
             if (source.term != j || proposal_.multipliers[at] < negligible) continue;
-            Batch point = known_.points_of(source).row(source.row);
-            const Index peak = adversary_.representative(j, site, point, 0);
-            if (peak >= 0 && adversary_.distance(j, site.points, peak, point, 0) < 1e-3) point = site.points.row(peak);
+            Batch point = bundle_.points_of(source).row(source.row);
+            const Index peak = site.representative(problem_.terms[j], point, 0);
+            if (peak >= 0 && distance(problem_.terms[j], site.points, peak, point, 0) < 1e-3)
+                point = site.points.row(peak);
             if (merged.find(point, 0) < 0) merged.add({point, Vector::zero(1)});
             merged.values[merged.find(point, 0)] += proposal_.multipliers[at] * source.weight;
         }
@@ -53,9 +54,9 @@ private:
     }
 
     const Problem& problem_;
-    const Adversary& adversary_;
-    const Knowledge& known_;
-    const StepModel& model_;
+    const Bundle& bundle_;
+    const Position& center_;
+    const LinearModel& model_;
     const Proposal& proposal_;
     Indices active_;
 };

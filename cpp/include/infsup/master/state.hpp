@@ -1,73 +1,104 @@
 #pragma once
 
-#include "infsup/master/stepper.hpp"
+#include "infsup/master/bfgs.hpp"
+#include "infsup/master/cuts.hpp"
+#include "infsup/oracles/local_oracle.hpp"
 
 namespace infsup {
 
+struct StepControl {
+    Bfgs hessian;
+    double trust_radius = 1;
+    double penalty = 0;
+    /// Above zero: only the violation is being minimised, until it falls below this.
+    double restore_until = 0;
+    double last_prediction = infinity;  ///< of the gain, which tells how precise the searches must be
+    Vector prices;                      ///< each term's total multiplier in the last step
+    Index rejections = 0;               ///< in a row
+    Index kinks = 0;                    ///< trials that crossed a kink, with fading memory
+
+    [[nodiscard]] bool restoring() const { return restore_until > 0; }
+
+    template <class Archive>
+    void visit(Archive& archive) {
+        archive("hessian", hessian);
+        archive("trust_radius", trust_radius);
+        archive("penalty", penalty);
+        archive("restore_until", restore_until);
+        archive("last_prediction", last_prediction);
+        archive("prices", prices);
+        archive("rejections", rejections);
+        archive("kinks", kinks);
+    }
+};
+
 /// The evidence gathered for stopping at the current decision. Real progress wipes it.
-struct Inquest {
+struct Evidence {
     Index idle_rounds = 0;
-    Index polishes = 0;
-    Index probes = 0;
+    Index newton_steps = 0;
+    Index long_steps = 0;
     bool localized = false;
-    bool surveyed = false;
-    bool measured = false;  ///< the survey gave the metric
+    bool hessian_tried = false;
+    bool hessian_measured = false;
     bool kinked = false;
-    bool doubtful = false;  ///< a probe failed in a way that the gradients do not explain
+    bool doubtful = false;  ///< a long step failed in a way that the gradients do not explain
     double gained = 0;
 
     template <class Archive>
     void visit(Archive& archive) {
         archive("idle_rounds", idle_rounds);
-        archive("polishes", polishes);
-        archive("probes", probes);
+        archive("newton_steps", newton_steps);
+        archive("long_steps", long_steps);
         archive("localized", localized);
-        archive("surveyed", surveyed);
-        archive("measured", measured);
+        archive("hessian_tried", hessian_tried);
+        archive("hessian_measured", hessian_measured);
         archive("kinked", kinked);
         archive("doubtful", doubtful);
         archive("gained", gained);
     }
 };
 
+/// The master's working memory. All of it can be rebuilt from the decision and the scenarios.
 struct MasterState {
-    Frame frame;
-    Knowledge known;
-    Course course;
-    Inquest inquest;
+    OracleMemory oracle;
+    Position center;
+    std::vector<Cuts> cuts;
+    StepControl control;
+    Evidence evidence;
     Vector start, start_lengths;
-    Vector calibrated_at;
-    Vector first_magnitudes;  ///< of each term
-    Index reframings = 0;
-    Index calibrations = 0;
-    Index rescues = 0;
-    Index surprises = 0;       ///< pokes that found a better point
-    bool users_units = false;  ///< violations are no longer weighted
+    Index rounds = 0;
+    Index restarts = 0;
+    Index successful_polls = 0;
     double gap = infinity;
+
+    [[nodiscard]] Index size() const { return center.x.size(); }
+    /// In the user's variables.
+    [[nodiscard]] Vector decision() const { return oracle.frame.decode(center.x); }
 
     /// Starts over from the same decision and scenarios, in other variables.
     void enter(Frame next) {
-        MasterState fresh{.first_magnitudes = first_magnitudes, .reframings = reframings + 1};
-        fresh.known.center = {next.empty() ? Vector(frame.decode(known.center.x)) : next.anchor, known.center.sites};
-        fresh.frame = std::move(next);
+        MasterState fresh;
+        fresh.oracle.first_magnitudes = oracle.first_magnitudes;
+        fresh.oracle.reframings = oracle.reframings + 1;
+        fresh.rounds = rounds;
+        fresh.center = {next.empty() ? decision() : next.anchor, std::move(center.sites)};
+        for (Site& site : fresh.center.sites) site.tangents = site.branches = {};
+        fresh.oracle.frame = std::move(next);
         *this = std::move(fresh);
     }
 
     template <class Archive>
     void visit(Archive& archive) {
-        archive("frame", frame);
-        archive("known", known);
-        archive("course", course);
-        archive("inquest", inquest);
+        archive("oracle", oracle);
+        archive("center", center);
+        archive("cuts", cuts);
+        archive("control", control);
+        archive("evidence", evidence);
         archive("start", start);
         archive("start_lengths", start_lengths);
-        archive("calibrated_at", calibrated_at);
-        archive("first_magnitudes", first_magnitudes);
-        archive("reframings", reframings);
-        archive("calibrations", calibrations);
-        archive("rescues", rescues);
-        archive("surprises", surprises);
-        archive("users_units", users_units);
+        archive("rounds", rounds);
+        archive("restarts", restarts);
+        archive("successful_polls", successful_polls);
         archive("gap", gap);
     }
 };

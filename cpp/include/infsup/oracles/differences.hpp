@@ -18,36 +18,33 @@ public:
           share_(central ? std::cbrt(scale.precision()) : std::sqrt(scale.precision())),
           steps_(share_ * lengths) {}
 
-    /// Fills the site's linear models. Returns whether a peak sits on a kink that bends downwards.
+    /// Fills in the site's tangents. Returns whether a peak sits on a kink that bends downwards.
     bool linearize(const Vector& x, Site& site, Random& random) const {
-        site.levels = site.values;
+        LinearModels& models = site.tangents;
+        const Peaks at = site.only(models.rows);
         Vector mismatch;
-        site.gradients = estimate(x, {site.points, site.values}, mismatch);
+        models.gradients = estimate(x, at, mismatch).transpose();
         bool concave = false;
         for (const double distance : {20.0, 100.0, 500.0, 2000.0}) {
             if (distance * share_ > 1e-3 || !mismatch.any()) break;
-            Indices doubtful;
-            for (Index row = 0; row < site.size(); ++row)
-                if (mismatch[row] != 0) doubtful.push_back(row);
+            const Indices doubtful = positive_entries(mismatch.abs());
             Vector aside = x;
             for (Index i = 0; i < x.size(); ++i)
                 aside[i] += room_along(bounds_, x, i, distance * steps_[i] * random.symmetric());
             aside = clamped(bounds_, aside);
-            Peaks there{take(site.points, doubtful), {}};
+            Peaks there{take(at.points, doubtful), {}};
             there.values = term_.values_at_each(aside, there.points);
             if (!there.values.all_finite()) continue;
             Vector left;
             const Matrix gradients = estimate(aside, there, left);
             for (Index i = 0; i < count(doubtful); ++i) {
-                const Index row = doubtful[i];
+                const Index k = doubtful[i];
                 if (left[i] != 0) continue;
-                site.gradients.row(row) = gradients.row(i);
-                site.levels[row] = there.values[i] + gradients.row(i).dot(x - aside);
-                const double marked = 1e-3 * share_ * scale_.variation[scale_.entry(site.points, row)];
-                concave =
-                    concave || (mismatch[row] < -marked && std::ranges::find(site.peaks, row) != site.peaks.end());
-                site.levels[row] = std::min(site.levels[row], site.values[row]);
-                mismatch[row] = left[i];
+                models.gradients.col(k) = gradients.row(i);
+                models.levels[k] = std::min(there.values[i] + gradients.row(i).dot(x - aside), at.values[k]);
+                const double marked = 1e-3 * share_ * scale_.variation[scale_.entry(at.points, k)];
+                concave = concave || (mismatch[k] < -marked && site.is_peak(models.rows[k]));
+                mismatch[k] = 0;
             }
         }
         return concave;
@@ -60,7 +57,7 @@ private:
         Vector first(size);
         Vector second(size);
         Vector check(size);
-        const Vector uneven = ripple(size);
+        const Vector uneven = generic_direction(size);
         for (Index i = 0; i < size; ++i) {
             first[i] = exact_move(x, i, room_along(bounds_, x, i, std::max(steps_[i], 16 * epsilon * std::abs(x[i]))));
             const double back = exact_move(x, i, -first[i]);
@@ -105,8 +102,6 @@ private:
     [[nodiscard]] Matrix changes_at(const Matrix& xs, const Peaks& at) const {
         Matrix changes = term_.values_at_each(xs, at.points);
         changes -= at.values;
-        for (Index row = 0; row < at.size(); ++row)
-            if (!(at.values[row] > -infinity)) changes.row(row).fill(0);
         return changes;
     }
 

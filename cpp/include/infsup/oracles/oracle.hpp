@@ -27,6 +27,9 @@ public:
         for (Index j = 0; j < xs.cols(); ++j) evaluate(xs.col(j).data(), y, points, out + (j * points * shape.outputs));
     }
 
+    /// Whether the result is the same for every x.
+    [[nodiscard]] virtual bool constant() const { return false; }
+
     const Shape shape;
 };
 
@@ -52,6 +55,8 @@ public:
     void evaluate(const double* /*x*/, const double* /*y*/, Index /*points*/, double* out) override {
         std::ranges::copy(values_, out);
     }
+
+    [[nodiscard]] bool constant() const override { return true; }
 
 private:
     Vector values_;

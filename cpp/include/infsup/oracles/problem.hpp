@@ -33,6 +33,9 @@ struct Side {
     double offset = 0;
 };
 
+/// How a function depends on x or on y. Folded is the absolute value of something affine.
+enum class Dependence : std::uint8_t { unknown, general, affine, folded };
+
 /// A function whose worst case over scenarios is to be small (the objective) or at most zero (a constraint).
 /// Without a set, its scenarios are the positions in `sides`, so a vector function is a finite minimax problem.
 struct Term {
@@ -40,10 +43,16 @@ struct Term {
     std::shared_ptr<Oracle> function, gradient, partial;
     std::shared_ptr<const Set> over;
     std::vector<Side> sides{Side{}};
+    bool objective = false;
     const Frame* frame = nullptr;  ///< if set, every x below is in this frame
+
+    /// Tables of values are made in parts of about this size.
+    static constexpr Index most_numbers = Index{1} << 20;
 
     [[nodiscard]] bool framed() const { return frame != nullptr && !frame->empty(); }
     [[nodiscard]] Vector decision(const Vector& x) const { return framed() ? Vector(frame->decode(x)) : x; }
+    /// Declared to be affine in x.
+    [[nodiscard]] bool linear() const { return gradient && gradient->constant(); }
     [[nodiscard]] bool indexed() const { return !over; }
     [[nodiscard]] bool continuous() const { return over && !over->finite(); }
     [[nodiscard]] Index coordinates() const { return over ? over->dimension() : 1; }
@@ -54,19 +63,24 @@ struct Term {
 
     /// Values at each scenario (rows) and each column of `xs`, unchecked.
     [[nodiscard]] Matrix values_at_each(const Matrix& xs, const Batch& points) const {
-        Matrix raw(indexed() ? function->shape.outputs : points.rows(), xs.cols());
-        const Index size = indexed() ? 1 : points.rows();
-        if (raw.size() > 0 && framed()) function->evaluate_each(frame->decode(xs), points.data(), size, raw.data());
-        if (raw.size() > 0 && !framed()) function->evaluate_each(xs, points.data(), size, raw.data());
-        if (!indexed()) {
-            if (sides[0].offset != 0) raw += -sides[0].offset;
-            if (sides[0].sign != 1) raw *= sides[0].sign;
-            return raw;
-        }
         Matrix result(points.rows(), xs.cols());
-        for (Index i = 0; i < points.rows(); ++i) {
-            const Side& own = side(points, i);
-            for (Index c = 0; c < xs.cols(); ++c) result(i, c) = own.sign * (raw(own.output, c) - own.offset);
+        if (result.size() == 0) return result;
+        if (!indexed()) {
+            evaluate_each(xs, points, points.rows(), result);
+            if (sides[0].offset != 0) result += -sides[0].offset;
+            if (sides[0].sign != 1) result *= sides[0].sign;
+            return result;
+        }
+        const Index chunk = std::max<Index>(2, most_numbers / function->shape.outputs);
+        Matrix raw(function->shape.outputs, std::min(chunk, xs.cols()));
+        for (Index first = 0; first < xs.cols(); first += chunk) {
+            const Index columns = std::min(chunk, xs.cols() - first);
+            evaluate_each(xs.middle_cols(first, columns), points, 1, raw);
+            for (Index c = 0; c < columns; ++c)
+                for (Index i = 0; i < points.rows(); ++i) {
+                    const Side& own = sides[static_cast<Index>(points[i])];
+                    result(i, first + c) = own.sign * (raw(own.output, c) - own.offset);
+                }
         }
         return result;
     }
@@ -79,19 +93,27 @@ struct Term {
         return result;
     }
 
-    /// The user's gradients, one scenario a row.
+    /// The user's gradients, one scenario a column.
     [[nodiscard]] Matrix gradients(const Vector& x, const Batch& points) const {
-        Matrix result(points.rows(), x.size());
+        Matrix result(x.size(), points.rows());
         if (indexed()) {
             Matrix raw(x.size(), function->shape.outputs);
             gradient->evaluate(decision(x).data(), nullptr, 1, raw.data());
             for (Index i = 0; i < points.rows(); ++i)
-                result.row(i) = side(points, i).sign * raw.col(side(points, i).output);
+                result.col(i) = side(points, i).sign * raw.col(side(points, i).output);
         } else {
-            gradient->evaluate(decision(x).data(), points.data(), points.rows(), result.data());
-            result *= sides[0].sign;
+            Matrix raw(points.rows(), x.size());
+            gradient->evaluate(decision(x).data(), points.data(), points.rows(), raw.data());
+            result = sides[0].sign * raw.transpose();
         }
-        return framed() ? result * frame->axes : result;
+        return framed() ? frame->axes.transpose() * result : result;
+    }
+
+    void evaluate_each(const Matrix& xs, const Batch& points, Index size, Matrix& out) const {
+        if (framed())
+            function->evaluate_each(frame->decode(xs), points.data(), size, out.data());
+        else
+            function->evaluate_each(xs, points.data(), size, out.data());
     }
 
     [[noreturn]] void refuse(const std::string& what, double value, const Vector& x, const Batch& points,

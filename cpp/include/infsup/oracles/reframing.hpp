@@ -1,7 +1,7 @@
 #pragma once
 
 #include "infsup/algebra/factorizations.hpp"
-#include "infsup/master/knowledge.hpp"
+#include "infsup/oracles/scales.hpp"
 
 namespace infsup {
 
@@ -10,17 +10,20 @@ namespace infsup {
 class Reframing {
 public:
     /// `box` is the user's.
-    Reframing(const Problem& problem, const Set& box, const Frame& frame, const Knowledge& known)
-        : problem_(problem), box_(box), frame_(frame), known_(known), zoom_(zoom()) {}
+    Reframing(const Problem& problem, const Set& box, const Frame& frame, const Position& at, const Scales& scales)
+        : problem_(problem), box_(box), frame_(frame), at_(at), scales_(scales), zoom_(zoom()) {}
 
     /// A new frame, if some direction is flatter than `flatness` times the steepest.
     [[nodiscard]] std::optional<Frame> propose(double flatness, bool only_if_linear) const {
-        const Vector x = frame_.decode(known_.center.x);
+        const Vector x = frame_.decode(at_.x);
         const Vector room = (box_.upper() - x).at_most(x - box_.lower());
+        Index rows = 0;
+        for (const Site& site : at_.sites) rows += site.tangents.size();
+        if (rows < 2) return {};
         const Matrix all = slopes();
         Indices mixed;
         for (Index i = 0; i < x.size(); ++i)
-            if (frame_.mixes(i) || (room[i] > 1e-3 * known_.scales.lengths[i] && all.row(i).any())) mixed.push_back(i);
+            if (frame_.mixes(i) || (room[i] > 1e-3 * scales_.lengths[i] && all.row(i).any())) mixed.push_back(i);
         if (count(mixed) < 2 || all.cols() < count(mixed)) return {};
         const std::optional<Matrix> stretch = whitening(take(all, mixed), flatness);
         if (!stretch || (only_if_linear && !linear())) return {};
@@ -45,27 +48,28 @@ private:
     /// An objective that has all but cancelled is near its optimum, and axes that change it by more would be so long
     /// that a step along them drowns it in rounding errors.
     [[nodiscard]] double zoom() const {
-        const TermScale& scale = known_.scales.terms[0];
+        const TermScale& scale = scales_.terms[0];
         if (!(scale.variation[0] > 0)) return 1;
-        return std::clamp(std::abs(known_.value()) / scale.variation[0], std::min(1e6 * scale.precision(), 1.0), 1.0);
+        return std::clamp(std::abs(at_.value()) / scale.variation[0], std::min(1e6 * scale.precision(), 1.0), 1.0);
     }
 
     /// Whether most linear models still hold a long way off, on one side at least, as those of an absolute value do.
     [[nodiscard]] bool linear() const {
-        const Vector& z = known_.center.x;
-        const Vector move = 0.1 * ripple(z.size()).times(known_.scales.lengths);
+        const Vector& z = at_.x;
+        const Vector move = 0.1 * generic_direction(z.size()).times(scales_.lengths);
         Matrix zs = z.replicate(1, 2);
         zs.col(0) += move;
         zs.col(1) -= move;
         zs.clamp(problem_.bounds->lower(), problem_.bounds->upper());
         for (Index j = 0; j < problem_.size(); ++j) {
-            const Site& site = known_.center.sites[j];
-            const Indices rows = first_indices(site.levels.size());
-            const Matrix misses = (problem_.terms[j].values_at_each(zs, take(site.points, rows)) -
-                                   (site.gradients * (zs - z)) - site.levels)
+            const Site& site = at_.sites[j];
+            const LinearModels& models = site.tangents;
+            const Indices rows = first_indices(models.size());
+            const Matrix misses = (problem_.terms[j].values_at_each(zs, take(site.points, models.rows)) -
+                                   (models.gradients.transpose() * (zs - z)) - models.levels)
                                       .abs();
             const Vector allowed =
-                100 * std::sqrt(known_.scales.terms[j].precision()) * (site.gradients.abs() * move.abs());
+                100 * std::sqrt(scales_.terms[j].precision()) * (models.gradients.abs().transpose() * move.abs());
             const auto holds = [&](Index row) { return misses.row(row).min() <= allowed[row]; };
             if (2 * std::ranges::count_if(rows, holds) <= count(rows)) return false;
         }
@@ -74,16 +78,16 @@ private:
 
     /// Whether no move changes a value by much more than its slopes say. A curved valley is better left to the metric.
     [[nodiscard]] bool predictable(const Matrix& moves) const {
-        Matrix zs = moves + known_.center.x;
+        Matrix zs = moves + at_.x;
         zs.clamp(problem_.bounds->lower(), problem_.bounds->upper());
         for (Index j = 0; j < problem_.size(); ++j) {
-            const Site& site = known_.center.sites[j];
-            const TermScale& scale = known_.scales.terms[j];
-            const Matrix changes = problem_.terms[j].values_at_each(zs, site.points) - site.values;
-            for (Index row = 0; row < site.size(); ++row)
-                if (site.values[row] > -infinity &&
-                    !(changes.row(row).all_finite() &&
-                      changes.row(row).max_abs() <= 2 * zoom_ * scale.variation[scale.entry(site.points, row)]))
+            const Site& site = at_.sites[j];
+            const TermScale& scale = scales_.terms[j];
+            const Peaks own = site.only(site.tangents.rows);
+            const Matrix changes = problem_.terms[j].values_at_each(zs, own.points) - own.values;
+            for (Index row = 0; row < own.size(); ++row)
+                if (!(changes.row(row).all_finite() &&
+                      changes.row(row).max_abs() <= 2 * zoom_ * scale.variation[scale.entry(own.points, row)]))
                     return false;
         }
         return true;
@@ -91,15 +95,16 @@ private:
 
     /// The gradient of each kept scenario as a column, in units of its term's variation.
     [[nodiscard]] Matrix slopes() const {
-        Matrix rows(0, known_.size());
-        for (Index j = 0; j < count(known_.center.sites); ++j) {
-            const Site& site = known_.center.sites[j];
-            const TermScale& scale = known_.scales.terms[j];
-            Vector units(site.gradients.rows());
-            for (Index row = 0; row < units.size(); ++row) units[row] = scale.variation[scale.entry(site.points, row)];
-            append(rows, finite_part(site.gradients.over(units)));
+        Matrix columns(at_.x.size(), 0);
+        for (Index j = 0; j < count(at_.sites); ++j) {
+            const Site& site = at_.sites[j];
+            const TermScale& scale = scales_.terms[j];
+            Matrix own = site.tangents.gradients;
+            for (Index k = 0; k < own.cols(); ++k)
+                own.col(k) /= scale.variation[scale.entry(site.points, site.tangents.rows[k])];
+            append_columns(columns, finite_part(own));
         }
-        return rows.transpose();
+        return columns;
     }
 
     /// Axes along which the slopes are orthogonal and of size one. Slopes that fall straight from large to nothing
@@ -107,14 +112,16 @@ private:
     [[nodiscard]] std::optional<Matrix> whitening(const Matrix& slopes, double flatness) const {
         const Vector norms = square_roots(slopes.row_squared_norms()).at_least(1e-150);
         const Matrix unit_slopes = slopes.over(norms);
-        Matrix gram = unit_slopes * unit_slopes.transpose();
+        Watch* const watch = problem_.watch.get();
+        Matrix gram = Matrix::zero(norms.size(), norms.size());
+        add_gram(gram, unit_slopes, Vector::ones(slopes.cols()), watch);
         gram.diagonal() += -flatness * flatness;
-        if (cholesky(gram)) return {};
+        if (cholesky(gram, watch)) return {};
         gram.diagonal().fill(1);
-        const Spectrum spectrum = symmetric_spectrum(gram);
+        const Spectrum spectrum = symmetric_spectrum(gram, watch);
         const Vector sizes = square_roots(spectrum.values.at_least(0.0));
         double blur = 0;
-        for (const TermScale& scale : known_.scales.terms) blur = std::max(blur, 20 * std::sqrt(scale.precision()));
+        for (const TermScale& scale : scales_.terms) blur = std::max(blur, 20 * std::sqrt(scale.precision()));
         if (std::ranges::none_of(sizes, [&](double size) { return size > blur && size < 3e-3; })) return {};
         Matrix axes = spectrum.vectors.over(norms);
         const Matrix changes = slopes.transpose() * axes;
@@ -126,7 +133,8 @@ private:
     const Problem& problem_;
     const Set& box_;
     const Frame& frame_;
-    const Knowledge& known_;
+    const Position& at_;
+    const Scales& scales_;
     double zoom_;
 };
 

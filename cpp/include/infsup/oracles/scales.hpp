@@ -1,8 +1,24 @@
 #pragma once
 
-#include "infsup/search/adversary.hpp"
+#include "infsup/base/random.hpp"
+#include "infsup/oracles/site.hpp"
 
 namespace infsup {
+
+/// Up to this many variables, a call for each variable, or even for each pair, is cheap beside a whole run.
+inline constexpr Index few_variables = 12;
+/// Near a zero optimum, the objective's scale is this share of its variation.
+inline constexpr double floor_share = 1e-4;
+
+/// The most rows of a vector function that get linear models: a few for each variable, fewer as those grow long.
+inline Index most_rows(Index variables) {
+    return 256 + std::clamp((Index{1} << 22) / variables, 3 * variables, 16 * variables);
+}
+
+/// A tolerance on the objective, and one on weighted violations.
+struct Margins {
+    double value, violation;
+};
 
 /// The sizes of one term. Each has an entry for every side of a vector constraint, and otherwise a single entry.
 struct TermScale {
@@ -10,6 +26,7 @@ struct TermScale {
     Vector variation;  ///< the most that a value changes when one variable moves by its length
     Vector noise;      ///< as measured, beyond rounding
     Vector weight;     ///< makes violations of different constraints comparable
+    double relative_error = epsilon;
 
     [[nodiscard]] Index entry(const Batch& points, Index row) const {
         return weight.size() > 1 ? static_cast<Index>(points(row, 0)) : 0;
@@ -17,11 +34,13 @@ struct TermScale {
     [[nodiscard]] double error(Index entry) const { return std::max(epsilon * magnitude[entry], noise[entry]); }
 
     /// The error of a value as a share of its variation, which decides the steps of finite differences.
-    [[nodiscard]] double precision() const {
-        double worst = epsilon;
-        for (Index e = 0; e < weight.size(); ++e)
-            if (variation[e] > 0) worst = std::max(worst, error(e) / variation[e]);
-        return std::min(worst, 1e-4);
+    [[nodiscard]] double precision() const { return relative_error; }
+
+    void update_precision() {
+        relative_error = epsilon;
+        for (Index e = 0; e < variation.size(); ++e)
+            if (variation[e] > 0) relative_error = std::max(relative_error, error(e) / variation[e]);
+        relative_error = std::min(relative_error, 1e-4);
     }
 
     template <class Archive>
@@ -30,6 +49,7 @@ struct TermScale {
         archive("variation", variation);
         archive("noise", noise);
         archive("weight", weight);
+        archive("relative_error", relative_error);
     }
 };
 
@@ -44,6 +64,20 @@ struct Scales {
     std::vector<TermScale> terms;
 
     void follow(const Vector& x) { lengths = lengths.at_least(shares.times(x.abs())); }
+    /// Of the objective.
+    [[nodiscard]] double variation() const { return terms[0].variation[0]; }
+    /// Among many variables, each has only a share of the effect that they have together.
+    [[nodiscard]] double crowding() const { return std::max(1.0, static_cast<double>(lengths.size()) / few_variables); }
+    /// The largest weighted constraint value, or zero.
+    [[nodiscard]] double violation(const Position& at) const {
+        double most = 0;
+        for (Index j = 1; j < count(terms); ++j) {
+            const Vector& weight = terms[j].weight;
+            most = std::max(
+                most, weight.size() > 1 ? at.sites[j].values.times(weight).max() : weight[0] * at.sites[j].worst());
+        }
+        return most;
+    }
     [[nodiscard]] double growth() const { return lengths.over(measured).max(); }
     [[nodiscard]] double norm(const Vector& step) const { return step.over(lengths).max_abs(); }
 
@@ -64,11 +98,6 @@ inline double room_along(const Set& bounds, const Vector& x, Index i, double len
     const double down = x[i] - bounds.lower()[i];
     if (length > 0 ? length <= up : -length <= down) return length;
     return up >= down ? std::min(std::abs(length), up) : -std::min(std::abs(length), down);
-}
-
-/// A fixed direction without pattern, with entries between -1 and 1.
-inline Vector ripple(Index size) {
-    return Vector::ramp(size, 2.4).map([](double angle) { return std::sin(1 + angle); });
 }
 
 inline Vector clamped(const Set& bounds, const Vector& x) { return x.at_least(bounds.lower()).at_most(bounds.upper()); }

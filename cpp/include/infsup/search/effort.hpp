@@ -14,6 +14,7 @@ struct Effort {
     /// A last search: independent draws, and more care at the edges.
     bool final = false;
     bool climb = true;
+    Dependence in_y = Dependence::unknown;  ///< as the last search found it
 
     static Effort thorough(Index samples, Index peaks = 8) {
         return {samples, std::max(peaks, samples / 16), std::clamp<Index>(samples / 256, 2, 256), {}, true, true};
@@ -37,6 +38,8 @@ struct Findings {
     Vector known;   ///< the values of the known points
     Peaks samples;  ///< of a continuous set
     double risk = 0;
+    Index draws = 0;
+    Dependence in_y = Dependence::unknown;
 };
 
 /// The user's own law of scenarios. Empty for the uniform one.

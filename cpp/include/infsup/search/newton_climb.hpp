@@ -8,16 +8,18 @@
 
 namespace infsup {
 
-/// Newton's method on the faces of a set, with derivatives from a stencil that stays inside it.
+/// Newton's method on the faces of a set, with derivatives from a stencil that stays inside it. In many
+/// dimensions the stencil keeps to the axes, and symmetric rank-one updates learn the mixed derivatives.
 class NewtonClimb {
 public:
     explicit NewtonClimb(Climbers& climbers)
         : climbers_(climbers),
           size_(climbers.chart.freedom),
-          crossed_(size_ <= 40),
+          crossed_(size_ <= most_for_mixed_derivatives),
           reach_(climbers.peaks.size(), 0.25),
           poor_(climbers.peaks.size(), 0),
-          gain_(climbers.peaks.size(), 0) {
+          gain_(climbers.peaks.size(), 0),
+          earlier_(climbers.peaks.size()) {
         stencil_ = Matrix::zero(1 + (2 * size_) + (crossed_ ? size_ * (size_ - 1) / 2 : 0), size_);
         for (Index i = 0, row = 1 + (2 * size_); i < size_; ++i) {
             stencil_(1 + (2 * i), i) = spacing;
@@ -31,7 +33,9 @@ public:
         Indices moving = first_indices(climbers_.peaks.size());
         // Between rounds of a run, a peak that creeps along a flat ridge can go on next time.
         const bool patient = climbers_.patient;
-        for (int round = 0; round < (patient ? 60 : 7) && !moving.empty(); ++round) {
+        const Index learning = crossed_ ? 0 : size_;
+        const Index most_rounds = patient ? 60 + (2 * learning) : 7 + std::min<Index>(learning, 40);
+        for (Index round = 0; round < most_rounds && !moving.empty(); ++round) {
             std::erase_if(moving, [&](Index c) {
                 if (climbers_.shadowed(c, 1e-3)) climbers_.peaks.values[c] = -infinity;
                 return !(climbers_.peaks.values[c] > -infinity);
@@ -46,6 +50,12 @@ public:
     }
 
 private:
+    struct Fit {
+        Vector unit, slope;
+        Matrix bend;
+    };
+
+    static constexpr Index most_for_mixed_derivatives = 10;
     static constexpr double spacing = 2e-5;
     /// The bodies hold the unit ball, so this shrinking towards the centre makes room for the stencil.
     static constexpr double inset = 1 - (1.5 * spacing);
@@ -67,8 +77,10 @@ private:
                 continue;
             }
             fit(values.data() + (i * each), climbers_.units.row(c));
+            if (!crossed_) learn(earlier_[c], climbers_.units.row(c));
             steps.row(count(going)) = newton_step(c);
-            if (gain_[c] > climbers_.tolerance(c)) going.push_back(c);
+            // A learnt model may underrate the gain.
+            if (gain_[c] > (crossed_ ? 1 : 1e-2) * climbers_.tolerance(c)) going.push_back(c);
         }
         moving = going;
         return steps;
@@ -85,6 +97,19 @@ private:
             for (Index j = 0; crossed_ && j < i; ++j, ++row)
                 bend_(i, j) = bend_(j, i) = -(values[row] - values[1 + (2 * j)] - up) / (spacing * spacing);
         }
+        if (crossed_) slope_.add_product(bend_, unit, inset - 1);
+    }
+
+    void learn(Fit& earlier, const Vector& unit) {
+        if (earlier.unit.size() > 0) {
+            bend_ = std::move(earlier.bend);
+            const Vector step = inset * (unit - earlier.unit);
+            const Vector miss = earlier.slope - slope_ - (bend_ * step);
+            const double along = miss.dot(step);
+            if (step.norm() > 1e-3 * spacing && std::abs(along) > 1e-6 * miss.norm() * step.norm())
+                bend_.add_product(miss, miss.transpose(), 1 / along);
+        }
+        earlier = {unit, slope_, bend_};
         slope_.add_product(bend_, unit, inset - 1);
     }
 
@@ -171,7 +196,7 @@ private:
             const double rise = found.values[best] - climbers_.peaks.values[c];
             reach_[c] = std::clamp((trials.row(best) - climbers_.units.row(c)).norm(), 1e-3, 4.0);
             climbers_.offer(c, trials, found, best);
-            const bool poor = rise < 0.3 * gain_[c];
+            const bool poor = rise < (crossed_ ? 0.3 : 0.01) * gain_[c];
             poor_[c] += poor ? 1 : 0;
             if (poor && gain_[c] <= (climbers_.patient ? 16 : 256) * climbers_.tolerance(c)) continue;
             (rise <= 0 || poor_[c] >= 5 ? rough_ : going).push_back(c);
@@ -186,6 +211,7 @@ private:
         reach_.push_back(0.25);
         poor_.push_back(0);
         gain_.push_back(0);
+        earlier_.emplace_back();
         return climbers_.peaks.size() - 1;
     }
 
@@ -195,6 +221,7 @@ private:
     std::vector<double> reach_;
     std::vector<int> poor_;
     std::vector<double> gain_;
+    std::vector<Fit> earlier_;
     Batch stencil_;
     Vector slope_;
     Matrix bend_;  ///< minus the Hessian

@@ -3,25 +3,12 @@
 #include <cmath>
 #include <functional>
 
-#include "infsup/sets/set.hpp"
+#include "infsup/oracles/site.hpp"
 
 namespace infsup {
 
 /// The function of y that a search maximises.
 using Landscape = std::function<Vector(const Batch&)>;
-
-/// Scenarios with their values.
-struct Peaks {
-    Batch points;
-    Vector values;
-
-    [[nodiscard]] Index size() const { return values.size(); }
-    [[nodiscard]] Peaks only(const Indices& rows) const { return {take(points, rows), take(values, rows)}; }
-    void add(const Peaks& more) {
-        append(points, more.points);
-        append(values, more.values);
-    }
-};
 
 /// How precisely a peak must be found: less so the further it is below the top.
 struct Precision {
@@ -32,16 +19,6 @@ struct Precision {
         return std::max({absolute, 4 * epsilon * std::abs(value), share_of_depth * (top - value)});
     }
 };
-
-/// The squared distance of two rows, in a box of width one.
-inline double squared_distance(const Batch& a, Index i, const Batch& b, Index j, const Vector& inverse_widths) {
-    double sum = 0;
-    for (Index c = 0; c < a.cols(); ++c) {
-        const double gap = (a(i, c) - b(j, c)) * inverse_widths[c];
-        sum += gap * gap;
-    }
-    return sum;
-}
 
 /// The highest `most` peaks, highest first, without those that lie within `radius` of a higher one.
 inline Peaks distinct(const Peaks& peaks, const Vector& inverse_widths, double radius, Index most) {

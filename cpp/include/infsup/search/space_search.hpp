@@ -1,5 +1,6 @@
 #pragma once
 
+#include "infsup/search/affine_fit.hpp"
 #include "infsup/search/effort.hpp"
 #include "infsup/search/evolution_climb.hpp"
 #include "infsup/search/newton_climb.hpp"
@@ -15,19 +16,61 @@ public:
         : set_(set), chart_(chart), tracks_(tracks), height_(height), draws_(draws) {}
 
     Findings run(const Batch& known, const Indices& follow, const Effort& effort, const Law& law) {
+        const AffineFit fit(*set_, tracks_);
+        const bool test = effort.climb && effort.in_y != Dependence::general && chart_.freedom >= 2 &&
+                          tracks_.covered(effort.samples, 8);
+        const bool trusted = test && effort.in_y == Dependence::affine && !effort.final;
         Findings found;
-        found.samples.points = sample(known, effort.samples, law);
+        found.draws = trusted ? std::min(effort.samples, draws_between_checks) : effort.samples;
+        found.samples.points = sample(known, found.draws, law);
+        if (test) append(found.samples.points, fit.stencils());
         found.samples.values = height_(found.samples.points);
         found.known = found.samples.values.head(known.rows());
+        found.in_y = effort.in_y;
+        if (test) {
+            if (std::optional<Peaks> peaks = fit.peaks(found.samples, height_, effort.peaks)) {
+                found.peaks = std::move(*peaks);
+                found.in_y = Dependence::affine;
+                return found;
+            }
+            const bool level = found.samples.values.max() == found.samples.values.min();
+            found.in_y = level ? Dependence::unknown : Dependence::general;
+        }
+        if (trusted) {
+            Effort afresh = effort;
+            afresh.in_y = found.in_y;
+            return run(known, follow, afresh, law);
+        }
         if (effort.climb) found.peaks = climb_from(found.samples, follow, effort.fitted(found.samples.values));
         return found;
     }
 
 private:
+    /// For a function that has proved affine. The final search checks it with all its samples.
+    static constexpr Index draws_between_checks = 16;
+
     /// Whether each coordinate has an interval of its own, so that the chart only shifts and scales them.
     [[nodiscard]] bool plain_box() const {
         const auto interval = [](const Patch& patch) { return patch.body == Patch::Body::interval; };
         return chart_.freedom == set_->dimension() && std::ranges::all_of(chart_.patches, interval);
+    }
+
+    [[nodiscard]] bool one_ball() const {
+        return count(chart_.patches) == 1 && chart_.patches[0].body == Patch::Body::ball &&
+               chart_.patches[0].size() == set_->dimension();
+    }
+
+    /// One product for all points, where the set itself would take one for each.
+    void place_in_ball(Batch& points, Index first, Index size) const {
+        Matrix units(chart_.freedom, size);
+        for (Index i = 0; i < size; ++i) {
+            const View unit = units.col(i);
+            draws_.random.fill_normal(unit.data(), unit.size());
+            unit *= std::pow(draws_.random.uniform(), 1 / static_cast<double>(chart_.freedom)) / unit.norm();
+        }
+        Batch placed(size, set_->dimension());
+        chart_.place(units.transpose(), placed);
+        points.middle_rows(first, size) = placed;
     }
 
     /// The known points, the draws, and a quarter as many on the boundary.
@@ -37,6 +80,8 @@ private:
         const View drawn = points.middle_rows(known.rows(), size);
         if (law)
             law(draws_, Slots::of(points, known.rows(), size));
+        else if (one_ball())
+            place_in_ball(points, known.rows(), size);
         else if (!plain_box())
             UniformSampler(set_).draw(draws_, 0, Slots::of(points, known.rows(), size));
         else
@@ -75,7 +120,7 @@ private:
     [[nodiscard]] Peaks climb_from(const Peaks& samples, const Indices& follow, const Effort& effort) const {
         const bool gridded = tracks_.covered(effort.samples, 64) && chart_.freedom >= 2 && chart_.freedom <= 3;
         Peaks starts = samples.only(gridded ? summits_on_grid(samples)
-                                            : isolated_summits(samples, set_->inverse_widths(), effort.starts));
+                                            : isolated_summits(samples, chart_.inverse_widths, effort.starts));
         starts = starts.only(largest(starts.values, gridded ? std::max(effort.starts, effort.peaks) : effort.starts));
         starts.add(samples.only(follow));
         Peaks peaks = climb(starts, effort);

@@ -41,6 +41,11 @@ public:
         walls.add(offset, arm, Vector::constant(1, ((radius_ * radius_) - arm.squared_norm()) / 2));
     }
 
+    [[nodiscard]] Batch extreme_points(const Vector& direction, Index /*most*/) const override {
+        const double length = direction.norm();
+        return (center_ + direction * (length > 0 ? radius_ / length : 0.0)).transpose();
+    }
+
     [[nodiscard]] Index uniforms() const override { return unit_ball_uniforms(dimension()); }
 
     void place(const double* uniforms, double* point, Index stride) const override {

@@ -18,6 +18,13 @@ public:
         return sum;
     }
 
+    [[nodiscard]] Batch extreme_points(const Vector& direction, Index /*most*/) const override {
+        Batch corner = lower().transpose();
+        for (Index i = 0; i < dimension(); ++i)
+            if (direction[i] > 0) corner[i] = upper()[i];
+        return corner;
+    }
+
     [[nodiscard]] Index uniforms() const override { return dimension(); }
 
     void place(const double* uniforms, double* point, Index stride) const override {

@@ -50,6 +50,7 @@ struct Chart {
     std::vector<Patch> patches;
     std::vector<Choice> choices;
     Vector lower, upper;
+    Vector inverse_widths;  ///< bring the enclosing box to width one, to compare distances
     Index freedom = 0;
 
     void add(Patch patch) {
@@ -78,6 +79,18 @@ struct Chart {
                             upper.segment(patch.offset, patch.size()).transpose());
             }
         }
+    }
+
+    /// The centre, and the end of each axis of the unit ball. Coordinates that no patch places are those of `rest`.
+    [[nodiscard]] Batch stencil(const Vector& rest) const {
+        Batch center = rest.transpose();
+        place(Batch::zero(1, freedom), center);
+        Batch points = center.replicate(freedom + 1, 1);
+        for (const Patch& patch : patches)
+            points.block(1 + patch.unit_offset, patch.offset, patch.freedom(), patch.size()) +=
+                Matrix(patch.basis.transpose());
+        points.clamp(lower.transpose(), upper.transpose());
+        return points;
     }
 
     [[nodiscard]] Batch units(const Batch& points) const {

@@ -65,6 +65,12 @@ public:
         walls.add(offset, -shape_.flat, Vector::zero(shape_.flat.cols()));
     }
 
+    [[nodiscard]] Batch extreme_points(const Vector& direction, Index /*most*/) const override {
+        const Vector unit = shape_.factor.transpose() * direction;
+        const double length = unit.norm();
+        return (shape_.center + shape_.factor * Vector(unit * (length > 0 ? 1 / length : 0.0))).transpose();
+    }
+
     [[nodiscard]] Index uniforms() const override { return unit_ball_uniforms(shape_.factor.cols()); }
 
     void place(const double* uniforms, double* point, Index stride) const override {

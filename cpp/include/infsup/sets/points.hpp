@@ -37,6 +37,15 @@ public:
         return least;
     }
 
+    [[nodiscard]] Batch extreme_points(const Vector& direction, Index /*most*/) const override {
+        Batch best = row(0);
+        for (const Batch& block : blocks_) {
+            const View top = block.row(argmax(block * direction));
+            if (top.dot(direction) > best.dot(direction)) best = top;
+        }
+        return best;
+    }
+
     [[nodiscard]] Index uniforms() const override { return 1; }
 
     void place(const double* uniforms, double* point, Index stride) const override {

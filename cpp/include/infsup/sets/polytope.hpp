@@ -25,14 +25,18 @@ public:
     void retract(std::span<double> point) const override { move_inside(point, units_); }
 
     [[nodiscard]] double lowest(std::span<const double> direction) const override {
-        const Vector cost = view(direction).times(units_);
-        const QpSolution found = solve_semidefinite_qp(
-            {Matrix::zero(dimension(), dimension()), cost, normals_.times(units_), limits_, {}, {}});
-        return found.status == QpStatus::solved ? cost.dot(found.x) : -infinity;
+        const QpSolution found = minimize(view(direction));
+        return found.status == QpStatus::solved ? view(direction).times(units_).dot(found.x) : -infinity;
     }
 
     void linearize(std::span<const double> point, Index offset, Halfspaces& walls) const override {
         walls.add(offset, normals_, limits_ - normals_.transpose() * view(point));
+    }
+
+    [[nodiscard]] Batch extreme_points(const Vector& direction, Index /*most*/) const override {
+        const QpSolution found = minimize(-direction);
+        if (found.status != QpStatus::solved) return {};
+        return found.x.times(units_).at_least(lower()).at_most(upper()).transpose();
     }
 
     [[nodiscard]] Index uniforms() const override { return sweeps * patch_.freedom(); }
@@ -69,6 +73,12 @@ public:
     }
 
 private:
+    /// The solution is in `units_`.
+    [[nodiscard]] QpSolution minimize(const Vector& direction) const {
+        return solve_semidefinite_qp(
+            {Matrix::zero(dimension(), dimension()), direction.times(units_), normals_.times(units_), limits_, {}, {}});
+    }
+
     void move_inside(std::span<double> point, const Vector& units) const {
         bool inside = true;
         for (Index row = 0; row < limits_.size() && inside; ++row)

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <memory>
-
 #include "infsup/sets/set.hpp"
 
 namespace infsup {
@@ -9,9 +7,7 @@ namespace infsup {
 /// The coordinates of several sets, joined in order.
 class Product final : public Set {
 public:
-    using Factors = std::vector<std::shared_ptr<const Set>>;
-
-    explicit Product(Factors factors)
+    explicit Product(Members factors)
         : Set(joined(factors, &Set::lower), joined(factors, &Set::upper)), factors_(std::move(factors)) {}
 
     void project(std::span<double> point) const override {
@@ -34,6 +30,17 @@ public:
         });
     }
 
+    [[nodiscard]] Batch extreme_points(const Vector& direction, Index /*most*/) const override {
+        Batch point(1, dimension());
+        bool known = true;
+        each([&](const Set& set, Index offset) {
+            const Batch own = set.extreme_points(direction.segment(offset, set.dimension()), 1);
+            known = known && own.rows() > 0;
+            if (known) point.middle_cols(offset, set.dimension()) = own.row(0);
+        });
+        return known ? point : Batch();
+    }
+
     [[nodiscard]] Index uniforms() const override {
         Index sum = 0;
         for (const auto& set : factors_) sum += set->uniforms();
@@ -52,7 +59,7 @@ public:
     }
 
 private:
-    static Vector joined(const Factors& factors, const Vector& (Set::*side)() const) {
+    static Vector joined(const Members& factors, const Vector& (Set::*side)() const) {
         Vector all;
         for (const auto& set : factors) append(all, ((*set).*side)());
         return all;
@@ -67,7 +74,7 @@ private:
         }
     }
 
-    Factors factors_;
+    Members factors_;
 };
 
 }  // namespace infsup

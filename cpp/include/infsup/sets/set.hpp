@@ -1,6 +1,8 @@
 #pragma once
 
 #include <cmath>
+#include <memory>
+#include <mutex>
 #include <span>
 
 #include "infsup/sets/chart.hpp"
@@ -10,6 +12,8 @@ namespace infsup {
 /// A set of scenarios or of decisions. Sets never change, so threads may share them.
 class Set {
 public:
+    using Members = std::vector<std::shared_ptr<const Set>>;
+
     Set(Vector lower, Vector upper) : lower_(std::move(lower)), upper_(std::move(upper)) {}
     Set(const Set&) = delete;
     Set& operator=(const Set&) = delete;
@@ -28,6 +32,9 @@ public:
     virtual void retract(std::span<double> point) const { project(point); }
     /// The least value of direction . v over the set.
     [[nodiscard]] virtual double lowest(std::span<const double> direction) const = 0;
+    /// Where direction . v is highest, one point a row: the best point and, up to `most`, vertices that come next.
+    /// None, if the set cannot tell.
+    [[nodiscard]] virtual Batch extreme_points(const Vector& /*direction*/, Index /*most*/) const { return {}; }
     /// Adds what bounds a step from `point`, to first order, beside the enclosing box.
     virtual void linearize(std::span<const double> /*point*/, Index /*offset*/, Halfspaces& /*walls*/) const {}
 
@@ -38,15 +45,15 @@ public:
 
     virtual void extend(Chart& chart, Index offset) const = 0;
 
-    [[nodiscard]] Chart chart() const {
-        Chart whole{.patches = {}, .choices = {}, .lower = lower_, .upper = upper_};
-        extend(whole, 0);
-        return whole;
-    }
-
-    /// Factors that bring the enclosing box to width one, to compare distances.
-    [[nodiscard]] Vector inverse_widths() const {
-        return (upper_ - lower_).map([](double width) { return width > 0 ? 1 / width : 0.0; });
+    /// Made when it is first needed, which for a set of decisions is never.
+    [[nodiscard]] const Chart& chart() const {
+        std::call_once(charted_, [this] {
+            chart_.lower = lower_;
+            chart_.upper = upper_;
+            chart_.inverse_widths = (upper_ - lower_).map([](double width) { return width > 0 ? 1 / width : 0.0; });
+            extend(chart_, 0);
+        });
+        return chart_;
     }
 
 protected:
@@ -55,6 +62,8 @@ protected:
 
 private:
     Vector lower_, upper_;
+    mutable std::once_flag charted_;
+    mutable Chart chart_;
 };
 
 inline std::span<double> span_of(Vector& vector) { return {vector.data(), static_cast<std::size_t>(vector.size())}; }

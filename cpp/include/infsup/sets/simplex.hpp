@@ -35,6 +35,13 @@ public:
         walls.add(offset, -Vector::ones(dimension()), Vector::zero(1));
     }
 
+    [[nodiscard]] Batch extreme_points(const Vector& direction, Index most) const override {
+        const Indices best = largest(direction, most);
+        Batch vertices = Batch::zero(count(best), dimension());
+        for (Index i = 0; i < count(best); ++i) vertices(i, best[i]) = 1;
+        return vertices;
+    }
+
     [[nodiscard]] Index uniforms() const override { return dimension(); }
 
     void place(const double* uniforms, double* point, Index stride) const override {

@@ -1,0 +1,82 @@
+"""Problems of real size, with no options and no jac, beside the tools that specialists use.
+
+python bench/real_size.py [beside_peers] [ten_times]
+"""
+
+import gc
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import applications as make
+from timing import geometric_mean, heading, row, run_parts, timed
+
+USUAL = [
+    (make.fir_filter, 51),
+    (make.fir_filter, 256),
+    (make.uniform_regression, 100_000, 20),
+    (make.uniform_regression, 100_000, 50),
+    (make.uniform_regression, 20_000, 200),
+    (make.robust_portfolio, 50),
+    (make.robust_portfolio, 200),
+    (make.robust_portfolio, 1000),
+    (make.matrix_game, 200, 1000),
+    (make.antenna_array, 32),
+    (make.antenna_array, 96),
+    (make.fair_classifier, 100),
+    (make.fair_classifier, 400),
+    (make.surface_fit, 8),
+    (make.enclosing_ball, 100_000, 50),
+]
+# Ten times the rows, or ten times the variables as far as the limit of 2,000.
+LARGE = [
+    (make.fir_filter, 510),
+    (make.uniform_regression, 1_000_000, 50),
+    (make.uniform_regression, 200_000, 200),
+    (make.robust_portfolio, 2000),
+    (make.matrix_game, 2000, 10_000),
+    (make.antenna_array, 320),
+    (make.fair_classifier, 1000),
+    (make.enclosing_ball, 1_000_000, 50),
+]
+
+
+def beside_peers() -> None:
+    heading("Real sizes", ["problem", "s", "right", "peer", "its s", "times faster"])
+    ratios = []
+    for build, *sizes in USUAL:
+        task = build(*sizes)
+        (seconds, result), (peer_seconds, x) = timed(partial(task.solve, rng=0), 1, 5), timed(task.peer, 1, 5)
+        value, peer_value = task.true_value(result.x), task.true_value(x)
+        right = result.success and max(value - peer_value, abs(value - result.fun)) <= 1e-6 * abs(value)
+        ratios.append(peer_seconds / seconds)
+        row(task.name, seconds, "yes" if right else "NO", task.peer_name, peer_seconds, ratios[-1])
+    row("geometric mean", "", "", "", "", geometric_mean(ratios))
+
+
+def megabytes(field: str) -> float:
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1e3
+
+
+def with_peak_memory(work: Callable[[], Any]) -> tuple[float, Any, int]:
+    """The seconds, the result, and how far resident memory rose."""
+    gc.collect()
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    before = megabytes("VmRSS")
+    return *timed(work, 0), round(megabytes("VmHWM") - before)
+
+
+def ten_times() -> None:
+    heading("Ten times the size, for at most a minute", ["problem", "s", "status", "iterations", "extra MB"])
+    for build, *sizes in LARGE:
+        task = build(*sizes)
+        seconds, result, peak = with_peak_memory(partial(task.solve, rng=0, max_time=60))
+        row(task.name, seconds, result.status, result.nit, peak)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    run_parts(beside_peers, ten_times)

@@ -1,0 +1,62 @@
+#pragma once
+
+#include "infsup/sets/set.hpp"
+
+namespace infsup {
+
+/// A step, and what the model expects of it.
+struct Proposal {
+    bool found = false;
+    Vector step;
+    double value = 0;      ///< of the objective's model
+    double violation = 0;  ///< of the constraints' models
+    Vector multipliers;    ///< of the model's rows
+    Vector wall_multipliers;
+};
+
+/// The problem around one x: the objective's rows, then the constraints' rows in comparable units.
+struct LinearModel {
+    enum class Kind : std::uint8_t { tangent, branch, cut };
+
+    struct Source {
+        Index term, row;
+        Kind kind;
+        double weight;
+    };
+
+    Matrix normals;  ///< one gradient a column
+    Vector levels;
+    std::vector<Source> sources;
+    Index objective_rows = 0;
+    Halfspaces walls{0};
+    Vector lower, upper, lengths;
+    Matrix curvature;        ///< the known part of the Lagrangian's Hessian; may be empty
+    Indices active, likely;  ///< guesses of the rows that will bind
+
+    [[nodiscard]] Index constraint_rows() const { return levels.size() - objective_rows; }
+
+    /// Sets the value and the violation from the rows' heights after the step.
+    void summarize(const Vector& heights, Proposal& proposal) const {
+        proposal.value = heights.head(objective_rows).max();
+        proposal.violation = constraint_rows() > 0 ? std::max(0.0, heights.tail(constraint_rows()).max()) : 0.0;
+    }
+
+    void predict(Proposal& proposal) const { summarize(levels + normals.transpose() * proposal.step, proposal); }
+
+    /// The linearised Lagrangian at the centre.
+    [[nodiscard]] double lagrangian(const Proposal& proposal) const {
+        double level = -proposal.wall_multipliers.dot(walls.limits.at_least(0.0));
+        for (const Index at : positive_entries(proposal.multipliers)) level += proposal.multipliers[at] * levels[at];
+        return level;
+    }
+
+    /// How far each variable can lower the linearised Lagrangian within a radius.
+    [[nodiscard]] Vector descents(const Proposal& proposal, double radius) const {
+        Vector slopes = (normals * proposal.multipliers) + (walls.normals * proposal.wall_multipliers);
+        for (Index i = 0; i < slopes.size(); ++i)
+            slopes[i] = std::abs(slopes[i]) * std::min(radius * lengths[i], slopes[i] > 0 ? -lower[i] : upper[i]);
+        return slopes;
+    }
+};
+
+}  // namespace infsup

@@ -1,0 +1,74 @@
+#pragma once
+
+#include "infsup/algebra/factorizations.hpp"
+#include "infsup/oracles/scales.hpp"
+
+namespace infsup {
+
+/// The curvature that the worst case over a ball or an ellipsoid has because its worst y moves with x.
+///
+/// With f affine in y, write f = a(x) + c(x) . u for u in the unit ball. The maximum is a + |c|, and beyond the
+/// curvature of f at the worst u it has B (I - u u') B' / |c|, where B is the derivative of c.
+struct MovingPeak {
+    Matrix coupling;  ///< B, with a row for each variable
+    Vector x, slope;  ///< c at the x where it was seen last
+
+    static bool applies(const Term& term, const Site& site) {
+        if (site.in_y != Dependence::affine || !term.over->chart().choices.empty()) return false;
+        return std::ranges::any_of(term.over->chart().patches,
+                                   [](const Patch& patch) { return patch.body == Patch::Body::ball; });
+    }
+
+    /// Measuring B costs a batch for each variable, so Broyden's update keeps it while it predicts c fairly.
+    void move_to(const Term& term, const Set& bounds, const Vector& lengths, const Vector& next) {
+        if (next == x) return;
+        const Batch stencil = term.over->chart().stencil(term.over->lower());
+        const Vector now = slopes(term.values_at_each(next, stencil));
+        bool predicted = false;
+        if (coupling.size() > 0) {
+            const Vector step = next - x;
+            const Vector miss = now - slope - (coupling.transpose() * step);
+            const Vector direction = step.over(lengths).over(lengths);
+            const bool negligible = miss.norm() <= 1e-9 * now.norm();
+            predicted = negligible || miss.norm() <= 0.3 * (now - slope).norm();
+            if (predicted && !negligible) coupling.add_product(direction, miss.transpose(), 1 / direction.dot(step));
+        }
+        x = next;
+        slope = now;
+        if (!predicted) measure(term, bounds, lengths, stencil);
+    }
+
+    /// Adds to the lower triangle.
+    void add_curvature(const Chart& chart, double weight, Matrix& hessian, Watch* watch) const {
+        for (const Patch& patch : chart.patches) {
+            const Vector own = slope.segment(patch.unit_offset, patch.freedom());
+            const double length = own.norm();
+            if (patch.body != Patch::Body::ball || !(length > 1e-150 && length < infinity)) continue;
+            Matrix across = coupling.middle_cols(patch.unit_offset, patch.freedom());
+            across.add_product(across * own, own.transpose(), -1 / (length * length));
+            add_gram(hessian, across, Vector::constant(patch.freedom(), weight / length), watch);
+        }
+    }
+
+    template <class Archive>
+    void visit(Archive& archive) {
+        archive("coupling", coupling);
+        archive("x", x);
+        archive("slope", slope);
+    }
+
+private:
+    static Matrix slopes(const Matrix& values) {
+        return finite_part(values.bottom_rows(values.rows() - 1) - values.row(0));
+    }
+
+    void measure(const Term& term, const Set& bounds, const Vector& lengths, const Batch& stencil) {
+        Matrix xs = x.replicate(1, x.size());
+        for (Index i = 0; i < x.size(); ++i) xs(i, i) += room_along(bounds, x, i, 1e-4 * lengths[i]);
+        xs.clamp(bounds.lower(), bounds.upper());
+        coupling =
+            finite_part(Matrix((slopes(term.values_at_each(xs, stencil)) - slope).transpose()).over(xs.diagonal() - x));
+    }
+};
+
+}  // namespace infsup

@@ -1,0 +1,126 @@
+// The oracle's scales and errors.
+#include "infsup/oracles/calibration.hpp"
+#include "infsup/oracles/local_oracle.hpp"
+#include "infsup/oracles/reframing.hpp"
+
+namespace infsup {
+namespace {
+
+constexpr Index most_calibrations = 12;
+
+}  // namespace
+
+void LocalOracle::calibrate(Position& at) {
+    const Index size = at.x.size();
+    const bool first = !calibrated();
+    memory_.terms.resize(problem_.size());
+    Calibration calibration(problem_, at, memory_.scales);
+    calibration.measure_magnitudes();
+    // Probes along each axis would cost as much as the slopes, or far more. But each constraint needs a scale.
+    const bool from_slopes = (size > few_variables || exact_slopes()) &&
+                             std::all_of(at.sites.begin() + 1, at.sites.end(),
+                                         [&](const Site& site) { return site.size() <= most_rows(size); });
+    if (first && from_slopes) linearize(at, at);
+    const Vector before = scales().lengths;
+    calibration.tune_lengths(from_slopes);
+    const bool moved = std::max(before.over(scales().lengths).max(), scales().lengths.over(before).max()) > 30;
+    if (first && (!from_slopes || (moved && !exact_slopes()))) linearize(at, at);
+    if (!memory_.frame.empty()) calibration.measure_rounding();
+    memory_.calibrated_at = at.x;
+    ++memory_.calibrations;
+    if (memory_.first_magnitudes.size() == 0) memory_.first_magnitudes = Vector::zero(problem_.size());
+    for (Index j = 0; j < problem_.size() && first; ++j) {
+        const TermScale& scale = scales().terms[j];
+        memory_.first_magnitudes[j] =
+            std::max({memory_.first_magnitudes[j], scale.magnitude.max(), scale.variation.max()});
+    }
+}
+
+void LocalOracle::calibrate_close_up(Position& at) {
+    memory_.scales.close_up = true;
+    memory_.calibrations = most_calibrations - 3;
+    calibrate(at);
+}
+
+void LocalOracle::follow(const Position& at) {
+    memory_.scales.follow(at.x);
+    if (!memory_.frame.empty()) Calibration(problem_, at, memory_.scales).measure_rounding();
+}
+
+void LocalOracle::weigh_equally(double unit) {
+    for (Index j = 1; j < problem_.size(); ++j) memory_.scales.terms[j].weight.fill(1 / unit);
+    memory_.users_units = true;
+}
+
+bool LocalOracle::measure_noise(const Position& at, bool also_with_gradients) {
+    return Calibration(problem_, at, memory_.scales).measure_noise(random_, also_with_gradients);
+}
+
+Margins LocalOracle::errors(const Position& at) const {
+    const TermScale& objective = scales().terms[0];
+    Margins error{std::max({objective.noise[0], epsilon * std::abs(at.value()),
+                            std::min(objective.error(0), epsilon * 10 * scales().variation())}),
+                  0};
+    for (Index j = 1; j < problem_.size(); ++j) {
+        const TermScale& scale = scales().terms[j];
+        for (Index e = 0; e < scale.weight.size(); ++e)
+            error.violation =
+                std::max(error.violation, scale.weight[e] * std::max(scale.noise[e], epsilon * scale.variation[e]));
+    }
+    return error;
+}
+
+double LocalOracle::slope_error(Index term) const {
+    if (problem_.terms[term].gradient) return 1e-14;
+    const double precision = scales().terms[term].precision();
+    return 4 * (affine(term) ? precision / std::cbrt(precision) : std::sqrt(precision));
+}
+
+bool LocalOracle::resolved(const Position& at) const {
+    const LinearModels& models = at.sites[0].tangents;
+    return std::abs(at.value()) < 1e-13 * scales().variation() &&
+           models.gradients.col(argmax(models.levels)).abs().dot(scales().lengths) > 0.1 * scales().variation();
+}
+
+bool LocalOracle::outgrown() const { return memory_.calibrations < 5 && scales().growth() > 300; }
+
+bool LocalOracle::scales_outdated(const Position& at, double tol, bool too_coarse) const {
+    if (memory_.calibrations >= most_calibrations || memory_.users_units ||
+        scales().norm(at.x - memory_.calibrated_at) < 1e-3)
+        return false;
+    const double size = std::abs(at.value());
+    if (scales().growth() > 8 || size > 1e3 * scales().terms[0].magnitude[0]) return true;
+    if ((size < floor_share * scales().variation() || (scales().close_up && too_coarse)) && !resolved(at)) return true;
+    for (Index j = 1; j < problem_.size(); ++j) {
+        const Site& site = at.sites[j];
+        const TermScale& scale = scales().terms[j];
+        for (Index i = 0; i < site.tangents.size(); ++i) {
+            const Index row = site.tangents.rows[i];
+            const double unit = scale.variation[scale.entry(site.points, row)];
+            if (!(site.values[row] > -tol * unit) || !(problem_.terms[j].indexed() || site.is_peak(row))) continue;
+            const double terms = site.tangents.gradients.col(i).abs().dot(at.x.abs());
+            if (terms < 1e-2 * unit || terms > 1e3 * scales().crowding() * unit) return true;
+        }
+    }
+    return false;
+}
+
+/// Lengths start from the sizes of the variables. If those are mostly an offset, the objective looks like zero beside
+/// its variation, and has been found to fewer digits than rounding allows.
+bool LocalOracle::deserves_close_up(const Position& at, double tol, double gap, bool in_doubt) const {
+    if (scales().close_up || !(std::abs(at.value()) < 1e-3 * scales().variation()) || resolved(at)) return false;
+    // Noise hides whatever a closer look could find.
+    const auto noisy = [](const TermScale& scale) { return scale.noise.any(); };
+    if (memory_.frame.empty() && std::ranges::any_of(scales().terms, noisy)) return false;
+    return in_doubt ||
+           (gap > tol * std::abs(at.value()) && gap > 400 * Calibration(problem_, at, memory_.scales).rounding(0)[0]);
+}
+
+std::optional<Frame> LocalOracle::better_frame(const Position& at, const Set& box, double flatness,
+                                               bool only_if_linear) const {
+    if (memory_.users_units || memory_.reframings > 8 + (2 * at.x.size()) || (problem_.size() == 1 && resolved(at)))
+        return {};
+    return Reframing(problem_, box, memory_.frame, at, scales()).propose(flatness, only_if_linear);
+}
+
+}  // namespace infsup

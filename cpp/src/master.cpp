@@ -1,0 +1,268 @@
+#include "infsup/master/master.hpp"
+
+#include "infsup/master/explanation.hpp"
+
+namespace infsup {
+namespace {
+
+constexpr Index most_restarts = 4;
+/// A run that is still going looks for better variables this often.
+constexpr Index rounds_between_frames = 12;
+
+}  // namespace
+
+Status Master::step() {
+    ++state_.rounds;
+    const Status verdict = iterate();
+    std::optional<Frame> frame = next_frame(verdict);
+    if (!frame) return verdict;
+    state_.enter(std::move(*frame));
+    return Status::running;
+}
+
+Status Master::iterate() {
+    if (!oracle_.calibrated()) begin();
+    if (diverges()) return Status::unbounded;
+    if (oracle_.outgrown()) return recalibrate();
+    LinearModel model = bundle_.model();
+    const Proposal proposal = sqp_.propose(model, tolerances_.promise().violation);
+    state_.gap = proposal.found ? std::max(sqp_.predicted(proposal), 0.0) : infinity;
+    if (!proposal.found || !worth_trying()) return conclude(model, proposal);
+    ++state_.evidence.idle_rounds;
+    attempt(model, proposal, Purpose::progress);
+    return Status::running;
+}
+
+void Master::begin() {
+    oracle_.calibrate(state_.center);
+    state_.start = state_.center.x;
+    state_.start_lengths = oracle_.scales().lengths;
+    state_.cuts.resize(problem_.size());
+    sqp_.reset();
+}
+
+bool Master::diverges() const {
+    const Position& center = state_.center;
+    const Scales& scales = oracle_.scales();
+    if (center.value() == -infinity) return true;
+    const double size = scales.norm(center.x) * scales.lengths.over(state_.start_lengths).max_abs();
+    if (sqp_.violation() > tolerances_.promise().violation * size) return false;
+    return (center.x - state_.start).over(state_.start_lengths).max_abs() > 1e25 ||
+           center.value() < -1e100 * (1 + state_.oracle.first_magnitudes[0]);
+}
+
+bool Master::worth_trying() const {
+    if (state_.evidence.idle_rounds > 30 + (4 * state_.size()) || control_.trust_radius < 1e-15) return false;
+    const Margins aim = tolerances_.aim();
+    const double violation = control_.restoring() ? 0.0 : sqp_.violation();
+    const bool good_enough = state_.gap <= 100 * sqp_.in_merit(aim) && violation <= tolerances_.promise().violation;
+    if (good_enough && control_.rejections >= (control_.kinks > 0 ? 2 + state_.size() : 2)) return false;
+    return state_.gap > sqp_.in_merit(aim) || violation > aim.violation;
+}
+
+TrustRegionSqp::Outcome Master::attempt(const LinearModel& model, const Proposal& proposal, Purpose purpose) {
+    const TrustRegionSqp::Outcome outcome = sqp_.attempt(model, proposal, tolerances_.aim(), purpose);
+    if (outcome.accepted) state_.evidence.gained += std::max(outcome.gain, 0.0);
+    if (state_.evidence.gained > 100 * sqp_.in_merit(tolerances_.aim())) state_.evidence = {};
+    return outcome;
+}
+
+Status Master::conclude(const LinearModel& model, const Proposal& proposal) {
+    using Check = OptimalityTest::Check;
+    Evidence& evidence = state_.evidence;
+    const bool too_coarse = 100 * tolerances_.aim().value > tolerances_.promise().value;
+    if (oracle_.scales_outdated(state_.center, tolerances_.tol(), too_coarse)) return recalibrate();
+    evidence.kinked = evidence.kinked || control_.kinks > 0;
+    const OptimalityTest test(state_, oracle_, sqp_, tolerances_, model, proposal);
+    switch (test.next()) {
+        case Check::localize:
+            localize();
+            break;
+        case Check::newton_step:
+            ++evidence.newton_steps;
+            attempt(model, proposal, Purpose::newton_step);
+            break;
+        case Check::refine_slopes:
+            oracle_.refine_slopes(state_.center);
+            evidence.newton_steps = 0;
+            break;
+        case Check::measure_hessian:
+            measure_hessian(model, proposal);
+            break;
+        case Check::long_step:
+            long_step(model, test.threshold());
+            break;
+        case Check::none:
+            return oracle_.measure_noise(state_.center, !test.flat()) ? restart() : judge(test);
+    }
+    return Status::running;
+}
+
+Status Master::judge(const OptimalityTest& test) {
+    const bool feasible_here = feasible(state_.center);
+    const bool unsettled = test.promising() || (!feasible_here && !control_.restoring());
+    if (unsettled && ++state_.restarts <= most_restarts) {
+        if (!feasible_here && !control_.restoring()) control_.restore_until = tolerances_.promise().violation + epsilon;
+        oracle_.vary_slopes(state_.restarts, state_.evidence.kinked);
+        return restart();
+    }
+    if (std::optional<Position> better = poll(test.threshold())) {
+        state_.center = std::move(*better);
+        restart();
+        return ++state_.successful_polls > 5 + state_.size() ? Status::stalled : Status::running;
+    }
+    // A violation that is within the constraints' errors shows nothing.
+    if (control_.restoring())
+        return unsettled || sqp_.violation() <= test.threshold() ? Status::stalled : confirm_infeasible();
+    state_.gap = test.gap();
+    if (oracle_.deserves_close_up(state_.center, tolerances_.tol(), state_.gap, unsettled || !test.at_vertex())) {
+        state_.restarts = 0;
+        control_.penalty = 0;
+        oracle_.calibrate_close_up(state_.center);
+        return restart();
+    }
+    return unsettled || tolerances_.too_noisy() || tolerances_.tol() == 0 ? Status::stalled : Status::converged;
+}
+
+void Master::localize() {
+    bundle_.localize(OptimalityTest::near);
+    state_.evidence = {.localized = true};
+    control_.trust_radius = OptimalityTest::near / 2;
+    control_.rejections = 0;
+}
+
+/// A kink that was sighted before may be false, so only one that the measurement meets itself stops it.
+void Master::measure_hessian(const LinearModel& model, const Proposal& proposal) {
+    Evidence& evidence = state_.evidence;
+    evidence.hessian_tried = true;
+    const Margins aim = tolerances_.aim();
+    std::optional<Matrix> measured = oracle_.measure_hessian(
+        state_.center, bundle_.lagrangian(model, proposal),
+        [&](const Vector& x) { return sqp_.wall_change(model, proposal, x); }, {aim.value / 8, aim.violation / 8});
+    if (!measured) return;
+    evidence.hessian_measured = true;
+    evidence.kinked = false;
+    bundle_.localize(0);
+    if (evidence.long_steps == 0 && oracle_.can_refine_slopes()) oracle_.refine_slopes(state_.center);
+    control_.hessian.replace(std::move(*measured));
+    control_.trust_radius = std::max(control_.trust_radius, 1.0);
+    control_.kinks = control_.rejections = evidence.newton_steps = 0;
+}
+
+/// Takes a step for which the model promises twice the threshold: the Hessian or the radius may be all that makes the
+/// usual step look useless. The learnt Hessian and a plain one take turns.
+void Master::long_step(const LinearModel& model, double threshold) {
+    Evidence& evidence = state_.evidence;
+    Bfgs hessian = control_.hessian;
+    if (evidence.long_steps % 2 == 1 || evidence.kinked)
+        hessian.reset(model.lengths, threshold / std::pow(OptimalityTest::near, 3));
+    Subproblem::Request request{&hessian.matrix(), 1, 1e-2, sqp_.violation(), control_.restoring()};
+    Proposal proposal;
+    model.summarize(model.levels, proposal);
+    const double standing = sqp_.predicted(proposal);
+    for (int round = 0; round < 8; ++round) {
+        proposal = sqp_.solve(model, request);
+        const double ratio = proposal.found ? (sqp_.predicted(proposal) - standing) / (2 * threshold) : 1.0;
+        if ((ratio > 0.7 && ratio < 8) || (ratio < 1 && oracle_.scales().norm(proposal.step) > 0.9 * request.radius))
+            break;
+        request.hessian_factor *= std::clamp(ratio / 2, 1e-3, 1e3);
+    }
+    ++evidence.long_steps;
+    evidence.localized = true;
+    if (!proposal.found) evidence.doubtful = true;
+    if (!proposal.found || !(sqp_.predicted(proposal) > threshold / 100)) return;
+    const double expected = sqp_.predicted(proposal);
+    const TrustRegionSqp::Outcome outcome = attempt(model, proposal, Purpose::long_step);
+    if (!outcome.accepted && outcome.defect > (expected / 2) + (threshold / 8)) evidence.doubtful = true;
+    if (outcome.accepted && outcome.gain > expected / 2) {
+        control_.hessian.replace(hessian.matrix() * (request.hessian_factor / 4));
+        evidence = {};
+    }
+}
+
+/// The poll step of a pattern search, on the true worst case: a saddle, or a wrong gradient, stops any first-order
+/// model. It goes along a random direction, and along the axes of variables that have never moved.
+std::optional<Position> Master::poll(double threshold) {
+    const Vector& lengths = oracle_.scales().lengths;
+    std::vector<Vector> directions{lengths.map([&](double length) { return length * random_.symmetric(); })};
+    for (Index i = 0; i < state_.size() && count(directions) <= 10; ++i)
+        if (std::abs(state_.center.x[i] - state_.start[i]) < 1e-5 * lengths[i])
+            directions.emplace_back(lengths[i] * Vector::unit(state_.size(), i));
+    const double to_beat = sqp_.merit(state_.center) - threshold;
+    for (const Vector& direction : directions) {
+        for (const double length : {1e-2, -1e-2}) {
+            try {
+                const Vector x = sqp_.after(length * direction);
+                if (x == state_.center.x || !(sqp_.merit(oracle_.evaluate_kept(x, state_.center)) < to_beat)) continue;
+                Position there = sqp_.visit(length * direction, tolerances_.aim());
+                if (sqp_.merit(there) < to_beat) return there;
+            } catch (const NotFinite&) {
+                continue;
+            }
+        }
+    }
+    return {};
+}
+
+Status Master::recalibrate() {
+    const Vector before = oracle_.scales().lengths;
+    oracle_.calibrate(state_.center);
+    for (Cuts& cuts : state_.cuts) cuts.concavity.fill(0);
+    if (control_.restoring()) control_.restore_until = sqp_.violation() / 2;
+    control_.penalty = 0;
+    state_.evidence = {};
+    const Vector change = before.over(oracle_.scales().lengths);
+    return std::max(change.max(), 1 / change.min()) > 50 ? restart() : Status::running;
+}
+
+/// Forgets all that was learnt with the old derivatives.
+Status Master::restart() {
+    for (Cuts& cuts : state_.cuts) cuts = {};
+    sqp_.refresh(tolerances_.aim());
+    sqp_.reset();
+    control_.trust_radius = 0.1;
+    state_.evidence = {};
+    return Status::running;
+}
+
+/// The weighted violation is least here. Before saying so, make it least in the user's own units.
+Status Master::confirm_infeasible() {
+    if (state_.oracle.users_units || (problem_.size() == 2 && oracle_.scales().terms[1].weight.size() == 1))
+        return Status::infeasible;
+    oracle_.weigh_equally(state_.center.violation());
+    control_.restore_until = 1e-300;
+    return restart();
+}
+
+/// Other variables, if these hold a run up or put its verdict in doubt.
+std::optional<Frame> Master::next_frame(Status verdict) const {
+    if (state_.oracle.frame.cramped(state_.center.x)) return Frame{};
+    const bool slow = verdict == Status::running && state_.rounds % rounds_between_frames == 0;
+    if (box_ == nullptr || verdict == Status::unbounded || (verdict == Status::running && !slow)) return {};
+    return oracle_.better_frame(state_.center, *box_, slow ? 1e-3 : 1e-5,
+                                slow && state_.rounds < 10 * rounds_between_frames);
+}
+
+void Master::adopt(Position position) {
+    oracle_.linearize(position, state_.center);
+    state_.center = std::move(position);
+    state_.evidence = {};
+    control_.rejections = 0;
+    control_.trust_radius = std::max(control_.trust_radius, 0.1);
+}
+
+void Master::explain(Report& report) {
+    if (!oracle_.calibrated()) return;
+    LinearModel model = bundle_.model();
+    model.curvature = oracle_.hessian(state_.center, control_.prices);
+    const Proposal proposal = sqp_.solve(model, {&control_.hessian.matrix(), 1, std::max(control_.trust_radius, 1.0),
+                                                 sqp_.violation(), control_.restoring()});
+    if (!proposal.found) return;
+    const Explanation explanation(problem_, bundle_, state_.center, model, proposal);
+    explanation.add_scenarios(report, control_.penalty);
+    if (control_.restoring()) return;
+    report.bound = explanation.bound();
+    report.accuracy = std::max(state_.gap, tolerances_.errors().value);
+}
+
+}  // namespace infsup

@@ -72,7 +72,9 @@ def main() -> None:
     right, ratios = np.zeros(2, int), []
     for name in chosen:
         problem = s2mpj.s2mpj_load(name)
-        runs = [run(problem, ours), run(problem, slsqp)]
+        # SLSQP cannot take more equalities than variables.
+        overdetermined = problem.m_linear_eq + problem.m_nonlinear_eq > problem.n
+        runs = [run(problem, ours), Run(False, np.inf, np.inf, 0) if overdetermined else run(problem, slsqp)]
         best = min((own.value for own in runs if own.violation <= 1e-6), default=np.inf)
         good = [own.success and own.violation <= 1e-6 and own.value - best <= 1e-6 * max(1, abs(best)) for own in runs]
         right += good

@@ -249,17 +249,21 @@ def test_warns_of_schedules_that_break_the_theorem(step, slack):
 
 
 def test_auto_goes_by_size():
-    for n, constraints, method in [
-        (20, (), "decomposition"),
-        (600, (), "stochastic"),
-        (600, optimize.LinearConstraint(np.ones(600), ub=1), "switching"),
+    below, level = (optimize.LinearConstraint(np.ones(600), lb, 1) for lb in (-np.inf, 1))
+    for n, options, method in [
+        (20, {"tol": 1e-2}, "decomposition"),
+        (600, {}, "decomposition"),
+        (2000, {}, "decomposition"),
+        (2001, {}, "stochastic"),
+        (600, {"tol": 1e-3}, "stochastic"),
+        (600, {"step": 0.1}, "stochastic"),
+        (600, {"refresh": 5}, "partial-gradient"),
+        (600, {"tol": 1e-3, "constraints": below}, "switching"),
+        (600, {"tol": 1e-3, "constraints": level}, "decomposition"),
     ]:
-        assert (
-            infsup.minimize(
-                lambda x: x @ x, np.ones(n), jac=lambda x: 2 * x, constraints=constraints, max_iter=5
-            ).method
-            == method
-        )
+        assert infsup.minimize(lambda x: x @ x, np.ones(n), jac=lambda x: 2 * x, max_iter=1, **options).method == method
+    with pytest.raises(ValueError, match=r"limit of 2,000.*stochastic"):
+        infsup.minimize(np.sum, np.ones(2001), method="decomposition")
 
 
 def test_every_kernel_gives_the_same_bits():
@@ -280,7 +284,7 @@ def test_every_kernel_gives_the_same_bits():
 
 def test_default_steps_on_a_face_of_the_bounds():
     costs = np.random.default_rng(0).uniform(1, 2, 600)
-    result = infsup.minimize(lambda x: x @ costs, 0 * costs, jac=lambda x: costs, bounds=infsup.Simplex(600), rng=0)
+    result = infsup.minimize(lambda x: x @ costs, 0 * costs, jac=lambda x: costs, bounds=infsup.Simplex(600), method="stochastic", rng=0)
     assert (result.method, result.fun) == ("stochastic", pytest.approx(costs.min(), rel=1e-6))
 
 

@@ -119,7 +119,7 @@ def test_a_run_in_changed_variables_is_saved_whole(tmp_path):
     first = solver()
     first.run(14)
     first.save(tmp_path / "run")
-    assert np.load(tmp_path / "run")["state.master.frame.axes"].shape == (8, 8)
+    assert np.load(tmp_path / "run")["state.memory.oracle.frame.axes"].shape == (8, 8)
     second = solver().restore(tmp_path / "run")
     assert (second.x == first.x).all()
     assert (second.run().x == solver().run().x).all()

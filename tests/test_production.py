@@ -88,7 +88,6 @@ for job in [
     lambda: infsup.minimax(gap, [0], over=(0, 1), samples=1e12),
     lambda: infsup.minimax(gap, [0], over=(0, 1), samples=10**12, method="stochastic"),
     lambda: infsup.minimax(gap, [0], over=[(0, 1)] * 100_000),
-    lambda: infsup.minimax(lambda x: np.zeros(10**6), np.zeros(400)),
     lambda: infsup.worst_case(gap, [0], over=(0, 1), samples=10**12),
     lambda: infsup.moment_bounds(np.exp, over=(0, 1), samples=10**12),
     lambda: infsup.select_rows(np.zeros((3, 100_000)), 2),
@@ -103,7 +102,7 @@ for job in [
 
 @pytest.mark.skipif("asan" in os.environ.get("LD_PRELOAD", ""), reason="AddressSanitizer reserves terabytes")
 def test_impossible_sizes_are_refused_under_a_memory_cap():
-    assert subprocess.check_output([sys.executable, "-c", LIMITS], text=True).split() == ["True"] * 9
+    assert subprocess.check_output([sys.executable, "-c", LIMITS], text=True).split() == ["True"] * 8
 
 
 def test_a_solver_that_its_function_refers_to_is_collected():

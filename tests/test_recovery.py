@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from stored_runs import ROWS, SOLVERS, Fuse, make_selector, make_solver, outcome
 
 import infsup
+from infsup._migration import migrated
 
 STORED = Path(__file__).parent / "format_1"
 each_engine = pytest.mark.parametrize("name", SOLVERS)
@@ -78,6 +79,35 @@ def test_format_1_still_opens(name):
     assert outcome(result) == expected
 
 
+def test_format_1_keeps_what_the_decomposition_needs_and_goes_on_to_the_answer():
+    stored = np.load(STORED / "Decomposition.npz")
+    solver = make_solver("Decomposition", rng=9).restore(STORED / "Decomposition.npz")
+    state = solver._engine.snapshot()
+    assert np.array_equal(solver.x, stored["state.master.known.center.x"].ravel())
+    for j in range(2):
+        assert np.array_equal(state[f"state.scenarios.{j}"], stored[f"state.master.known.center.sites.{j}.points"])
+    for name in set(stored) - {"header"}:
+        assert name.startswith("state.master.") or np.array_equal(state[name], stored[name]), name
+    assert solver.run().fun == pytest.approx(make_solver("Decomposition").run().fun, rel=1e-8)
+
+
+def test_format_1_in_changed_variables():
+    frame = {"axes": [[1, 2], [0, 1]], "origin": [5, 6], "anchor": [1, 1], "room": [1, 1], "lower": [0, 0], "upper": [9, 9]}
+    state = {f"state.master.frame.{name}": np.reshape(value, (2, -1)) for name, value in frame.items()}
+    state |= {"state.master.known.center.x": np.array([[2], [1.5]]), "state.master.known.center.sites.size": np.zeros((1, 1))}
+    assert migrated(state, 1)["state.x"].ravel().tolist() == [7, 6.5]
+
+
+@pytest.mark.parametrize("layout", [None, 0])
+def test_working_memory_can_be_dropped(layout):
+    solver, other = make_solver("Decomposition"), make_solver("Decomposition", rng=5)
+    solver.run(4)
+    state = {name: array for name, array in solver._engine.snapshot().items() if not name.startswith("state.memory.")}
+    other._engine.restore(state if layout is None else state | {"state.memory.layout": np.full((1, 1), layout)})
+    assert np.array_equal(other.x, solver.x)
+    assert other.run().fun == pytest.approx(solver.run().fun, rel=1e-8)
+
+
 def test_format_1_selector_and_results_still_open():
     selector, selection, bounds, audit = pickle.loads((STORED / "others.pickle").read_bytes())
     for opened in (make_selector().restore(STORED / "StreamSelector.npz"), selector):
@@ -120,8 +150,8 @@ def test_other_files_are_refused_by_name(tmp_path):
         with pytest.raises(ValueError, match=r"run\.npz belongs to"):
             other.restore(path)
     with np.load(path, allow_pickle=False) as archive:
-        np.savez(tmp_path / "new.npz", header=json.dumps(json.loads(str(archive["header"])) | {"version": 2}))
-    with pytest.raises(ValueError, match=r"new\.npz has format version 2"):
+        np.savez(tmp_path / "new.npz", header=json.dumps(json.loads(str(archive["header"])) | {"version": 3}))
+    with pytest.raises(ValueError, match=r"new\.npz has format version 3"):
         make().restore(tmp_path / "new.npz")
 
 

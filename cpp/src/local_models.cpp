@@ -12,6 +12,9 @@ constexpr double rounds_in_sight = 2;
 /// One more row of a vector costs a whole Jacobian, so an affine one is kept up to this many numbers.
 constexpr Index table_numbers = Index{1} << 23;
 
+/// A change of slope that is nearly at right angles to the step says too little of the curvature.
+constexpr double least_cosine = 1e-4;
+
 /// The `most` rows that are highest or mattered lately, ascending.
 Indices highest_rows(const Site& site, const TermScale& scale, Index most) {
     Vector merit = scale.weight.size() > 1 ? Vector(site.values.times(scale.weight)) : site.values;
@@ -105,6 +108,8 @@ void LocalOracle::linearize(Position& at, const Position& near) {
         if (site.tangents.size() == 0) continue;
         if (term.linear()) memory.in_x = Dependence::affine;
         if (term.gradient) use_gradient(term, at.x, site);
+        if (term.gradient && !term.linear() && at.x != near.x)
+            memory.verified = slopes_explain_values(at.x - near.x, scales().terms[j], near.sites[j], site).value_or(memory.verified);
         // With a gradient, the test for affine rows pays only where many folds can bind.
         const bool worth_testing =
             !term.linear() && (!term.gradient || !term.indexed() || site.size() > 2 * at.x.size());
@@ -201,7 +206,8 @@ Matrix LocalOracle::hessian(const Position& at, const Vector& prices) const {
 
 Secant LocalOracle::secant(const Position& from, const Position& to, const std::vector<Multiplier>& multipliers) const {
     const Vector step = to.x - from.x;
-    Secant found{Vector::zero(step.size())};
+    Secant found{Vector::zero(step.size()), Matrix(step.size(), step.size() > few_variables ? 2 * count(multipliers) : 0)};
+    Index factors = 0;
     for (const auto& [j, row, peak, weight, share] : multipliers) {
         const Term& term = problem_.terms[j];
         const Site& here = from.sites[j];
@@ -224,9 +230,22 @@ Secant LocalOracle::secant(const Position& from, const Position& to, const std::
         found.defect += weight * bend.defect;
         if (!bend.smooth) found.kinked += share;
         if (!bend.smooth || there.tangents.find(second) < 0) continue;
-        found.gradient_change.add_scaled(weight, there.tangents.gradients.col(there.tangents.find(second)) -
-                                                     here.tangents.gradients.col(here.tangents.find(first)));
+        const View before = here.tangents.gradients.col(here.tangents.find(first));
+        const View after = there.tangents.gradients.col(there.tangents.find(second));
+        found.gradient_change.add_scaled(weight, after - before);
+        if (found.factors.cols() == 0 || there.tangents.find(first) < 0) continue;
+        const TermScale& scale = scales().terms[j];
+        const double doubt = 0.1 * slope_error(j) * scale.variation[scale.entry(here.points, first)] * step.over(scales().lengths).norm();
+        const auto add_factor = [&, weight = weight](const Vector& change) {
+            const double curvature = change.dot(step);
+            const double upright = change.times(scales().lengths).norm() * step.over(scales().lengths).norm();
+            if (curvature > std::max(doubt, least_cosine * upright)) found.factors.col(factors++) = change * std::sqrt(weight / curvature);
+        };
+        const View fixed = there.tangents.gradients.col(there.tangents.find(first));
+        if (!affine(j)) add_factor(fixed - before);
+        if (second != first) add_factor(after - fixed);
     }
+    found.factors = found.factors.left_cols(factors);
     return found;
 }
 
@@ -274,6 +293,12 @@ std::optional<Matrix> LocalOracle::measure_hessian(const Position& at, const std
 
 bool LocalOracle::exact_slopes() const {
     return std::ranges::all_of(problem_.terms, [](const Term& term) { return term.gradient != nullptr; });
+}
+
+bool LocalOracle::verified_slopes() const {
+    for (Index j = 0; j < problem_.size(); ++j)
+        if (!problem_.terms[j].linear() && !memory_.terms[j].verified) return false;
+    return true;
 }
 
 bool LocalOracle::differenced() const {

@@ -15,12 +15,14 @@ void LocalOracle::calibrate(Position& at) {
     const bool first = !calibrated();
     memory_.terms.resize(problem_.size());
     Calibration calibration(problem_, at, memory_.scales);
-    calibration.measure_magnitudes();
     // Probes along each axis would cost as much as the slopes, or far more. But each constraint needs a scale.
     const bool from_slopes = (size > few_variables || exact_slopes()) &&
                              std::all_of(at.sites.begin() + 1, at.sites.end(),
                                          [&](const Site& site) { return site.size() <= most_rows(size); });
+    const bool frugal = first && from_slopes && exact_slopes();
+    calibration.measure_magnitudes(!frugal);
     if (first && from_slopes) linearize(at, at);
+    if (frugal) calibration.measure_magnitudes(false);
     const Vector before = scales().lengths;
     calibration.tune_lengths(from_slopes);
     const bool moved = std::max(before.over(scales().lengths).max(), scales().lengths.over(before).max()) > 30;
@@ -52,8 +54,8 @@ void LocalOracle::weigh_equally(double unit) {
     memory_.users_units = true;
 }
 
-bool LocalOracle::measure_noise(const Position& at, bool also_with_gradients) {
-    return Calibration(problem_, at, memory_.scales).measure_noise(random_, also_with_gradients);
+void LocalOracle::measure_noise(const Position& at, bool also_with_gradients) {
+    Calibration(problem_, at, memory_.scales).measure_noise(random_, also_with_gradients);
 }
 
 Margins LocalOracle::errors(const Position& at) const {

@@ -93,9 +93,17 @@ Status Master::conclude(const LinearModel& model, const Proposal& proposal) {
             long_step(model, test.threshold());
             break;
         case Check::none:
-            return oracle_.measure_noise(state_.center, !test.flat()) ? restart() : judge(test);
+            return noise_moves_aim(test) ? restart() : judge(test);
     }
     return Status::running;
+}
+
+/// Measures the noise. All that was learnt is in doubt only if that is more than the aim allowed for.
+bool Master::noise_moves_aim(const OptimalityTest& test) {
+    const Margins before = tolerances_.aim();
+    oracle_.measure_noise(state_.center, !test.flat());
+    const Margins after = tolerances_.aim();
+    return after.value > before.value || after.violation > before.violation;
 }
 
 Status Master::judge(const OptimalityTest& test) {
@@ -106,7 +114,7 @@ Status Master::judge(const OptimalityTest& test) {
         oracle_.vary_slopes(state_.restarts, state_.evidence.kinked);
         return restart();
     }
-    if (std::optional<Position> better = poll(test.threshold())) {
+    if (std::optional<Position> better = poll(test.threshold(), problem_.terms[0].gradient && !oracle_.verified_slopes())) {
         state_.center = std::move(*better);
         restart();
         return ++state_.successful_polls > 5 + state_.size() ? Status::stalled : Status::running;
@@ -182,23 +190,35 @@ void Master::long_step(const LinearModel& model, double threshold) {
 
 /// The poll step of a pattern search, on the true worst case: a saddle, or a wrong gradient, stops any first-order
 /// model. It goes along a random direction, and along the axes of variables that have never moved.
-std::optional<Position> Master::poll(double threshold) {
+std::optional<Position> Master::poll(double threshold, bool check_gradient) {
     const Vector& lengths = oracle_.scales().lengths;
     std::vector<Vector> directions{lengths.map([&](double length) { return length * random_.symmetric(); })};
     for (Index i = 0; i < state_.size() && count(directions) <= 10; ++i)
         if (std::abs(state_.center.x[i] - state_.start[i]) < 1e-5 * lengths[i])
             directions.emplace_back(lengths[i] * Vector::unit(state_.size(), i));
-    const double to_beat = sqp_.merit(state_.center) - threshold;
+    const double standing = sqp_.merit(state_.center);
     for (const Vector& direction : directions) {
-        for (const double length : {1e-2, -1e-2}) {
+        // A saddle falls away on both sides.
+        const bool one_side = oracle_.verified_slopes() && &direction == &directions.front();
+        std::array<double, 3> lengths_tried{1e-2, one_side ? 0 : -1e-2, 0};
+        std::array<double, 3> rises{};
+        for (Index k = 0; k < 3 && lengths_tried[k] != 0; ++k) {
             try {
-                const Vector x = sqp_.after(length * direction);
-                if (x == state_.center.x || !(sqp_.merit(oracle_.evaluate_kept(x, state_.center)) < to_beat)) continue;
-                Position there = sqp_.visit(length * direction, tolerances_.aim());
-                if (sqp_.merit(there) < to_beat) return there;
+                const Vector x = sqp_.after(lengths_tried[k] * direction);
+                if (x == state_.center.x) continue;
+                rises[k] = sqp_.merit(oracle_.evaluate_kept(x, state_.center)) - standing;
+                if (rises[k] < -threshold) {
+                    Position there = sqp_.visit(lengths_tried[k] * direction, tolerances_.aim());
+                    if (sqp_.merit(there) < standing - threshold) return there;
+                }
             } catch (const NotFinite&) {
                 continue;
             }
+            // The curvature can hide the slope that a wrong gradient leaves, but the parabola's vertex does not.
+            const double tilt = rises[1] - rises[0];
+            const double bend = rises[1] + rises[0];
+            if (k == 1 && check_gradient && rises[0] > 0 && rises[1] > 0 && tilt * tilt > 800 * bend * threshold)
+                lengths_tried[2] = lengths_tried[0] * tilt / (2 * bend);
         }
     }
     return {};

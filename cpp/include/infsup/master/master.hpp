@@ -50,11 +50,12 @@ private:
     [[nodiscard]] bool worth_trying() const;
     TrustRegionSqp::Outcome attempt(const LinearModel& model, const Proposal& proposal, Purpose purpose);
     Status conclude(const LinearModel& model, const Proposal& proposal);
+    bool noise_moves_aim(const OptimalityTest& test);
     Status judge(const OptimalityTest& test);
     void localize();
     void measure_hessian(const LinearModel& model, const Proposal& proposal);
     void long_step(const LinearModel& model, double threshold);
-    [[nodiscard]] std::optional<Position> poll(double threshold);
+    [[nodiscard]] std::optional<Position> poll(double threshold, bool check_gradient);
     Status recalibrate();
     Status restart();
     Status confirm_infeasible();

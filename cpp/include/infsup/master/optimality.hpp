@@ -46,7 +46,7 @@ public:
         const auto newton_step_left = [&](Index most) {
             return smooth && proposal_.found && evidence_.newton_steps < most;
         };
-        const bool refinable = smooth && oracle_.can_refine_slopes();
+        const bool refinable = smooth && oracle_.can_refine_slopes() && affordable();
         if (!flat_ && newton_step_left(3)) return Check::newton_step;
         if (!flat_ && refinable) return Check::refine_slopes;
         // A flat neighbourhood may be the floor of a long valley, which only its curvature tells from an optimum.
@@ -56,7 +56,8 @@ public:
             if (!certified_ && !evidence_.hessian_tried && proposal_.found && state_.size() <= most_for_hessian)
                 return Check::measure_hessian;
         }
-        const Index most = evidence_.kinked ? 30 + (10 * state_.size()) : 4 + (2 * std::min<Index>(state_.size(), 6));
+        const Index size = state_.size();
+        const Index most = evidence_.kinked ? 30 + (10 * size) : (!affordable() ? 2 : 4 + (2 * std::min<Index>(size, 6)));
         return !flat_ && evidence_.long_steps < most && !evidence_.doubtful ? Check::long_step : Check::none;
     }
 
@@ -84,8 +85,8 @@ private:
     /// In lengths: how far the models must be flat, if they are smooth and among kinks.
     static constexpr double smooth_radius = 2e-2, kinked_radius = 1e-3;
 
-    /// A run that ends in fewer rounds than it has variables is well conditioned, and costs less than its checks would.
-    [[nodiscard]] bool affordable() const { return state_.size() <= std::max(few_variables, state_.rounds); }
+    /// A run that ends in under two rounds a variable is well conditioned, and costs less than its checks would.
+    [[nodiscard]] bool affordable() const { return state_.size() <= std::max(few_variables, state_.rounds / 2); }
 
     /// Newton steps leave ever less to gain, so they go on while they do not: the measured curvature is then too high.
     /// With exact slopes a few more of them are the cheapest way to a certificate.

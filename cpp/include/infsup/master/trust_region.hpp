@@ -272,18 +272,29 @@ private:
         return second.step;
     }
 
-    /// A first failure is most likely too little curvature. Only a second is worth costly slopes, which show kinks.
-    [[nodiscard]] bool values_suffice(const Trial& trial) const {
-        return trial.purpose == Purpose::progress && oracle_.costly_slopes() && control_.rejections == 1 &&
-               control_.kinks == 0;
-    }
-
-    Outcome interpolate(const Trial& trial) {
+    /// Of the Lagrangian along a trial's step, by its values, less the part that the oracle knows.
+    [[nodiscard]] double curvature_seen(const Trial& trial) const {
         const Vector step = trial.at.x - center_.x;
         const Vector errors = finite_part(corrected_levels(trial.model, trial.at) - trial.model.levels);
         const double known = trial.model.curvature.size() > 0 ? step.dot(trial.model.curvature * step) : 0.0;
-        control_.hessian.stiffen(step, (2 * errors.dot(trial.proposal.multipliers)) - known, scales_.lengths);
-        if (!adopt_peaks(trial)) back_off(trial.length / 2);
+        return (2 * errors.dot(trial.proposal.multipliers)) - known;
+    }
+
+    /// Costly slopes at a failed trial are only worth having where they may show a kink. A first failure is most likely
+    /// too little curvature, and a long step should fail by the curvature that was learnt.
+    [[nodiscard]] bool values_suffice(const Trial& trial) const {
+        if (!oracle_.costly_slopes() || control_.kinks > 0) return false;
+        if (trial.purpose != Purpose::long_step) return trial.purpose == Purpose::progress && control_.rejections == 1;
+        const Vector step = trial.at.x - center_.x;
+        const double ratio = curvature_seen(trial) / step.dot(control_.hessian.matrix() * step);
+        return ratio > 0.25 && ratio < 4;
+    }
+
+    Outcome interpolate(const Trial& trial) {
+        if (trial.purpose == Purpose::progress) {
+            control_.hessian.stiffen(trial.at.x - center_.x, curvature_seen(trial), scales_.lengths);
+            if (!adopt_peaks(trial)) back_off(trial.length / 2);
+        }
         return {false, trial.gain, 0};
     }
 
@@ -292,7 +303,7 @@ private:
         secant.gradient_change += wall_change(trial.model, trial.proposal, trial.at.x);
         control_.kinks = secant.kinked > some_kinks ? 6 : std::max<Index>(control_.kinks - 1, 0);
         if (secant.kinked < mostly_kinks && trial.length > shortest_secant)
-            control_.hessian.update(trial.at.x - center_.x, secant.gradient_change, scales_.lengths);
+            control_.hessian.update(trial.at.x - center_.x, secant.gradient_change, secant.factors, scales_.lengths);
         return secant;
     }
 

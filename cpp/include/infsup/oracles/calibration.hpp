@@ -11,7 +11,7 @@ public:
         : problem_(problem), at_(at), scales_(scales) {}
 
     /// The first of two steps. Until the second, each term's magnitude stands in for its variation.
-    void measure_magnitudes() {
+    void measure_magnitudes(bool by_probe = true) {
         if (scales_.lengths.size() == 0) guess_lengths();
         Vector nudged = at_.x;
         const Vector moves = 0.01 * at_.x.times(generic_direction(nudged.size()));
@@ -20,9 +20,14 @@ public:
         for (Index j = 0; j < problem_.size(); ++j) {
             TermScale& term = scales_.terms[j];
             term.magnitude = largest_by_entry(j, at_.sites[j].values);
-            if (nudged != at_.x && !scales_.close_up) {
+            if (by_probe && nudged != at_.x && !scales_.close_up) {
                 const Vector change = change_at(j, nudged);
                 if (change.all_finite()) term.magnitude = term.magnitude.at_least(100 * change);
+            }
+            for (Index k = 0; !by_probe && k < at_.sites[j].tangents.size(); ++k) {
+                const LinearModels& models = at_.sites[j].tangents;
+                double& own = term.magnitude[term.magnitude.size() > 1 ? models.rows[k] : 0];
+                own = std::max(own, 100 * std::abs(models.gradients.col(k).dot(moves)));
             }
             term.variation = term.noise = Vector::zero(term.magnitude.size());
             term.weight = Vector::ones(term.magnitude.size());
@@ -57,9 +62,7 @@ public:
         scales_.shares = scales_.lengths.over(at_.x.abs().at_least(scales_.lengths));
     }
 
-    /// Returns whether a term is noisier than was thought.
-    bool measure_noise(Random& random, bool also_with_gradients) {
-        bool noisier = false;
+    void measure_noise(Random& random, bool also_with_gradients) {
         for (Index j = 0; j < problem_.size(); ++j) {
             if (problem_.terms[j].linear() || (problem_.terms[j].gradient && !also_with_gradients)) continue;
             TermScale& term = scales_.terms[j];
@@ -75,9 +78,7 @@ public:
             if (!surprising(noise)) continue;
             term.noise = term.noise.at_least(noise);
             term.update_precision();
-            noisier = true;
         }
-        return noisier;
     }
 
     /// How much the last digits of the user's variables change a term.

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "infsup/oracles/scales.hpp"
 
 namespace infsup {
@@ -40,6 +42,25 @@ inline Bend bend_between(const Vector& step, const Vector& lengths, const TermSc
                          ((biased ? 100 : 1) * slope_error * stride);
     return {off_mean <= (std::clamp(10 * stride, 0.02, 0.25) * std::abs(after - before)) + doubt,
             std::max(0.0, change - std::max(before, after))};
+}
+
+/// Whether each scenario's change in value is what its two slopes give. Nothing, if rounding hides the changes.
+inline std::optional<bool> slopes_explain_values(const Vector& step, const TermScale& scale, const Site& here, const Site& there) {
+    std::optional<bool> explained;
+    const Vector sizes = step.abs();
+    for (Index first = 0; first < here.tangents.size(); ++first) {
+        const Index row = here.tangents.rows[first];
+        const Index second = there.tangents.find(row);
+        if (second < 0) continue;
+        const View before = here.tangents.gradients.col(first);
+        const View after = there.tangents.gradients.col(second);
+        const double miss = std::abs(there.values[row] - here.values[row] - ((before.dot(step) + after.dot(step)) / 2));
+        const double allowed = 1e-2 * (before.abs_dot(sizes) + after.abs_dot(sizes));
+        const double rounding = 16 * scale.error(scale.entry(here.points, row));
+        if (miss > allowed + rounding) return false;
+        if (allowed > rounding) explained = true;
+    }
+    return explained;
 }
 
 }  // namespace infsup

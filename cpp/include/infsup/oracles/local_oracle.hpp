@@ -19,6 +19,9 @@ struct Multiplier {
 /// How the Lagrangian changed from one position to another, with each peak followed to where it moved.
 struct Secant {
     Vector gradient_change;
+    /// Columns whose outer products add up to the least convex Hessian that explains each row's own change: one for its
+    /// curvature at a fixed y, and one for the motion of its y. Only with many variables.
+    Matrix factors{};
     double kinked = 0;  ///< the share of the multipliers on rows that crossed a kink
     double defect = 0;  ///< the rise in value that the slopes at neither end explain
 };
@@ -27,6 +30,7 @@ struct Secant {
 struct TermMemory {
     Dependence in_x = Dependence::unknown;
     bool followed = false;                      ///< whether differences follow its peaks
+    bool verified = false;  ///< whether the user's gradient agreed with the values over the last step
     std::shared_ptr<const LinearModels> table;  ///< more rows of a long affine vector than a site holds
     MovingPeak peak;
 
@@ -36,6 +40,7 @@ struct TermMemory {
     void visit(Archive& archive) {
         archive("in_x", in_x);
         archive("followed", followed);
+        archive("verified", verified);
         archive("table", table);
         archive("peak", peak);
     }
@@ -109,6 +114,8 @@ public:
     [[nodiscard]] bool affine(Index term) const { return memory_.terms[term].affine(); }
     [[nodiscard]] bool affine() const { return std::ranges::all_of(memory_.terms, &TermMemory::affine); }
     [[nodiscard]] bool exact_slopes() const;
+    /// Whether all slopes are the user's own, and the values have borne them out.
+    [[nodiscard]] bool verified_slopes() const;
     [[nodiscard]] bool can_refine_slopes() const { return !memory_.central && differenced(); }
     /// Whether linear models cost many times what values do.
     [[nodiscard]] bool costly_slopes() const { return problem_.bounds->dimension() > few_variables && differenced(); }
@@ -142,8 +149,7 @@ public:
     void follow(const Position& at);
     /// From now on, violations count in the user's own units, as shares of `unit`.
     void weigh_equally(double unit);
-    /// Returns whether a term is noisier than was thought.
-    bool measure_noise(const Position& at, bool also_with_gradients);
+    void measure_noise(const Position& at, bool also_with_gradients);
     /// Turns to central differences.
     void refine_slopes(Position& at);
     /// Turns to other, and ever costlier, ways of taking differences.

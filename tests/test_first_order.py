@@ -284,7 +284,9 @@ def test_every_kernel_gives_the_same_bits():
 
 def test_default_steps_on_a_face_of_the_bounds():
     costs = np.random.default_rng(0).uniform(1, 2, 600)
-    result = infsup.minimize(lambda x: x @ costs, 0 * costs, jac=lambda x: costs, bounds=infsup.Simplex(600), method="stochastic", rng=0)
+    result = infsup.minimize(
+        lambda x: x @ costs, 0 * costs, jac=lambda x: costs, bounds=infsup.Simplex(600), method="stochastic", rng=0
+    )
     assert (result.method, result.fun) == ("stochastic", pytest.approx(costs.min(), rel=1e-6))
 
 

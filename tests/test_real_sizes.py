@@ -31,12 +31,18 @@ def test_rows_that_only_look_affine_at_the_start(seed):
     a, b = rng.standard_normal((90, n)), rng.standard_normal(90) + 30 * rng.standard_normal((90, n)) @ np.ones(n)
     result = infsup.minimax(lambda x: np.r_[abs(a @ x - b), 3 * abs(x).max() - 5], np.zeros(n), rng=seed)
     rows = np.r_[a, -a, 3 * np.eye(n), -3 * np.eye(n)]
-    best = optimize.linprog(np.eye(n + 1)[n], np.c_[rows, -np.ones(len(rows))], np.r_[b, -b, np.full(2 * n, 5)], bounds=(None, None))
+    best = optimize.linprog(
+        np.eye(n + 1)[n], np.c_[rows, -np.ones(len(rows))], np.r_[b, -b, np.full(2 * n, 5)], bounds=(None, None)
+    )
     assert (result.status, result.fun) == ("converged", pytest.approx(best.fun, rel=1e-8))
 
 
 def test_a_straight_row_among_absolute_values_keeps_its_one_side():
-    result = infsup.minimax(lambda x: np.array([abs(x[0] - 0.1), abs(x[1] + 0.05), 5 + x[2], 1 + 0 * x[0], x[2] + x[0] + 7]), [0, 0, 0], rng=0)
+    result = infsup.minimax(
+        lambda x: np.array([abs(x[0] - 0.1), abs(x[1] + 0.05), 5 + x[2], 1 + 0 * x[0], x[2] + x[0] + 7]),
+        [0, 0, 0],
+        rng=0,
+    )
     assert (result.status, result.fun) == ("converged", pytest.approx(1))
 
 
@@ -77,7 +83,9 @@ def test_a_long_filter_has_all_its_peaks():
 def test_the_worst_case_of_an_ellipsoid_converges_like_newtons_method():
     rng, n = np.random.default_rng(2), 60
     factor, mean = rng.standard_normal((n, n)) * np.logspace(-2, 0, n), rng.uniform(0, 1, n)
-    result = infsup.minimax(lambda x, r: -x @ r, np.ones(n), over=infsup.Ellipsoid(mean, factor), bounds=infsup.Simplex(n), rng=0)
+    result = infsup.minimax(
+        lambda x, r: -x @ r, np.ones(n), over=infsup.Ellipsoid(mean, factor), bounds=infsup.Simplex(n), rng=0
+    )
     slope = factor @ (factor.T @ result.x) / np.linalg.norm(factor.T @ result.x) - mean
     assert result.success
     assert result.fun == pytest.approx(slope @ result.x, rel=1e-12)
@@ -94,7 +102,9 @@ def test_complex_weights_learn_each_peaks_curvature():
 
     sums = np.repeat(np.eye(2), 20, axis=1)
     rule = optimize.LinearConstraint(sums, [1, 0], [1, 0])
-    result = infsup.minimax(lambda x, u: abs(steering(u) @ (x[:20] + 1j * x[20:])), sums[0] / 20, over=(0.15, 1.85), constraints=rule, rng=0)
+    result = infsup.minimax(
+        lambda x, u: abs(steering(u) @ (x[:20] + 1j * x[20:])), sums[0] / 20, over=(0.15, 1.85), constraints=rule, rng=0
+    )
     # By duality, the weighted least squares on the binding scenarios bound the optimum.
     gram = steering(result.scenarios).conj().T * result.weights @ steering(result.scenarios)
     assert result.success
@@ -123,7 +133,9 @@ def test_a_function_affine_in_y_needs_no_climb(over, highest):
 
 
 def test_a_function_that_is_affine_only_away_from_its_worst_case():
-    audit = infsup.worst_case(lambda x, y: np.minimum(y.sum(0), 24 - y.sum(0)), [0], over=[(-1, 1)] * 14, samples=16, rng=0)
+    audit = infsup.worst_case(
+        lambda x, y: np.minimum(y.sum(0), 24 - y.sum(0)), [0], over=[(-1, 1)] * 14, samples=16, rng=0
+    )
     assert audit.fun == pytest.approx(12, rel=1e-8)
 
 
@@ -145,7 +157,9 @@ def test_a_climb_does_not_cost_the_square_of_the_dimension():
 def test_max_time_holds_inside_a_factorisation():
     losses = np.random.default_rng(5).random((4000, 1500))
     start = time.perf_counter()
-    result = infsup.minimax(lambda x: losses @ x, np.ones(1500), jac=lambda x: losses, bounds=infsup.Simplex(1500), max_time=1)
+    result = infsup.minimax(
+        lambda x: losses @ x, np.ones(1500), jac=lambda x: losses, bounds=infsup.Simplex(1500), max_time=1
+    )
     assert result.status == "max_time"
     assert time.perf_counter() - start < 5
 

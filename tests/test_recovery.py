@@ -92,9 +92,19 @@ def test_format_1_keeps_what_the_decomposition_needs_and_goes_on_to_the_answer()
 
 
 def test_format_1_in_changed_variables():
-    frame = {"axes": [[1, 2], [0, 1]], "origin": [5, 6], "anchor": [1, 1], "room": [1, 1], "lower": [0, 0], "upper": [9, 9]}
+    frame = {
+        "axes": [[1, 2], [0, 1]],
+        "origin": [5, 6],
+        "anchor": [1, 1],
+        "room": [1, 1],
+        "lower": [0, 0],
+        "upper": [9, 9],
+    }
     state = {f"state.master.frame.{name}": np.reshape(value, (2, -1)) for name, value in frame.items()}
-    state |= {"state.master.known.center.x": np.array([[2], [1.5]]), "state.master.known.center.sites.size": np.zeros((1, 1))}
+    state |= {
+        "state.master.known.center.x": np.array([[2], [1.5]]),
+        "state.master.known.center.sites.size": np.zeros((1, 1)),
+    }
     assert migrated(state, 1)["state.x"].ravel().tolist() == [7, 6.5]
 
 

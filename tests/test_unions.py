@@ -42,7 +42,9 @@ def test_members_of_different_kinds(direction, highest):
 
 
 def test_a_union_of_tables_is_searched_whole():
-    audit = infsup.worst_case(lambda x, t: np.sin(t), [0], over=infsup.Union(infsup.Points([0, 1]), infsup.Points([2, 3])))
+    audit = infsup.worst_case(
+        lambda x, t: np.sin(t), [0], over=infsup.Union(infsup.Points([0, 1]), infsup.Points([2, 3]))
+    )
     assert (audit.worst_case, audit.risk) == (2, 0)
 
 
@@ -52,7 +54,9 @@ def test_in_a_product():
 
 
 def test_with_a_law_of_ones_own():
-    audit = infsup.worst_case(inside_only(lambda x, t: np.sin(t)), [0], over=BANDS, sampler=lambda rng, k: rng.uniform(3, 4, k), rng=0)
+    audit = infsup.worst_case(
+        inside_only(lambda x, t: np.sin(t)), [0], over=BANDS, sampler=lambda rng, k: rng.uniform(3, 4, k), rng=0
+    )
     assert audit.worst_case == 2
 
 

@@ -90,6 +90,8 @@ Vector solve_cholesky(const Matrix& lower, Vector b) {
     return b;
 }
 
+void solve_lower(const Matrix& lower, const View& b, Watch* watch) { substitute_forward(lower, b, false, watch); }
+
 Matrix invert_lower(const Matrix& lower, Watch* watch) {
     constexpr Index panel = 8 * narrow;
     const Index size = lower.rows();

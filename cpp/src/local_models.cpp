@@ -109,7 +109,8 @@ void LocalOracle::linearize(Position& at, const Position& near) {
         if (term.linear()) memory.in_x = Dependence::affine;
         if (term.gradient) use_gradient(term, at.x, site);
         if (term.gradient && !term.linear() && at.x != near.x)
-            memory.verified = slopes_explain_values(at.x - near.x, scales().terms[j], near.sites[j], site).value_or(memory.verified);
+            memory.verified =
+                slopes_explain_values(at.x - near.x, scales().terms[j], near.sites[j], site).value_or(memory.verified);
         // With a gradient, the test for affine rows pays only where many folds can bind.
         const bool worth_testing =
             !term.linear() && (!term.gradient || !term.indexed() || site.size() > 2 * at.x.size());
@@ -206,7 +207,8 @@ Matrix LocalOracle::hessian(const Position& at, const Vector& prices) const {
 
 Secant LocalOracle::secant(const Position& from, const Position& to, const std::vector<Multiplier>& multipliers) const {
     const Vector step = to.x - from.x;
-    Secant found{Vector::zero(step.size()), Matrix(step.size(), step.size() > few_variables ? 2 * count(multipliers) : 0)};
+    Secant found{Vector::zero(step.size()),
+                 Matrix(step.size(), step.size() > few_variables ? 2 * count(multipliers) : 0)};
     Index factors = 0;
     for (const auto& [j, row, peak, weight, share] : multipliers) {
         const Term& term = problem_.terms[j];
@@ -235,11 +237,13 @@ Secant LocalOracle::secant(const Position& from, const Position& to, const std::
         found.gradient_change.add_scaled(weight, after - before);
         if (found.factors.cols() == 0 || there.tangents.find(first) < 0) continue;
         const TermScale& scale = scales().terms[j];
-        const double doubt = 0.1 * slope_error(j) * scale.variation[scale.entry(here.points, first)] * step.over(scales().lengths).norm();
+        const double doubt = 0.1 * slope_error(j) * scale.variation[scale.entry(here.points, first)] *
+                             step.over(scales().lengths).norm();
         const auto add_factor = [&, weight = weight](const Vector& change) {
             const double curvature = change.dot(step);
             const double upright = change.times(scales().lengths).norm() * step.over(scales().lengths).norm();
-            if (curvature > std::max(doubt, least_cosine * upright)) found.factors.col(factors++) = change * std::sqrt(weight / curvature);
+            if (curvature > std::max(doubt, least_cosine * upright))
+                found.factors.col(factors++) = change * std::sqrt(weight / curvature);
         };
         const View fixed = there.tangents.gradients.col(there.tangents.find(first));
         if (!affine(j)) add_factor(fixed - before);

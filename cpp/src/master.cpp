@@ -114,7 +114,8 @@ Status Master::judge(const OptimalityTest& test) {
         oracle_.vary_slopes(state_.restarts, state_.evidence.kinked);
         return restart();
     }
-    if (std::optional<Position> better = poll(test.threshold(), problem_.terms[0].gradient && !oracle_.verified_slopes())) {
+    if (std::optional<Position> better =
+            poll(test.threshold(), problem_.terms[0].gradient && !oracle_.verified_slopes())) {
         state_.center = std::move(*better);
         restart();
         return ++state_.successful_polls > 5 + state_.size() ? Status::stalled : Status::running;

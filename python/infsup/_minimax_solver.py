@@ -99,7 +99,7 @@ class MinimaxSolver(Solver[Result]):
         self._engine.reopen()
 
     def _make_result(self) -> Result:
-        seconds = max(self._spare_seconds / 2, 0.1) if self._status == Status.max_time else math.inf
+        seconds = max(self._spare_seconds / 4, 0.08) if self._status == Status.max_time else math.inf
         x, terms, verdict, bound, accuracy = self._engine.report(self._final_share(), seconds)
         report = Report(x, [TermReport(*term) for term in terms], verdict, bound, accuracy)
         if not self._batches_confirmed(report):

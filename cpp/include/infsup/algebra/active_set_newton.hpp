@@ -60,9 +60,11 @@ private:
             for (Index i = 0; i < count(free); ++i) normals(i, r) = scale * qp_.normals(free[i], rows[r]);
             limits[r] = scale * (qp_.limits[rows[r]] - qp_.normals.col(rows[r]).dot(x_));
         }
-        const std::optional<Vector> prices = count(rows) == count(free)
-                                                 ? move_to_vertex(free, std::move(normals), limits)
-                                                 : move_along_face(free, normals, limits);
+        std::optional<Vector> prices;
+        if (4 * count(rows) < count(free)) prices = move_in_range_space(free, normals, limits);
+        if (!prices)
+            prices = count(rows) == count(free) ? move_to_vertex(free, std::move(normals), limits)
+                                                : move_along_face(free, normals, limits);
         if (!prices || !prices->all_finite() || !x_.all_finite()) return false;
         multipliers_ = Vector::zero(constraints_.size());
         for (Index r = 0; r < count(rows); ++r) multipliers_[rows[r]] = (*prices)[r] / constraints_.norms()[rows[r]];
@@ -83,6 +85,36 @@ private:
         const Vector moved = factors.solve_transposed(limits);
         for (Index i = 0; i < count(free); ++i) x_[free[i]] = moved[i];
         return factors.solve(-take(slope(), free));
+    }
+
+    /// Few rows leave the Hessian's own factor good for every guess with the same free variables. Nothing, if it is too
+    /// ill-conditioned for that.
+    std::optional<Vector> move_in_range_space(const Indices& free, const Matrix& normals, const Vector& limits) {
+        if (free != factored_) {
+            factored_ = free;
+            factor_ = cholesky(take_columns(take(qp_.hessian, free), free), watch_);
+        }
+        if (!factor_) return std::nullopt;
+        Matrix images = normals;
+        solve_lower(*factor_, images, watch_);
+        const std::optional<Matrix> schur = cholesky(images.transpose() * images, watch_);
+        if (!schur) return std::nullopt;
+        const Vector start = x_;
+        Vector prices = Vector::zero(normals.cols());
+        for (int pass = 0; pass < 4; ++pass) {
+            const Vector force = -(take(slope(), free) + (normals * prices));
+            const Vector gap = limits - (normals.transpose() * take(x_, free));
+            const double sizes = qp_.gradient.max_abs() + prices.max_abs();
+            if (pass > 0 && force.max_abs() <= rounding * sizes &&
+                gap.max_abs() <= 1e-2 * rounding * (x_.max_abs() + limits.max_abs()))
+                return prices;
+            const Vector more = solve_cholesky(*schur, (normals.transpose() * solve_cholesky(*factor_, force)) - gap);
+            const Vector change = solve_cholesky(*factor_, force - (normals * more));
+            for (Index i = 0; i < count(free); ++i) x_[free[i]] += change[i];
+            prices += more;
+        }
+        x_ = start;
+        return std::nullopt;
     }
 
     std::optional<Vector> move_along_face(const Indices& free, const Matrix& normals, const Vector& limits) {
@@ -132,6 +164,8 @@ private:
     Index size_;
     std::vector<bool> held_;
     Vector x_, multipliers_;
+    Indices factored_;
+    std::optional<Matrix> factor_;
     Index fewest_wrong_ = std::numeric_limits<Index>::max();
 };
 

@@ -11,6 +11,8 @@ namespace infsup {
 std::optional<Matrix> cholesky(Matrix a, Watch* watch = nullptr);
 /// Solves L L' x = b.
 Vector solve_cholesky(const Matrix& lower, Vector b);
+/// Overwrites b with inverse(L) b.
+void solve_lower(const Matrix& lower, const View& b, Watch* watch = nullptr);
 /// The inverse of a lower triangular matrix.
 Matrix invert_lower(const Matrix& lower, Watch* watch = nullptr);
 

@@ -99,14 +99,17 @@ private:
     /// Returns false once there are too many steps to apply again.
     bool rebuild(const Vector& step, const Vector& change, const Matrix& factors) {
         const Vector lengths = square_roots(base_.reciprocal());
-        const auto times_step = [&](const Matrix& own) { return own.cols() > 0 ? Vector(own * Vector(own.transpose() * step)) : Vector::zero(size()); };
+        const auto times_step = [&](const Matrix& own) {
+            return own.cols() > 0 ? Vector(own * Vector(own.transpose() * step)) : Vector::zero(size());
+        };
         const Vector foreseen = times_step(factors_);
         const bool partitioned = (change - foreseen).times(lengths).norm() < 0.8 * change.times(lengths).norm();
         const double curvature = step.dot(change);
         const double explained = step.dot(times_step(factors));
         if (explained > curvature / 2) factors_ = factors * std::sqrt(std::min(1.0, curvature / explained));
         // Rows that all change alike say no more than their sum does.
-        if (factors_.times(lengths).squared_norm() < 2 * change.times(lengths).squared_norm() / curvature) factors_ = Matrix(size(), 0);
+        if (factors_.times(lengths).squared_norm() < 2 * change.times(lengths).squared_norm() / curvature)
+            factors_ = Matrix(size(), 0);
         resizing_ = partitioned || (resizing_ && steps_.cols() < std::min(most_pairs, size()));
         const Index kept = partitioned ? std::min(steps_.cols(), recent_pairs - 1) : (resizing_ ? steps_.cols() : 0);
         steps_ = steps_.right_cols(kept);

@@ -57,7 +57,8 @@ public:
                 return Check::measure_hessian;
         }
         const Index size = state_.size();
-        const Index most = evidence_.kinked ? 30 + (10 * size) : (!affordable() ? 2 : 4 + (2 * std::min<Index>(size, 6)));
+        const Index most =
+            evidence_.kinked ? 30 + (10 * size) : (!affordable() ? 2 : 4 + (2 * std::min<Index>(size, 6)));
         return !flat_ && evidence_.long_steps < most && !evidence_.doubtful ? Check::long_step : Check::none;
     }
 

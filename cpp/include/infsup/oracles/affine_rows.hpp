@@ -40,6 +40,7 @@ public:
             const Index entry = scale_.entry(at_.points, i);
             errors_[i] = std::max(scale_.error(entry), epsilon * (std::abs(offset) + std::abs(a) + std::abs(b) +
                                                                   std::abs(c) + scale_.variation[entry]));
+            errors_[i] *= std::max(1.0, static_cast<double>(x_.size()) / 4);
             const double straight = std::abs(c - (2 * b) + a);
             const double folds_early = std::abs(c - (2 * b) - a);
             const double folds_late = std::abs(c + (2 * b) - a);

@@ -45,7 +45,8 @@ inline Bend bend_between(const Vector& step, const Vector& lengths, const TermSc
 }
 
 /// Whether each scenario's change in value is what its two slopes give. Nothing, if rounding hides the changes.
-inline std::optional<bool> slopes_explain_values(const Vector& step, const TermScale& scale, const Site& here, const Site& there) {
+inline std::optional<bool> slopes_explain_values(const Vector& step, const TermScale& scale, const Site& here,
+                                                 const Site& there) {
     std::optional<bool> explained;
     const Vector sizes = step.abs();
     for (Index first = 0; first < here.tangents.size(); ++first) {

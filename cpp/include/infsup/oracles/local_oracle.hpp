@@ -29,7 +29,7 @@ struct Secant {
 /// What the oracle has learnt about one term.
 struct TermMemory {
     Dependence in_x = Dependence::unknown;
-    bool followed = false;                      ///< whether differences follow its peaks
+    bool followed = false;  ///< whether differences follow its peaks
     bool verified = false;  ///< whether the user's gradient agreed with the values over the last step
     std::shared_ptr<const LinearModels> table;  ///< more rows of a long affine vector than a site holds
     MovingPeak peak;

@@ -21,6 +21,10 @@ public:
           gain_(climbers.peaks.size(), 0),
           earlier_(climbers.peaks.size()) {
         stencil_ = Matrix::zero(1 + (2 * size_) + (crossed_ ? size_ * (size_ - 1) / 2 : 0), size_);
+        if (!crossed_) {
+            deeper_ = Matrix::zero(1 + size_, size_);
+            deeper_.bottom_rows(size_).diagonal().fill(spacing);
+        }
         for (Index i = 0, row = 1 + (2 * size_); i < size_; ++i) {
             stencil_(1 + (2 * i), i) = spacing;
             stencil_(2 + (2 * i), i) = -spacing;
@@ -63,10 +67,14 @@ private:
 
     /// A step for each climber that can still gain; the others leave `moving`.
     Batch plan(Indices& moving) {
-        const Index each = stencil_.rows();
+        const Index each = stencil_.rows() + deeper_.rows();
         Batch trials(each * count(moving), size_);
-        for (Index i = 0; i < count(moving); ++i)
-            trials.middle_rows(i * each, each) = stencil_ + inset * climbers_.units.row(moving[i]);
+        for (Index i = 0; i < count(moving); ++i) {
+            const View own = trials.middle_rows(i * each, each);
+            own.top_rows(stencil_.rows()) = stencil_ + inset * climbers_.units.row(moving[i]);
+            if (!crossed_)
+                own.bottom_rows(deeper_.rows()) = deeper_ + ((2 * inset) - 1) * climbers_.units.row(moving[i]);
+        }
         const Vector values = climbers_.evaluate(moving, trials).values;
         Batch steps(count(moving), size_);
         Indices going;
@@ -77,7 +85,7 @@ private:
                 continue;
             }
             fit(values.data() + (i * each), climbers_.units.row(c));
-            if (!crossed_) learn(earlier_[c], climbers_.units.row(c));
+            if (!crossed_) learn(values.data() + (i * each), earlier_[c], climbers_.units.row(c));
             steps.row(count(going)) = newton_step(c);
             // A learnt model may underrate the gain.
             if (gain_[c] > (crossed_ ? 1 : 1e-2) * climbers_.tolerance(c)) going.push_back(c);
@@ -100,7 +108,8 @@ private:
         if (crossed_) slope_.add_product(bend_, unit, inset - 1);
     }
 
-    void learn(Fit& earlier, const Vector& unit) {
+    /// The slope is carried out from the inset stencil by its change from a deeper one, which no learnt error spoils.
+    void learn(const double* values, Fit& earlier, const Vector& unit) {
         if (earlier.unit.size() > 0) {
             bend_ = std::move(earlier.bend);
             const Vector step = inset * (unit - earlier.unit);
@@ -110,7 +119,9 @@ private:
                 bend_.add_product(miss, miss.transpose(), 1 / along);
         }
         earlier = {unit, slope_, bend_};
-        slope_.add_product(bend_, unit, inset - 1);
+        const double* const deeper = values + stencil_.rows();
+        for (Index i = 0; i < size_; ++i)
+            slope_[i] += ((values[1 + (2 * i)] - values[0]) - (deeper[1 + i] - deeper[0])) / spacing;
     }
 
     /// The slope's projection on a cone. The walls of a box or a ball are orthogonal, and need no QP.
@@ -222,7 +233,7 @@ private:
     std::vector<int> poor_;
     std::vector<double> gain_;
     std::vector<Fit> earlier_;
-    Batch stencil_;
+    Batch stencil_, deeper_;
     Vector slope_;
     Matrix bend_;  ///< minus the Hessian
     Indices rough_;

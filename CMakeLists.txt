@@ -15,7 +15,7 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
 endif()
 
 # The library, with no Python in it.
-file(GLOB sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS cpp/src/*/*.cpp)
 add_library(infsup STATIC ${sources})
 set_target_properties(infsup PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 target_include_directories(infsup PUBLIC cpp/include)
@@ -28,7 +28,7 @@ if(INFSUP_SANITIZE)
   target_link_options(infsup PUBLIC -fsanitize=${INFSUP_SANITIZE})
 endif()
 
-# The hot loops, once for each instruction set; cpp/src/dispatch.cpp chooses at run time.
+# The hot loops, once for each instruction set; cpp/src/base/dispatch.cpp chooses at run time.
 function(add_kernels target)
   add_library(kernels_${target} OBJECT cpp/kernels/table.cpp)
   set_target_properties(kernels_${target} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)

@@ -1,7 +1,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from infsup._checks import Array, Positions
+from infsup._base.checks import Array, Positions
 
 _Sizes = tuple[int, int, int]
 _TermReport = tuple[float, Array, Array, Array, float, Array]

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from infsup import _core
-from infsup._checks import Array
+from infsup._base.checks import Array
+from infsup._base.rounds import Rounds
+from infsup._base.status import Status
 from infsup._design import quadrature
 from infsup._design.criteria import Criterion
 from infsup._design.frame import Frame
-from infsup._design.model import Density, Model
+from infsup._design.problem import Density, Model
 from infsup._design.results import MESSAGES, Design
 from infsup._design.weights import Solution, Weighting, gradient_at
-from infsup._functions import Function, FunctionOfPoints, Oracles
-from infsup._results import Status
-from infsup._rounds import Rounds
+from infsup._functions.function import Function
+from infsup._functions.oracles import FunctionOfPoints, Oracles
 
 _LARGEST_ERROR = 1e-2  # of integration, for a success
 

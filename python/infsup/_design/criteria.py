@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup import _core
-from infsup._checks import Array, finite_array, positive, real_array, require_callable
+from infsup._base.checks import Array, finite_array, positive, real_array, require_callable
 
 _DETERMINANT, _TRACE, _POWER, _SMALLEST, _MOMENTS = range(5)
 

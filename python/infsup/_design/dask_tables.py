@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from infsup._checks import Array, Positions, import_extra
+from infsup._base.checks import Array, Positions, import_extra
 from infsup._design.tables import Harvest, MemoryTable, Rows, Scoring
 
 _FAN_IN = 8

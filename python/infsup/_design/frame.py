@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from infsup._checks import Array, warn
+from infsup._base.checks import Array, warn
 from infsup._design.criteria import Criterion
 from infsup._design.tables import Scoring
 

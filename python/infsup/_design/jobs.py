@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from infsup._checks import Array, Positions, Seed, positive, real_array, seed_from, whole_number
+from infsup._base.checks import Array, Positions, Seed, positive, real_array, seed_from, whole_number
+from infsup._base.rounds import Rounds
+from infsup._base.solver import Callback
 from infsup._design.continuous import AtomSearch, best_density
 from infsup._design.criteria import Criterion, CriterionLike
-from infsup._design.model import Model, refuse_function_options
+from infsup._design.problem import Model, refuse_function_options
 from infsup._design.results import MESSAGES, Design, Selection
-from infsup._design.tables import Rows, open_table
+from infsup._design.sources import open_table
+from infsup._design.tables import Rows
 from infsup._design.working_set import Measures, WorkingSet
-from infsup._functions import Function, thread_count
-from infsup._rounds import Rounds
-from infsup._sets import Points
-from infsup._solver import Callback
+from infsup._functions.function import Function
+from infsup._functions.oracles import thread_count
+from infsup._sets.shapes import Points
 
 
 def optimal_design(

@@ -6,8 +6,10 @@ import math
 
 import numpy as np
 
-from infsup._checks import Array
-from infsup._sets import Box, Set, Union
+from infsup._base.checks import Array
+from infsup._sets.base import Set
+from infsup._sets.combinations import Union
+from infsup._sets.shapes import Box
 
 
 def nodes(region: Set, count: int) -> Array:

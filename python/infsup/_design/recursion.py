@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup import _core
-from infsup._checkpoint import repeatable
-from infsup._checks import Array, Seed
+from infsup._base.checkpoint import repeatable
+from infsup._base.checks import Array, Seed
+from infsup._base.solver import Callback, Solver
 from infsup._design.criteria import CriterionLike
 from infsup._design.recursion_problem import RecursionProblem
 from infsup._design.results import Design
-from infsup._functions import Function, Oracles
-from infsup._policies import Schedule, native_sampler, native_schedule
-from infsup._solver import Callback, Solver
+from infsup._functions.function import Function
+from infsup._functions.oracles import Oracles
+from infsup._functions.policies import Schedule, native_sampler, native_schedule
 
 
 class OptimalSubmeasure(Solver[Design]):

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 
 from infsup import _core
-from infsup._checks import Array, finite_array, positive, real_number, warn
+from infsup._base.checks import Array, finite_array, positive, real_number, warn
+from infsup._base.status import Status
 from infsup._design import quadrature
 from infsup._design.criteria import Criterion
 from infsup._design.frame import Frame
 from infsup._design.jobs import table_measures
-from infsup._design.model import Density, Model, refuse_function_options
+from infsup._design.problem import Density, Model, refuse_function_options
 from infsup._design.results import MESSAGES, Design
 from infsup._design.tables import MemoryTable, refuse_rows
 from infsup._design.weights import Solution, Weighting, gradient_at
-from infsup._functions import Function
-from infsup._policies import OwnLaw, checked_sampler, checked_schedule, decay
-from infsup._results import Status
-from infsup._sets import Points, Set
+from infsup._functions.function import Function
+from infsup._functions.policies import OwnLaw, checked_sampler, checked_schedule, decay
+from infsup._sets.base import Set
+from infsup._sets.shapes import Points
 
 
 class RecursionProblem:

@@ -8,9 +8,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from infsup import _plots
-from infsup._checks import Array, Positions
-from infsup._results import Outcome, Status
+from infsup._base.checks import Array, Positions
+from infsup._base.plotting import draw
+from infsup._base.status import Outcome, Status
 
 MESSAGES = {
     Status.converged: "The duality gap over all candidates is within tol.",
@@ -60,7 +60,7 @@ class Design(Outcome):
 
     def plot(self) -> Any:
         """Draw the weights, the atoms or the density. Returns a Matplotlib figure."""
-        return _plots.design(self)
+        return draw(self)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -91,4 +91,4 @@ class Selection(Outcome):
 
     def plot(self) -> Any:
         """Draw the chosen rows among a sample of all, in the first two columns. Returns a Matplotlib figure."""
-        return _plots.selection(self)
+        return draw(self)

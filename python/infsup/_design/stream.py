@@ -8,12 +8,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from infsup import _checkpoint, _core
-from infsup._checks import Array, positive
+from infsup import _core
+from infsup._base import checkpoint
+from infsup._base.checks import Array, positive
+from infsup._base.solver import Exclusive
 from infsup._design.criteria import Criterion, CriterionLike, LinearCriterion, MomentCriterion
 from infsup._design.jobs import omits
 from infsup._design.tables import MemoryTable, refuse_rows
-from infsup._solver import Exclusive
 
 
 class StreamSelector:
@@ -74,9 +75,9 @@ class StreamSelector:
                 self._native, self._names = native, table.names
             return np.asarray(mask)
 
-    def _checkpoint(self) -> _checkpoint.Checkpoint:
+    def _checkpoint(self) -> checkpoint.Checkpoint:
         layout = self._arguments | {"criterion": repr(self._arguments["criterion"])}
-        return _checkpoint.Checkpoint(
+        return checkpoint.Checkpoint(
             "StreamSelector", layout, [], {"names": self._names}, self._native.snapshot() if self._native else {}
         )
 
@@ -89,26 +90,26 @@ class StreamSelector:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the selector's state to `path`, atomically."""
         with self._exclusive:
-            _checkpoint.write(path, self._checkpoint())
+            checkpoint.write(path, self._checkpoint())
 
     def restore(self, path: str | os.PathLike[str]) -> Self:
         """Go on from a selector that was saved with the same arguments."""
         with self._exclusive:
-            stored = _checkpoint.read(path)
-            _checkpoint.require_same_layout(stored, "StreamSelector", self._checkpoint().layout, os.fspath(path))
+            stored = checkpoint.read(path)
+            checkpoint.require_same_layout(stored, "StreamSelector", self._checkpoint().layout, os.fspath(path))
             self._load(stored.notes["names"], stored.state)
         return self
 
     def __getstate__(self) -> dict[str, Any]:
         with self._exclusive:
             return {
-                "version": _checkpoint.VERSION,
+                "version": checkpoint.VERSION,
                 "arguments": self._arguments,
                 "names": self._names,
                 "state": self._checkpoint().state,
             }
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        _checkpoint.require_known_version(stored["version"], "the pickled selector")
+        checkpoint.require_known_version(stored["version"], "the pickled selector")
         type(self).__init__(self, **stored["arguments"])
         self._load(stored["names"], stored["state"])

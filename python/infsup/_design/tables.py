@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from infsup import _core
-from infsup._checks import Array, Positions, whole_number
+from infsup._base.checks import Array, Positions, whole_number
 
 MOST_COLUMNS = 1000
 _CHUNK_NUMBERS = 1 << 19
@@ -110,14 +110,6 @@ class MemoryTable:
 
 def roundoff_of(dtype: Any) -> float:
     return 2e-7 if getattr(dtype, "kind", "") == "f" and getattr(dtype, "subtype", dtype).itemsize <= 4 else 1e-13
-
-
-def open_table(table: Any, threads: int) -> Table:
-    if hasattr(table, "__dask_graph__"):
-        from infsup._design.dask_tables import DaskTable
-
-        return DaskTable(table, threads)
-    return MemoryTable(table, threads)
 
 
 def _columns_of(table: Any, name: str) -> tuple[list[str], list[Any]]:

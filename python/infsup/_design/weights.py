@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from infsup import _core
-from infsup._checks import Array
+from infsup._base.checks import Array
 from infsup._design.criteria import Criterion
 
 _MOST_STEPS = 5000

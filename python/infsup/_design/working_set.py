@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from infsup._checks import Array, Positions
+from infsup._base.checks import Array, Positions
+from infsup._base.rounds import Rounds
 from infsup._design.criteria import Criterion
 from infsup._design.frame import Frame
 from infsup._design.tables import Harvest, Rows, Scoring, Table, refuse_rows
 from infsup._design.weights import Solution, Weighting
-from infsup._rounds import Rounds
 
 _LEAST_ROWS = 2048
 

@@ -6,8 +6,9 @@ import functools
 
 import numpy as np
 
-from infsup._checks import Array
-from infsup._sets import Box, Set
+from infsup._base.checks import Array
+from infsup._sets.base import Set
+from infsup._sets.shapes import Box
 
 
 @functools.lru_cache(maxsize=4)
@@ -50,7 +51,7 @@ class CloseUps:
             if narrow.any():
                 sides = [np.where(narrow, centre + sign * reach * units, sign * np.inf) for sign in (-1, 1)]
                 windows.append(Box(*np.clip(sides, self._lower, self._upper)))
-        return [window for window in windows if self._over._holds(window)]
+        return [window for window in windows if self._over._holds(window.lower, window.upper)]
 
     def ladder(self, count: int) -> Array:
         """Points at all distances from the mean. They find an event whose size is a fair share of its distance."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infsup import _core
-from infsup._checks import Array
+from infsup._base.checks import Array
 from infsup._moments.close_ups import CloseUps
 from infsup._moments.simulator import Simulator
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from infsup import _plots
-from infsup._checks import Array
-from infsup._results import Outcome, Summary
+from infsup._base.checks import Array
+from infsup._base.plotting import draw
+from infsup._base.status import Outcome, Summary
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -63,4 +63,4 @@ class MomentBounds(Outcome):
 
     def plot(self) -> Any:
         """Draw the two extremal distributions. Returns a Matplotlib figure."""
-        return _plots.moment_bounds(self)
+        return draw(self)

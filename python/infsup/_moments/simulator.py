@@ -7,10 +7,11 @@ import re
 import numpy as np
 
 from infsup import _core
-from infsup._checks import Array
-from infsup._functions import Function, FunctionOfPoints, Oracles
-from infsup._moments.statements import Statement
-from infsup._sets import Set
+from infsup._base.checks import Array
+from infsup._functions.function import Function
+from infsup._functions.oracles import FunctionOfPoints, Oracles
+from infsup._moments.problem import Statement
+from infsup._sets.base import Set
 
 
 class Simulator:

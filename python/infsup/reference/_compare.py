@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from infsup._checks import Seed, seed_from, whole_number
+from infsup._base.checks import Seed, seed_from, whole_number
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from infsup import _decomposition
-from infsup._checks import Array, import_extra
-from infsup._decomposition import checked_master, checked_subproblem
-from infsup._reporting import TermReport
-from infsup._results import Status
-from infsup._sets import Box
+from infsup._base.checks import Array, import_extra
+from infsup._base.status import Status
+from infsup._minimax import decomposition
+from infsup._minimax.decomposition import checked_master, checked_subproblem
+from infsup._minimax.reporting import TermReport
+from infsup._sets.shapes import Box
 from infsup.reference._draws import Draws
 from infsup.reference._minimax import MinimaxReference
 from infsup.reference._sets import enclosing_box, project
@@ -21,7 +21,7 @@ class Decomposition(MinimaxReference):
     Its default master is SciPy's SLSQP. Each constraint that must hold for every y keeps its own scenarios.
     """
 
-    native = _decomposition.Decomposition
+    native = decomposition.Decomposition
     default_iterations = 500
 
     def _begin(self) -> None:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from infsup._checks import Array
-from infsup._policies import OwnLaw
-from infsup._sets import Set
+from infsup._base.checks import Array
+from infsup._functions.policies import OwnLaw
+from infsup._sets.base import Set
 from infsup.reference._sets import place, project, uniforms
 
 WORD = 2**64

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from infsup import _first_order
-from infsup._checks import Array
-from infsup._constraints import Term
-from infsup._first_order_options import FirstOrderOptions
-from infsup._policies import PowerStep
+from infsup._base.checks import Array
+from infsup._functions.policies import PowerStep
+from infsup._minimax import first_order
+from infsup._minimax.constraints import Term
+from infsup._minimax.first_order_options import FirstOrderOptions
 from infsup.reference._loop import at
 from infsup.reference._minimax import MinimaxReference
 from infsup.reference._sets import enclosing_box, project
@@ -68,7 +68,7 @@ class FirstOrderReference(MinimaxReference):
 class StochasticMinimax(FirstOrderReference):
     """Ermoliev and Gaivoronski (1982), section 2. It takes the arguments of `infsup.StochasticMinimax`."""
 
-    native = _first_order.StochasticMinimax
+    native = first_order.StochasticMinimax
 
     def _step(self, k: int) -> None:
         _, y = self._estimate(0, k)  # (i), (ii)
@@ -78,7 +78,7 @@ class StochasticMinimax(FirstOrderReference):
 class SwitchingMinimax(FirstOrderReference):
     """Godonoaga and Balan, section 1. It takes the arguments of `infsup.SwitchingMinimax`."""
 
-    native = _first_order.SwitchingMinimax
+    native = first_order.SwitchingMinimax
 
     def _step(self, k: int) -> None:
         estimates = [self._estimate(j, k) for j in range(len(self._problem.terms))]  # (A1) to (A3)
@@ -89,7 +89,7 @@ class SwitchingMinimax(FirstOrderReference):
 class PartialGradient(FirstOrderReference):
     """Balan (2009), section 2. It takes the arguments of `infsup.PartialGradient`."""
 
-    native = _first_order.PartialGradient
+    native = first_order.PartialGradient
 
     def _step(self, k: int) -> None:
         terms, n = self._problem.terms, len(self.x)

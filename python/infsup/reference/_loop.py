@@ -10,9 +10,9 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from infsup._checks import non_negative, seed_from
-from infsup._policies import Schedule
-from infsup._results import IntermediateResult, Status
+from infsup._base.checks import non_negative, seed_from
+from infsup._base.status import IntermediateResult, Status
+from infsup._functions.policies import Schedule
 from infsup.reference._draws import Draws
 
 ResultT = TypeVar("ResultT")

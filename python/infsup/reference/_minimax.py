@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from infsup._checks import Array
-from infsup._constraints import Term
-from infsup._minimax_solver import problem_from
-from infsup._reporting import Report, TermReport, make_result
-from infsup._results import History, Result
-from infsup._sets import Points
+from infsup._base.checks import Array
+from infsup._minimax.constraints import Term
+from infsup._minimax.reporting import Report, TermReport, make_result
+from infsup._minimax.results import History, Result
+from infsup._minimax.solver import problem_from
+from infsup._sets.shapes import Points
 from infsup.reference._draws import Draws
 from infsup.reference._loop import Reference
 from infsup.reference._sets import enclosing_box, project

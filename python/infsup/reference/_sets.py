@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from infsup._checks import Array
-from infsup._sets import Ball, Box, Ellipsoid, Points, Polytope, Product, Set, Simplex, Union
+from infsup._base.checks import Array
+from infsup._sets.base import Set
+from infsup._sets.combinations import Product, Union
+from infsup._sets.shapes import Ball, Box, Ellipsoid, Points, Polytope, Simplex
 
 SWEEPS = 8  # of hit-and-run, for each point of a polytope
 

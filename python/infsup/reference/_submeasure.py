@@ -6,11 +6,11 @@ from collections import deque
 
 import numpy as np
 
-from infsup._checks import Array
+from infsup._base.checks import Array
 from infsup._design import recursion
 from infsup._design.recursion_problem import RecursionProblem
 from infsup._design.results import Design
-from infsup._policies import PowerStep
+from infsup._functions.policies import PowerStep
 from infsup.reference._loop import Reference, at
 
 

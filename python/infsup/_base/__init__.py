@@ -1,0 +1,1 @@
+"""Checks, statuses, checkpoints and progress, for all jobs."""

@@ -1,0 +1,39 @@
+"""What the results' pictures share. Where y has more than two coordinates, they show the first two."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from infsup._base.checks import import_extra
+
+MARK = {"color": "tab:red", "zorder": 3}
+
+
+@functools.singledispatch
+def draw(found: object) -> Any:
+    """Each job's `plots` module registers the pictures of its results."""
+    raise NotImplementedError
+
+
+def new_figure(panels: int) -> tuple[Any, list[Any]]:
+    pyplot = import_extra("matplotlib.pyplot", "plot", "plot()")
+    figure, axes = pyplot.subplots(1, panels, figsize=(4.8 * panels, 3.6), squeeze=False, layout="constrained")
+    return figure, list(axes[0])
+
+
+def coordinates(points: Any) -> Any:
+    return np.reshape(points, (len(points), -1)).T
+
+
+def draw_atoms(axes: Any, points: Any, weights: Any, label: str = "y") -> None:
+    columns = coordinates(points)
+    if len(columns) == 1:
+        axes.stem(columns[0], weights, basefmt=" ")
+        axes.set(xlabel=label, ylabel="weight", ylim=(0, None))
+    else:
+        axes.scatter(*columns[:2], s=20 + 400 * weights / weights.max(), alpha=0.7)
+        axes.set(xlabel=f"{label}[0]", ylabel=f"{label}[1]")
+        axes.margins(0.12)

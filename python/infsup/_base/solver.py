@@ -1,0 +1,208 @@
+"""What all engine classes share: running, watching, saving and pickling."""
+
+from __future__ import annotations
+
+import functools
+import math
+import os
+import threading
+from collections.abc import Callable
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+from infsup._base import checkpoint
+from infsup._base.checkpoint import Checkpoint
+from infsup._base.checks import LARGEST_COUNT, Array, non_negative, require_callable, seed_from, whole_number
+from infsup._base.migration import migrated
+from infsup._base.progress import ProgressBar
+from infsup._base.status import IntermediateResult, Status
+
+ResultT = TypeVar("ResultT")
+Callback = Callable[[IntermediateResult], Any]
+
+
+def checked_limits(max_iter: Any, max_time: Any) -> tuple[int | None, float]:
+    return (
+        None if max_iter is None else whole_number(max_iter, "max_iter", least=0),
+        math.inf if max_time is None else non_negative(max_time, "max_time", allow_infinite=True),
+    )
+
+
+class Exclusive:
+    """Turns a second, simultaneous use of one object into an error instead of a race."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._owner = 0
+        self.paused = False  # the run is between two iterations, inside a callback
+        self._nested = 0
+
+    def __enter__(self) -> None:
+        if self.paused and self._owner == threading.get_ident():
+            self._nested += 1
+        elif self._lock.acquire(blocking=False):
+            self._owner = threading.get_ident()
+        else:
+            raise RuntimeError("this solver is already running; give each thread and each nested solve its own")
+
+    def __exit__(self, *error: object) -> None:
+        if self._nested:
+            self._nested -= 1
+        else:
+            self._lock.release()
+
+
+class Solver(Generic[ResultT]):
+    """The state of one run. Subclasses build `_engine` in `_build`, from the arguments that they were given."""
+
+    _default_iterations: int
+    _engine: Any
+    _oracles: Any  # has the watch
+    _sign = 1.0
+    _name: ClassVar[str]
+
+    def _set_up(self, arguments: dict[str, Any]) -> None:
+        """`arguments` are the constructor's, by name."""
+        self._arguments = arguments = arguments.copy()
+        del arguments["self"]
+        arguments.pop("__class__", None)
+        self._seed = seed_from(arguments["rng"])
+        arguments["rng"] = self._seed // 2
+        self._tol = non_negative(arguments["tol"], "tol")
+        checked_limits(arguments["max_iter"], arguments["max_time"])
+        budget = arguments.get("max_evals")
+        self._max_evals = None if budget is None else whole_number(budget, "max_evals")
+        if arguments["callback"] is not None:
+            require_callable(arguments["callback"], "callback")
+        self._exclusive = Exclusive()
+        self._status = Status.stopped
+        self._build()
+
+    def _build(self) -> None:
+        raise NotImplementedError
+
+    def _make_result(self) -> ResultT:
+        raise NotImplementedError
+
+    def _layout(self) -> dict[str, Any]:
+        """What must be equal in a checkpoint's problem."""
+        raise NotImplementedError
+
+    def _test_point(self) -> list[list[float]]:
+        raise NotImplementedError
+
+    def _fingerprint(self, point: list[list[float]]) -> list[float]:
+        """Numbers that tell this problem from others of its layout, with the functions evaluated at `point`."""
+        raise NotImplementedError
+
+    def _iterate(self) -> Array | None:
+        return None
+
+    def _position(self) -> Any:
+        """What `reference.compare` follows."""
+        return self._iterate()
+
+    def _advance(self, iterations: int, after_each: Callable[[], Any] | None) -> None:
+        """Iterations alone, without a result."""
+        self._drive(iterations, math.inf, after_each and (lambda: after_each() is None))
+
+    def _drive(self, iterations: int, seconds: float, go_on: Callable[[], bool] | None) -> None:
+        self._status = Status.stopped
+        self._status = Status(self._engine.run(iterations, seconds, LARGEST_COUNT, go_on))
+
+    def run(self, max_iter: int | None = None, *, max_time: float | None = None) -> ResultT:
+        """Do up to `max_iter` more iterations, for up to `max_time` seconds, and return the result so far.
+
+        The limits default to those given to the constructor. An iteration that an exception or Ctrl-C cuts short is
+        undone, so the next call goes on as if nothing had happened.
+        """
+        iterations, seconds = checked_limits(
+            self._arguments["max_iter"] if max_iter is None else max_iter,
+            self._arguments["max_time"] if max_time is None else max_time,
+        )
+        with self._exclusive:
+            if self._exclusive.paused:
+                raise RuntimeError("this solver is already running; run() cannot be called from its callback")
+            self._bar = ProgressBar(self._name, iterations) if self._arguments["progress"] else None
+            watched = self._bar or self._arguments["callback"]
+            try:
+                self._drive(
+                    self._default_iterations if iterations is None else iterations,
+                    seconds,
+                    self._observe if watched else None,
+                )
+            finally:
+                if self._bar:
+                    self._bar.close()
+            return self._make_result()
+
+    def result(self) -> ResultT:
+        """The result so far. It may be asked for at any time, and does not disturb the run."""
+        with self._exclusive:
+            return self._make_result()
+
+    def _observe(self) -> bool:
+        value, gap, violation = self._engine.progress()
+        if self._bar:
+            self._bar.advance(self._sign * value, gap)
+        callback = self._arguments["callback"]
+        if callback is None:
+            return True
+        nit, nfev = self._engine.nit, self._oracles.watch.evaluations
+        self._exclusive.paused = True
+        try:
+            callback(
+                IntermediateResult(
+                    x=self._iterate(), fun=self._sign * value, gap=gap, maxcv=violation, nit=nit, nfev=nfev
+                )
+            )
+        except StopIteration:
+            return False
+        finally:
+            self._exclusive.paused = False
+        return True
+
+    @functools.cached_property
+    def _identity(self) -> tuple[list[list[float]], list[float]]:
+        point = self._test_point()
+        return point, self._fingerprint(point)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the run's state to `path`, atomically. The functions and options are not part of it."""
+        with self._exclusive:
+            point, fingerprint = self._identity
+            notes = {"status": str(self._status), "point": point, "tol": self._tol}
+            checkpoint.write(path, Checkpoint(self._name, self._layout(), fingerprint, notes, self._engine.snapshot()))
+
+    def restore(self, path: str | os.PathLike[str]) -> Self:
+        """Go on from a saved run of the same problem. A file that is refused leaves the solver as it was."""
+        with self._exclusive:
+            stored, source = checkpoint.read(path), os.fspath(path)
+            checkpoint.require_same_layout(stored, self._name, self._layout(), source)
+            checkpoint.require_same_fingerprint(stored, self._fingerprint(stored.notes["point"]), source)
+            self._load(stored.state, stored.notes["status"], source)
+            if stored.notes["tol"] != self._tol:
+                self._reopen()
+        return self
+
+    def _reopen(self) -> None:
+        """Takes back a verdict that was reached under another `tol`."""
+        self._status = Status.stopped
+
+    def _load(self, state: dict[str, Array], status: str, source: str) -> None:
+        try:
+            self._engine.restore(state)
+        except ValueError as error:
+            raise ValueError(f"{source} is damaged: {error}") from None
+        self._status = Status(status)
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._exclusive:
+            # An executor belongs to its process.
+            arguments = {name: 1 if hasattr(value, "submit") else value for name, value in self._arguments.items()}
+            state = self._engine.snapshot()
+            return {"version": checkpoint.VERSION, "arguments": arguments, "status": str(self._status), "state": state}
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        checkpoint.require_known_version(stored["version"], "the pickled solver")
+        type(self).__init__(self, **stored["arguments"])
+        self._load(migrated(stored["state"], stored["version"]), stored["status"], "the pickled solver")

@@ -1,0 +1,1 @@
+"""The user's functions and policies, checked and normalised once."""

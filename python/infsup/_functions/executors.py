@@ -1,0 +1,91 @@
+"""Evaluates a batch on a `concurrent.futures.Executor`."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import pickle
+from collections.abc import Callable
+from concurrent.futures import FIRST_EXCEPTION, ProcessPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+
+from infsup._base.checks import Array, real_array
+
+
+class Spread:
+    """Calls a function at every pair of some x and some y, in tasks whose results are put back in order."""
+
+    def __init__(
+        self, executor: Any, function: Callable[..., Any], name: str, scalar_y: bool, outputs: int, batched: bool
+    ) -> None:
+        self.executor, self.batched = executor, batched
+        self.task = _Task(function, name, scalar_y, outputs, batched)
+        # Several tasks for each worker even out their loads; few enough keep the overhead small.
+        self.tasks = 4 * _worker_count(executor)
+        _require_sendable(executor, function, name)
+
+    def __call__(self, xs: Array, ys: Array, expired: Callable[[], bool]) -> Array | None:
+        """`xs` has one x a row and `ys` one y a column. Returns None if the time ran out."""
+        if self.batched:
+            # Batches stay whole: the last digits of a NumPy function may depend on how its input is cut.
+            jobs = [[(x, ys)] for x in xs]
+        else:
+            pairs = list(itertools.product(xs, ys.T))
+            size = -(-len(pairs) // self.tasks)
+            jobs = [pairs[first : first + size] for first in range(0, len(pairs), size)]
+        futures = [self.executor.submit(self.task, job) for job in jobs]
+        try:
+            pending = set(futures)
+            while pending:
+                done, pending = wait(pending, timeout=0.05, return_when=FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
+                if expired():
+                    return None
+            values = np.concatenate([future.result() for future in futures])
+        finally:
+            for future in futures:
+                future.cancel()
+        return values if self.batched else values.reshape(len(xs), ys.shape[1], -1).transpose(0, 2, 1)
+
+
+class _Task:
+    def __init__(self, function: Callable[..., Any], name: str, scalar_y: bool, outputs: int, batched: bool) -> None:
+        self.function, self.name, self.scalar_y, self.outputs, self.batched = function, name, scalar_y, outputs, batched
+
+    def __call__(self, job: list[tuple[Array, Array]]) -> Array:
+        results = []
+        for x, y in job:
+            arguments = ([x.copy()] if len(x) else []) + (
+                [y.copy()[0] if self.scalar_y else y.copy()] if len(y) else []
+            )
+            values = real_array(self.function(*arguments), f"the result of {self.name}")
+            expected = self.outputs * (y.shape[1] if self.batched else 1)
+            if values.size != expected:
+                raise ValueError(f"{self.name} must return {expected} number(s), but returned shape {values.shape}")
+            results.append(values.reshape(-1))
+        return np.array(results)
+
+
+def _worker_count(executor: Any) -> int:
+    if hasattr(executor, "_client"):
+        return max(1, sum(executor._client.nthreads().values()))
+    return int(getattr(executor, "_max_workers", None) or max(16, os.cpu_count() or 1))
+
+
+def _require_sendable(executor: Any, function: Callable[..., Any], name: str) -> None:
+    if hasattr(executor, "_client"):
+        from distributed.protocol.pickle import dumps
+    elif isinstance(executor, ProcessPoolExecutor):
+        dumps = pickle.dumps
+    else:
+        return
+    try:
+        dumps(function)
+    except Exception as error:
+        raise TypeError(
+            f"{name} cannot be pickled, so it cannot be sent to the workers ({error}). Define it at the top level of a "
+            "module, without open files or locks, or use a ThreadPoolExecutor."
+        ) from error

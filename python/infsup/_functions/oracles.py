@@ -1,0 +1,155 @@
+"""The user's functions, and the native oracles that call them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from infsup import _core
+from infsup._base.checks import Array, whole_number
+from infsup._functions.compiled import NumbaFunction
+from infsup._functions.executors import Spread
+from infsup._functions.function import Function
+from infsup._sets.base import Set
+
+Workers: TypeAlias = int | Executor
+
+_POINTWISE, _BATCHED, _SPREAD = range(3)
+_NO_X = np.empty(0)
+
+
+class Oracles:
+    """Makes the native oracles of one run, and owns the Python objects that they borrow."""
+
+    def __init__(self, vectorized: bool | None, workers: Workers, *, remember: bool = False) -> None:
+        if vectorized not in (None, True, False):
+            raise TypeError(f"vectorized must be None, True or False, not {vectorized!r}")
+        self.vectorized = vectorized
+        self.executor = workers if hasattr(workers, "submit") else None
+        self.threads = 1 if self.executor else thread_count(workers)
+        self.remember = remember
+        self.watch = _core.Watch()
+        self.all_compiled = True
+        self._borrowed: list[Any] = []
+
+    def lend(self, value: Any) -> Any:
+        """Keeps `value` alive for as long as native code may call it."""
+        self._borrowed.append(value)
+        return value
+
+    def make(
+        self,
+        function: Function,
+        x: Array,
+        over: Set | None,
+        outputs: int,
+        *,
+        bounds: Set | None = None,
+        role: str = "value",
+    ) -> tuple[_core.Oracle, _core.NumpyOracle | None]:
+        """The oracle, and the NumPy oracle inside it if its batches are taken on trust.
+
+        `role` is "value", "gradient" or "partial". A function of y alone has an empty `x`.
+        """
+        sizes = (len(x), 1 if role == "partial" else over.dimension if over else 0, outputs)
+        scalar = role == "partial" or (over is not None and over._scalar)
+        probed = None
+        if function.is_compiled:
+            y_kind = "index" if role == "partial" else "scalar" if scalar else "vector" if over else "none"
+            oracle = self._compiled(function, sizes, y_kind)
+            if isinstance(function.source, NumbaFunction) and sizes not in function.source.sizes_tried:
+                point = over._native.sample(0, 1, False)[0] if over else np.array([len(x) - 1.0])
+                _try_indices(function, _python_arguments(x, point, y_kind))
+                function.source.sizes_tried.add(sizes)
+        else:
+            self.all_compiled = False
+            python = _with_integer_index(function.python) if role == "partial" else function.python
+            calling = _BATCHED if self.vectorized and over and role == "value" else _POINTWISE
+            if self.executor and role != "partial":
+                python, calling = (
+                    Spread(self.executor, python, function.name, scalar, outputs, calling == _BATCHED),
+                    _SPREAD,
+                )
+            oracle = _core.NumpyOracle(sizes, self.lend(python), function.name, scalar, calling, self.watch)
+            if self.vectorized is None and over and calling == _POINTWISE:
+                probed = oracle
+                oracle.probe(over._native, bounds._native if bounds else None, x, 3)
+        self.watch.evaluations += function.first_call is not None
+        if not self.remember:
+            return oracle, probed
+        cache = _core.CachingOracle(oracle)
+        if function.first_call and not over:
+            cache.remember(function.first_call[0], function.first_call[1].ravel())
+        return cache, probed
+
+    def _compiled(self, function: Function, sizes: tuple[int, int, int], y_kind: str) -> _core.Oracle:
+        pointer = function.source
+        if isinstance(pointer, NumbaFunction):
+            pointer = pointer.loop(function.name, "vector" if sizes[0] else "none", y_kind, function.args)
+
+        def explain(x: Array, points: Array) -> bool:
+            """Repeats a failed call in Python, where its exception can travel."""
+            for point in points if isinstance(function.source, NumbaFunction) else ():
+                size = np.size(function.python(*_python_arguments(x, point, y_kind)))
+                if size != sizes[2]:
+                    raise ValueError(f"{function.name} must return {sizes[2]} number(s), but returned {size}")
+            raise RuntimeError(
+                f"{function.name} reported failure at x = {x}, in a batch that starts with y = {points[0]}"
+            )
+
+        self.lend(pointer)
+        return _core.compiled_oracle(
+            sizes, pointer._address, pointer._data_address, self.threads, self.watch, self.lend(explain)
+        )
+
+
+class FunctionOfPoints:
+    """A function of y alone, called with points one a row. It returns finite numbers, one point a row."""
+
+    def __init__(self, function: Function, over: Set, outputs: int, oracles: Oracles) -> None:
+        self._name, self._oracles = function.name, oracles
+        self.oracle, self.probed = oracles.make(function, _NO_X, over, outputs)
+
+    def __call__(self, points: Array) -> Array:
+        values = self.oracle.evaluate(_NO_X, points)
+        if not np.isfinite(values).all():
+            row, column = np.argwhere(~np.isfinite(values))[0]
+            raise ValueError(
+                f"{self._name} is {'NaN' if np.isnan(values[row, column]) else 'infinite'} at y = {points[row]}"
+            )
+        return values
+
+    def confirms(self, point: Array) -> bool:
+        """Whether a single call agrees with the batches, where those were taken on trust."""
+        return self.probed is None or self.probed.confirms(_NO_X, point, self(point[None])[0, 0])
+
+
+def _python_arguments(x: Array, point: Array, y_kind: str) -> tuple[Any, ...]:
+    y = {"none": (), "vector": (point.copy(),), "index": (*map(int, point),)}.get(y_kind, tuple(point))
+    return (x.copy(), *y) if len(x) else y
+
+
+def _try_indices(function: Function, arguments: tuple[Any, ...]) -> None:
+    """Numba checks no index, so one call in Python shows whether x and y are long enough for the function."""
+    try:
+        with np.errstate(all="ignore"):
+            function.python(*arguments)
+    except IndexError:
+        raise
+    except Exception:
+        # Python refuses what Numba allows, such as the square root of a negative number.
+        return
+
+
+def _with_integer_index(partial: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda x, i: partial(x, int(i))
+
+
+def thread_count(workers: Any) -> int:
+    if workers == -1:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return whole_number(workers, "workers", most=1024, advice="Use -1 for all cores.")

@@ -1,0 +1,144 @@
+"""The default engine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from infsup import _core
+from infsup._base.checks import Array, Seed, require_callable, whole_number
+from infsup._base.solver import Callback
+from infsup._functions.function import UserFunction
+from infsup._functions.oracles import Workers
+from infsup._functions.policies import MOST_SAMPLED_NUMBERS, sample_count
+from infsup._minimax.problem import Problem
+from infsup._minimax.solver import MinimaxSolver
+from infsup._sets.shapes import Points
+
+MOST_VARIABLES = 2000
+# Beyond this dimension, no number of samples covers a set, and climbs do the work.
+_MOST_COVERED_COORDINATES = 8
+
+
+class Decomposition(MinimaxSolver):
+    """Tran Quoc Chien's semistochastic decomposition: many digits, for up to 2,000 variables.
+
+    It takes the arguments of `minimax`, and these of its own.
+
+    Parameters
+    ----------
+    master
+        ``master(scenarios, x)`` returns the x that is best against `scenarios` (one a row), in place of the built-in
+        SQP. It answers for `bounds` and all constraints, so x may be integer. With several sets of scenarios it gets a
+        list: the objective's, then one for each side of each `ForAll`.
+    subproblem
+        ``subproblem(x)`` returns a worst y of the first set, in place of the search in each round. The final search
+        still checks it.
+    sampler
+        ``"uniform"``, ``"quasi"``, a frozen `scipy.stats` distribution, or a function ``(rng, k)`` that returns a
+        batch.
+    samples
+        Points drawn by each round's search: 256, or more for many variables. The final search draws 16 times as many.
+    """
+
+    _name, _method, _revisits = "Decomposition", "decomposition", True
+
+    def __init__(
+        self,
+        fun: UserFunction,
+        x0: ArrayLike,
+        *,
+        over: Any = None,
+        bounds: Any = None,
+        constraints: Any = (),
+        jac: UserFunction | None = None,
+        args: Any = (),
+        maximize: bool = False,
+        tol: float = 1e-8,
+        starts: int = 1,
+        max_iter: int | None = None,
+        max_time: float | None = None,
+        max_evals: int | None = None,
+        vectorized: bool | None = None,
+        workers: Workers = 1,
+        rng: Seed = None,
+        callback: Callback | None = None,
+        progress: bool = False,
+        master: Callable[[Any, Array], ArrayLike] | None = None,
+        subproblem: Callable[[Array], ArrayLike] | None = None,
+        sampler: Any = "uniform",
+        samples: int | None = None,
+    ) -> None:
+        self._set_up(locals())
+
+    def _check_options(self) -> None:
+        arguments, n = self._arguments, len(self._problem.x0)
+        if arguments["master"] is None and n > MOST_VARIABLES:
+            raise ValueError(
+                f"x0 has {n:,} variables, above the limit of {MOST_VARIABLES:,} for the decomposition's dense master. "
+                'Use method="stochastic", or "switching" under inequalities, for a few digits; or pass your own master.'
+            )
+        sampled = [
+            term.over.dimension for term in self._problem.terms if term.over and not isinstance(term.over, Points)
+        ]
+        numbers = 16 * max(sampled, default=1)
+        # There may be a peak for each variable.
+        wanted = max(256, 16 * min(n, MOST_VARIABLES)) if min(sampled, default=1) <= _MOST_COVERED_COORDINATES else 256
+        usual = min(wanted, MOST_SAMPLED_NUMBERS // numbers)
+        self._samples = sample_count(
+            usual if arguments["samples"] is None else arguments["samples"], "samples", numbers
+        )
+        self._starts = whole_number(arguments["starts"], "starts")
+        self._rounds_per_start = 1000 + 50 * n
+        self._default_iterations = self._starts * self._rounds_per_start
+
+    def _make_engine(self) -> _core.Decomposition:
+        problem, lend = self._problem, self._oracles.lend
+        return _core.Decomposition(
+            self._native.core,
+            self._oracles.all_compiled,
+            problem.x0,
+            self._native.samplers,
+            self._seed,
+            self._tol,
+            self._samples,
+            16 * self._samples,
+            self._starts,
+            self._rounds_per_start if self._starts > 1 else 2**62,
+            lend(checked_master(self._arguments["master"], problem)),
+            lend(checked_subproblem(self._arguments["subproblem"], problem)),
+        )
+
+    def _remark(self) -> str:
+        skipped = self._engine.skipped_starts
+        return f" {skipped} of the random starts were given up, because a function was NaN there." if skipped else ""
+
+
+def checked_master(master: Any, problem: Problem) -> Callable[[list[Array], Array], Array] | None:
+    if master is None:
+        return None
+    require_callable(master, "master")
+    sets = [term.over for term in problem.terms if term.over]
+    if not sets:
+        raise ValueError("master needs scenarios to work on: give over, or a ForAll constraint")
+
+    def solve(scenarios: list[Array], x: Array) -> Array:
+        tables = [over._as_rows(rows) for over, rows in zip(sets, scenarios, strict=True)]
+        found = problem.bounds._checked_point(
+            master(tables[0] if len(sets) == 1 else tables, x), "the result of master"
+        )
+        return problem.bounds._native.project(found)
+
+    return solve
+
+
+def checked_subproblem(subproblem: Any, problem: Problem) -> Callable[[Array], Array] | None:
+    if subproblem is None:
+        return None
+    require_callable(subproblem, "subproblem")
+    over = next((term.over for term in problem.terms if term.over), None)
+    if over is None:
+        raise ValueError("subproblem needs a set to search: give over, or a ForAll constraint")
+    return lambda x: over._native.project(over._checked_point(subproblem(x), "the result of subproblem"))

@@ -1,0 +1,208 @@
+"""The three first-order engines."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from infsup import _core
+from infsup._base.checks import Seed
+from infsup._base.solver import Callback
+from infsup._base.status import Status
+from infsup._functions.function import UserFunction
+from infsup._functions.oracles import Workers
+from infsup._functions.policies import Count, Schedule, native_schedule
+from infsup._minimax.first_order_options import FirstOrderOptions
+from infsup._minimax.solver import MinimaxSolver
+
+_FINAL_POINTS = 2 * 4096  # of the two final searches, for each term
+
+
+class FirstOrderSolver(MinimaxSolver):
+    _default_iterations = 10_000
+    _core_class: ClassVar[Any]
+
+    def _check_options(self) -> None:
+        self._options = FirstOrderOptions(self._method, self._problem, self._arguments)
+
+    def _samplers(self) -> list[Any]:
+        return self._native.samplers
+
+    def _make_engine(self) -> Any:
+        options, oracles = self._options, self._oracles
+        schedules = [
+            None if s is None else native_schedule(s, oracles) for s in (options.step, options.slack, options.draws)
+        ]
+        return self._core_class(
+            self._native.core,
+            oracles.all_compiled,
+            self._problem.x0,
+            self._samplers(),
+            self._seed,
+            self._tol,
+            *schedules,
+        )
+
+    def _final_share(self) -> float:
+        if self._max_evals is not None:
+            return 0.0
+        # Under a time limit, the final searches get about a tenth of it.
+        share = (
+            min(1.0, self._rate * self._spare_seconds / (_FINAL_POINTS * len(self._problem.terms)))
+            if self._rate
+            else 1.0
+        )
+        return share if share >= 1 / 32 else 0.0
+
+    def _remark(self) -> str:
+        if self._status != Status.max_iter or self._engine.status != "running":
+            return ""
+        return " A first-order method gains only a few digits; fun and bound enclose the optimum if bounds is bounded."
+
+
+class StochasticMinimax(FirstOrderSolver):
+    """Ermoliev and Gaivoronski's stochastic subgradient method: a few digits, for any number of variables.
+
+    It takes the arguments of `minimax` but no constraints, and these of its own.
+
+    Parameters
+    ----------
+    step
+        The factor of the subgradient, which is not normalised: a `PowerStep`, a `PiecewiseStep` or any function of the
+        iteration. The default adapts to the run.
+    sampler
+        As for `Decomposition`. A function ``(rng, k, iteration)`` gives a law that changes.
+    samples
+        Scenarios drawn in each iteration: a count, or a function of the iteration.
+    """
+
+    _name, _method, _core_class = "StochasticMinimax", "stochastic", _core.StochasticMinimax
+
+    def __init__(
+        self,
+        fun: UserFunction,
+        x0: ArrayLike,
+        *,
+        over: Any = None,
+        bounds: Any = None,
+        constraints: Any = (),
+        jac: UserFunction | None = None,
+        args: Any = (),
+        maximize: bool = False,
+        tol: float = 1e-8,
+        starts: int = 1,
+        max_iter: int | None = None,
+        max_time: float | None = None,
+        max_evals: int | None = None,
+        vectorized: bool | None = None,
+        workers: Workers = 1,
+        rng: Seed = None,
+        callback: Callback | None = None,
+        progress: bool = False,
+        step: Schedule | None = None,
+        sampler: Any = "uniform",
+        samples: Count | None = None,
+    ) -> None:
+        self._set_up(locals())
+
+
+class SwitchingMinimax(FirstOrderSolver):
+    """Godonoaga and Balan's switching method: `StochasticMinimax` with inequality constraints.
+
+    Parameters
+    ----------
+    step
+        The length of the step, whose direction is normalised.
+    slack
+        The violation up to which it follows the objective (the paper's tau), as a schedule like `step`. The default
+        follows the step and each constraint's slope.
+    sampler, samples
+        As for `StochasticMinimax`.
+    """
+
+    _name, _method, _core_class = "SwitchingMinimax", "switching", _core.SwitchingMinimax
+
+    def __init__(
+        self,
+        fun: UserFunction,
+        x0: ArrayLike,
+        *,
+        over: Any = None,
+        bounds: Any = None,
+        constraints: Any = (),
+        jac: UserFunction | None = None,
+        args: Any = (),
+        maximize: bool = False,
+        tol: float = 1e-8,
+        starts: int = 1,
+        max_iter: int | None = None,
+        max_time: float | None = None,
+        max_evals: int | None = None,
+        vectorized: bool | None = None,
+        workers: Workers = 1,
+        rng: Seed = None,
+        callback: Callback | None = None,
+        progress: bool = False,
+        step: Schedule | None = None,
+        slack: Schedule | None = None,
+        sampler: Any = "uniform",
+        samples: Count | None = None,
+    ) -> None:
+        self._set_up(locals())
+
+
+class PartialGradient(FirstOrderSolver):
+    """Balan's method for smooth functions of x alone, which refreshes a few random components of a stale gradient.
+
+    Parameters
+    ----------
+    step, slack
+        As for `SwitchingMinimax`.
+    partial
+        ``partial(x, i, *args)``, one partial derivative of `fun`. A constraint dictionary takes its own under
+        ``"partial"``. Without it, `jac` is used if given, and otherwise one finite difference for each index.
+    refresh
+        Indices drawn for each function in each iteration: a count, or a function of the iteration. The default is the
+        square root of the number of variables.
+    probabilities
+        A positive weight for each index, or a function of the iteration that returns them. The default is uniform.
+    """
+
+    _name, _method, _core_class = "PartialGradient", "partial-gradient", _core.PartialGradient
+
+    def __init__(
+        self,
+        fun: UserFunction,
+        x0: ArrayLike,
+        *,
+        over: Any = None,
+        bounds: Any = None,
+        constraints: Any = (),
+        jac: UserFunction | None = None,
+        args: Any = (),
+        maximize: bool = False,
+        tol: float = 1e-8,
+        starts: int = 1,
+        max_iter: int | None = None,
+        max_time: float | None = None,
+        max_evals: int | None = None,
+        vectorized: bool | None = None,
+        workers: Workers = 1,
+        rng: Seed = None,
+        callback: Callback | None = None,
+        progress: bool = False,
+        step: Schedule | None = None,
+        slack: Schedule | None = None,
+        partial: UserFunction | None = None,
+        refresh: Count | None = None,
+        probabilities: ArrayLike | Callable[[int], ArrayLike] | None = None,
+    ) -> None:
+        self._set_up(locals())
+
+    def _samplers(self) -> list[Any]:
+        law = self._oracles.lend(self._options.cumulative)
+        fixed, changing = (np.empty(0), law) if law is None or callable(law) else (law, None)
+        return [_core.IndexSampler(len(self._problem.x0), fixed, changing)] * len(self._problem.terms)

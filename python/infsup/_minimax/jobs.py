@@ -1,0 +1,203 @@
+"""The minimax jobs."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from infsup import _core
+from infsup._base.checks import Seed, finite_array, non_negative, seed_from
+from infsup._base.solver import checked_limits
+from infsup._base.status import Status
+from infsup._functions.function import UserFunction
+from infsup._functions.oracles import Oracles, Workers
+from infsup._functions.policies import sample_count
+from infsup._minimax.decomposition import MOST_VARIABLES, Decomposition
+from infsup._minimax.first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
+from infsup._minimax.first_order_options import refusal
+from infsup._minimax.problem import NativeProblem, Problem
+from infsup._minimax.reporting import TermReport, translate
+from infsup._minimax.results import Result, WorstCase
+from infsup._minimax.solver import MinimaxSolver, problem_from
+from infsup._sets.arguments import scenario_set
+
+_ENGINES: dict[str, Any] = {
+    engine._method: engine for engine in (Decomposition, StochasticMinimax, SwitchingMinimax, PartialGradient)
+}
+# Above this many variables, a first-order engine is the faster way to a few digits.
+_MANY_VARIABLES = 500
+_LOOSE_TOL = 1e-3
+
+
+def _automatic(fun: UserFunction, x0: ArrayLike, options: dict[str, Any]) -> str:
+    n = len(x0) if isinstance(x0, list | tuple) else np.size(x0)
+    if n <= _MANY_VARIABLES or options.get("master") is not None:
+        return "decomposition"
+    stepwise = {"step", "slack"} & options.keys() or callable(options.get("samples"))
+    componentwise = {"partial", "refresh", "probabilities"} & options.keys()
+    loose = non_negative(options.get("tol", 0), "tol") >= _LOOSE_TOL
+    if componentwise:
+        return "partial-gradient"
+    if n <= MOST_VARIABLES and not (stepwise or loose):
+        return "decomposition"
+    problem = problem_from(
+        {"fun": fun, "x0": x0, "over": None, "bounds": None, "constraints": (), "jac": None, "args": ()} | options
+    )
+    method = "switching" if len(problem.terms) > 1 or "slack" in options else "stochastic"
+    refused = refusal(method, problem) or "subproblem" in options or options.get("starts", 1) != 1
+    return "decomposition" if n <= MOST_VARIABLES and refused and not stepwise else method
+
+
+def _solver(fun: UserFunction, x0: ArrayLike, method: str, options: dict[str, Any], **fixed: Any) -> MinimaxSolver:
+    if "maximize" in options:
+        raise TypeError("maximize is for the engine classes; here, choose between minimax and maximin")
+    options |= fixed
+    if not isinstance(method, str) or (method != "auto" and method not in _ENGINES):
+        raise ValueError(f"method must be one of {['auto', *_ENGINES]}, not {method!r}")
+    engine = _ENGINES[_automatic(fun, x0, options) if method == "auto" else method]
+    solver: MinimaxSolver = engine(fun, x0, **options)
+    return solver
+
+
+def minimax(fun: UserFunction, x0: ArrayLike, *, over: Any = None, method: str = "auto", **options: Any) -> Result:
+    """Minimise over x the maximum over y of ``fun(x, y)``.
+
+    Parameters
+    ----------
+    fun
+        ``fun(x, y, *args)``. Without `over`, ``fun(x, *args)`` returns a vector, whose largest entry is minimised.
+    x0
+        The first decision. It is projected into `bounds`.
+    over
+        The scenarios: ``(lo, hi)``, a list of such pairs, or a set such as `Ball` or `Points`.
+    method
+        ``"auto"``, ``"decomposition"``, ``"stochastic"``, ``"switching"`` or ``"partial-gradient"``.
+
+    Other Parameters
+    ----------------
+    bounds
+        The set of decisions. One pair holds for every variable.
+    constraints
+        One or a list of `ForAll` and SciPy's constraints.
+    jac
+        ``jac(x, y, *args)``, a gradient in x. The default is finite differences.
+    args
+        Further arguments of `fun` and `jac`.
+    tol
+        The gap and the violations allowed, relative to the problem's own scale: 1e-8.
+    starts
+        The number of starts, `x0` included, for problems that are not convex in x.
+    max_iter, max_time, max_evals
+        Limits on iterations, seconds and evaluated points. With `max_evals`, no point is evaluated twice.
+    vectorized
+        Whether the functions take batches of y in a last axis. By default this is found out by trial.
+    workers
+        A number of threads for compiled functions (-1 for all cores), or a `concurrent.futures.Executor`.
+    rng
+        A seed or a `numpy.random.Generator`.
+    callback
+        Gets an `IntermediateResult` after each iteration, and may raise `StopIteration`.
+    progress
+        Whether to show a progress bar.
+    **options
+        Any other keyword goes to the engine.
+
+    Examples
+    --------
+    >>> import infsup
+    >>> fit = infsup.minimax(lambda x, t: abs(t**2 - x[0] - x[1] * t), [0, 0], over=(0, 1), rng=0)
+    >>> round(fit.fun, 8), fit.scenarios.round(4).tolist()
+    (0.125, [0.0, 0.5, 1.0])
+    """
+    return _solver(fun, x0, method, options, over=over, maximize=False).run()
+
+
+def maximin(fun: UserFunction, x0: ArrayLike, *, over: Any = None, method: str = "auto", **options: Any) -> Result:
+    """Maximise over x the minimum over y of ``fun(x, y)``. The arguments are those of `minimax`.
+
+    Every value is reported in the sign of `fun`, so `Result.bound` is an upper bound.
+    """
+    return _solver(fun, x0, method, options, over=over, maximize=True).run()
+
+
+def minimize(fun: UserFunction, x0: ArrayLike, *, method: str = "auto", **options: Any) -> Result:
+    """Minimise ``fun(x)``, usually under `ForAll` constraints. The arguments are those of `minimax`, without `over`.
+
+    Examples
+    --------
+    >>> import infsup, numpy as np
+    >>> disc = infsup.ForAll(lambda x, t: x[0] * np.cos(t) + x[1] * np.sin(t), (0, 2 * np.pi), ub=1)
+    >>> round(infsup.minimize(lambda x: 3 * x[0] + 4 * x[1], [0, 0], constraints=disc, rng=0).fun, 7)
+    -5.0
+    """
+    if "over" in options:
+        raise TypeError("minimize takes no over: use minimax, or put the set in a ForAll constraint")
+    solver = _solver(fun, x0, method, options, maximize=False)
+    outputs = solver._problem.terms[0].outputs
+    if outputs != 1:
+        raise ValueError(f"fun must return one number, but returned {outputs}; minimax minimises the largest entry")
+    return solver.run()
+
+
+def worst_case(
+    fun: UserFunction,
+    x: ArrayLike,
+    *,
+    over: Any,
+    args: Any = (),
+    lowest: bool = False,
+    sampler: Any = "uniform",
+    samples: int = 4096,
+    max_time: float | None = None,
+    vectorized: bool | None = None,
+    workers: Workers = 1,
+    rng: Seed = None,
+) -> WorstCase:
+    """Audit a decision: search `over` for the largest ``fun(x, y)``, climbing from the peaks among `samples` draws.
+
+    With ``lowest=True``, `fun` is a payoff as in `maximin`, and its worst case is its smallest value. When `max_time`
+    runs out, the result is the worst scenario seen so far, with that status and a risk of 1. The other arguments are
+    those of `minimax`.
+    """
+    deadline = time.perf_counter() + checked_limits(None, max_time)[1]
+    problem = Problem(
+        fun,
+        finite_array(x, "x", 1),
+        over=scenario_set(over),
+        bounds=None,
+        constraints=(),
+        jac=None,
+        args=args,
+        maximize=lowest,
+        sampler=sampler,
+    )
+    samples, seed = sample_count(samples, "samples", problem.coordinates), seed_from(rng)
+    for batching in (vectorized, False):
+        oracles = Oracles(batching, workers)
+        native = NativeProblem(problem, oracles)
+        seconds = deadline - time.perf_counter()
+        fields, ended = _core.worst_case(
+            native.core, oracles.all_compiled, problem.x0, native.samplers, seed, samples, seconds
+        )
+        report = TermReport(*fields)
+        found, probed = translate(problem.terms[0], report), native.probed.get(0)
+        if probed is None or probed.confirms(problem.x0, report.worst, found.fun):
+            break
+    if not ended:
+        message = "The time limit was reached; this is the worst scenario seen so far. Raise max_time."
+    else:
+        message = (
+            "This is the worst scenario that a sampled search found." if report.risk else "Every scenario was tried."
+        )
+    return WorstCase(
+        status=Status.converged if ended else Status.max_time,
+        message=message,
+        fun=found.fun,
+        worst_case=found.worst_case,
+        risk=report.risk,
+        nfev=oracles.watch.evaluations,
+        _profile=found.profile,
+    )

@@ -1,0 +1,145 @@
+"""Turns an engine's report into a `Result`, in the user's own signs and shapes."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from infsup._base.checks import Array
+from infsup._base.status import Status
+from infsup._minimax.constraints import Term
+from infsup._minimax.problem import Problem
+from infsup._minimax.results import ConstraintResult, History, Result
+
+MESSAGES = {
+    Status.converged: "Converged, and a fresh search found no worse scenario.",
+    Status.max_iter: "The iteration limit was reached. Raise max_iter or tol, or call run() again.",
+    Status.max_time: (
+        "The time limit was reached; this is the best decision so far. Raise max_time, or call run() again."
+    ),
+    Status.max_evals: (
+        "The budget of evaluations ran out; this is the best decision so far. Raise max_evals, or lower samples."
+    ),
+    Status.stopped: "The run was stopped; this is the best decision so far. Call run() to go on.",
+    Status.stalled: (
+        "No further progress was possible, at an accuracy of about {accuracy:.1e}. The functions may be noisy, of low "
+        "precision or discontinuous in x, or a jac may be wrong. If that accuracy will do, raise tol."
+    ),
+    Status.infeasible: (
+        "No feasible decision was found; x has the least violation, {maxcv:.3g}. Relax the constraints or, if they are "
+        "not convex in x, try another x0 or more starts."
+    ),
+    Status.unbounded: (
+        "The objective improves without limit. Add bounds, or look for a missing constraint or a wrong sign."
+    ),
+}
+
+
+class TermReport(NamedTuple):
+    """What a search found for one term, in the sign that is minimised and with one point a row."""
+
+    value: float
+    worst: Array
+    scenarios: Array
+    weights: Array
+    risk: float
+    profile: Array
+
+
+class Report(NamedTuple):
+    x: Array
+    terms: list[TermReport]
+    status: str
+    bound: float
+    accuracy: float
+
+
+class Finding(NamedTuple):
+    """A `TermReport` in the user's terms."""
+
+    fun: float
+    worst_case: Any
+    scenarios: Array
+    profile: Array | None
+
+
+def translate(term: Term, report: TermReport) -> Finding:
+    if term.over is None:
+        output, sign, offset = term.sides[int(report.worst[0])]
+        entries = term.sides.table[report.scenarios.ravel().astype(np.int64), 0].astype(np.int64)
+        return Finding(sign * report.value + offset, output, entries, None)
+    _, sign, offset = term.sides[0]
+    profile = report.profile if report.profile.size else None
+    if profile is not None and (sign, offset) != (1, 0):
+        profile = profile.copy()
+        profile[:, -1] = sign * profile[:, -1] + offset
+    return Finding(
+        sign * report.value + offset, term.over._as_point(report.worst), term.over._as_rows(report.scenarios), profile
+    )
+
+
+def _constraint_result(parts: list[tuple[Term, TermReport]]) -> ConstraintResult:
+    if not parts:
+        nothing = np.empty(0)
+        return ConstraintResult(
+            fun=math.nan, slack=math.inf, worst_case=None, scenarios=nothing, weights=nothing, risk=0.0
+        )
+    parts.sort(key=lambda part: -part[1].value)
+    tightest = parts[0][1]
+    fun, worst_case, scenarios, profile = translate(*parts[0])
+    weights, risk = tightest.weights, tightest.risk
+    for term, report in parts[1:]:
+        scenarios = np.concatenate([scenarios, translate(term, report).scenarios])
+        weights, risk = np.concatenate([weights, report.weights]), max(risk, report.risk)
+    return ConstraintResult(
+        fun=fun,
+        slack=-tightest.value,
+        worst_case=worst_case,
+        scenarios=scenarios,
+        weights=weights,
+        risk=risk,
+        _profile=profile,
+    )
+
+
+def make_result(
+    problem: Problem,
+    report: Report,
+    status: Status,
+    *,
+    method: str,
+    nit: int,
+    nfev: int,
+    history: History,
+    remark: str = "",
+) -> Result:
+    objective = translate(problem.terms[0], report.terms[0])
+    weights = report.terms[0].weights
+    if problem.terms[0].over is None and problem.terms[0].outputs == 1:
+        objective, weights = Finding(objective.fun, None, objective.scenarios[:0], None), weights[:0]
+    parts: list[list[tuple[Term, TermReport]]] = [[] for _ in range(problem.constraint_count)]
+    maxcv, risk = 0.0, report.terms[0].risk
+    for term, found in zip(problem.terms[1:], report.terms[1:], strict=True):
+        parts[term.constraint].append((term, found))
+        maxcv, risk = max(maxcv, found.value), max(risk, found.risk)
+    has_bound = math.isfinite(report.bound) and status not in (Status.infeasible, Status.unbounded)
+    return Result(
+        status=status,
+        message=MESSAGES[status].format(accuracy=report.accuracy, maxcv=maxcv) + remark,
+        x=report.x,
+        fun=objective.fun,
+        worst_case=objective.worst_case,
+        scenarios=objective.scenarios,
+        weights=weights,
+        bound=problem.sign * report.bound if has_bound else None,
+        maxcv=maxcv,
+        constraints=tuple(map(_constraint_result, parts)),
+        risk=risk,
+        method=method,
+        nit=nit,
+        nfev=nfev,
+        history=history,
+        _profile=objective.profile,
+    )

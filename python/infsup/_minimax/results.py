@@ -1,0 +1,129 @@
+"""What the minimax jobs return."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from infsup._base.checks import Array
+from infsup._base.plotting import draw
+from infsup._base.status import Outcome, Summary
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class History(Summary):
+    """The engine's own estimates at up to 256 evenly spaced iterations."""
+
+    nit: Any
+    fun: Array
+    gap: Array
+    maxcv: Array
+
+    _shown = ("nit", "fun", "gap", "maxcv")
+
+    def __len__(self) -> int:
+        return len(self.nit)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ConstraintResult(Summary):
+    """One constraint at the answer. For a vector constraint, scenarios are the positions of its entries.
+
+    Attributes
+    ----------
+    fun, worst_case
+        The constraint function's value where it is nearest to a limit or furthest beyond one, and that scenario.
+    slack
+        The distance from there to the limit; negative if violated.
+    scenarios, weights
+        The binding scenarios, and their Lagrange multipliers.
+    risk
+        As in `Result`.
+    """
+
+    fun: float
+    slack: float
+    worst_case: Any
+    scenarios: Array
+    weights: Array
+    risk: float
+    _profile: Array | None = field(default=None)
+
+    _shown = ("fun", "slack", "worst_case", "scenarios", "weights")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class WorstCase(Outcome):
+    """The audit of one decision. The fields are those of `Result`."""
+
+    fun: float
+    worst_case: Any
+    risk: float
+    nfev: int
+    _profile: Array | None = field(default=None)
+
+    _shown = ("fun", "worst_case", "risk", "nfev")
+
+    def plot(self) -> Any:
+        """Draw the function over y, with its worst case. Returns a Matplotlib figure."""
+        return draw(self)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result(Outcome):
+    """A decision, the scenarios that bind it, and how far to trust it.
+
+    Attributes
+    ----------
+    x, fun
+        The decision, and its worst value as found by a final, fresh search there.
+    worst_case
+        The y that gives `fun`; for a vector function, the position of the entry.
+    scenarios, weights
+        The binding scenarios, one a row, and their multipliers, which sum to 1.
+    bound
+        A bound on the optimum from the other side, valid if the problem is convex in x, or ``None``.
+    maxcv, constraints
+        The largest violation, and a `ConstraintResult` for each constraint.
+    risk
+        With 95% confidence, the chance that a drawn scenario is worse than reported is below this, for the objective
+        and for each constraint. It is 0 for finite sets, which are searched whole.
+    success, status, message
+        Whether it converged, why it ended, and what to try next.
+    method, nit, nfev, history
+        The engine, its iterations, the points at which functions were evaluated, and a `History`.
+    """
+
+    x: Array
+    fun: float
+    worst_case: Any
+    scenarios: Array
+    weights: Array
+    bound: float | None
+    maxcv: float
+    constraints: tuple[ConstraintResult, ...]
+    risk: float
+    method: str
+    nit: int
+    nfev: int
+    history: History
+    _profile: Array | None = field(default=None)
+
+    _shown = (
+        "status",
+        "message",
+        "fun",
+        "bound",
+        "x",
+        "scenarios",
+        "weights",
+        "maxcv",
+        "risk",
+        "method",
+        "nit",
+        "nfev",
+    )
+
+    def plot(self) -> Any:
+        """Draw the convergence, and the function over y with its binding scenarios. Returns a Matplotlib figure."""
+        return draw(self)

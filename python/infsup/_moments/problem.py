@@ -1,0 +1,126 @@
+"""What is known of a distribution."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from infsup import _core
+from infsup._base.checks import Array, finite_array, real_array, real_number
+from infsup._functions.function import Function, UserFunction
+from infsup._sets.base import Set
+
+MOST_MOMENTS = 250
+
+
+class Moment:
+    """The statement ``lb <= E g(Z) <= ub``, or ``E g(Z) == eq``. Messages call it by `name`, if it has one."""
+
+    def __init__(
+        self,
+        g: UserFunction,
+        lb: float = -math.inf,
+        ub: float = math.inf,
+        *,
+        eq: float | None = None,
+        name: str | None = None,
+    ) -> None:
+        self.g, self.name = Function(g, "g").source, name
+        self.lb, self.ub = real_number(lb, "lb"), real_number(ub, "ub")
+        if eq is not None:
+            if (self.lb, self.ub) != (-math.inf, math.inf):
+                raise ValueError("eq cannot be combined with lb or ub")
+            self.lb = self.ub = real_number(eq, "eq")
+        if self.lb > self.ub or self.lb == math.inf or self.ub == -math.inf:
+            raise ValueError(f"eq must be finite and lb must not exceed ub, but the range is {self.lb} to {self.ub}")
+        if (self.lb, self.ub) == (-math.inf, math.inf):
+            raise ValueError("a Moment needs eq, lb or ub")
+
+    def __repr__(self) -> str:
+        return f"Moment({self.name or getattr(self.g, '__name__', 'g')}, {self.lb}, {self.ub})"
+
+
+class Statement(NamedTuple):
+    name: str
+    function: Function | _core.Oracle  # the latter for a mean, a variance or a covariance
+    lb: float
+    ub: float
+
+
+def statements(over: Set, moments: Any, mean: Any, variance: Any, covariance: Any) -> list[Statement]:
+    found = []
+    for i, moment in enumerate([moments] if isinstance(moments, Moment) else moments):
+        if not isinstance(moment, Moment):
+            raise TypeError(f"moments[{i}] must be a Moment, not {moment!r:.80}")
+        name = moment.name or f"moments[{i}]"
+        found.append(Statement(name, Function(moment.g, name), moment.lb, moment.ub))
+
+    def add(name: str, centres: list[tuple[int, float]], lb: float, ub: float) -> None:
+        label = name if over._scalar else f"{name}{[i for i, _ in centres[: 1 + (name == 'covariance')]]}"
+        found.append(Statement(label, _core.central_product_oracle(over.dimension, centres), lb, ub))
+
+    means = [] if mean is None else _ranges(mean, "mean", over)
+    for i, (lb, ub) in enumerate(means):
+        add("mean", [(i, 0.0)], lb, ub)
+    if variance is not None and covariance is not None:
+        raise ValueError("give variance or covariance, not both")
+    if (variance is not None or covariance is not None) and (not means or any(lb != ub for lb, ub in means)):
+        raise ValueError("variance and covariance need an exact mean. With a range for it, state E Z**2 as a Moment.")
+    for i, (lb, ub) in enumerate([] if variance is None else _ranges(variance, "variance", over)):
+        if ub < 0:
+            raise ValueError(f"variance must not be negative, but is {ub}")
+        add("variance", [(i, means[i][0])] * 2, lb, ub)
+    if covariance is not None:
+        matrix = finite_array(np.atleast_2d(covariance), "covariance", 2)
+        if matrix.shape != (over.dimension,) * 2 or not np.allclose(matrix, matrix.T, rtol=1e-12, atol=0):
+            raise ValueError(f"covariance must be a symmetric {over.dimension} by {over.dimension} matrix")
+        for i, j in zip(*(axis.tolist() for axis in np.triu_indices(over.dimension)), strict=True):
+            add("covariance", [(i, means[i][0]), (j, means[j][0])], matrix[i, j], matrix[i, j])
+    if len(found) > MOST_MOMENTS:
+        raise ValueError(
+            f"moments: {len(found)} are above the limit of {MOST_MOMENTS}. Leaving some out gives wider, valid bounds."
+        )
+    return found
+
+
+def typical_points(over: Set, mean: Any, variance: Any, covariance: Any, count: int, seed: int) -> Array:
+    """Points spread as the stated moments say, and wider. In several dimensions, uniform ones miss that region."""
+    if over.dimension == 1 or over._discrete or (variance is None and covariance is None):
+        return np.empty((0, over.dimension))
+    centre = np.array(_ranges(mean, "mean", over))[:, 0]
+    if covariance is None:
+        covariance = np.diag(np.array(_ranges(variance, "variance", over))[:, 1])
+    widest = np.outer(*[over._native.upper - over._native.lower] * 2)
+    values, vectors = np.linalg.eigh(np.clip(covariance, -widest, widest))
+    draws = np.random.default_rng(seed).standard_normal((count, over.dimension)) * np.linspace(0, 2, count)[:, None]
+    return np.array([over._native.project(point) for point in centre + draws * np.sqrt(np.abs(values)) @ vectors.T])
+
+
+def _as_range(entry: Any) -> Any:
+    if not isinstance(entry, list | tuple):
+        return entry if np.ndim(entry) else (entry, entry)
+    if len(entry) != 2:
+        return entry
+    return -math.inf if entry[0] is None else entry[0], math.inf if entry[1] is None else entry[1]
+
+
+def _ranges(value: Any, name: str, over: Set) -> list[tuple[float, float]]:
+    """A value or a pair (lo, hi) for each coordinate. None leaves a side open."""
+    shape = () if over._scalar else (over.dimension,)
+    if isinstance(value, list | tuple):
+        listed = len(value) == over.dimension and not over._scalar
+        value = [_as_range(entry) for entry in value] if listed else _as_range(value)
+    array = real_array(value, name)
+    if array.shape in (shape, ()):
+        array = np.broadcast_to(array[..., None], (*shape, 2))
+    if array.shape != (*shape, 2):
+        raise ValueError(
+            f"{name} must be a number or a pair (lo, hi) for each of "
+            f"{over.dimension} coordinate(s), but has shape {array.shape}"
+        )
+    pairs = array.reshape(-1, 2)
+    if not ((pairs[:, 0] <= pairs[:, 1]) & (pairs[:, 0] < math.inf) & (pairs[:, 1] > -math.inf)).all():
+        raise ValueError(f"{name} must be finite numbers or pairs with lo <= hi, not {value}")
+    return [(lb, ub) for lb, ub in pairs.tolist()]

@@ -1,0 +1,1 @@
+"""Sets of scenarios and of decisions."""

@@ -1,0 +1,97 @@
+"""What all sets have in common."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from infsup import _core
+from infsup._base.checks import Array, Seed, finite_array, seed_from, whole_number
+from infsup._sets.geometry import Volume
+
+
+class Set:
+    """What all sets have in common. Sets do not change once made, and are not meant to be subclassed."""
+
+    dimension: int
+    _native: _core.Set
+    _arguments: tuple[Any, ...]
+    _scalar = False  # whether a point is a float
+    _bounded = True
+    _discrete = False  # whether any coordinate comes from a table
+    _is_box, _convex = False, True
+    _stand_in: Set | None = None  # the same points, in the form in which they are searched
+
+    def project(self, point: ArrayLike) -> Any:
+        """The point of the set that is nearest to `point`."""
+        return self._as_point(self._native.project(self._checked_point(point, "point")))
+
+    def sample(self, size: int, *, rng: Seed = None) -> Array:
+        """`size` uniformly distributed points, one a row."""
+        if not self._bounded:
+            raise ValueError(f"cannot sample from {self!r}: it is unbounded")
+        size = whole_number(size, "size", least=0, most=2**31 // self.dimension)
+        return self._as_rows(self._native.sample(seed_from(rng), size, False))
+
+    def _volume(self) -> Volume:
+        raise NotImplementedError
+
+    def _checked_point(self, point: ArrayLike, name: str) -> Array:
+        vector = finite_array(point, name, 1)
+        if len(vector) != self.dimension:
+            raise ValueError(f"{name} must have {self.dimension} coordinate(s), but has {len(vector)}")
+        return vector
+
+    def _checksum(self) -> float:
+        parts = [
+            part._checksum() if isinstance(part, Set) else np.arcsinh(np.clip(part, -1e300, 1e300)).sum()
+            for part in self._arguments
+        ]
+        return float(np.cos(np.arange(len(parts))) @ parts)
+
+    def _contains(self, rows: Array) -> Any:
+        lower, upper = self._native.lower, self._native.upper
+        inside: Any = ((rows >= lower) & (rows <= upper)).all(axis=1)
+        for i in () if self._is_box else np.flatnonzero(inside):
+            inside[i] = (np.abs(self._native.project(rows[i]) - rows[i]) <= 1e-12 * (upper - lower)).all()
+        return inside
+
+    def _holds(self, lower: Array, upper: Array) -> bool:
+        """Whether this set is known to hold a box that lies in its enclosing box."""
+        if self._is_box or not self._convex or self.dimension > 8:
+            return self._is_box
+        corners = np.indices((2,) * self.dimension).reshape(self.dimension, -1).T
+        return bool(self._contains(np.where(corners, upper, lower)).all())
+
+    def _merge_atoms(self, points: Array, weights: Array, radius: float) -> tuple[Array, Array]:
+        """Atoms within `radius` (in a box of width one) become one, at their centre of mass. They come back sorted."""
+        reach = radius * (self._native.upper - self._native.lower)
+        merged, totals, left = [], [], np.arange(len(points))
+        while len(left):
+            heaviest = left[weights[left].argmax()]
+            centre, total = points[heaviest], weights[heaviest]
+            near = (np.abs(points[left] - centre) <= reach).all(axis=1)
+            group, left = left[near], left[~near]
+            if len(group) > 1:
+                total = weights[group].sum()
+                offset = weights[group] @ (points[group] - centre) / total
+                centre = self._native.project(centre + offset) if offset.any() else centre
+            merged.append(centre)
+            totals.append(total)
+        order = np.lexsort(np.array(merged).T[::-1])
+        return np.array(merged)[order], np.array(totals)[order]
+
+    def _as_point(self, vector: Array) -> Any:
+        return float(vector[0]) if self._scalar else vector
+
+    def _as_rows(self, rows: Array) -> Array:
+        return rows.reshape(-1) if self._scalar else rows.reshape(-1, self.dimension)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arguments
+
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=12, edgeitems=2):
+            return " ".join(f"{type(self).__name__}({', '.join(map(str, self._arguments))})".split())

@@ -5,7 +5,16 @@
 namespace infsup {
 namespace {
 
+/// One for each way in which the oracle can vary its slopes.
 constexpr Index most_restarts = 4;
+/// In lengths. A restart is near an optimum, and a poll looks just far enough for curvature to show.
+constexpr double restart_radius = 0.1, poll_radius = 1e-2;
+/// A run that has moved this many lengths, or fallen this many magnitudes, has no optimum.
+constexpr double endless_distance = 1e25, endless_fall = 1e100;
+/// What was learnt does not carry over a larger change of a length.
+constexpr double largest_rescaling = 50;
+/// Directions whose slopes are this much below the steepest hold a run up, or put its verdict in doubt.
+constexpr double slowing_flatness = 1e-3, doubtful_flatness = 1e-5;
 /// A run that is still going looks for better variables this often.
 constexpr Index rounds_between_frames = 12;
 
@@ -15,8 +24,11 @@ Status Master::step() {
     ++state_.rounds;
     const Status verdict = iterate();
     std::optional<Frame> frame = next_frame(verdict);
-    if (!frame) return verdict;
-    state_.enter(std::move(*frame));
+    return frame ? enter(std::move(*frame)) : verdict;
+}
+
+Status Master::enter(Frame frame) {
+    state_.enter(std::move(frame));
     return Status::running;
 }
 
@@ -39,6 +51,7 @@ void Master::begin() {
     state_.start_lengths = oracle_.scales().lengths;
     state_.cuts.resize(problem_.size());
     sqp_.reset();
+    if (state_.oracle.frame.magnifies) control_.trust_radius = restart_radius;
 }
 
 bool Master::diverges() const {
@@ -47,15 +60,16 @@ bool Master::diverges() const {
     if (center.value() == -infinity) return true;
     const double size = scales.norm(center.x) * scales.lengths.over(state_.start_lengths).max_abs();
     if (sqp_.violation() > tolerances_.promise().violation * size) return false;
-    return (center.x - state_.start).over(state_.start_lengths).max_abs() > 1e25 ||
-           center.value() < -1e100 * (1 + state_.oracle.first_magnitudes[0]);
+    return (center.x - state_.start).over(state_.start_lengths).max_abs() > endless_distance ||
+           center.value() < -endless_fall * (1 + state_.oracle.first_magnitudes[0]);
 }
 
 bool Master::worth_trying() const {
     if (state_.evidence.idle_rounds > 30 + (4 * state_.size()) || control_.trust_radius < 1e-15) return false;
     const Margins aim = tolerances_.aim();
     const double violation = control_.restoring() ? 0.0 : sqp_.violation();
-    const bool good_enough = state_.gap <= 100 * sqp_.in_merit(aim) && violation <= tolerances_.promise().violation;
+    const bool good_enough =
+        state_.gap <= Tolerances::negligible * sqp_.in_merit(aim) && violation <= tolerances_.promise().violation;
     if (good_enough && control_.rejections >= (control_.kinks > 0 ? 2 + state_.size() : 2)) return false;
     return state_.gap > sqp_.in_merit(aim) || violation > aim.violation;
 }
@@ -63,14 +77,14 @@ bool Master::worth_trying() const {
 TrustRegionSqp::Outcome Master::attempt(const LinearModel& model, const Proposal& proposal, Purpose purpose) {
     const TrustRegionSqp::Outcome outcome = sqp_.attempt(model, proposal, tolerances_.aim(), purpose);
     if (outcome.accepted) state_.evidence.gained += std::max(outcome.gain, 0.0);
-    if (state_.evidence.gained > 100 * sqp_.in_merit(tolerances_.aim())) state_.evidence = {};
+    if (state_.evidence.gained > Tolerances::negligible * sqp_.in_merit(tolerances_.aim())) state_.evidence = {};
     return outcome;
 }
 
 Status Master::conclude(const LinearModel& model, const Proposal& proposal) {
     using Check = OptimalityTest::Check;
     Evidence& evidence = state_.evidence;
-    const bool too_coarse = 100 * tolerances_.aim().value > tolerances_.promise().value;
+    const bool too_coarse = Tolerances::negligible * tolerances_.aim().value > tolerances_.promise().value;
     if (oracle_.scales_outdated(state_.center, tolerances_.tol(), too_coarse)) return recalibrate();
     evidence.kinked = evidence.kinked || control_.kinks > 0;
     const OptimalityTest test(state_, oracle_, sqp_, tolerances_, model, proposal);
@@ -124,12 +138,9 @@ Status Master::judge(const OptimalityTest& test) {
     if (control_.restoring())
         return unsettled || sqp_.violation() <= test.threshold() ? Status::stalled : confirm_infeasible();
     state_.gap = test.gap();
-    if (oracle_.deserves_close_up(state_.center, tolerances_.tol(), state_.gap, unsettled || !test.at_vertex())) {
-        state_.restarts = 0;
-        control_.penalty = 0;
-        oracle_.calibrate_close_up(state_.center);
-        return restart();
-    }
+    if (auto closer =
+            oracle_.magnifying_frame(state_.center, tolerances_.tol(), state_.gap, unsettled || !test.at_vertex()))
+        return enter(std::move(*closer));
     return unsettled || tolerances_.too_noisy() || tolerances_.tol() == 0 ? Status::stalled : Status::converged;
 }
 
@@ -201,7 +212,7 @@ std::optional<Position> Master::poll(double threshold, bool check_gradient) {
     for (const Vector& direction : directions) {
         // A saddle falls away on both sides.
         const bool one_side = oracle_.verified_slopes() && &direction == &directions.front();
-        std::array<double, 3> lengths_tried{1e-2, one_side ? 0 : -1e-2, 0};
+        std::array<double, 3> lengths_tried{poll_radius, one_side ? 0 : -poll_radius, 0};
         std::array<double, 3> rises{};
         for (Index k = 0; k < 3 && lengths_tried[k] != 0; ++k) {
             try {
@@ -233,7 +244,7 @@ Status Master::recalibrate() {
     control_.penalty = 0;
     state_.evidence = {};
     const Vector change = before.over(oracle_.scales().lengths);
-    return std::max(change.max(), 1 / change.min()) > 50 ? restart() : Status::running;
+    return std::max(change.max(), 1 / change.min()) > largest_rescaling ? restart() : Status::running;
 }
 
 /// Forgets all that was learnt with the old derivatives.
@@ -241,7 +252,7 @@ Status Master::restart() {
     for (Cuts& cuts : state_.cuts) cuts = {};
     sqp_.refresh(tolerances_.aim());
     sqp_.reset();
-    control_.trust_radius = 0.1;
+    control_.trust_radius = restart_radius;
     state_.evidence = {};
     return Status::running;
 }
@@ -257,10 +268,11 @@ Status Master::confirm_infeasible() {
 
 /// Other variables, if these hold a run up or put its verdict in doubt.
 std::optional<Frame> Master::next_frame(Status verdict) const {
+    if (!oracle_.calibrated()) return {};
     if (state_.oracle.frame.cramped(state_.center.x)) return Frame{};
     const bool slow = verdict == Status::running && state_.rounds % rounds_between_frames == 0;
     if (box_ == nullptr || verdict == Status::unbounded || (verdict == Status::running && !slow)) return {};
-    return oracle_.better_frame(state_.center, *box_, slow ? 1e-3 : 1e-5,
+    return oracle_.better_frame(state_.center, *box_, slow ? slowing_flatness : doubtful_flatness,
                                 slow && state_.rounds < 10 * rounds_between_frames);
 }
 
@@ -269,7 +281,7 @@ void Master::adopt(Position position) {
     state_.center = std::move(position);
     state_.evidence = {};
     control_.rejections = 0;
-    control_.trust_radius = std::max(control_.trust_radius, 0.1);
+    control_.trust_radius = std::max(control_.trust_radius, restart_radius);
 }
 
 void Master::explain(Report& report) {

@@ -6,7 +6,8 @@
 namespace infsup {
 namespace {
 
-constexpr Index most_calibrations = 12;
+/// Each calibration of a magnifying frame looks closer, which at a zero optimum would have no end.
+constexpr Index most_calibrations = 12, most_when_magnifying = 3;
 
 }  // namespace
 
@@ -36,12 +37,6 @@ void LocalOracle::calibrate(Position& at) {
         memory_.first_magnitudes[j] =
             std::max({memory_.first_magnitudes[j], scale.magnitude.max(), scale.variation.max()});
     }
-}
-
-void LocalOracle::calibrate_close_up(Position& at) {
-    memory_.scales.close_up = true;
-    memory_.calibrations = most_calibrations - 3;
-    calibrate(at);
 }
 
 void LocalOracle::follow(const Position& at) {
@@ -87,12 +82,13 @@ bool LocalOracle::resolved(const Position& at) const {
 bool LocalOracle::outgrown() const { return memory_.calibrations < 5 && scales().growth() > 300; }
 
 bool LocalOracle::scales_outdated(const Position& at, double tol, bool too_coarse) const {
-    if (memory_.calibrations >= most_calibrations || memory_.users_units ||
+    const bool magnifies = memory_.frame.magnifies;
+    if (memory_.calibrations >= (magnifies ? most_when_magnifying : most_calibrations) || memory_.users_units ||
         scales().norm(at.x - memory_.calibrated_at) < 1e-3)
         return false;
     const double size = std::abs(at.value());
     if (scales().growth() > 8 || size > 1e3 * scales().terms[0].magnitude[0]) return true;
-    if ((size < floor_share * scales().variation() || (scales().close_up && too_coarse)) && !resolved(at)) return true;
+    if ((size < floor_share * scales().variation() || (magnifies && too_coarse)) && !resolved(at)) return true;
     for (Index j = 1; j < problem_.size(); ++j) {
         const Site& site = at.sites[j];
         const TermScale& scale = scales().terms[j];
@@ -109,13 +105,19 @@ bool LocalOracle::scales_outdated(const Position& at, double tol, bool too_coars
 
 /// Lengths start from the sizes of the variables. If those are mostly an offset, the objective looks like zero beside
 /// its variation, and has been found to fewer digits than rounding allows.
-bool LocalOracle::deserves_close_up(const Position& at, double tol, double gap, bool in_doubt) const {
-    if (scales().close_up || !(std::abs(at.value()) < 1e-3 * scales().variation()) || resolved(at)) return false;
+std::optional<Frame> LocalOracle::magnifying_frame(const Position& at, double tol, double gap, bool in_doubt) const {
+    if (memory_.frame.magnifies || !(std::abs(at.value()) < 1e-3 * scales().variation()) || resolved(at)) return {};
     // Noise hides whatever a closer look could find.
     const auto noisy = [](const TermScale& scale) { return scale.noise.any(); };
-    if (memory_.frame.empty() && std::ranges::any_of(scales().terms, noisy)) return false;
-    return in_doubt ||
-           (gap > tol * std::abs(at.value()) && gap > 400 * Calibration(problem_, at, memory_.scales).rounding(0)[0]);
+    if (memory_.frame.empty() && std::ranges::any_of(scales().terms, noisy)) return {};
+    if (!in_doubt &&
+        !(gap > tol * std::abs(at.value()) && gap > 400 * Calibration(problem_, at, memory_.scales).rounding(0)[0]))
+        return {};
+    Frame next = memory_.frame;
+    next.origin = next.decode(at.x);
+    next.anchor = at.x;
+    next.magnifies = true;
+    return next;
 }
 
 std::optional<Frame> LocalOracle::better_frame(const Position& at, const Set& box, double flatness,

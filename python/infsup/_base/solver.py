@@ -60,11 +60,9 @@ class Solver(Generic[ResultT]):
     _sign = 1.0
     _name: ClassVar[str]
 
-    def _set_up(self, arguments: dict[str, Any]) -> None:
+    def _set_up(self, arguments: Any) -> None:
         """`arguments` are the constructor's, by name."""
-        self._arguments = arguments = arguments.copy()
-        del arguments["self"]
-        arguments.pop("__class__", None)
+        self._arguments = arguments
         self._seed = seed_from(arguments["rng"])
         arguments["rng"] = self._seed // 2
         self._tol = non_negative(arguments["tol"], "tol")

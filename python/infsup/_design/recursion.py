@@ -65,7 +65,7 @@ class OptimalSubmeasure(Solver[Design]):
         information0: ArrayLike | None = None,
         sampler: Any = "quasi",
     ) -> None:
-        self._set_up(locals())
+        self._set_up({name: value for name, value in locals().items() if name != "self"})
 
     @property
     def level(self) -> float:

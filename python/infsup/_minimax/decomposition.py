@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
 from infsup import _core
-from infsup._base.checks import Array, Seed, require_callable, whole_number
-from infsup._base.solver import Callback
+from infsup._base.checks import Array, require_callable, whole_number
+from infsup._base.options import spelt_out, with_defaults
 from infsup._functions.function import UserFunction
-from infsup._functions.oracles import Workers
 from infsup._functions.policies import MOST_SAMPLED_NUMBERS, sample_count
+from infsup._minimax.options import DecompositionOptions
 from infsup._minimax.problem import Problem
 from infsup._minimax.solver import MinimaxSolver
 from infsup._sets.shapes import Points
@@ -45,33 +45,9 @@ class Decomposition(MinimaxSolver):
 
     _name, _method, _revisits = "Decomposition", "decomposition", True
 
-    def __init__(
-        self,
-        fun: UserFunction,
-        x0: ArrayLike,
-        *,
-        over: Any = None,
-        bounds: Any = None,
-        constraints: Any = (),
-        jac: UserFunction | None = None,
-        args: Any = (),
-        maximize: bool = False,
-        tol: float = 1e-8,
-        starts: int = 1,
-        max_iter: int | None = None,
-        max_time: float | None = None,
-        max_evals: int | None = None,
-        vectorized: bool | None = None,
-        workers: Workers = 1,
-        rng: Seed = None,
-        callback: Callback | None = None,
-        progress: bool = False,
-        master: Callable[[Any, Array], ArrayLike] | None = None,
-        subproblem: Callable[[Array], ArrayLike] | None = None,
-        sampler: Any = "uniform",
-        samples: int | None = None,
-    ) -> None:
-        self._set_up(locals())
+    @spelt_out(DecompositionOptions)
+    def __init__(self, fun: UserFunction, x0: ArrayLike, **options: Unpack[DecompositionOptions]) -> None:
+        self._set_up({"fun": fun, "x0": x0, **with_defaults(DecompositionOptions, options, self._name)})
 
     def _check_options(self) -> None:
         arguments, n = self._arguments, len(self._problem.x0)

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup import _core
-from infsup._base.checks import Seed
-from infsup._base.solver import Callback
+from infsup._base.options import spelt_out, with_defaults
 from infsup._base.status import Status
 from infsup._functions.function import UserFunction
-from infsup._functions.oracles import Workers
-from infsup._functions.policies import Count, Schedule, native_schedule
+from infsup._functions.policies import native_schedule
 from infsup._minimax.first_order_options import FirstOrderOptions
+from infsup._minimax.options import PartialGradientOptions, StochasticOptions, SwitchingOptions
 from infsup._minimax.solver import MinimaxSolver
 
 _FINAL_POINTS = 2 * 4096  # of the two final searches, for each term
@@ -81,32 +79,9 @@ class StochasticMinimax(FirstOrderSolver):
 
     _name, _method, _core_class = "StochasticMinimax", "stochastic", _core.StochasticMinimax
 
-    def __init__(
-        self,
-        fun: UserFunction,
-        x0: ArrayLike,
-        *,
-        over: Any = None,
-        bounds: Any = None,
-        constraints: Any = (),
-        jac: UserFunction | None = None,
-        args: Any = (),
-        maximize: bool = False,
-        tol: float = 1e-8,
-        starts: int = 1,
-        max_iter: int | None = None,
-        max_time: float | None = None,
-        max_evals: int | None = None,
-        vectorized: bool | None = None,
-        workers: Workers = 1,
-        rng: Seed = None,
-        callback: Callback | None = None,
-        progress: bool = False,
-        step: Schedule | None = None,
-        sampler: Any = "uniform",
-        samples: Count | None = None,
-    ) -> None:
-        self._set_up(locals())
+    @spelt_out(StochasticOptions)
+    def __init__(self, fun: UserFunction, x0: ArrayLike, **options: Unpack[StochasticOptions]) -> None:
+        self._set_up({"fun": fun, "x0": x0, **with_defaults(StochasticOptions, options, self._name)})
 
 
 class SwitchingMinimax(FirstOrderSolver):
@@ -125,33 +100,9 @@ class SwitchingMinimax(FirstOrderSolver):
 
     _name, _method, _core_class = "SwitchingMinimax", "switching", _core.SwitchingMinimax
 
-    def __init__(
-        self,
-        fun: UserFunction,
-        x0: ArrayLike,
-        *,
-        over: Any = None,
-        bounds: Any = None,
-        constraints: Any = (),
-        jac: UserFunction | None = None,
-        args: Any = (),
-        maximize: bool = False,
-        tol: float = 1e-8,
-        starts: int = 1,
-        max_iter: int | None = None,
-        max_time: float | None = None,
-        max_evals: int | None = None,
-        vectorized: bool | None = None,
-        workers: Workers = 1,
-        rng: Seed = None,
-        callback: Callback | None = None,
-        progress: bool = False,
-        step: Schedule | None = None,
-        slack: Schedule | None = None,
-        sampler: Any = "uniform",
-        samples: Count | None = None,
-    ) -> None:
-        self._set_up(locals())
+    @spelt_out(SwitchingOptions)
+    def __init__(self, fun: UserFunction, x0: ArrayLike, **options: Unpack[SwitchingOptions]) -> None:
+        self._set_up({"fun": fun, "x0": x0, **with_defaults(SwitchingOptions, options, self._name)})
 
 
 class PartialGradient(FirstOrderSolver):
@@ -173,34 +124,9 @@ class PartialGradient(FirstOrderSolver):
 
     _name, _method, _core_class = "PartialGradient", "partial-gradient", _core.PartialGradient
 
-    def __init__(
-        self,
-        fun: UserFunction,
-        x0: ArrayLike,
-        *,
-        over: Any = None,
-        bounds: Any = None,
-        constraints: Any = (),
-        jac: UserFunction | None = None,
-        args: Any = (),
-        maximize: bool = False,
-        tol: float = 1e-8,
-        starts: int = 1,
-        max_iter: int | None = None,
-        max_time: float | None = None,
-        max_evals: int | None = None,
-        vectorized: bool | None = None,
-        workers: Workers = 1,
-        rng: Seed = None,
-        callback: Callback | None = None,
-        progress: bool = False,
-        step: Schedule | None = None,
-        slack: Schedule | None = None,
-        partial: UserFunction | None = None,
-        refresh: Count | None = None,
-        probabilities: ArrayLike | Callable[[int], ArrayLike] | None = None,
-    ) -> None:
-        self._set_up(locals())
+    @spelt_out(PartialGradientOptions)
+    def __init__(self, fun: UserFunction, x0: ArrayLike, **options: Unpack[PartialGradientOptions]) -> None:
+        self._set_up({"fun": fun, "x0": x0, **with_defaults(PartialGradientOptions, options, self._name)})
 
     def _samplers(self) -> list[Any]:
         law = self._oracles.lend(self._options.cumulative)

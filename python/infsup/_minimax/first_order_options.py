@@ -10,11 +10,12 @@ import numpy as np
 
 from infsup._base.checks import Array, finite_array, non_negative, positive, warn
 from infsup._functions.policies import Schedule, checked_schedule, decay, sample_count
+from infsup._minimax.options import Arguments
 from infsup._minimax.problem import Problem
 
 
 class FirstOrderOptions:
-    def __init__(self, method: str, problem: Problem, arguments: dict[str, Any]) -> None:
+    def __init__(self, method: str, problem: Problem, arguments: Arguments) -> None:
         if (reason := refusal(method, problem)) is not None:
             raise ValueError(reason)
         if arguments["starts"] != 1:
@@ -27,7 +28,8 @@ class FirstOrderOptions:
         self.slack = None if slack is None else checked_schedule(slack, "slack", non_negative)
         name = "refresh" if method == "partial-gradient" else "samples"
         usual = math.isqrt(n) if method == "partial-gradient" else 8 * min(max(problem.coordinates, 1), 8)
-        given = usual if arguments[name] is None else arguments[name]
+        given = arguments.get("refresh", arguments.get("samples"))
+        given = usual if given is None else given
         self.draws = checked_schedule(given, name, lambda value, label: sample_count(value, label, problem.coordinates))
         self.cumulative = _cumulative_law(arguments.get("probabilities"), n)
         for fault in _broken_conditions(self.step, self.slack if len(problem.terms) > 1 else None):

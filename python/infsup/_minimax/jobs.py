@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import time
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup import _core
 from infsup._base.checks import Seed, finite_array, non_negative, seed_from
+from infsup._base.options import spelt_out
 from infsup._base.solver import checked_limits
 from infsup._base.status import Status
 from infsup._functions.function import UserFunction
@@ -18,10 +19,11 @@ from infsup._functions.policies import sample_count
 from infsup._minimax.decomposition import MOST_VARIABLES, Decomposition
 from infsup._minimax.first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
 from infsup._minimax.first_order_options import refusal
+from infsup._minimax.options import Arguments, JobOptions
 from infsup._minimax.problem import NativeProblem, Problem
 from infsup._minimax.reporting import TermReport, translate
 from infsup._minimax.results import Result, WorstCase
-from infsup._minimax.solver import MinimaxSolver, problem_from
+from infsup._minimax.solver import MinimaxSolver
 from infsup._sets.arguments import scenario_set
 
 _ENGINES: dict[str, Any] = {
@@ -32,7 +34,8 @@ _MANY_VARIABLES = 500
 _LOOSE_TOL = 1e-3
 
 
-def _automatic(fun: UserFunction, x0: ArrayLike, options: dict[str, Any]) -> str:
+def _automatic(options: Arguments) -> str:
+    x0 = options["x0"]
     n = len(x0) if isinstance(x0, list | tuple) else np.size(x0)
     if n <= _MANY_VARIABLES or options.get("master") is not None:
         return "decomposition"
@@ -43,26 +46,26 @@ def _automatic(fun: UserFunction, x0: ArrayLike, options: dict[str, Any]) -> str
         return "partial-gradient"
     if n <= MOST_VARIABLES and not (stepwise or loose):
         return "decomposition"
-    problem = problem_from(
-        {"fun": fun, "x0": x0, "over": None, "bounds": None, "constraints": (), "jac": None, "args": ()} | options
-    )
+    problem = Problem(options)
     method = "switching" if len(problem.terms) > 1 or "slack" in options else "stochastic"
     refused = refusal(method, problem) or "subproblem" in options or options.get("starts", 1) != 1
     return "decomposition" if n <= MOST_VARIABLES and refused and not stepwise else method
 
 
-def _solver(fun: UserFunction, x0: ArrayLike, method: str, options: dict[str, Any], **fixed: Any) -> MinimaxSolver:
+def _solver(method: str, options: JobOptions, problem: Arguments) -> MinimaxSolver:
     if "maximize" in options:
         raise TypeError("maximize is for the engine classes; here, choose between minimax and maximin")
-    options |= fixed
     if not isinstance(method, str) or (method != "auto" and method not in _ENGINES):
         raise ValueError(f"method must be one of {['auto', *_ENGINES]}, not {method!r}")
-    engine = _ENGINES[_automatic(fun, x0, options) if method == "auto" else method]
-    solver: MinimaxSolver = engine(fun, x0, **options)
+    arguments: Arguments = {**problem, **options}
+    solver: MinimaxSolver = _ENGINES[_automatic(arguments) if method == "auto" else method](**arguments)
     return solver
 
 
-def minimax(fun: UserFunction, x0: ArrayLike, *, over: Any = None, method: str = "auto", **options: Any) -> Result:
+@spelt_out(JobOptions, open_ended=True)
+def minimax(
+    fun: UserFunction, x0: ArrayLike, *, over: Any = None, method: str = "auto", **options: Unpack[JobOptions]
+) -> Result:
     """Minimise over x the maximum over y of ``fun(x, y)``.
 
     Parameters
@@ -112,18 +115,22 @@ def minimax(fun: UserFunction, x0: ArrayLike, *, over: Any = None, method: str =
     >>> round(fit.fun, 8), fit.scenarios.round(4).tolist()
     (0.125, [0.0, 0.5, 1.0])
     """
-    return _solver(fun, x0, method, options, over=over, maximize=False).run()
+    return _solver(method, options, {"fun": fun, "x0": x0, "over": over}).run()
 
 
-def maximin(fun: UserFunction, x0: ArrayLike, *, over: Any = None, method: str = "auto", **options: Any) -> Result:
+@spelt_out(JobOptions, open_ended=True)
+def maximin(
+    fun: UserFunction, x0: ArrayLike, *, over: Any = None, method: str = "auto", **options: Unpack[JobOptions]
+) -> Result:
     """Maximise over x the minimum over y of ``fun(x, y)``. The arguments are those of `minimax`.
 
     Every value is reported in the sign of `fun`, so `Result.bound` is an upper bound.
     """
-    return _solver(fun, x0, method, options, over=over, maximize=True).run()
+    return _solver(method, options, {"fun": fun, "x0": x0, "over": over, "maximize": True}).run()
 
 
-def minimize(fun: UserFunction, x0: ArrayLike, *, method: str = "auto", **options: Any) -> Result:
+@spelt_out(JobOptions, open_ended=True)
+def minimize(fun: UserFunction, x0: ArrayLike, *, method: str = "auto", **options: Unpack[JobOptions]) -> Result:
     """Minimise ``fun(x)``, usually under `ForAll` constraints. The arguments are those of `minimax`, without `over`.
 
     Examples
@@ -135,7 +142,7 @@ def minimize(fun: UserFunction, x0: ArrayLike, *, method: str = "auto", **option
     """
     if "over" in options:
         raise TypeError("minimize takes no over: use minimax, or put the set in a ForAll constraint")
-    solver = _solver(fun, x0, method, options, maximize=False)
+    solver = _solver(method, options, {"fun": fun, "x0": x0})
     outputs = solver._problem.terms[0].outputs
     if outputs != 1:
         raise ValueError(f"fun must return one number, but returned {outputs}; minimax minimises the largest entry")
@@ -163,17 +170,8 @@ def worst_case(
     those of `minimax`.
     """
     deadline = time.perf_counter() + checked_limits(None, max_time)[1]
-    problem = Problem(
-        fun,
-        finite_array(x, "x", 1),
-        over=scenario_set(over),
-        bounds=None,
-        constraints=(),
-        jac=None,
-        args=args,
-        maximize=lowest,
-        sampler=sampler,
-    )
+    x, over = finite_array(x, "x", 1), scenario_set(over)
+    problem = Problem({"fun": fun, "x0": x, "over": over, "args": args, "maximize": lowest, "sampler": sampler})
     samples, seed = sample_count(samples, "samples", problem.coordinates), seed_from(rng)
     for batching in (vectorized, False):
         oracles = Oracles(batching, workers)

@@ -5,46 +5,35 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from infsup import _core
 from infsup._base.checks import Array, finite_array
-from infsup._functions.function import Function, UserFunction
+from infsup._functions.function import Function
 from infsup._functions.oracles import Oracles
 from infsup._functions.policies import checked_sampler, native_sampler
 from infsup._minimax.constraints import Sides, Term, as_list, constraint_terms
+from infsup._minimax.options import Arguments
 from infsup._sets.arguments import decision_set, scenario_set
 
 
 class Problem:
     """Minimise the worst case of ``terms[0]`` over `bounds`, with the worst case of every other term at most zero."""
 
-    def __init__(
-        self,
-        fun: UserFunction,
-        x0: ArrayLike,
-        *,
-        over: Any,
-        bounds: Any,
-        constraints: Any,
-        jac: UserFunction | None,
-        args: Any,
-        maximize: bool,
-        sampler: Any,
-        partial: UserFunction | None = None,
-    ) -> None:
-        start = finite_array(x0, "x0", 1)
-        self.bounds = decision_set(bounds, len(start))
+    def __init__(self, given: Arguments) -> None:
+        start = finite_array(given["x0"], "x0", 1)
+        self.bounds = decision_set(given.get("bounds"), len(start))
         self.x0: Array = self.bounds._native.project(start)
-        self.sign = -1.0 if maximize else 1.0
-        function, scenarios = Function(fun, "fun", args), None if over is None else scenario_set(over)
-        gradient, derivative = Function.optional(jac, "jac", args), Function.optional(partial, "partial", args)
+        self.sign = -1.0 if given.get("maximize") else 1.0
+        args, over = given.get("args", ()), given.get("over")
+        function, scenarios = Function(given["fun"], "fun", args), None if over is None else scenario_set(over)
+        gradient = Function.optional(given.get("jac"), "jac", args)
+        derivative = Function.optional(given.get("partial"), "partial", args)
         outputs = 1 if scenarios else function.count_outputs(self.x0)
         objective = Term(function, Sides(np.arange(outputs), self.sign, 0.0), scenarios, gradient, derivative, outputs)
-        listed = as_list(constraints)
+        listed = as_list(given.get("constraints"))
         self.constraint_count = len(listed)
         self.terms = [objective] + [term for i, c in enumerate(listed) for term in constraint_terms(c, i, self.x0)]
-        self._assign_samplers(sampler)
+        self._assign_samplers(given.get("sampler", "uniform"))
 
     def _assign_samplers(self, sampler: Any) -> None:
         """A law belongs to the objective's set or, if there is none, to the constraints' sets. A name is for all."""

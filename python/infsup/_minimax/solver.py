@@ -16,6 +16,7 @@ from infsup._base.solver import Solver
 from infsup._base.status import Status
 from infsup._functions.oracles import Oracles
 from infsup._minimax.constraints import Term
+from infsup._minimax.options import Arguments
 from infsup._minimax.problem import NativeProblem, Problem
 from infsup._minimax.reporting import Report, TermReport, make_result
 from infsup._minimax.results import History, Result
@@ -24,22 +25,8 @@ from infsup._minimax.results import History, Result
 _RESERVE_PER_TERM = 10
 
 
-def problem_from(arguments: dict[str, Any]) -> Problem:
-    return Problem(
-        arguments["fun"],
-        arguments["x0"],
-        over=arguments["over"],
-        bounds=arguments["bounds"],
-        constraints=arguments["constraints"],
-        jac=arguments["jac"],
-        args=arguments["args"],
-        maximize=arguments["maximize"],
-        sampler=arguments.get("sampler", "uniform"),
-        partial=arguments.get("partial"),
-    )
-
-
 class MinimaxSolver(Solver[Result]):
+    _arguments: Arguments
     _method: ClassVar[str]
     _revisits: ClassVar[bool] = False  # whether the engine often asks for a point again
 
@@ -55,7 +42,7 @@ class MinimaxSolver(Solver[Result]):
 
     def _build(self) -> None:
         arguments = self._arguments
-        self._problem = problem_from(arguments)
+        self._problem = Problem(arguments)
         self._sign = self._problem.sign
         self._check_options()
         self._budget = self._budget_for_iterations()

@@ -9,6 +9,14 @@ from typing import Any
 import numpy as np
 
 from infsup._base.checks import Seed, seed_from, whole_number
+from infsup.reference._decomposition import Decomposition
+from infsup.reference._first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
+from infsup.reference._submeasure import OptimalSubmeasure
+
+_TWINS: dict[type, Any] = {
+    twin.native: twin
+    for twin in (Decomposition, StochasticMinimax, SwitchingMinimax, PartialGradient, OptimalSubmeasure)
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,13 +34,11 @@ def compare(engine: type, /, *arguments: Any, max_iter: int = 1000, rng: Seed = 
     Paths are those of x, or of the level for `OptimalSubmeasure`. They can agree only if the policies are explicit
     (`step` and `slack`; `level_step` and `moment_step`; `master` and `subproblem`), since the defaults are our own.
     """
-    from infsup import reference
-
-    if getattr(engine, "__name__", None) not in reference.__all__ or hasattr(engine, "native"):
+    if not any(engine is native for native in _TWINS):
         raise TypeError(f"engine must be one of infsup's five engine classes, not {engine!r}")
     iterations, seed = whole_number(max_iter, "max_iter"), seed_from(rng) // 2
     paths, seconds = [], []
-    for kind in (engine, getattr(reference, engine.__name__)):
+    for kind in (engine, _TWINS[engine]):
         path: list[Any] = []
         traced = kind(*arguments, rng=seed, **{"tol": 0} | options)
         traced._advance(iterations, lambda traced=traced, path=path: path.append(np.copy(traced._position())))

@@ -31,7 +31,7 @@ class Reference(Generic[ResultT]):
     def __init__(self, *given: Any, **named: Any) -> None:
         bound = inspect.signature(self.native).bind(*given, **named)
         bound.apply_defaults()
-        self._options = dict(bound.arguments)
+        self._options: Any = dict(bound.arguments)
         self._tol, self._seed = non_negative(self._options["tol"], "tol"), seed_from(self._options["rng"])
         self._draws = Draws(self._seed)
         self._nit = self._nfev = 0

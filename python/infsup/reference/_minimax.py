@@ -8,9 +8,9 @@ import numpy as np
 
 from infsup._base.checks import Array
 from infsup._minimax.constraints import Term
+from infsup._minimax.problem import Problem
 from infsup._minimax.reporting import Report, TermReport, make_result
 from infsup._minimax.results import History, Result
-from infsup._minimax.solver import problem_from
 from infsup._sets.shapes import Points
 from infsup.reference._draws import Draws
 from infsup.reference._loop import Reference
@@ -23,7 +23,7 @@ class MinimaxReference(Reference[Result]):
     def _set_up(self) -> None:
         if self._options["starts"] != 1 or self._options["max_evals"] is not None:
             raise ValueError("starts and max_evals are not part of the published methods; use the native engine")
-        self._problem = problem_from(self._options)
+        self._problem = Problem(self._options)
         self._bound = -math.inf
         self.x = self._problem.x0.copy()
         self._begin()

@@ -33,7 +33,7 @@ public:
     /// How much worse a final search may find one term, in that term's units.
     [[nodiscard]] double margin(Index j) const {
         const Margins aim = tolerances_.aim();
-        return 100 * (j == 0 ? aim.value : aim.violation / oracle_.scales().terms[j].weight[0]);
+        return Tolerances::negligible * (j == 0 ? aim.value : aim.violation / oracle_.scales().terms[j].weight[0]);
     }
 
     [[nodiscard]] bool feasible(const Position& at) const {
@@ -58,6 +58,7 @@ private:
     [[nodiscard]] std::optional<Position> poll(double threshold, bool check_gradient);
     Status recalibrate();
     Status restart();
+    Status enter(Frame frame);
     Status confirm_infeasible();
     [[nodiscard]] std::optional<Frame> next_frame(Status verdict) const;
 

@@ -32,7 +32,7 @@ public:
           tolerances_(tolerances),
           model_(model),
           proposal_(proposal),
-          threshold_(std::max(100 * sqp.in_merit(tolerances.aim()), 0.0)) {
+          threshold_(std::max(Tolerances::negligible * sqp.in_merit(tolerances.aim()), 0.0)) {
         if (!leans_on_far_cuts()) look_around();
     }
 

@@ -80,6 +80,7 @@ struct MasterState {
         MasterState fresh;
         fresh.oracle.first_magnitudes = oracle.first_magnitudes;
         fresh.oracle.reframings = oracle.reframings + 1;
+        if (next.magnifies) fresh.oracle.scales = std::move(oracle.scales);
         fresh.rounds = rounds;
         fresh.center = {next.empty() ? decision() : next.anchor, std::move(center.sites)};
         for (Site& site : fresh.center.sites) site.tangents = site.branches = {};

@@ -7,6 +7,9 @@ namespace infsup {
 /// What `tol` and the functions' own errors come to at the centre.
 class Tolerances {
 public:
+    /// The aim is this share of the tolerance, and up to `negligible` aims are a gain that does not matter.
+    static constexpr double aim_share = 1e-3, negligible = 100;
+
     Tolerances(const MasterState& state, const LocalOracle& oracle, double tol)
         : state_(state), oracle_(oracle), scales_(oracle.scales()), tol_(tol) {}
 
@@ -15,7 +18,7 @@ public:
 
     /// What `tol` promises.
     [[nodiscard]] Margins promise() const {
-        const bool excused = tol_ > 0 && oracle_.magnified() && constraints_only_round();
+        const bool excused = tol_ > 0 && state_.oracle.frame.local() && constraints_only_round();
         return {tol_ * std::max(size(), floor_share * scales_.variation()),
                 std::max(tol_ * violation_scale(), excused ? 16 * errors().violation : 0.0)};
     }
@@ -26,8 +29,8 @@ public:
         const double scale =
             variation > 0 ? std::clamp(size(), floor_share * variation, scales_.crowding() * variation) : size();
         const Margins error = errors();
-        return {std::max(1e-3 * tol_ * scale, 4 * (error.value + (state_.control.penalty * error.violation))),
-                std::max(1e-3 * tol_ * violation_scale(), 4 * error.violation)};
+        return {std::max(aim_share * tol_ * scale, 4 * (error.value + (state_.control.penalty * error.violation))),
+                std::max(aim_share * tol_ * violation_scale(), 4 * error.violation)};
     }
 
     /// Noise beyond the tolerance forbids success, unless it is only the rounding of numbers as large as the first

@@ -8,7 +8,7 @@ namespace infsup {
 class Calibration {
 public:
     Calibration(const Problem& problem, const Position& at, Scales& scales)
-        : problem_(problem), at_(at), scales_(scales) {}
+        : problem_(problem), at_(at), scales_(scales), frame_(problem.terms[0].frame) {}
 
     /// The first of two steps. Until the second, each term's magnitude stands in for its variation.
     void measure_magnitudes(bool by_probe = true) {
@@ -20,7 +20,7 @@ public:
         for (Index j = 0; j < problem_.size(); ++j) {
             TermScale& term = scales_.terms[j];
             term.magnitude = largest_by_entry(j, at_.sites[j].values);
-            if (by_probe && nudged != at_.x && !scales_.close_up) {
+            if (by_probe && nudged != at_.x && !magnifies()) {
                 const Vector change = change_at(j, nudged);
                 if (change.all_finite()) term.magnitude = term.magnitude.at_least(100 * change);
             }
@@ -95,9 +95,9 @@ public:
             largest_by_entry(j, plain.values_at_each(nudged, at_.sites[j].points) - at_.sites[j].values) / 32);
     }
 
-    /// In a frame or a close-up, magnitudes do not show the large terms that cancel, so their errors count as noise.
+    /// In a local frame, magnitudes do not show the large terms that cancel, so their errors count as noise.
     void measure_rounding() {
-        for (Index j = 0; j < problem_.size() && (scales_.close_up || problem_.terms[j].framed()); ++j) {
+        for (Index j = 0; j < problem_.size() && frame_ != nullptr && frame_->local(); ++j) {
             scales_.terms[j].noise = scales_.terms[j].noise.at_least(rounding(j));
             scales_.terms[j].update_precision();
         }
@@ -124,6 +124,8 @@ private:
         int direction = 0;
         bool last = false;
     };
+
+    [[nodiscard]] bool magnifies() const { return frame_ != nullptr && frame_->magnifies; }
 
     void guess_lengths() {
         const Vector widths = problem_.bounds->upper() - problem_.bounds->lower();
@@ -274,7 +276,7 @@ private:
             return trial.last = true;
         }
         const double width = problem_.bounds->upper()[i] - problem_.bounds->lower()[i];
-        const double shortest = std::max(scales_.shortest[i], (scales_.close_up ? 1e-11 : 1e-5) * std::abs(at_.x[i]));
+        const double shortest = std::max(scales_.shortest[i], (magnifies() ? 1e-11 : 1e-5) * std::abs(at_.x[i]));
         responsive_ = responsive_ || (!too_short(effect) && trial.direction == 0);
         trial.earlier_length = length;
         trial.earlier_effect = most;
@@ -293,6 +295,7 @@ private:
     const Problem& problem_;
     const Position& at_;
     Scales& scales_;
+    const Frame* frame_;
     bool responsive_ = false;  ///< some variable has a fair effect at its first length
 };
 

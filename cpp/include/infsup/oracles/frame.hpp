@@ -4,14 +4,19 @@
 
 namespace infsup {
 
-/// A linear change of variables, x = origin + axes * (z - anchor), in which a master works when the user's own are
-/// nearly dependent. Only some variables are mixed; for the others x and z are the same number. Empty: no change.
+/// Local variables, in which a master starts afresh when the user's own hide digits: x = origin + axes * (z - anchor).
+/// Nearly dependent variables are mixed; for the others x and z are the same number. Without axes none are mixed.
 struct Frame {
     Matrix axes;
     Vector origin, anchor;
     Vector room;          ///< of each mixed variable, from the origin to its nearest bound; zero for the others
     Vector lower, upper;  ///< the box that x must stay in
 
+    /// Whether lengths come from the size of the values alone, as suits variables that are mostly an offset.
+    bool magnifies = false;
+
+    /// Whether scales are so local that `tol` of them may be below the rounding errors.
+    [[nodiscard]] bool local() const { return magnifies || !empty(); }
     [[nodiscard]] bool empty() const { return axes.size() == 0; }
     [[nodiscard]] bool mixes(Index i) const { return !empty() && room[i] > 0; }
 
@@ -61,6 +66,7 @@ struct Frame {
         archive("room", room);
         archive("lower", lower);
         archive("upper", upper);
+        archive("magnifies", magnifies);
     }
 };
 

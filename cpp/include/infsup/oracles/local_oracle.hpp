@@ -124,8 +124,6 @@ public:
 
     [[nodiscard]] bool calibrated() const { return memory_.calibrations > 0; }
     [[nodiscard]] const Scales& scales() const { return memory_.scales; }
-    /// Whether the scales were measured so close up that `tol` of them may be below the rounding errors.
-    [[nodiscard]] bool magnified() const { return memory_.scales.close_up || !memory_.frame.empty(); }
     /// Of the objective's value, and of weighted violations.
     [[nodiscard]] Margins errors(const Position& at) const;
     /// The relative error of a term's gradients.
@@ -136,15 +134,15 @@ public:
     [[nodiscard]] bool outgrown() const;
     /// Whether the scales were measured where the functions looked quite different.
     [[nodiscard]] bool scales_outdated(const Position& at, double tol, bool too_coarse) const;
-    /// Whether scales from the size of the values alone would show more digits.
-    [[nodiscard]] bool deserves_close_up(const Position& at, double tol, double gap, bool in_doubt) const;
+    /// A frame that magnifies, if scales from the size of the values alone would show more digits.
+    [[nodiscard]] std::optional<Frame> magnifying_frame(const Position& at, double tol, double gap,
+                                                        bool in_doubt) const;
     /// Other variables, if some direction is flatter than `flatness` times the steepest. `box` is the user's.
     [[nodiscard]] std::optional<Frame> better_frame(const Position& at, const Set& box, double flatness,
                                                     bool only_if_linear) const;
 
     /// Measures the scales. The first time, it also linearises.
     void calibrate(Position& at);
-    void calibrate_close_up(Position& at);
     /// Keeps the lengths and the rounding errors up to date.
     void follow(const Position& at);
     /// From now on, violations count in the user's own units, as shares of `unit`.

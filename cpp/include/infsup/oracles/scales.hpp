@@ -59,8 +59,6 @@ struct Scales {
     Vector shares;  ///< a length stays above this share of its variable
     Vector shortest;
     Vector measured;  ///< the lengths as they were calibrated
-    /// Lengths come from the size of the values alone, as suits variables that are far from zero.
-    bool close_up = false;
     std::vector<TermScale> terms;
 
     void follow(const Vector& x) { lengths = lengths.at_least(shares.times(x.abs())); }
@@ -87,7 +85,6 @@ struct Scales {
         archive("shares", shares);
         archive("shortest", shortest);
         archive("measured", measured);
-        archive("close_up", close_up);
         archive("terms", terms);
     }
 };

@@ -1,0 +1,45 @@
+"""Keyword options, each defined once: a `TypedDict` gives its type, and `Annotated` its default."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar, get_type_hints
+
+FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
+
+
+@functools.cache
+def _parameters(table: type) -> dict[str, inspect.Parameter]:
+    return {
+        name: inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=hint.__metadata__[0])
+        for name, hint in get_type_hints(table, include_extras=True).items()
+    }
+
+
+@functools.cache
+def _defaults(table: type) -> dict[str, Any]:
+    return {name: parameter.default for name, parameter in _parameters(table).items()}
+
+
+def with_defaults(table: type, given: Mapping[str, Any], owner: str) -> Any:
+    """All of a table's options. One that it lacks is an error."""
+    options = _defaults(table) | dict(given)
+    if len(options) > len(_defaults(table)):
+        unknown = next(name for name in given if name not in _defaults(table))
+        raise TypeError(f"{owner} got an unexpected keyword argument {unknown!r}")
+    return options
+
+
+def spelt_out(table: type, *, open_ended: bool = False) -> Callable[[FunctionT], FunctionT]:
+    """Shows `help` and `inspect` the keywords that a type checker reads from ``**options: Unpack[table]``."""
+
+    def decorate(function: FunctionT) -> FunctionT:
+        signature = inspect.signature(function)
+        *named, rest = signature.parameters.values()
+        listed = [*named, *_parameters(table).values(), *[rest] * open_ended]
+        function.__signature__ = signature.replace(parameters=listed)  # type: ignore[attr-defined]
+        return function
+
+    return decorate

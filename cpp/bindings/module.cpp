@@ -6,6 +6,7 @@ PYBIND11_MODULE(_core, module) {
     module.doc() = "The native core of infsup. Private: arguments are checked by the Python layer.";
     bind_sets(module);
     bind_problem(module);
+    bind_graph(module);
     bind_decomposition(module);
     bind_first_order(module);
     bind_design(module);

@@ -1,4 +1,5 @@
 #include "descent.hpp"
+#include "elementwise.hpp"
 #include "multiplication.hpp"
 #include "products.hpp"
 #include "sampling.hpp"
@@ -7,7 +8,7 @@
 namespace infsup::INFSUP_TARGET {
 
 extern const Kernels table;
-const Kernels table{INFSUP_TARGET_NAME, products, move,    score, gather<double>, gather<float>, cross, combine, apply,
-                    apply_transposed,   multiply, scatter, extent};
+const Kernels table{INFSUP_TARGET_NAME, products, move,    score,  gather<double>, gather<float>, cross, combine, apply,
+                    apply_transposed,   multiply, scatter, extent, elementwise};
 
 }  // namespace infsup::INFSUP_TARGET

@@ -3,6 +3,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "infsup/base/operations.hpp"
+
 // The hot loops are compiled once for each instruction set. Only pointers and sizes cross this boundary, and kernels
 // use no inline function of any library: the linker could otherwise give its AVX-512 copy to a CPU that cannot run it.
 namespace infsup {
@@ -106,6 +108,8 @@ struct Kernels {
     void (*scatter)(const Scattering& job);
     /// Of sixteen numbers or more.
     Extent (*extent)(const double* numbers, std::ptrdiff_t size);
+    /// Returns false for an operation that has no kernel. Every instruction set gives the same bits.
+    bool (*elementwise)(const Elementwise& job);
 };
 
 /// The sets of kernels that this CPU can run, widest first, then null.

@@ -1,0 +1,337 @@
+#include "infsup/graph/derivatives.hpp"
+
+#include <cstdlib>
+
+namespace infsup {
+
+class Derivatives::Sweeps {
+public:
+    Sweeps(const Graph& graph, const Evaluation& values)
+        : graph_(graph),
+          values_(values),
+          // Fresh pages cost nothing until they are touched, and most of a long vector never is.
+          adjoints_(static_cast<double*>(
+                        std::calloc(graph.stage(false).entries + graph.stage(true).entries + 1, sizeof(double))),
+                    &std::free),
+          ranges_(graph.nodes().size()) {
+        if (!adjoints_) throw std::bad_alloc();
+    }
+
+    void gradient(const Piece& piece, double* out, std::vector<Alternative>* alternatives) {
+        piece_ = piece;
+        seed({graph_.result(), piece.output}, piece.weight);
+        sweep(graph_.result(), on_x, [&](Index k, Index entry, double adjoint) {
+            if (alternatives != nullptr && adjoint > 0) list_alternatives(k, entry, adjoint, *alternatives);
+        });
+        take(0, out);
+    }
+
+    /// The Hessian is the sum, over the entries that bend, of their second derivatives times the outer products of
+    /// their arguments' gradients.
+    bool add_hessian(const Piece& piece, Matrix& lower, Index limit) {
+        find_bends(piece, on_x);
+        clear(0);
+        for (const Bend& bend : bends_) {
+            if (work > limit) return false;
+            gradient_of(bend.a, first_);
+            gradient_of(bend.b, second_);
+            add_outer(bend.second, lower);
+        }
+        return true;
+    }
+
+    void flush(Matrix& lower) {
+        lower.add_lower_product(left_.left_cols(buffered_), right_.left_cols(buffered_).transpose());
+        buffered_ = 0;
+    }
+
+    /// Forward over reverse.
+    Matrix along_scenario(const Piece& piece) {
+        const Index size = graph_.variables();
+        Matrix columns(size + graph_.coordinates(), graph_.coordinates() + 1);
+        find_bends(piece, on_both);
+        for (Index c = graph_.coordinates();;) {
+            take(0, &columns(0, c));
+            take(1, &columns(size, c));
+            if (--c < 0) return columns;
+            push_forward(c);
+            for (const auto& [a, b, second] : bends_) {
+                seed(a, scaled(tangent(a), second.aa) + scaled(tangent(b), second.ab));
+                seed(b, scaled(tangent(a), second.ab) + scaled(tangent(b), second.bb));
+            }
+            sweep(graph_.result(), on_both, [](Index, Index, double) {});
+        }
+    }
+
+    Index work = 0;
+
+private:
+    /// Node -1 stands for one that does not depend on the inputs in question.
+    struct Entry {
+        Index node, index;
+    };
+    struct Range {
+        Index begin = std::numeric_limits<Index>::max(), end = 0;
+    };
+    struct Bend {
+        Entry a, b;
+        Rule::Bends second;
+    };
+    /// A gradient that is zero outside its range.
+    struct Stretch {
+        Index begin = 0;
+        Vector entries;
+    };
+
+    /// Outer products are gathered into matrix products of this depth, which do about eight operations for the price of
+    /// one.
+    static constexpr Index depth = 128, product_speed = 8;
+
+    static double scaled(double factor, double other) { return factor == 0 ? 0.0 : factor * other; }
+
+    [[nodiscard]] double* adjoints(Index node) const {
+        return adjoints_.get() + graph_[node].first + (graph_[node].batched() ? graph_.stage(false).entries : 0);
+    }
+    [[nodiscard]] double value(const Entry& at) const { return values_.value(at.node, at.index, piece_.point); }
+    [[nodiscard]] bool depends(const Argument& argument, unsigned inputs) const {
+        return (graph_[argument.node].inputs & inputs) != 0;
+    }
+    [[nodiscard]] double tangent(const Entry& at) const {
+        return at.node >= 0 && graph_[at.node].batched() ? tangents_[graph_[at.node].first + at.index] : 0.0;
+    }
+
+    static Entry source(const Node& node, Index which, Index entry, Index step = 0) {
+        const Argument& own = node.arguments[which];
+        const Index i = node.rows == 1 ? 0 : (node.cols == 1 ? entry : entry / node.cols);
+        return {own.node, own.at(i, entry - (i * node.cols)) + (step * own.along)};
+    }
+
+    void touch(Index node, Index first, Index last) {
+        ranges_[node] = {std::min(ranges_[node].begin, first), std::max(ranges_[node].end, last + 1)};
+    }
+    void seed(const Entry& at, double adjoint) {
+        if (at.node < 0 || adjoint == 0 || graph_[at.node].inputs == on_none) return;
+        adjoints(at.node)[at.index] += adjoint;
+        touch(at.node, at.index, at.index);
+    }
+    void clear(Index input) {
+        const auto [begin, end] = std::exchange(ranges_[input], {});
+        if (begin < end) std::fill(adjoints(input) + begin, adjoints(input) + end, 0.0);
+    }
+    void take(Index input, double* out) {
+        std::copy_n(adjoints(input), graph_[input].size(), out);
+        clear(input);
+    }
+
+    /// The height of one side of a kink.
+    [[nodiscard]] double side(const Node& node, Index entry, Index choice) const {
+        if (node.operation == Operation::absolute) return (choice == 0 ? 1 : -1) * value(source(node, 0, entry));
+        return node.operation == Operation::maximum ? value(source(node, choice, entry))
+                                                    : value(source(node, 0, entry, choice));
+    }
+    static Index sides(const Node& node) {
+        return node.operation == Operation::largest
+                   ? node.length
+                   : (node.operation == Operation::absolute || node.operation == Operation::maximum ? 2 : 0);
+    }
+    [[nodiscard]] Index chosen_side(Index k, Index entry) const {
+        if (piece_.fork.node == k && piece_.fork.entry == entry) return piece_.fork.choice;
+        const double top = value({k, entry});
+        Index choice = 0;
+        while (choice + 1 < sides(graph_[k]) && side(graph_[k], entry, choice) != top) ++choice;
+        return choice;
+    }
+
+    void list_alternatives(Index k, Index entry, double adjoint, std::vector<Alternative>& found) const {
+        const Node& node = graph_[k];
+        if (sides(node) == 0) return;
+        const Index own = chosen_side(k, entry);
+        for (Index choice = 0; choice < sides(node); ++choice)
+            if (choice != own)
+                found.push_back({{k, entry, choice}, adjoint * (value({k, entry}) - side(node, entry, choice))});
+    }
+
+    /// Calls `edge(argument's entry, partial derivative)` for each argument that depends on `inputs`.
+    template <class Edge>
+    void for_each_edge(Index k, Index entry, unsigned inputs, const Edge& edge) const {
+        const Node& node = graph_[k];
+        const auto along = [&](Index which, double slope, Index step = 0) {
+            if (depends(node.arguments[which], inputs)) edge(source(node, which, entry, step), slope);
+        };
+        if (node.rule != nullptr && node.rule->slopes != nullptr) {
+            const Index last = node.rule->arguments - 1;
+            const auto [a, b] =
+                node.rule->slopes(value(source(node, 0, entry)), value(source(node, last, entry)), value({k, entry}));
+            along(0, a);
+            if (last > 0) along(1, b);
+        } else if (sides(node) > 0) {
+            const Index choice = chosen_side(k, entry);
+            along(node.operation == Operation::maximum ? choice : 0,
+                  node.operation == Operation::absolute && choice == 1 ? -1 : 1,
+                  node.operation == Operation::largest ? choice : 0);
+        } else if (node.operation == Operation::select) {
+            along(value(source(node, 0, entry)) != 0 ? 1 : 2, 1);
+        } else if (node.operation == Operation::contract) {
+            for (Index which = 0; which < 2; ++which)
+                for (Index l = 0; l < node.length && depends(node.arguments[which], inputs); ++l)
+                    along(which, value(source(node, 1 - which, entry, l)), l);
+        } else if (node.operation == Operation::sparse) {
+            const Index i = entry / node.cols;
+            for (Index at = node.starts[i]; at < node.starts[i + 1]; ++at)
+                edge(Entry{node.arguments[0].node, node.arguments[0].at(node.columns[at], entry % node.cols)},
+                     node.data != nullptr ? node.data[at] : 1.0);
+        } else if (node.operation == Operation::join) {
+            // Each part's `down` is where it starts.
+            const Argument& part = *(std::ranges::upper_bound(node.arguments, entry, {}, &Argument::down) - 1);
+            if (depends(part, inputs)) edge(Entry{part.node, part.at(0, entry - part.down)}, 1.0);
+        }
+    }
+
+    /// The edges of a contraction, as two scaled copies.
+    void pull_back_product(const Node& node, Index entry, double adjoint, unsigned inputs) {
+        for (Index which = 0; which < 2; ++which) {
+            if (!depends(node.arguments[which], inputs)) continue;
+            const Entry own = source(node, which, entry);
+            const Entry other = source(node, 1 - which, entry);
+            const bool batched = graph_[other.node].batched();
+            const Index unit = batched ? values_.points() : 1;
+            const double* const from = values_.values(other.node) + (other.index * unit) + (batched ? piece_.point : 0);
+            double* const to = adjoints(own.node) + own.index;
+            const Index from_step = node.arguments[1 - which].along * unit;
+            const Index to_step = node.arguments[which].along;
+            const Index length = node.length;
+            if (from_step == 1 && to_step == 1)
+                for (Index l = 0; l < length; ++l) to[l] += adjoint * from[l];
+            else
+                for (Index l = 0; l < length; ++l) to[l * to_step] += adjoint * from[l * from_step];
+            const Index last = own.index + ((length - 1) * to_step);
+            touch(own.node, std::min(own.index, last), std::max(own.index, last));
+            work += length;
+        }
+    }
+
+    /// Carries the seeds down to the inputs, and leaves all other adjoints at zero.
+    template <class Visit>
+    void sweep(Index from, unsigned inputs, const Visit& visit) {
+        work += from;
+        for (Index k = from; k > 1; --k) {
+            if (ranges_[k].end == 0) continue;
+            const auto [begin, end] = std::exchange(ranges_[k], {});
+            const Node& node = graph_[k];
+            double* const own = adjoints(k);
+            for (Index entry = begin; entry < end; ++entry) {
+                if (own[entry] == 0) continue;
+                const double adjoint = std::exchange(own[entry], 0);
+                visit(k, entry, adjoint);
+                if (node.operation == Operation::contract)
+                    pull_back_product(node, entry, adjoint, inputs);
+                else
+                    for_each_edge(k, entry, inputs,
+                                  [&](const Entry& at, double slope) { seed(at, scaled(slope, adjoint)); });
+                work += 8;
+            }
+        }
+    }
+
+    void push_forward(Index coordinate) {
+        tangents_ = Vector::unit(graph_.stage(true).entries, coordinate);
+        for (const Index k : graph_.stage(true).nodes)
+            for (Index entry = 0; entry < graph_[k].size(); ++entry)
+                for_each_edge(k, entry, on_y, [&](const Entry& at, double slope) {
+                    tangents_[graph_[k].first + entry] += scaled(tangent(at), slope);
+                });
+    }
+
+    void find_bends(const Piece& piece, unsigned inputs) {
+        piece_ = piece;
+        bends_.clear();
+        seed({graph_.result(), piece.output}, piece.weight);
+        sweep(graph_.result(), inputs, [&](Index k, Index entry, double adjoint) {
+            const Node& node = graph_[k];
+            const bool first = depends(node.arguments[0], inputs);
+            const bool second = count(node.arguments) > 1 && depends(node.arguments[1], inputs);
+            for (Index l = 0; node.operation == Operation::contract && first && second && l < node.length; ++l)
+                bends_.push_back({source(node, 0, entry, l), source(node, 1, entry, l), {0, adjoint, 0}});
+            if (node.rule == nullptr || node.rule->bends == nullptr) return;
+            const Entry a = source(node, 0, entry);
+            const Entry b = source(node, node.rule->arguments - 1, entry);
+            const auto [aa, ab, bb] = node.rule->bends(value(a), value(b), value({k, entry}));
+            const Rule::Bends own{first ? adjoint * aa : 0.0, first && second ? adjoint * ab : 0.0,
+                                  second ? adjoint * bb : 0.0};
+            if (own.aa != 0 || own.ab != 0 || own.bb != 0)
+                bends_.push_back({first ? a : Entry{-1, 0}, second ? b : Entry{-1, 0}, own});
+        });
+    }
+
+    void gradient_of(const Entry& at, Stretch& out) {
+        seed(at, 1);
+        sweep(at.node, on_x, [](Index, Index, double) {});
+        const auto [begin, end] = ranges_[0];
+        out.begin = begin < end ? begin : 0;
+        out.entries.resize(std::max<Index>(end - out.begin, 0));
+        std::copy_n(adjoints(0) + out.begin, out.entries.size(), out.entries.data());
+        clear(0);
+    }
+
+    void add_outer(const Rule::Bends& second, Matrix& lower) {
+        const Index size = lower.rows();
+        const Index a = first_.entries.size();
+        const Index b = second_.entries.size();
+        const Index direct =
+            (second.aa != 0 ? a * a : 0) + (second.ab != 0 ? 2 * a * b : 0) + (second.bb != 0 ? b * b : 0);
+        if (direct <= std::max<Index>(64, size * size / product_speed)) {
+            const auto add = [&](const Stretch& u, const Stretch& v, double weight) {
+                for (Index j = 0; j < v.entries.size() && weight != 0; ++j)
+                    for (Index i = 0; i < u.entries.size(); ++i)
+                        lower(u.begin + i, v.begin + j) += weight * u.entries[i] * v.entries[j];
+            };
+            add(first_, first_, second.aa);
+            add(first_, second_, second.ab);
+            add(second_, first_, second.ab);
+            add(second_, second_, second.bb);
+            work += direct;
+            return;
+        }
+        left_.resize(size, depth);
+        right_.resize(size, depth);
+        const auto buffer = [&](const Stretch& u, double with_first, double with_second) {
+            if (u.entries.size() == 0) return;
+            left_.col(buffered_).fill(0);
+            right_.col(buffered_).fill(0);
+            left_.col(buffered_).segment(u.begin, u.entries.size()) = u.entries;
+            right_.col(buffered_).segment(first_.begin, a).add_scaled(with_first, first_.entries);
+            right_.col(buffered_).segment(second_.begin, b).add_scaled(with_second, second_.entries);
+            work += (4 * size) + (size * size / (2 * product_speed));
+            if (++buffered_ == depth) flush(lower);
+        };
+        buffer(first_, second.aa, second.ab);
+        buffer(second_, second.ab, second.bb);
+    }
+
+    const Graph& graph_;
+    const Evaluation& values_;
+    std::unique_ptr<double, decltype(&std::free)> adjoints_;
+    std::vector<Range> ranges_;  ///< of each node's adjoints that may not be zero
+    Piece piece_;
+    std::vector<Bend> bends_;
+    Vector tangents_;
+    Stretch first_, second_;
+    Matrix left_, right_;
+    Index buffered_ = 0;
+};
+
+Derivatives::Derivatives(const Graph& graph, const Evaluation& values)
+    : sweeps_(std::make_unique<Sweeps>(graph, values)) {}
+Derivatives::~Derivatives() = default;
+
+void Derivatives::gradient(const Piece& piece, double* out, std::vector<Alternative>* alternatives) {
+    sweeps_->gradient(piece, out, alternatives);
+}
+bool Derivatives::add_hessian(const Piece& piece, Matrix& lower, Index limit) {
+    return sweeps_->add_hessian(piece, lower, limit);
+}
+void Derivatives::flush(Matrix& lower) { sweeps_->flush(lower); }
+Matrix Derivatives::along_scenario(const Piece& piece) { return sweeps_->along_scenario(piece); }
+Index Derivatives::work() const { return sweeps_->work; }
+
+}  // namespace infsup

@@ -1,0 +1,174 @@
+#include "infsup/graph/evaluation.hpp"
+
+#include <cstring>
+
+#include "infsup/base/kernels.hpp"
+
+namespace infsup {
+namespace {
+
+/// Numbers that fill half of a common second-level cache.
+constexpr Index cached_numbers = 32768;
+
+/// One operation along a run of numbers with any steps.
+void apply(const Node& node, const double* a, Index a_step, const double* b, Index b_step, double* out, Index size) {
+    if (size == 1) {
+        *out = node.rule->value(*a, *b);
+        return;
+    }
+    const bool packed = (a_step == 0 || a_step == 1) && (b_step == 0 || b_step == 1);
+    if (packed && kernels().elementwise({node.operation, a, b, a_step, b_step, out, size})) return;
+    for (Index i = 0; i < size; ++i) out[i] = node.rule->value(a[i * a_step], b[i * b_step]);
+}
+
+}  // namespace
+
+Evaluation::Evaluation(const Graph& graph, const Evaluation* shared)
+    : graph_(graph),
+      block_(std::clamp<Index>(cached_numbers / std::max<Index>(graph.stage(true).entries, 1) / 16 * 16, 16, 256)),
+      for_each_x_(shared != nullptr ? 0 : graph.stage(false).entries),
+      for_each_y_(graph.stage(true).entries * block_),
+      for_x_(shared != nullptr ? shared->for_x_ : for_each_x_.data()) {}
+
+void Evaluation::set_decision(const double* x) {
+    const auto bytes = static_cast<std::size_t>(graph_.variables()) * sizeof(double);
+    if (decided_ && (bytes == 0 || std::memcmp(x, for_x_, bytes) == 0)) return;
+    std::copy_n(x, graph_.variables(), for_each_x_.data());
+    compute(graph_.stage(false).nodes, for_each_x_.data(), 1);
+    decided_ = true;
+}
+
+void Evaluation::set_scenarios(const double* y, Index stride, Index points) {
+    points_ = points;
+    for (Index c = 0; c < graph_.coordinates(); ++c)
+        std::copy_n(y + (c * stride), points, for_each_y_.data() + (c * points));
+    compute(graph_.stage(true).nodes, for_each_y_.data(), points);
+}
+
+Evaluation::Window Evaluation::window(const Argument& argument) const {
+    const bool batched = graph_[argument.node].batched();
+    const Index unit = batched ? points_ : 1;
+    return {values(argument.node) + (argument.offset * unit), argument.down * unit, argument.across * unit,
+            argument.along * unit, batched ? 1 : 0};
+}
+
+void Evaluation::compute(const Indices& nodes, double* store, Index points) const {
+    for (const Index k : nodes) {
+        const Node& node = graph_[k];
+        double* const out = store + (node.first * points);
+        if (node.rule != nullptr)
+            elementwise(node, out, points);
+        else if (node.operation == Operation::contract)
+            contract(node, out, points);
+        else if (node.operation == Operation::select || node.operation == Operation::largest)
+            choose(node, out, points);
+        else
+            collect(node, out, points);
+    }
+}
+
+void Evaluation::elementwise(const Node& node, double* out, Index points) const {
+    const Window a = window(node.arguments.front());
+    const Window b = count(node.arguments) > 1 ? window(node.arguments[1]) : a;
+    // A row is one run if there is no block, or if each argument's blocks follow each other or are one number.
+    const bool joined = a.across == a.step * points && b.across == b.step * points;
+    for (Index i = 0; i < node.rows; ++i, out += node.cols * points) {
+        if (points == 1)
+            apply(node, a.at(i, 0), a.across, b.at(i, 0), b.across, out, node.cols);
+        else if (joined)
+            apply(node, a.at(i, 0), a.step, b.at(i, 0), b.step, out, node.cols * points);
+        else
+            for (Index j = 0; j < node.cols; ++j)
+                apply(node, a.at(i, j), a.step, b.at(i, j), b.step, out + (j * points), points);
+    }
+}
+
+void Evaluation::contract(const Node& node, double* out, Index points) const {
+    Window a = window(node.arguments[0]);
+    Window b = window(node.arguments[1]);
+    const Index length = node.length;
+    std::fill_n(out, node.size() * points, 0.0);
+    if (points == 1) {
+        if (a.across != 0 || b.down != 0) std::swap(a, b);
+        if (a.across == 0 && b.down == 0) {
+            const View left(a.first, node.rows, length, a.down, a.along);
+            const View right(b.first, length, node.cols, b.along, b.across);
+            if (node.cols == 1)
+                View(out, node.rows).add_product(left, right);
+            else
+                View(out, node.cols, node.rows).add_product(right.transpose(), left.transpose());
+            return;
+        }
+        for (Index i = 0; i < node.rows; ++i)
+            for (Index j = 0; j < node.cols; ++j)
+                *out++ = View(a.at(i, j), length, 1, a.along, 0).dot(View(b.at(i, j), length, 1, b.along, 0));
+        return;
+    }
+    if (a.step == 0) std::swap(a, b);
+    for (Index i = 0; i < node.rows; ++i) {
+        const View row(out + (i * node.cols * points), points, node.cols);
+        if (b.step == 0 && a.across == 0) {
+            row.add_product(View(a.at(i, 0), points, length, 1, a.along),
+                            View(b.at(i, 0), length, node.cols, b.along, b.across));
+            continue;
+        }
+        for (Index j = 0; j < node.cols; ++j) {
+            if (b.step == 0) {
+                row.col(j).add_product(View(a.at(i, j), points, length, 1, a.along),
+                                       View(b.at(i, j), length, 1, b.along, 0));
+                continue;
+            }
+            double* __restrict const sums = &row(0, j);
+            for (Index l = 0; l < length; ++l) {
+                const double* const left = a.at(i, j) + (l * a.along);
+                const double* const right = b.at(i, j) + (l * b.along);
+                for (Index p = 0; p < points; ++p) sums[p] += left[p] * right[p];
+            }
+        }
+    }
+}
+
+void Evaluation::choose(const Node& node, double* out, Index points) const {
+    const Window a = window(node.arguments[0]);
+    const bool selects = node.operation == Operation::select;
+    const Window yes = selects ? window(node.arguments[1]) : a;
+    const Window no = selects ? window(node.arguments[2]) : a;
+    for (Index i = 0; i < node.rows; ++i) {
+        for (Index j = 0; j < node.cols; ++j, out += points) {
+            const double* const first = a.at(i, j);
+            for (Index p = 0; p < points; ++p)
+                out[p] = first[p * a.step] != 0 || !selects ? yes.at(i, j)[p * yes.step] : no.at(i, j)[p * no.step];
+            for (Index l = 1; l < node.length; ++l) {
+                for (Index p = 0; p < points; ++p) {
+                    const double next = first[(l * a.along) + (p * a.step)];
+                    out[p] = out[p] >= next || std::isnan(out[p]) ? out[p] : next;
+                }
+            }
+        }
+    }
+}
+
+void Evaluation::collect(const Node& node, double* out, Index points) const {
+    if (node.operation == Operation::join) {
+        for (const Argument& part : node.arguments) {
+            const Window a = window(part);
+            for (Index j = 0; j < part.along; ++j, out += points)
+                for (Index p = 0; p < points; ++p) out[p] = a.at(0, j)[p * a.step];
+        }
+        return;
+    }
+    const Window a = window(node.arguments[0]);
+    std::fill_n(out, node.size() * points, 0.0);
+    for (Index i = 0; i < node.rows; ++i) {
+        for (Index k = node.starts[i]; k < node.starts[i + 1]; ++k) {
+            const double weight = node.data != nullptr ? node.data[k] : 1.0;
+            for (Index j = 0; j < node.cols; ++j) {
+                const double* const from = a.at(node.columns[k], j);
+                double* const to = out + (((i * node.cols) + j) * points);
+                for (Index p = 0; p < points; ++p) to[p] += weight * from[p * a.step];
+            }
+        }
+    }
+}
+
+}  // namespace infsup

@@ -1,0 +1,91 @@
+"""Runs a sealed function along each of its paths, and joins the results in one graph."""
+
+from __future__ import annotations
+
+import math
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from infsup import _core
+from infsup._trace import layout
+from infsup._trace.elementwise import primitive
+from infsup._trace.layout import Shape
+from infsup._trace.sealing import SEALED, Sealer
+from infsup._trace.symbols import Symbol, is_complex, operand, shape_of, window_of
+from infsup._trace.tape import MOST_PATHS, TOO_MANY_PATHS, Tape, Untraceable, X, Y, current
+
+
+@dataclass(frozen=True)
+class Trace:
+    graph: _core.Graph
+    shape: Shape  # of the result
+    reads_data: bool
+    checks: list[Callable[[], bool]]
+
+    def holds(self) -> bool:
+        """Whether all that the function read is as it was, as far as that is watched."""
+        return all(check() for check in self.checks)
+
+
+def trace(function: Any, args: tuple[Any, ...], variables: int, y_shape: Shape | None, *, watchful: bool) -> Trace:
+    """The function takes x if there are `variables`, y if that has a shape, and then `args`. Raises `Untraceable`."""
+    outer = getattr(current, "tape", None)
+    tape = current.tape = Tape(variables, 0 if y_shape is None else math.prod(y_shape))
+    inputs = [layout.whole(X, (variables,))] * (variables > 0) + ([] if y_shape is None else [layout.whole(Y, y_shape)])
+    try:
+        sealer = Sealer(watchful)
+        sealed, extra = sealer.seal(function), sealer.seal(args)
+        found = _all_paths(lambda: sealed(*map(Symbol, inputs), *extra), tape)
+        return Trace(tape.graph(_result_node(found, tape)), shape_of(found), sealer.reads_data, sealer.checks)
+    except Untraceable as refusal:
+        refusal.place = refusal.place or _place(refusal, function)
+        raise
+    except Exception as error:
+        raise Untraceable(
+            f"on symbols it raises {type(error).__name__}: {error}", "", _place(error, function)
+        ) from None
+    finally:
+        current.tape = outer  # type: ignore[assignment]
+
+
+def _result_node(found: Any, tape: Tape) -> int:
+    """A node that computes just the result's entries, in order."""
+    window = window_of(found)
+    record = tape.records[window.node]
+    exact = len(record) > 4 and record[1] * record[2] == math.prod(window.shape)
+    return window.node if exact and window == layout.whole(window.node, window.shape) else primitive("copy", found).node
+
+
+def _all_paths(run: Callable[[], Any], tape: Tape) -> Any:
+    runs = 0
+
+    def explore(planned: list[bool]) -> Any:
+        """The result of all paths that begin as planned."""
+        nonlocal runs
+        if (runs := runs + 1) > MOST_PATHS:
+            raise Untraceable(*TOO_MANY_PATHS)
+        tape.planned, tape.path = planned, {}
+        found = operand(run())
+        if is_complex(found) or 0 in shape_of(found):
+            raise Untraceable("it returns no real numbers")
+        conditions = list(tape.path)
+        for depth in reversed(range(len(planned), len(conditions))):
+            other = explore(planned + [True] * (depth - len(planned)) + [False])
+            if shape_of(other) != shape_of(found):
+                raise Untraceable("its branches return different shapes")
+            found = primitive("select", Symbol(layout.Window(*conditions[depth], (), ())), found, other)
+        return found
+
+    return explore([])
+
+
+def _place(error: BaseException, function: Any) -> str:
+    """The innermost line of the user's own code."""
+    frames = [
+        (frame.f_code, line) for frame, line in traceback.walk_tb(error.__traceback__) if SEALED in frame.f_globals
+    ]
+    code = getattr(function, "__code__", None)
+    frames = frames or ([(code, code.co_firstlineno)] if code else [])
+    return f"{frames[-1][0].co_filename}, line {frames[-1][1]}" if frames else ""

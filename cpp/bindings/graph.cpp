@@ -77,7 +77,7 @@ void bind_graph(py::module_& module) {
         .def(py::init([](GraphPointer graph, Index workers, std::shared_ptr<Watch> watch, py::handle fault) {
                  TracedOracle::Fault report;
                  if (!fault.is_none())
-                     report = [fault](const Vector& x, const Vector& y) { call_python<bool>(fault, x, y); };
+                     report = [fault](const Vector& x, const Vector& y) { return call_python<Vector>(fault, x, y); };
                  return std::make_shared<TracedOracle>(std::move(graph), workers, std::move(watch), std::move(report));
              }),
              py::keep_alive<1, 2>())

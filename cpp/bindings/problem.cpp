@@ -3,7 +3,9 @@
 #include "common.hpp"
 #include "infsup/oracles/caching_oracle.hpp"
 #include "infsup/oracles/compiled_oracle.hpp"
+#include "infsup/oracles/formula.hpp"
 #include "infsup/oracles/lagrangian_oracle.hpp"
+#include "infsup/oracles/traced_oracle.hpp"
 #include "infsup/policies/samplers.hpp"
 #include "infsup/policies/schedules.hpp"
 #include "numpy_oracle.hpp"
@@ -111,6 +113,8 @@ void bind_problem(py::module_& module) {
         .def(py::init([](std::shared_ptr<Set> bounds, WatchPointer watch) {
             return Problem{{}, std::move(bounds), std::move(watch)};
         }))
+        .def("attach_formula", [](Problem& problem, std::shared_ptr<TracedOracle> traced,
+                                  Index entry) { attach_formula(problem.terms.back(), std::move(traced), entry); })
         .def("add", [](Problem& problem, std::string name, OraclePointer function, const OrNone<Oracle>& gradient,
                        const OrNone<Oracle>& partial, const OrNone<Set>& over, const Matrix& sides) {
             Term& term = problem.terms.emplace_back(Term{std::move(name),

@@ -68,7 +68,7 @@ class Graph:
 
 class TracedOracle(Oracle):
     def __init__(
-        self, graph: Graph, workers: int, watch: Watch, fault: Callable[[Array, Array], bool] | None, /
+        self, graph: Graph, workers: int, watch: Watch, fault: Callable[[Array, Array], Array] | None, /
     ) -> None: ...
     def differentiate(self, x: Array, point: Array, output: int, /) -> tuple[Array, Array]: ...
 
@@ -100,6 +100,7 @@ class Schedule:
 
 class Problem:
     def __init__(self, bounds: Set, watch: Watch, /) -> None: ...
+    def attach_formula(self, traced: TracedOracle, entry: int, /) -> None: ...
     def add(
         self,
         name: str,

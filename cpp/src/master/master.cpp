@@ -87,6 +87,7 @@ Status Master::conclude(const LinearModel& model, const Proposal& proposal) {
     const bool too_coarse = Tolerances::negligible * tolerances_.aim().value > tolerances_.promise().value;
     if (oracle_.scales_outdated(state_.center, tolerances_.tol(), too_coarse)) return recalibrate();
     evidence.kinked = evidence.kinked || control_.kinks > 0;
+    if (control_.newton()) evidence.hessian_tried = evidence.hessian_measured = true;
     const OptimalityTest test(state_, oracle_, sqp_, tolerances_, model, proposal);
     switch (test.next()) {
         case Check::localize:
@@ -165,6 +166,7 @@ void Master::measure_hessian(const LinearModel& model, const Proposal& proposal)
     bundle_.localize(0);
     if (evidence.long_steps == 0 && oracle_.can_refine_slopes()) oracle_.refine_slopes(state_.center);
     control_.hessian.replace(std::move(*measured));
+    control_.exact_hessian = {};
     control_.trust_radius = std::max(control_.trust_radius, 1.0);
     control_.kinks = control_.rejections = evidence.newton_steps = 0;
 }
@@ -288,7 +290,7 @@ void Master::explain(Report& report) {
     if (!oracle_.calibrated()) return;
     LinearModel model = bundle_.model();
     model.curvature = oracle_.hessian(state_.center, control_.prices);
-    const Proposal proposal = sqp_.solve(model, {&control_.hessian.matrix(), 1, std::max(control_.trust_radius, 1.0),
+    const Proposal proposal = sqp_.solve(model, {&control_.curvature(), 1, std::max(control_.trust_radius, 1.0),
                                                  sqp_.violation(), control_.restoring()});
     if (!proposal.found) return;
     const Explanation explanation(problem_, bundle_, state_.center, model, proposal);

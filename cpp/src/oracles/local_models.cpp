@@ -65,7 +65,7 @@ Position LocalOracle::evaluate_kept(const Vector& x, const Position& near) const
 void LocalOracle::check_structure(const Position& from, const Position& to) {
     const Vector step = to.x - from.x;
     for (Index j = 0; j < problem_.size(); ++j) {
-        if (!affine(j) || problem_.terms[j].linear()) continue;
+        if (!affine(j) || problem_.terms[j].linear() || problem_.terms[j].formula) continue;
         const Site& site = from.sites[j];
         const TermScale& scale = scales().terms[j];
         const Vector rises = site.tangents.gradients.transpose() * step;
@@ -106,6 +106,9 @@ void LocalOracle::linearize(Position& at, const Position& near) {
         site.tangents.levels = take(site.values, site.tangents.rows);
         site.branches = {};
         if (site.tangents.size() == 0) continue;
+        memory.work = term.formula && !memory.followed ? exact_models(term, at.x, site) : -1;
+        if (term.formula) memory.in_x = memory.work >= 0 ? term.formula->in_x : Dependence::general;
+        if (memory.work >= 0) continue;
         if (term.linear()) memory.in_x = Dependence::affine;
         if (term.gradient) use_gradient(term, at.x, site);
         if (term.gradient && !term.linear() && at.x != near.x)
@@ -296,18 +299,18 @@ std::optional<Matrix> LocalOracle::measure_hessian(const Position& at, const std
 }
 
 bool LocalOracle::exact_slopes() const {
-    return std::ranges::all_of(problem_.terms, [](const Term& term) { return term.gradient != nullptr; });
+    return std::ranges::all_of(problem_.terms, [](const Term& term) { return term.exact(); });
 }
 
 bool LocalOracle::verified_slopes() const {
     for (Index j = 0; j < problem_.size(); ++j)
-        if (!problem_.terms[j].linear() && !memory_.terms[j].verified) return false;
+        if (!problem_.terms[j].linear() && !problem_.terms[j].formula && !memory_.terms[j].verified) return false;
     return true;
 }
 
 bool LocalOracle::differenced() const {
     for (Index j = 0; j < problem_.size(); ++j)
-        if (!problem_.terms[j].gradient && !affine(j)) return true;
+        if (!problem_.terms[j].exact() && !affine(j)) return true;
     return false;
 }
 
@@ -318,7 +321,8 @@ void LocalOracle::refine_slopes(Position& at) {
 
 void LocalOracle::vary_slopes(Index attempt, bool among_kinks) {
     for (Index j = 0; j < problem_.size() && attempt == 3; ++j)
-        memory_.terms[j].followed = problem_.terms[j].continuous() && !scales().terms[j].noise.any();
+        memory_.terms[j].followed =
+            problem_.terms[j].continuous() && !problem_.terms[j].formula && !scales().terms[j].noise.any();
     memory_.central = !among_kinks || attempt > 2;
 }
 

@@ -68,7 +68,7 @@ Margins LocalOracle::errors(const Position& at) const {
 }
 
 double LocalOracle::slope_error(Index term) const {
-    if (problem_.terms[term].gradient) return 1e-14;
+    if (problem_.terms[term].exact()) return 1e-14;
     const double precision = scales().terms[term].precision();
     return 4 * (affine(term) ? precision / std::cbrt(precision) : std::sqrt(precision));
 }

@@ -37,7 +37,7 @@ class Inspection(NamedTuple):
 
 @functools.lru_cache(maxsize=1024)
 def _inspect(code: CodeType, file: str, outer: frozenset[str]) -> Inspection:
-    """`outer` are the variables of enclosing functions that live on after a call. Equal code may come from two files."""
+    """`outer` are the variables of enclosing functions that outlive a call. Equal code may come from two files."""
     opcodes, names = set(code.co_code[::2]), set(code.co_names)
     assigns = not opcodes.isdisjoint(_ASSIGNING) or "fill" in names
     hidden = names & _REFUSED_NAMES or any(name.startswith("__") for name in names)

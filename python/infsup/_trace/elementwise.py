@@ -169,7 +169,11 @@ log = _plain("log", lambda z: Complex(RULES["log"](absolute(z)), RULES["arctan2"
 sqrt = _plain("sqrt", lambda z: exp(log(z) / 2))
 sin = _plain("sin", lambda z: (exp(1j * z) - exp(-1j * z)) / 2j)
 cos = _plain("cos", lambda z: (exp(1j * z) + exp(-1j * z)) / 2)
-for _name in "arctan2 hypot logaddexp cbrt expm1 log1p tan arcsin arccos arctan sinh cosh tanh arcsinh arccosh arctanh erf erfc expit floor rint".split():  # noqa: SIM905
+_PLAIN = (
+    "arctan2 hypot logaddexp cbrt expm1 log1p tan arcsin arccos arctan "
+    "sinh cosh tanh arcsinh arccosh arctanh erf erfc expit floor rint"
+)
+for _name in _PLAIN.split():
     _plain(_name)
 maximum = ufunc("maximum", lambda a, b: primitive("maximum", a, b, boolean=is_boolean(a) and is_boolean(b)))
 minimum = ufunc("minimum", lambda a, b: a * b if is_boolean(a) and is_boolean(b) else -maximum(-1.0 * a, -1.0 * b))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -65,7 +66,8 @@ def _copy(value: Symbol, order: str = "C") -> Any:
 copy, reshape = linear(_copy, "copy"), linear(_reshape, "reshape")
 linear(lambda value, order="C": _reshape(value, -1, order), "ravel")
 for _name in (  # noqa: SIM905
-    "transpose swapaxes moveaxis squeeze expand_dims broadcast_to atleast_1d atleast_2d flip flipud fliplr roll tile repeat "
+    "transpose swapaxes moveaxis squeeze expand_dims broadcast_to atleast_1d atleast_2d flip flipud fliplr "
+    "roll tile repeat "
     "take delete diagonal split array_split hsplit vsplit"
 ).split():
     linear(_rearrangement(getattr(np, _name)), _name)
@@ -83,7 +85,7 @@ def assembled(function: Callable[[Any], Any], values: Any) -> Any:
     leaves: list[Any] = []
     _nested(values, leaves.append)
     if any(map(is_complex, leaves)):
-        return Complex(*(assembled(function, _nested(values, lambda v, p=p: getattr(v, p))) for p in ("real", "imag")))
+        return Complex(*(assembled(function, _nested(values, operator.attrgetter(part))) for part in ("real", "imag")))
     sizes = [math.prod(shape_of(leaf)) for leaf in leaves]
     firsts = itertools.accumulate(sizes, initial=1)
     codes = function(
@@ -175,7 +177,9 @@ RULES.update(
     asanyarray=_as_array,
     ascontiguousarray=_as_array,
     fromiter=lambda values, dtype, count=-1: array(list(values), dtype),
-    append=lambda a, b, axis=None: assembled(lambda codes: np.append(*codes, axis=axis), [operand(a), operand(b)]),
+    append=lambda a, b, axis=None: assembled(
+        lambda codes: np.append(codes[0], codes[1], axis), [operand(a), operand(b)]
+    ),
     insert=lambda a, at, b, axis=None: assembled(lambda c: np.insert(c[0], at, c[1], axis), [operand(a), operand(b)]),
     full=_full,
     full_like=lambda model, value, dtype=None: _full(shape_of(operand(model)), value, dtype or np.asarray(0.0).dtype),

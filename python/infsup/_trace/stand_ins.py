@@ -177,7 +177,7 @@ def _isinstance(value: Any, kinds: Any) -> bool:
 
 def _math(real: Any) -> Function:
     name = _RENAMED.get(real.__name__, real.__name__)
-    special: dict[str, Callable[..., Any]] = {
+    special: dict[str, Any] = {
         "log": lambda a, base=None: RULES["log"](a) if base is None else RULES["log"](a) / RULES["log"](base),
         "hypot": lambda *sides: functools.reduce(RULES["hypot"], sides),
         "dist": lambda a, b: RULES["norm"](RULES["subtract"](a, b)),
@@ -232,7 +232,10 @@ _SPECIAL: dict[Any, Any] = {
     np.finfo: np.finfo,
     np.dtype: np.dtype,
 }
-_HARMLESS = "abs all any dict divmod enumerate filter frozenset iter len list map next pow range reversed set slice sorted tuple zip"
+_HARMLESS = (
+    "abs all any dict divmod enumerate filter frozenset iter len list map next pow range reversed set slice sorted "
+    "tuple zip"
+)
 for _real in (
     *(getattr(builtins, name) for name in _HARMLESS.split()),
     *(getattr(operator, name) for name in "abs add sub mul truediv neg pow matmul itemgetter".split()),  # noqa: SIM905

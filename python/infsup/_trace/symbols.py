@@ -1,4 +1,4 @@
-"""What the sealed function gets in place of arrays. NumPy's functions on them are in `RULES`, which later modules fill."""
+"""What the sealed function gets in place of arrays. Later modules fill `RULES` with NumPy's functions."""
 
 from __future__ import annotations
 
@@ -191,7 +191,7 @@ class Traced:
         return [part.tolist() if isinstance(part, Traced) else part for part in self] if self.shape else self
 
     def fill(self, value: Any) -> None:
-        self[...] = value  # type: ignore[index]
+        self[...] = value
 
 
 class Store:

@@ -24,10 +24,14 @@ TOO_MANY_PATHS = ("its branches on x or y make too many paths", "Use np.where, n
 
 
 class Untraceable(BaseException):
-    """Says what stopped a trace, and what to write instead. No handler in a library may take it for an ordinary error."""
+    """Says what stopped a trace, and what to write instead. No handler may take it for an ordinary error."""
 
     def __init__(self, reason: str, advice: str = "", place: str = "") -> None:
         self.reason, self.advice, self.place = reason, advice, place
+
+    def describe(self, name: str) -> str:
+        where = f" ({self.place})" if self.place else ""
+        return f"{name} cannot be traced: {self.reason}{where}. {self.advice}".rstrip()
 
 
 class Tape:
@@ -45,7 +49,7 @@ class Tape:
         self._largest = 0
 
     def add(self, record: tuple[int, ...], table: tuple[Any, ...] | None = None) -> int:
-        """`record` is an operation, rows, columns and length, then a node, an offset and three strides for each argument."""
+        """A record is an operation and three sizes, then a node, an offset and three strides for each argument."""
         node = self._numbers.get(record)
         if node is not None:
             return node

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "infsup/descent/descent.hpp"
+#include "infsup/oracles/formula.hpp"
 
 namespace infsup {
 
@@ -61,6 +62,7 @@ public:
             if (sign != 1) gradient_.segment(output * size, size) *= sign;
             return gradient_.data() + (output * size);
         }
+        if (term_.formula && exact_gradient(term_, x, scenario, side, gradient_)) return gradient_.data();
         gradient_.resize(size);
         // Several shifts go out together, for the sake of parallel workers.
         constexpr Index chunk = 32;

@@ -54,6 +54,34 @@ public:
         return found;
     }
 
+    /// The pieces of a trial that a proposal's rows have become: of a scenario's branches, the one that slopes most
+    /// alike.
+    [[nodiscard]] std::vector<BindingPiece> binding_pieces(const LinearModel& model, const Proposal& proposal,
+                                                           const Position& trial) const {
+        std::vector<BindingPiece> found;
+        for (const Index at : positive_entries(proposal.multipliers)) {
+            const auto& source = model.sources[at];
+            const Site& site = trial.sites[source.term];
+            const Index row = later_row(model, source, site);
+            const Index tangent = site.tangents.find(row);
+            if (tangent < 0) continue;
+            BindingPiece& piece =
+                found.emplace_back(BindingPiece{source.term, row, -1, proposal.multipliers[at] * source.weight});
+            const auto [first, last] = std::ranges::equal_range(site.branches.rows, row);
+            if (first == last || site.branches.forks.size() == 0) continue;
+            const auto unlikeness = [&](const View& gradient) {
+                return ((source.weight * gradient) - model.normals.col(at)).times(scales_.lengths).squared_norm();
+            };
+            double least = unlikeness(site.tangents.gradients.col(tangent));
+            for (Index k = first - site.branches.rows.begin(); k < last - site.branches.rows.begin(); ++k) {
+                const double own = unlikeness(site.branches.gradients.col(k));
+                if (own < least) piece.branch = k;
+                least = std::min(least, own);
+            }
+        }
+        return found;
+    }
+
     /// Ages the scenarios and cuts that a proposal did not lean on.
     void age(const LinearModel& model, const Proposal& proposal) {
         for (Site& site : center_.sites) site.active.clear();
@@ -182,15 +210,18 @@ private:
         }
     }
 
+    [[nodiscard]] Index later_row([[maybe_unused]] const LinearModel& model, const LinearModel::Source& source,
+                                  const Site& later) const {
+        const Term& term = problem_.terms[source.term];
+        const bool stays = source.kind != Kind::cut && !term.continuous();
+        return stays ? source.row : later.representative(term, points_of(source), source.row);
+    }
+
     /// The next subproblem starts from the peaks that the binding rows lie on.
     void hand_on_active_set(const LinearModel& model, const Proposal& proposal, Position& trial) const {
         for (const Index at : positive_entries(proposal.multipliers)) {
-            const auto& source = model.sources[at];
-            const Term& term = problem_.terms[source.term];
-            Site& site = trial.sites[source.term];
-            const bool stays = source.kind != Kind::cut && !term.continuous();
-            const Index row = stays ? source.row : site.representative(term, points_of(source), source.row);
-            if (row >= 0) site.active.push_back(row);
+            Site& site = trial.sites[model.sources[at].term];
+            if (const Index row = later_row(model, model.sources[at], site); row >= 0) site.active.push_back(row);
         }
     }
 

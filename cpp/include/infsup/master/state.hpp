@@ -8,6 +8,7 @@ namespace infsup {
 
 struct StepControl {
     Bfgs hessian;
+    Matrix exact_hessian;  ///< at the centre, if the oracle has one
     double trust_radius = 1;
     double penalty = 0;
     /// Above zero: only the violation is being minimised, until it falls below this.
@@ -17,11 +18,15 @@ struct StepControl {
     Index rejections = 0;               ///< in a row
     Index kinks = 0;                    ///< trials that crossed a kink, with fading memory
 
+    /// Among kinks that have no branches of their own, the curvature that BFGS learns stands in for them.
+    [[nodiscard]] bool newton() const { return exact_hessian.size() > 0 && kinks == 0; }
+    [[nodiscard]] const Matrix& curvature() const { return newton() ? exact_hessian : hessian.matrix(); }
     [[nodiscard]] bool restoring() const { return restore_until > 0; }
 
     template <class Archive>
     void visit(Archive& archive) {
         archive("hessian", hessian);
+        archive("exact_hessian", exact_hessian);
         archive("trust_radius", trust_radius);
         archive("penalty", penalty);
         archive("restore_until", restore_until);

@@ -26,7 +26,8 @@ public:
           bundle_(bundle),
           scales_(oracle.scales()),
           center_(state.center),
-          control_(state.control) {}
+          control_(state.control),
+          rounds_(state.rounds) {}
 
     [[nodiscard]] double violation() const { return scales_.violation(center_); }
     [[nodiscard]] double merit(double value, double violation) const {
@@ -46,9 +47,12 @@ public:
     }
 
     void reset() {
-        const double height = control_.restoring() ? 1.0 : scales_.variation();
-        control_.hessian.reset(scales_.lengths, 1e-3 * (height > 0 ? height : 1.0));
+        control_.hessian.reset(scales_.lengths, first_damping());
         control_.prices = control_.restoring() ? Vector::zero(problem_.size()) : Vector::unit(problem_.size(), 0);
+        control_.exact_hessian = {};
+        if (problem_.size() == 1 && problem_.terms[0].formula && !oracle_.affine() && center_.value() > -infinity)
+            control_.exact_hessian = oracle_.exact_hessian(center_, {{0, argmax(center_.sites[0].values), -1, 1}},
+                                                           scales_.lengths, first_damping(), rounds_);
         control_.trust_radius = 1;
         control_.rejections = 0;
     }
@@ -59,7 +63,7 @@ public:
         if (control_.restoring() && now <= std::max(control_.restore_until, negligible_violation)) switch_goal(0);
         oracle_.update_hessian(center_, control_.prices);
         model.curvature = oracle_.hessian(center_, control_.prices);
-        Subproblem::Request request{&control_.hessian.matrix(), 1, control_.trust_radius, 0, control_.restoring()};
+        Subproblem::Request request{&control_.curvature(), 1, control_.trust_radius, 0, control_.restoring()};
         Proposal proposal = solve(model, request);
         if (!proposal.found && !control_.restoring() && now > 0) {
             const Proposal towards = solve(model, {nullptr, 1, 0.8 * control_.trust_radius, 0, true});
@@ -69,6 +73,7 @@ public:
             if (request.restoring) {
                 switch_goal(now / 2);
                 model.curvature = {};
+                request.hessian = &control_.curvature();
                 request.radius = control_.trust_radius;
             }
             proposal = solve(model, request);
@@ -76,7 +81,8 @@ public:
         if (!proposal.found) {
             const Vector heights = control_.hessian.matrix().diagonal().times(scales_.lengths).times(scales_.lengths);
             control_.hessian.reset(scales_.lengths, 1e-3 * heights.max_abs());
-            model.curvature = {};
+            model.curvature = control_.exact_hessian = {};
+            request.hessian = &control_.curvature();
             request.allowance = now;
             proposal = solve(model, request);
         }
@@ -161,6 +167,21 @@ private:
         Position at{};
         double gain = 0;
     };
+
+    [[nodiscard]] double first_damping() const {
+        return 1e-3 * (control_.restoring() || !(scales_.variation() > 0) ? 1.0 : scales_.variation());
+    }
+
+    /// The damping falls with the predicted gain, as in Levenberg and Marquardt's method, which keeps Newton's speed.
+    void renew_hessian(const Trial& trial) {
+        control_.exact_hessian = {};
+        if (!oracle_.has_formulas() || control_.kinks > 0 || wall_change(trial.model, trial.proposal, trial.at.x).any())
+            return;
+        const double damping = std::clamp(trial.expected, 1e-12 * first_damping(), first_damping());
+        control_.exact_hessian =
+            oracle_.exact_hessian(trial.at, bundle_.binding_pieces(trial.model, trial.proposal, trial.at),
+                                  trial.at.x - center_.x, damping, rounds_);
+    }
 
     void switch_goal(double restore_until) {
         control_.restore_until = restore_until;
@@ -264,7 +285,7 @@ private:
         // Without a pull, a nearly linear model would leap to another corner, where other errors await.
         const double pull = 8 * trial.expected / std::max(step.over(scales_.lengths).squared_norm(), 1e-60);
         const Proposal second =
-            solve(trial.model, {&control_.hessian.matrix(), 1, control_.trust_radius, trial.proposal.violation,
+            solve(trial.model, {&control_.curvature(), 1, control_.trust_radius, trial.proposal.violation,
                                 control_.restoring(), &trial.proposal, &levels, &step, pull});
         if (!second.found || predicted(second) < 0.2 * trial.expected ||
             scales_.norm(second.step - step) > 0.5 * scales_.norm(step))
@@ -302,12 +323,15 @@ private:
         Secant secant = oracle_.secant(center_, trial.at, bundle_.lagrangian(trial.model, trial.proposal));
         secant.gradient_change += wall_change(trial.model, trial.proposal, trial.at.x);
         control_.kinks = secant.kinked > some_kinks ? 6 : std::max<Index>(control_.kinks - 1, 0);
-        if (secant.kinked < mostly_kinks && trial.length > shortest_secant)
+        // Beside an exact Hessian, BFGS is a reserve that is kept up only where that is cheap.
+        const bool needed = !control_.newton() || center_.x.size() <= few_variables;
+        if (needed && secant.kinked < mostly_kinks && trial.length > shortest_secant)
             control_.hessian.update(trial.at.x - center_.x, secant.gradient_change, secant.factors, scales_.lengths);
         return secant;
     }
 
     void accept(Trial& trial) {
+        renew_hessian(trial);
         bundle_.move_to(std::move(trial.at), trial.model, trial.proposal, control_.kinks > 0);
         oracle_.follow(center_);
         control_.rejections = 0;
@@ -361,6 +385,7 @@ private:
     const Scales& scales_;
     Position& center_;
     StepControl& control_;
+    const Index& rounds_;
 };
 
 }  // namespace infsup

@@ -64,7 +64,7 @@ public:
 
     void measure_noise(Random& random, bool also_with_gradients) {
         for (Index j = 0; j < problem_.size(); ++j) {
-            if (problem_.terms[j].linear() || (problem_.terms[j].gradient && !also_with_gradients)) continue;
+            if (problem_.terms[j].linear() || (problem_.terms[j].exact() && !also_with_gradients)) continue;
             TermScale& term = scales_.terms[j];
             const auto surprising = [&](const Vector& noise) {
                 return (noise - 8 * term.noise.at_least(epsilon * term.magnitude)).max() > 0;

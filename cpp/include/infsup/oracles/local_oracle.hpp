@@ -33,6 +33,7 @@ struct TermMemory {
     bool verified = false;  ///< whether the user's gradient agreed with the values over the last step
     std::shared_ptr<const LinearModels> table;  ///< more rows of a long affine vector than a site holds
     MovingPeak peak;
+    Index work = -1;  ///< operations in its last models, if those came from its formula
 
     [[nodiscard]] bool affine() const { return in_x == Dependence::affine || in_x == Dependence::folded; }
 
@@ -43,6 +44,7 @@ struct TermMemory {
         archive("verified", verified);
         archive("table", table);
         archive("peak", peak);
+        archive("work", work);
     }
 };
 
@@ -56,6 +58,7 @@ struct OracleMemory {
     Vector first_magnitudes;  ///< of each term
     Index calibrations = 0;
     Index reframings = 0;
+    Index refused_work = 0;  ///< operations that did not suffice for an exact Hessian
 
     template <class Archive>
     void visit(Archive& archive) {
@@ -68,6 +71,7 @@ struct OracleMemory {
         archive("first_magnitudes", first_magnitudes);
         archive("calibrations", calibrations);
         archive("reframings", reframings);
+        archive("refused_work", refused_work);
     }
 };
 
@@ -98,6 +102,10 @@ public:
     [[nodiscard]] Matrix hessian(const Position& at, const Vector& prices) const;
     /// Brings that part up to date, which may cost evaluations.
     void update_hessian(const Position& at, const Vector& prices);
+    /// All the rest of it from the formulas, after a `step`, plus `damping` over the squared lengths. Empty if a piece
+    /// has no formula, if it is not convex, or if it costs more than the rounds that it would save.
+    Matrix exact_hessian(const Position& at, const std::vector<BindingPiece>& pieces, const Vector& step,
+                         double damping, Index rounds);
     /// The change of the Lagrangian's gradient that `hessian` does not account for.
     [[nodiscard]] Secant secant(const Position& from, const Position& to,
                                 const std::vector<Multiplier>& multipliers) const;
@@ -113,6 +121,9 @@ public:
     /// Whether the linear models of a term's scenarios hold everywhere.
     [[nodiscard]] bool affine(Index term) const { return memory_.terms[term].affine(); }
     [[nodiscard]] bool affine() const { return std::ranges::all_of(memory_.terms, &TermMemory::affine); }
+    [[nodiscard]] bool has_formulas() const {
+        return std::ranges::any_of(problem_.terms, [](const Term& term) { return term.formula.has_value(); });
+    }
     [[nodiscard]] bool exact_slopes() const;
     /// Whether all slopes are the user's own, and the values have borne them out.
     [[nodiscard]] bool verified_slopes() const;

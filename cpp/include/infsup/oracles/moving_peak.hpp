@@ -1,6 +1,7 @@
 #pragma once
 
 #include "infsup/algebra/factorizations.hpp"
+#include "infsup/oracles/formula.hpp"
 #include "infsup/oracles/scales.hpp"
 
 namespace infsup {
@@ -35,7 +36,8 @@ struct MovingPeak {
         }
         x = next;
         slope = now;
-        if (!predicted) measure(term, bounds, lengths, stencil);
+        if (!predicted && term.formula) coupling = exact_coupling(term, x, stencil.row(0));
+        if (!predicted && !term.formula) measure(term, bounds, lengths, stencil);
     }
 
     /// Adds to the lower triangle.

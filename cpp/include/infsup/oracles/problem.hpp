@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <memory>
+#include <optional>
 #include <sstream>
 #include <stdexcept>
 #include <string>
@@ -36,6 +37,14 @@ struct Side {
 /// How a function depends on x or on y. Folded is the absolute value of something affine.
 enum class Dependence : std::uint8_t { unknown, general, affine, folded };
 
+/// The graph behind a traced term, for oracles/formula.hpp.
+struct Formula {
+    std::shared_ptr<class TracedOracle> traced;
+    Index entry;
+    Dependence in_x;
+    bool kinked;
+};
+
 /// A function whose worst case over scenarios is to be small (the objective) or at most zero (a constraint).
 /// Without a set, its scenarios are the positions in `sides`, so a vector function is a finite minimax problem.
 struct Term {
@@ -43,6 +52,8 @@ struct Term {
     std::shared_ptr<Oracle> function, gradient, partial;
     std::shared_ptr<const Set> over;
     std::vector<Side> sides{Side{}};
+    std::optional<Formula> formula{};
+    bool affine_in_y = false;  ///< by its formula
     bool objective = false;
     const Frame* frame = nullptr;  ///< if set, every x below is in this frame
 
@@ -51,6 +62,8 @@ struct Term {
 
     [[nodiscard]] bool framed() const { return frame != nullptr && !frame->empty(); }
     [[nodiscard]] Vector decision(const Vector& x) const { return framed() ? Vector(frame->decode(x)) : x; }
+    /// Whether it needs no differences.
+    [[nodiscard]] bool exact() const { return gradient || formula; }
     /// Declared to be affine in x.
     [[nodiscard]] bool linear() const { return gradient && gradient->constant(); }
     [[nodiscard]] bool indexed() const { return !over; }

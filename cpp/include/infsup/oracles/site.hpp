@@ -37,6 +37,7 @@ struct LinearModels {
     Indices rows;      ///< of the site, ascending
     Matrix gradients;  ///< one a column
     Vector levels;
+    Matrix forks{};  ///< for the branches of a formula: the node, the entry and the choice of each, one a column
 
     [[nodiscard]] Index size() const { return count(rows); }
     /// The position of a row's model, or -1.
@@ -52,7 +53,8 @@ struct LinearModels {
             positions.push_back(i);
             moved.push_back(row);
         }
-        *this = {std::move(moved), take_columns(gradients, positions), take(levels, positions)};
+        *this = {std::move(moved), take_columns(gradients, positions), take(levels, positions),
+                 forks.size() > 0 ? take_columns(forks, positions) : Matrix()};
     }
 
     template <class Archive>
@@ -60,6 +62,7 @@ struct LinearModels {
         archive("rows", rows);
         archive("gradients", gradients);
         archive("levels", levels);
+        archive("forks", forks);
     }
 };
 

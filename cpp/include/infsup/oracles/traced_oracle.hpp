@@ -13,8 +13,8 @@ namespace infsup {
 /// A traced function. Besides values it has exact derivatives, at the scenarios that `visit` makes current.
 class TracedOracle final : public Oracle {
 public:
-    /// Told where a value was not finite, for a function that would have raised an error there.
-    using Fault = std::function<void(const Vector& x, const Vector& y)>;
+    /// The real function, for a point at which the graph is not finite: it may raise an error there.
+    using Fault = std::function<Vector(const Vector& x, const Vector& y)>;
 
     TracedOracle(std::shared_ptr<const Graph> graph, Index workers, std::shared_ptr<Watch> watch, Fault fault = {})
         : Oracle({graph->variables(), graph->coordinates(), graph->outputs()}),
@@ -50,8 +50,9 @@ public:
         }
         for (Index i = 0; fault_ && i < points * shape.outputs; ++i) {
             if (std::isfinite(out[i])) continue;
-            fault_(View(x, shape.variables), View(y, points, shape.coordinates).row(i % points));
-            break;
+            const Vector real = fault_(View(x, shape.variables), View(y, points, shape.coordinates).row(i % points));
+            if (!real.all_finite()) break;
+            for (Index r = 0; r < shape.outputs; ++r) out[(r * points) + (i % points)] = real[r];
         }
     }
 

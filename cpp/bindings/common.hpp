@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "arrays.hpp"
+#include "gil.hpp"
 #include "infsup/base/watch.hpp"
 
 namespace infsup::bindings {
@@ -25,18 +26,22 @@ void bind_design(py::module_& module);
 /// would be hidden from the garbage collector, and a function that refers to its own solver would leak.
 template <class Result, class... Arguments>
 Result call_python(py::handle function, const Arguments&... arguments) {
-    const py::gil_scoped_acquire gil;
-    return function(py::cast(arguments, py::return_value_policy::copy)...).template cast<Result>();
+    const GilScope gil(true);
+    const py::tuple packed = py::make_tuple<py::return_value_policy::copy>(arguments...);
+    PyObject* result = nullptr;
+    parked_at_exit([&] { result = PyObject_CallObject(function.ptr(), packed.ptr()); });
+    if (result == nullptr) throw py::error_already_set();
+    return py::reinterpret_steal<py::object>(result).cast<Result>();
 }
 
 /// A watch that raises KeyboardInterrupt on Ctrl-C.
 inline std::shared_ptr<Watch> interruptible_watch() {
     auto watch = std::make_shared<Watch>();
     watch->on_pulse = [] {
-        const py::gil_scoped_acquire gil;
+        const GilScope gil(true);
         {
             // A run with Python functions holds the GIL, and other threads must not starve during a long QP.
-            const py::gil_scoped_release pause;
+            const GilScope pause(false);
         }
         if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     };
@@ -47,7 +52,7 @@ inline std::shared_ptr<Watch> interruptible_watch() {
 template <class Work>
 auto with_gil_released(bool release, const Work& work) {
     if (!release) return work();
-    const py::gil_scoped_release released;
+    const GilScope released(false);
     return work();
 }
 

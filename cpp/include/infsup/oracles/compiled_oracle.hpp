@@ -18,15 +18,18 @@ class CompiledOracle final : public Oracle {
 public:
     /// Told the arguments of a failed call, so that it can throw an error that says more.
     using Explain = std::function<void(const Vector& x, const Batch& y)>;
+    /// Runs a job on several threads, after giving up any lock that the function may need there.
+    using Unlocked = std::function<void(const std::function<void()>& job)>;
 
     CompiledOracle(Shape sizes, CompiledSignature function, void* data, Index workers, std::shared_ptr<Watch> watch,
-                   Explain explain)
+                   Explain explain, Unlocked unlocked = {})
         : Oracle(sizes),
           function_(function),
           data_(data),
           workers_(workers),
           watch_(std::move(watch)),
-          explain_(std::move(explain)) {}
+          explain_(std::move(explain)),
+          unlocked_(std::move(unlocked)) {}
 
     void evaluate(const double* x, const double* y, Index points, double* out) override {
         watch_->spend(points);
@@ -61,12 +64,18 @@ private:
             // A thread pays for itself from about a quarter of a millisecond of work.
             const Index parts = 4 * size >= pacer_.stride() ? std::min(workers_, size) : 1;
             std::vector<Batch> failed(parts);
-            in_parallel(parts, [&](Index part) {
-                const Index first = done + (size * part / parts);
-                const Index length = done + (size * (part + 1) / parts) - first;
-                const View slice = all.middle_rows(first, length);
-                if (!call_on_rows(x, slice, results.middle_rows(first, length))) failed[part] = slice;
-            });
+            const auto job = [&] {
+                in_parallel(parts, [&](Index part) {
+                    const Index first = done + (size * part / parts);
+                    const Index length = done + (size * (part + 1) / parts) - first;
+                    const View slice = all.middle_rows(first, length);
+                    if (!call_on_rows(x, slice, results.middle_rows(first, length))) failed[part] = slice;
+                });
+            };
+            if (parts > 1 && unlocked_)
+                unlocked_(job);
+            else
+                job();
             for (const Batch& slice : failed)
                 if (slice.rows() > 0) fail(x, slice.data(), slice.rows());
             done += size;
@@ -84,6 +93,7 @@ private:
     Index workers_;
     std::shared_ptr<Watch> watch_;
     Explain explain_;
+    Unlocked unlocked_;
     Pacer pacer_;
 };
 

@@ -14,6 +14,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from infsup._base.columns import PLAIN_TYPES, columns_of, is_frame, objects_as_floats, unmasked
+
 Array: TypeAlias = NDArray[np.float64]
 Positions: TypeAlias = NDArray[np.int64]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None
@@ -22,14 +24,20 @@ LARGEST_COUNT = 2**62
 
 
 def real_array(value: Any, name: str, *, copy: bool = True) -> Array:
+    """From anything that holds real numbers. A missing value becomes NaN."""
+    if type(value) not in PLAIN_TYPES:
+        if is_frame(value):
+            value = np.transpose(columns_of(value, name)[1])
+        elif hasattr(type(value), "toarray"):
+            value = value.toarray()
     try:
-        array = np.asarray(value)
+        array = unmasked(value)
         if array.dtype.kind not in "fiubO" or value is None:
             raise TypeError
-        converted = array.astype(np.float64, copy=copy)
+        converted: Array = objects_as_floats(array) if array.dtype.kind == "O" else array.astype(np.float64, copy=copy)
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be real numbers of a regular shape, not {value!r:.80}") from None
-    return np.where(value.mask, np.nan, converted) if hasattr(value, "filled") else converted
+    return converted
 
 
 def finite_array(value: Any, name: str, ndim: int) -> Array:
@@ -86,6 +94,11 @@ def whole_number(value: Any, name: str, *, least: int = 1, most: int = LARGEST_C
 def require_callable(value: Any, name: str) -> None:
     if not callable(value):
         raise TypeError(f"{name} must be a function, not {value!r:.80}")
+
+
+def is_executor(workers: Any) -> bool:
+    """Whether `workers` is an executor or a function like `map`. The built-in one is a single worker."""
+    return hasattr(workers, "submit") or (callable(workers) and workers is not map)
 
 
 def seed_from(rng: Seed) -> int:

@@ -25,12 +25,14 @@ def new_figure(panels: int) -> tuple[Any, list[Any]]:
 
 
 def coordinates(points: Any) -> Any:
-    return np.reshape(points, (len(points), -1)).T
+    return np.atleast_2d(np.transpose(points))
 
 
 def draw_atoms(axes: Any, points: Any, weights: Any, label: str = "y") -> None:
     columns = coordinates(points)
-    if len(columns) == 1:
+    if not np.any(weights):
+        axes.set(xlabel=label, ylabel="weight")
+    elif len(columns) == 1:
         axes.stem(columns[0], weights, basefmt=" ")
         axes.set(xlabel=label, ylabel="weight", ylim=(0, None))
     else:

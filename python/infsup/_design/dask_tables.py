@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from infsup._base.checks import Array, Positions, import_extra
+from infsup._base.columns import unmasked
 from infsup._design.tables import Harvest, MemoryTable, Rows, Scoring
 
 _FAN_IN = 8
@@ -16,19 +17,23 @@ _FAN_IN = 8
 class DaskTable:
     def __init__(self, table: Any, threads: int) -> None:
         self._dask, self._threads = import_extra("dask", "dask", "A Dask table"), threads
-        if hasattr(table, "chunks"):
+        if hasattr(type(table), "numblocks"):
             if table.ndim not in (1, 2) or np.isnan(table.shape[1:]).any():
                 raise ValueError(
                     f"features must be a table with a known number of columns, but has shape {table.shape}"
                 )
             blocks = table.to_delayed().reshape(table.numblocks[0], -1)
-            self._parts = [row[0] if len(row) == 1 else self._dask.delayed(np.hstack)(list(row)) for row in blocks]
+            self._parts = [row[0] if len(row) == 1 else self._dask.delayed(_side_by_side)(list(row)) for row in blocks]
             empty = np.empty((0, *table.shape[1:]), table.dtype)
         else:
             self._parts, empty = table.to_delayed(), table._meta
         layout = MemoryTable(empty)
         self.names, self.roundoff = layout.names, layout.roundoff
         self.size, self._offsets = 0, np.zeros(len(self._parts) + 1, dtype=np.int64)
+
+    def _task(self, work: Callable[..., Any], part: int, arguments: tuple[Any, ...]) -> Any:
+        task = _Task(work, arguments, self.names, self._threads)
+        return self._dask.delayed(_run)(self._parts[part], task)
 
     def _reduce(
         self,
@@ -39,7 +44,7 @@ class DaskTable:
     ) -> Any:
         """Summaries are merged in a tree on the workers, in the order of the partitions."""
         delayed = self._dask.delayed
-        level = [delayed(summarize)(part, _Opaque(arguments(i))) for i, part in enumerate(self._parts)]
+        level = [self._task(summarize, part, arguments(part)) for part in range(len(self._parts))]
         while len(level) > 1:
             level = [delayed(merge)(level[first : first + _FAN_IN], *shared) for first in range(0, len(level), _FAN_IN)]
         return level[0].compute()
@@ -56,9 +61,7 @@ class DaskTable:
 
     def take(self, indices: Positions) -> Rows:
         local = [(part, own) for part in range(len(self._parts)) if len(own := self._within(indices, part))]
-        tasks = [
-            self._dask.delayed(_take)(self._parts[part], _Opaque((own, self._offsets[part]))) for part, own in local
-        ]
+        tasks = [self._task(_take, part, (own, self._offsets[part])) for part, own in local]
         rows = Rows(indices[:0], np.empty((0, len(self.names))))
         for found in self._dask.compute(*tasks):
             rows = rows.join(found)
@@ -66,7 +69,7 @@ class DaskTable:
 
     def scan(self, scoring: Scoring, skipped: Positions, most: int, copies: int) -> Harvest:
         def arguments(part: int) -> tuple[Any, ...]:
-            return scoring, self._within(skipped, part), most, copies, self._offsets[part], self._threads
+            return scoring, self._within(skipped, part), most, copies, self._offsets[part]
 
         harvest: Harvest = self._reduce(_scan, _merge_harvests, arguments, most, copies)
         return harvest
@@ -75,20 +78,34 @@ class DaskTable:
         def arguments(part: int) -> tuple[Any, ...]:
             return scoring, None if weights is None else weights[self._offsets[part] : self._offsets[part + 1]]
 
-        total, finite = self._reduce(_sum_of_squares, _merge_sums, arguments)
+        total, finite = self._reduce(MemoryTable.sum_of_squares, _merge_sums, arguments)
         return total, finite
 
 
-class _Opaque:
-    """Keeps Dask from taking arguments apart."""
+class _Task:
+    """Work on one partition. It is an object, to keep Dask from taking the arguments apart."""
 
-    def __init__(self, arguments: tuple[Any, ...]) -> None:
-        self.arguments = arguments
+    def __init__(self, work: Callable[..., Any], arguments: tuple[Any, ...], names: list[str], threads: int) -> None:
+        self.work, self.arguments, self.names, self.threads = work, arguments, names, threads
 
 
-def _sample(part: Any, given: _Opaque) -> tuple[list[int], Array, Rows]:
+def _run(part: Any, task: _Task) -> Any:
+    table = MemoryTable(part, task.threads)
+    if not table.arrange(task.names):
+        raise ValueError(
+            f"features has the columns {', '.join(task.names)}, but one of its partitions has {', '.join(table.names)}"
+        )
+    return task.work(table, *task.arguments)
+
+
+def _side_by_side(blocks: list[Any]) -> Any:
+    if any(hasattr(block, "toarray") for block in blocks):
+        raise TypeError("features has sparse blocks; make them dense with map_blocks")
+    return np.hstack([unmasked(block) for block in blocks])
+
+
+def _sample(table: MemoryTable, count: int, seed: int, number: int) -> tuple[list[int], Array, Rows]:
     """Each row has a uniform key, and the sample is the rows with the least. Only those keys are ever drawn."""
-    (count, seed, number), table = given.arguments, MemoryTable(part)
     rng, count = np.random.default_rng([seed, number]), min(count, table.size)
     keys = np.cumsum(rng.standard_exponential(count) / (table.size - np.arange(count)))
     return [table.size], keys, table.take(rng.choice(table.size, count, replace=False) if count else np.arange(0))
@@ -103,14 +120,12 @@ def _merge_samples(samples: list[tuple[list[int], Array, Rows]], count: int) -> 
     return sizes, keys[least], rows.only(least)
 
 
-def _take(part: Any, given: _Opaque) -> Rows:
-    indices, offset = given.arguments
-    return Rows(indices + offset, MemoryTable(part).take(indices).values)
+def _take(table: MemoryTable, indices: Positions, offset: int) -> Rows:
+    return Rows(indices + offset, table.take(indices).values)
 
 
-def _scan(part: Any, given: _Opaque) -> Harvest:
-    scoring, skipped, most, copies, offset, threads = given.arguments
-    rows, scores, ceiling, bad = MemoryTable(part, threads).scan(scoring, skipped, most, copies)
+def _scan(table: MemoryTable, scoring: Scoring, skipped: Positions, most: int, copies: int, offset: int) -> Harvest:
+    rows, scores, ceiling, bad = table.scan(scoring, skipped, most, copies)
     return Harvest(Rows(rows.indices + offset, rows.values), scores, ceiling, Rows(bad.indices + offset, bad.values))
 
 
@@ -124,10 +139,6 @@ def _merge_harvests(harvests: list[Harvest], most: int, copies: int) -> Harvest:
     repeated[copies:] = scores[order[copies:]] == scores[order[: max(len(order) - copies, 0)]]
     best = np.sort(order[~repeated][:most])
     return Harvest(rows.only(best), scores[best], np.delete(scores, best).max(initial=ceiling), bad.only(slice(1)))
-
-
-def _sum_of_squares(part: Any, given: _Opaque) -> tuple[Array, int]:
-    return MemoryTable(part).sum_of_squares(*given.arguments)
 
 
 def _merge_sums(sums: list[tuple[Array, int]]) -> tuple[Array, int]:

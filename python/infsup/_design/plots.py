@@ -44,7 +44,8 @@ def _selection(found: Any) -> Any:
     else:
         axes.scatter(*sample.T, s=6, color="silver", label="a sample of all rows")
         axes.scatter(*chosen.T, s=8, label="chosen", **MARK)
-        axes.set_ylabel(f"column {names[1]}")
-    axes.set(xlabel=f"column {names[0]}", title=f"{len(found.indices)} rows, efficiency {found.efficiency:.5f}")
+        axes.set_ylabel(f"column {names[1]}", parse_math=False)
+    axes.set_xlabel(f"column {names[0]}", parse_math=False)
+    axes.set_title(f"{len(found.indices)} rows, efficiency {found.efficiency:.5f}")
     axes.legend()
     return figure

@@ -58,10 +58,26 @@ class StreamSelector:
         native = criterion.native(criterion.weigh(np.eye(criterion.size)))
         return _core.StreamSelector(self._arguments["fraction"], native, criterion.predictive, intercept)
 
+    def _read(self, rows: Any) -> MemoryTable:
+        table = MemoryTable(rows, name="rows")
+        flat = len(table.names) == 1 and table.size > 1 and np.ndim(rows) == 1 and not np.asarray(rows).dtype.names
+        if not flat or len(self._names) == 1:
+            return table
+        if not self._names:
+            raise ValueError(
+                "rows is 1-D, which could be one row or one column; pass a table of shape "
+                f"(1, {table.size}) or ({table.size}, 1)"
+            )
+        # A row of a pandas frame carries its columns' labels.
+        return MemoryTable(dict(rows) if hasattr(rows, "keys") else table.columns[0][None], name="rows")
+
     def accept(self, rows: Any) -> NDArray[np.bool_]:
-        """A mask of the rows to keep. `rows` is a table; if it is refused, the selector is as it was."""
+        """A mask of the rows to keep. `rows` is a table; if it is refused, the selector is as it was.
+
+        Once a table has shown the number of columns, a 1-D array is one row or, if there is one column, that column.
+        """
         with self._exclusive:
-            table = MemoryTable(rows, name="rows")
+            table = self._read(rows)
             labelled = all(name.startswith("'") for name in table.names + self._names)
             if self._names and (table.names != self._names if labelled else len(table.names) != len(self._names)):
                 raise ValueError(

@@ -8,6 +8,7 @@ import numpy as np
 
 from infsup import _core
 from infsup._base.checks import Array, Positions, whole_number
+from infsup._base.columns import columns_of
 
 MOST_COLUMNS = 1000
 _CHUNK_NUMBERS = 1 << 19
@@ -65,7 +66,7 @@ class MemoryTable:
     """An array, a memory map or a data frame, read in place."""
 
     def __init__(self, table: Any, threads: int = 1, name: str = "features") -> None:
-        self.names, self.columns = _columns_of(table, name)
+        self.names, self.columns = columns_of(table, name)
         whole_number(
             len(self.columns), f"the number of columns of {name}", most=MOST_COLUMNS, advice="Is it transposed?"
         )
@@ -74,6 +75,16 @@ class MemoryTable:
         self._array = (
             table if type(table) in (np.ndarray, np.memmap) and table.ndim == 2 and table.dtype.kind in "fiub" else None
         )
+
+    def arrange(self, names: list[str]) -> bool:
+        """Puts the columns in the order of `names`, if those are its columns."""
+        if self.names == names:
+            return True
+        if sorted(self.names) != sorted(names) or len(set(names)) < len(names):
+            return False
+        order = [self.names.index(name) for name in names]
+        self.names, self.columns, self.roundoff = names, [self.columns[j] for j in order], self.roundoff[order]
+        return True
 
     def _values(self, which: Any) -> Array:
         if self._array is not None:
@@ -109,73 +120,7 @@ class MemoryTable:
 
 
 def roundoff_of(dtype: Any) -> float:
-    return 2e-7 if getattr(dtype, "kind", "") == "f" and getattr(dtype, "subtype", dtype).itemsize <= 4 else 1e-13
-
-
-def _columns_of(table: Any, name: str) -> tuple[list[str], list[Any]]:
-    library = type(table).__module__.split(".")[0]
-    if library in ("pandas", "polars") and hasattr(table, "to_frame"):
-        table = table.to_frame()
-    if library == "polars" and hasattr(table, "collect"):
-        raise TypeError(f"{name} is a lazy frame; call collect() on it first")
-    if hasattr(table, "iloc"):
-        names = [repr(label) for label in table.columns]
-        columns = [_from_pandas(table.iloc[:, j], label, name) for j, label in enumerate(names)]
-    elif library == "polars":
-        names = [repr(label) for label in table.columns]
-        columns = [_from_polars(series, name) for series in table.get_columns()]
-    else:
-        names, columns = _from_array(table, name)
-    return names, [_numeric(column, label, name) for label, column in zip(names, columns, strict=True)]
-
-
-def _from_array(table: Any, name: str) -> tuple[list[str], list[Any]]:
-    if hasattr(table, "toarray"):
-        raise TypeError(f"{name} is sparse; pass {name}.toarray(), or a Dask array of dense blocks")
-    try:
-        array = np.ma.filled(table.astype(float), np.nan) if np.ma.isMaskedArray(table) else np.asarray(table)
-    except ValueError:
-        raise ValueError(f"{name} must have the same number of entries in every row") from None
-    if array.dtype.names and array.ndim == 1:
-        return [repr(field) for field in array.dtype.names], [array[field] for field in array.dtype.names]
-    if array.ndim not in (1, 2):
-        raise ValueError(f"{name} must be a table with one row for each candidate, but has shape {array.shape}")
-    columns = [array] if array.ndim == 1 else list(array.T)
-    return [str(j) for j in range(len(columns))], columns
-
-
-def _refuse_column(label: str, dtype: Any, name: str) -> TypeError:
-    return TypeError(
-        f"column {label} of {name} holds {dtype}, not numbers. Encode it first: text and categories as indicator "
-        "columns (pandas.get_dummies, or to_dummies in Polars), times as numbers."
-    )
-
-
-def _from_pandas(series: Any, label: str, name: str) -> Any:
-    if isinstance(series.dtype, np.dtype):
-        return series.to_numpy()
-    if series.dtype.kind not in "fiub":
-        raise _refuse_column(label, series.dtype, name)
-    return series.to_numpy(dtype=np.float32 if roundoff_of(series.dtype) > 1e-10 else np.float64, na_value=np.nan)
-
-
-def _from_polars(series: Any, name: str) -> Any:
-    if not series.dtype.is_numeric() and str(series.dtype) != "Boolean":
-        raise _refuse_column(repr(series.name), series.dtype, name)
-    return (series if series.dtype.is_float() or series.dtype.is_integer() else series.cast(float)).to_numpy()
-
-
-def _numeric(column: Any, label: str, name: str) -> Any:
-    """The column itself, unless its type is one that the kernels cannot read."""
-    kind, size = column.dtype.kind, column.dtype.itemsize
-    if kind in "iub" or (kind == "f" and size in (4, 8)):
-        return column
-    if kind == "f" or (kind == "O" and not any(isinstance(entry, str | bytes) for entry in column)):
-        try:
-            return column.astype(np.float64)
-        except (TypeError, ValueError):
-            pass
-    raise _refuse_column(label, "text" if kind in "OUST" else column.dtype, name)
+    return 2e-7 if dtype.kind == "f" and dtype.itemsize <= 4 else 1e-13
 
 
 def refuse_rows(rows: Rows, names: list[str], name: str = "features", *, can_omit: bool = True) -> ValueError:

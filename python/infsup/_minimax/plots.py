@@ -33,7 +33,8 @@ def _landscape(axes: Any, profile: Any, marked: Any, level: float, label: str) -
 def _result(found: Any) -> Any:
     parts = [("fun", found)] + [(f"constraints[{i}]", part) for i, part in enumerate(found.constraints)]
     drawn = [(title, part) for title, part in parts if part._profile is not None][:3]
-    figure, (first, *others) = new_figure(1 + max(len(drawn), 1))
+    atoms = not drawn and len(found.scenarios) > 0
+    figure, (first, *others) = new_figure(1 + len(drawn) + atoms)
     history = found.history
     lines = {
         "gap": history.gap,
@@ -49,7 +50,7 @@ def _result(found: Any) -> Any:
     for axes, (title, part) in zip(others, drawn, strict=False):
         _landscape(axes, part._profile, part.scenarios, part.fun, "binding scenarios")
         axes.set_title(f"{title} at the answer")
-    if not drawn:
+    if atoms:
         draw_atoms(others[0], found.scenarios, found.weights, "scenario")
         others[0].set_title("binding scenarios")
     return figure

@@ -10,6 +10,10 @@ import numpy as np
 from infsup import _core
 from infsup._base.checks import Array
 
+# The least enclosing box costs two linear programs for each coordinate, which take seconds in more dimensions.
+_MOST_FOR_LEAST_BOX = 40
+_TOO_DEPENDENT = "the rows of A are too close to dependent to find the extent of the Polytope"
+
 
 class Volume(NamedTuple):
     """In the set's own dimension; a finite set counts its points."""
@@ -92,16 +96,75 @@ def polytope_geometry(a: Array, b: Array) -> PolytopeGeometry:
     norms = np.linalg.norm(a * units, axis=1)
     norms[norms == 0] = 1
     rows, limits = a * units / norms[:, None], b / norms
+    lower, upper, (origin, basis, faces) = (_by_extremes if m <= _MOST_FOR_LEAST_BOX else _from_inside)(rows, limits)
+    inverse = np.linalg.pinv(basis) / units
+    return PolytopeGeometry(lower * units, upper * units, units, origin * units, basis * units[:, None], inverse, faces)
+
+
+def _no_chart(m: int) -> tuple[Array, Array, Array]:
+    return np.zeros(m), np.zeros((m, 0)), np.zeros((0, 0))
+
+
+def _by_extremes(rows: Array, limits: Array) -> tuple[Array, Array, tuple[Array, Array, Array]]:
+    """The least enclosing box and, if that is bounded, a chart."""
+    m = rows.shape[1]
     lows, highs = ([_lowest_point(sign * axis, rows, limits) for axis in np.eye(m)] for sign in (1, -1))
     lower = np.array([-np.inf if point is None else point[i] for i, point in enumerate(lows)])
     upper = np.array([np.inf if point is None else max(point[i], lower[i]) for i, point in enumerate(highs)])
     corners = [point for point in lows + highs if point is not None]
-    if len(corners) < 2 * m:
-        origin, basis, faces = np.zeros(m), np.zeros((m, 0)), np.zeros((0, 0))
-    else:
-        origin, basis, faces = _rounded(rows, limits, corners)
-    inverse = np.linalg.pinv(basis) / units
-    return PolytopeGeometry(lower * units, upper * units, units, origin * units, basis * units[:, None], inverse, faces)
+    return lower, upper, _rounded(rows, limits, corners) if len(corners) == 2 * m else _no_chart(m)
+
+
+def _from_inside(rows: Array, limits: Array) -> tuple[Array, Array, tuple[Array, Array, Array]]:
+    """The same from a few linear programs, with a box that may be wider."""
+    m = rows.shape[1]
+    # With independent columns, a polytope is bounded if the sum of its slacks is.
+    if _lowest_point(rows.sum(axis=0), rows, limits) is None or np.linalg.matrix_rank(rows) < m:
+        return *_propagated(rows, limits, np.full(m, -np.inf), np.full(m, np.inf)), _no_chart(m)
+    origin, basis, faces = chart = _rounded(rows, limits, [_inner_point(rows, limits)])
+    # At the analytic centre the faces sum to zero, and their columns are orthogonal. So faces @ c, raised until it is
+    # nowhere negative, is a dual solution for the highest c . u. The margin is for the centre's own error.
+    duals = faces @ basis.T * (1 + 1e-3) * len(faces)
+    lower, upper = _propagated(rows, limits, origin - duals.max(0, initial=0), origin - duals.min(0, initial=0))
+    return np.minimum(lower, origin), np.maximum(upper, origin), chart
+
+
+def _inner_point(rows: Array, limits: Array) -> Array:
+    """The centre of the largest ball that the rows leave room for, apart from those that prove to be equalities."""
+    free, m = np.ones(len(rows)), rows.shape[1]
+    while True:
+        status, found, multipliers = _core.solve_qp(
+            np.zeros((m + 1, m + 1)), -np.eye(m + 1)[m], np.c_[rows, free], limits
+        )
+        if status != "solved":
+            raise ValueError(_TOO_DEPENDENT)
+        point, radius, tight = found[:m], found[m], multipliers * free
+        if radius > _thin(rows, limits, [point])[tight.argmax()]:
+            return point
+        free[tight >= 1e-6 * tight.max()] = 0
+        if not free.any():
+            return point
+
+
+def _propagated(rows: Array, limits: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Narrows a box by what each row leaves for one coordinate when the others are least.
+
+    The first round finds the rows that are bounds, and the second what budgets then leave.
+    """
+    for _ in range(2):
+        least = rows * np.where(rows > 0, lower, np.where(rows < 0, upper, 0))
+        open_ended = np.isinf(least)
+        least[open_ended] = 0
+        known = (open_ended.sum(axis=1, keepdims=True) == open_ended) & (np.abs(rows) > 1e-6)
+        ends = (limits[:, None] - (least.sum(axis=1, keepdims=True) - least)) / np.where(known, rows, 1)
+        lower = np.maximum(lower, ends.max(axis=0, where=known & (rows < 0), initial=-np.inf))
+        upper = np.minimum(upper, ends.min(axis=0, where=known & (rows > 0), initial=np.inf))
+    return lower, np.maximum(lower, upper)
+
+
+def _thin(rows: Array, limits: Array, points: list[Array]) -> Array:
+    """The slack of each row that is only rounding."""
+    return np.asarray(1e-11 * (np.abs(limits) + np.abs(rows) @ np.abs(points).max(0)))
 
 
 def _balanced_units(a: Array, b: Array) -> Array:
@@ -122,14 +185,14 @@ def _lowest_point(cost: Array, rows: Array, limits: Array) -> Array | None:
     if status == "infeasible":
         raise ValueError("the Polytope is empty: no point has A @ v <= b")
     if status == "failed":
-        raise ValueError("the rows of A are too close to dependent to find the extent of the Polytope")
+        raise ValueError(_TOO_DEPENDENT)
     return point if status == "solved" else None
 
 
 def _rounded(rows: Array, limits: Array, corners: list[Array]) -> tuple[Array, Array, Array]:
     """The analytic centre within the affine hull, and Dikin's ellipsoid there."""
     middle = np.mean(corners, axis=0)
-    thin = 1e-11 * (np.abs(limits) + np.abs(rows) @ np.abs(corners).max(0))
+    thin = _thin(rows, limits, corners)
     extremes = [_lowest_point(row, rows, limits) for row in rows[limits - rows @ middle <= thin]]
     centre = np.mean(corners + [point for point in extremes if point is not None], axis=0)
     equal = limits - rows @ centre <= thin

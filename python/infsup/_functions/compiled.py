@@ -7,23 +7,29 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from infsup._base.checks import import_extra, require_callable
+from infsup._functions.frozen import contents
 from infsup._functions.pointers import CompiledFunction
+
+_MOST_LOOPS = 16  # kept for one function; each holds a copy of its data
+
+
+class NumbaLoop(CompiledFunction):
+    """A function inside a compiled loop over a batch."""
+
+    def __init__(self, pointer: Any, at_point: Callable[..., Any], returns_number: bool) -> None:
+        super().__init__(pointer)
+        self.at_point, self.returns_number = at_point, returns_number
+        self.sizes_tried: set[tuple[int, int]] = set()  # of x and y
 
 
 class NumbaFunction:
     """What `compiled` returns. Calling it calls the original function."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
+        self._original = function
         self.__wrapped__: Callable[..., Any] = getattr(function, "py_func", function)
-        self._loops: dict[tuple[Any, ...], CompiledFunction] = {}
-        self.sizes_tried: set[tuple[int, int, int]] = set()
-
-    @property
-    def _python_function(self) -> Callable[..., Any]:
-        return self.__wrapped__
+        self._loops: dict[Any, NumbaLoop] = {}
 
     def __call__(self, *arguments: Any) -> Any:
         return self.__wrapped__(*arguments)
@@ -34,17 +40,18 @@ class NumbaFunction:
         module = sys.modules.get(function.__module__)
         if getattr(module, function.__qualname__, None) is self:
             return _look_up, (function.__module__, function.__qualname__)
-        return compiled, (function,)
+        return compiled, (self._original,)
 
-    def loop(self, name: str, x_kind: str, y_kind: str, args: tuple[Any, ...]) -> CompiledFunction:
-        """The function inside a compiled loop over a batch. Numba freezes `args`, so their contents are in the key."""
-        frozen = [(a.dtype, a.shape, a.tobytes()) if isinstance(a, np.ndarray) else (type(a), repr(a)) for a in args]
-        key = (x_kind, y_kind, *frozen)
-        if key not in self._loops:
+    def loop(self, name: str, x_kind: str, y_kind: str, args: tuple[Any, ...]) -> NumbaLoop:
+        """Numba freezes `args` and outer variables, so their contents are in the key."""
+        key = (x_kind, y_kind, contents((self.__wrapped__, args), set()))
+        loop = self._loops.get(key)
+        if loop is None:
             from infsup._functions.numba_loops import compile_loop
 
-            self._loops[key] = CompiledFunction(compile_loop(self.__wrapped__, name, x_kind, y_kind, args))
-        return self._loops[key]
+            loop = NumbaLoop(*compile_loop(self._original, name, x_kind, y_kind, args))
+            self._loops = dict([*self._loops.items(), (key, loop)][-_MOST_LOOPS:])
+        return loop
 
 
 def compiled(f: Callable[..., Any]) -> Callable[..., Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import importlib
+import re
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ import numpy as np
 from infsup._base.checks import Array, whole_number
 
 _SIGNATURE = "int (double *, int64_t, double *, int64_t, int64_t, double *, int64_t, void *)"
+_64_BITS = re.compile(r"u?(long|longlong|int64_t|intptr_t)|s?size_t")
+_NOT_64_BITS = re.compile(r"u?(byte|char|short|int|int(8|16|32)_t)|_?[bB]ool|float|(long)?double|void")
 
 
 class CompiledFunction:
@@ -28,7 +31,7 @@ class CompiledFunction:
     data
         Passed as its last argument: a contiguous NumPy array, a ctypes or cffi object, or an address.
     outputs
-        The length r of a vector function of x alone.
+        The length r of a vector function.
     """
 
     def __init__(self, pointer: Any, data: Any = None, *, outputs: int = 1) -> None:
@@ -61,23 +64,45 @@ def _cffi_address(value: Any) -> int:
     return int(importlib.import_module("cffi").FFI().cast("uintptr_t", value))
 
 
-def _require_eight_arguments(count: int) -> None:
-    if count != 8:
-        raise TypeError(f"pointer takes {count} arguments, but must have the type {_SIGNATURE}")
+def _require_signature(result: str, arguments: list[str] | None) -> None:
+    """The types are named as in C. A name that is not known here may be a typedef of the right type, and passes."""
+    if arguments is not None and len(arguments) != 8:
+        raise TypeError(f"pointer takes {len(arguments)} arguments, but must have the type {_SIGNATURE}")
+    wanted = re.findall(r"\w+(?: \*)?", _SIGNATURE)
+    for position, (found, right) in enumerate(zip([result, *(arguments or ())], wanted, strict=False)):
+        base = re.sub(r"\b(const|unsigned|signed|restrict)\b|[ *]", "", found) or "int"
+        fits = {
+            "int": base in ("int", "uint", "int32_t") or not _NOT_64_BITS.fullmatch(base),
+            "int64_t": not _NOT_64_BITS.fullmatch(base),
+            "double *": base in ("double", "void") or not (_NOT_64_BITS.fullmatch(base) or _64_BITS.fullmatch(base)),
+        }.get(right, True)
+        # Data may come as an address in an integer.
+        if not fits or (("*" in found) != ("*" in right) and not (right == "void *" and _64_BITS.fullmatch(base))):
+            what = f"argument {position}" if position else "result"
+            raise TypeError(f"the {what} of pointer is {found}, not {right}; it must have the type {_SIGNATURE}")
+
+
+def _c_name(ctype: Any) -> str:
+    name = "void" if ctype is None else ctype.__name__
+    # The pointer types of NumPy's ctypeslib are void pointers under other names.
+    name = "void_p" if isinstance(ctype, type) and issubclass(ctype, ctypes.c_void_p) else name
+    return re.sub(r"^LP_(.*)|(.*)_p$", r"\1\2 *", name).removeprefix("c_")
 
 
 def _function_address(pointer: Any) -> tuple[int, int]:
     if hasattr(pointer, "address") and hasattr(pointer, "ctypes"):
         pointer = pointer.ctypes
     if isinstance(pointer, ctypes._CFuncPtr):  # type: ignore[attr-defined]
-        if pointer.argtypes is not None:
-            _require_eight_arguments(len(pointer.argtypes))
+        listed = None if pointer.argtypes is None else [*map(_c_name, pointer.argtypes)]
+        _require_signature(_c_name(pointer.restype), listed)
         return ctypes.cast(pointer, ctypes.c_void_p).value or 0, 0
     if _is_cffi(pointer):
-        _require_eight_arguments(len(getattr(importlib.import_module("cffi").FFI().typeof(pointer), "args", ())))
+        kind = importlib.import_module("cffi").FFI().typeof(pointer)
+        _require_signature(getattr(kind, "result", kind).cname, [each.cname for each in getattr(kind, "args", ())])
         return _cffi_address(pointer), 0
     if type(pointer).__name__ == "LowLevelCallable":
-        _require_eight_arguments(pointer.signature.count(",") + 1)
+        result, _, arguments = pointer.signature.partition("(")
+        _require_signature(result.strip(), [each.strip() for each in arguments.rstrip(")").split(",")])
         capsule, address = tuple.__getitem__(pointer, 0), ctypes.c_void_p
         read = ctypes.PYFUNCTYPE(address, ctypes.py_object, ctypes.c_char_p)(("PyCapsule_GetPointer", ctypes.pythonapi))
         context = ctypes.PYFUNCTYPE(address, ctypes.py_object)(("PyCapsule_GetContext", ctypes.pythonapi))

@@ -69,8 +69,8 @@ class OnSet:
         return Design(status=rounds.status, message=MESSAGES[rounds.status], nit=rounds.nit, **figures, **fields)
 
 
-def best_density(model: Model, criterion: Criterion, mass: float, rounds: Rounds) -> Design:
-    on_set = OnSet(model, criterion, mass, 1 << (15 if model.over.dimension == 1 else 17))
+def best_density(model: Model, criterion: Criterion, mass: float, rounds: Rounds, nodes: int) -> Design:
+    on_set = OnSet(model, criterion, mass, nodes)
     weighting = on_set.weighting
     # The edges of the density are only as good as the square root of the gap, so the solve goes well beyond tol.
     solution = weighting.certify(weighting.solve(None, max(rounds.tol * 1e-3, 1e-11), rounds.seconds_left()))
@@ -113,9 +113,8 @@ def _error(on_set: OnSet, density: Density, solution: Solution) -> float:
 class AtomSearch:
     """Solves on finitely many points, and adds the peaks of the gradient until a search finds none above the level."""
 
-    def __init__(self, model: Model, criterion: Criterion, mass: float, seed: int) -> None:
-        thorough = model.has_lower or criterion.predictive
-        self.on_set = OnSet(model, criterion, mass, 1 << (15 if thorough else 11))
+    def __init__(self, model: Model, criterion: Criterion, mass: float, seed: int, nodes: int) -> None:
+        self.on_set = OnSet(model, criterion, mass, nodes)
         self._model, self._seed = model, seed
 
     def _weighting(self, points: Array) -> Weighting:
@@ -176,7 +175,7 @@ class AtomSearch:
 
     def run(self, rounds: Rounds) -> Design:
         on_set, start = self.on_set, None
-        points = on_set.points[:: len(on_set.points) >> 11]
+        points = on_set.points[:: max(len(on_set.points) >> 11, 1)]
         while True:
             solution = self._weighting(points).solve(start, rounds.tol / 100, rounds.seconds_left())
             atoms, weighting, tidy = self._tidy(points, solution, rounds)

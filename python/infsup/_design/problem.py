@@ -43,7 +43,7 @@ class Model:
         self._arguments = (features, self.over, lower, upper, intercept, args, vectorized)
         self.intercept, self.oracles = intercept, Oracles(vectorized, workers)
         function = Function(features, "features", args)
-        outputs = function.count_outputs(self.over._as_point(self.over._native.sample(0, 1, False)[0]))
+        outputs = function.count_outputs(np.empty(0), self.over, batched=vectorized is True)
         if outputs > MOST_COLUMNS:
             raise ValueError(f"features returns {outputs} numbers, above the limit of {MOST_COLUMNS}")
         self.features, self.size = FunctionOfPoints(function, self.over, outputs, self.oracles), outputs + intercept

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import math
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from infsup import _core
-from infsup._base.checkpoint import repeatable
-from infsup._base.checks import Array, Seed
-from infsup._base.solver import Callback, Solver
-from infsup._design.criteria import CriterionLike
+from infsup._base.checkpoint import Checkpoint, repeatable, same_fingerprint
+from infsup._base.checks import Array
+from infsup._base.options import spelt_out, with_defaults
+from infsup._base.solver import Solver
+from infsup._design.options import RecursionOptions
 from infsup._design.recursion_problem import RecursionProblem
 from infsup._design.results import Design
 from infsup._functions.function import Function
 from infsup._functions.oracles import Oracles
-from infsup._functions.policies import Schedule, native_sampler, native_schedule
+from infsup._functions.policies import native_sampler, native_schedule
 
 
 class OptimalSubmeasure(Solver[Design]):
@@ -40,32 +39,9 @@ class OptimalSubmeasure(Solver[Design]):
 
     _name, _default_iterations = "OptimalSubmeasure", 10_000
 
-    def __init__(
-        self,
-        features: Any,
-        *,
-        over: Any = None,
-        criterion: CriterionLike = "D",
-        mass: float = 1.0,
-        lower: Any = 0.0,
-        upper: Any = math.inf,
-        intercept: bool = False,
-        args: Any = (),
-        tol: float = 1e-6,
-        max_iter: int | None = None,
-        max_time: float | None = None,
-        vectorized: bool | None = None,
-        workers: int = 1,
-        rng: Seed = None,
-        callback: Callback | None = None,
-        progress: bool = False,
-        level_step: Schedule | None = None,
-        moment_step: Schedule | None = None,
-        level0: float | None = None,
-        information0: ArrayLike | None = None,
-        sampler: Any = "quasi",
-    ) -> None:
-        self._set_up({name: value for name, value in locals().items() if name != "self"})
+    @spelt_out(RecursionOptions)
+    def __init__(self, features: Any, **options: Unpack[RecursionOptions]) -> None:
+        self._set_up({"features": features, **with_defaults(RecursionOptions, options, self._name)})
 
     @property
     def level(self) -> float:
@@ -127,7 +103,13 @@ class OptimalSubmeasure(Solver[Design]):
     def _test_point(self) -> list[list[float]]:
         return [self._problem.over._native.sample(0, 1, False)[0].tolist()]
 
-    def _fingerprint(self, point: list[list[float]]) -> list[float]:
+    def _definition(self) -> list[Any]:
+        return [self._problem.mass, self._problem.over]
+
+    def _test_values(self, point: list[list[float]]) -> list[Array]:
         problem = self._problem
         y = problem.over._native.project(np.array(point[0]))[None]
-        return [problem.mass, problem.over._checksum(), repeatable(lambda: problem.describe(y, uniform=True).sum())]
+        return [repeatable(lambda: problem.describe(y, uniform=True), problem.criterion.size + 2)]
+
+    def _matches_format_1(self, stored: Checkpoint, values: list[Array]) -> bool:
+        return same_fingerprint(stored, [self._problem.mass, self._problem.over._checksum(), values[0].sum()])

@@ -19,7 +19,8 @@ from infsup._design.results import MESSAGES, Design
 from infsup._design.tables import MemoryTable, refuse_rows
 from infsup._design.weights import Solution, Weighting, gradient_at
 from infsup._functions.function import Function
-from infsup._functions.policies import OwnLaw, checked_sampler, checked_schedule, decay
+from infsup._functions.policies import checked_sampler, checked_schedule, decay
+from infsup._functions.samplers import OwnLaw
 from infsup._sets.base import Set
 from infsup._sets.shapes import Points
 
@@ -81,7 +82,7 @@ class RecursionProblem:
         measures = np.full(len(points), self.measure)
         if not uniform and isinstance(self.sampler, OwnLaw) and self.weighs_draws:
             # A draw stands for 1 / density. One that fell outside was moved to the boundary, and stands for nothing.
-            densities = np.reshape(self.sampler.sampler.pdf(points), (len(points), -1)).prod(axis=1)
+            densities = self.sampler.density(points)
             moved = ~self.over._contains(points + 1e-9 * (points - self._first_centre()))
             measures = np.where(moved, 0, 1 / np.maximum(densities, 1e-300))
         ones = np.ones((len(points), int(self.model.intercept)))

@@ -96,12 +96,12 @@ def checked_master(master: Any, problem: Problem) -> Callable[[list[Array], Arra
     if master is None:
         return None
     require_callable(master, "master")
-    sets = [term.over for term in problem.terms if term.over]
+    sets = [term for term in problem.terms if term.over]
     if not sets:
         raise ValueError("master needs scenarios to work on: give over, or a ForAll constraint")
 
     def solve(scenarios: list[Array], x: Array) -> Array:
-        tables = [over._as_rows(rows) for over, rows in zip(sets, scenarios, strict=True)]
+        tables = [term.users_rows(rows) for term, rows in zip(sets, scenarios, strict=True)]
         found = problem.bounds._checked_point(
             master(tables[0] if len(sets) == 1 else tables, x), "the result of master"
         )

@@ -40,11 +40,7 @@ def refusal(method: str, problem: Problem) -> str | None:
     """Why a method cannot take a problem, and which one can."""
     objective, *constraints = problem.terms
     for term in constraints:
-        if term.has_equality or any(
-            other.function is term.function and other is not term and other.sides[0][2] == term.sides[0][2]
-            for other in constraints
-            if term.over
-        ):
+        if term.has_equality:
             return (
                 f'{term.function.name} is an equality, which method "{method}" '
                 'cannot take. Use method="decomposition", '

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 
 from infsup import _core
 from infsup._base.checks import Seed, finite_array, non_negative, seed_from
-from infsup._base.options import spelt_out
+from infsup._base.options import settled, spelt_out
 from infsup._base.solver import checked_limits
 from infsup._base.status import Status
 from infsup._functions.function import UserFunction
 from infsup._functions.oracles import Oracles, Workers
 from infsup._functions.policies import sample_count
+from infsup._minimax.constraints import read_constraints
 from infsup._minimax.decomposition import MOST_VARIABLES, Decomposition
 from infsup._minimax.first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
-from infsup._minimax.first_order_options import refusal
 from infsup._minimax.options import Arguments, JobOptions
 from infsup._minimax.problem import NativeProblem, Problem
 from infsup._minimax.reporting import TermReport, translate
@@ -46,9 +46,9 @@ def _automatic(options: Arguments) -> str:
         return "partial-gradient"
     if n <= MOST_VARIABLES and not (stepwise or loose):
         return "decomposition"
-    problem = Problem(options)
-    method = "switching" if len(problem.terms) > 1 or "slack" in options else "stochastic"
-    refused = refusal(method, problem) or "subproblem" in options or options.get("starts", 1) != 1
+    constraints = read_constraints(options.get("constraints"), n)
+    method = "switching" if any(each.has_limit for each in constraints) or "slack" in options else "stochastic"
+    refused = any(each.has_equality for each in constraints) or "subproblem" in options or options.get("starts", 1) != 1
     return "decomposition" if n <= MOST_VARIABLES and refused and not stepwise else method
 
 
@@ -57,7 +57,7 @@ def _solver(method: str, options: JobOptions, problem: Arguments) -> MinimaxSolv
         raise TypeError("maximize is for the engine classes; here, choose between minimax and maximin")
     if not isinstance(method, str) or (method != "auto" and method not in _ENGINES):
         raise ValueError(f"method must be one of {['auto', *_ENGINES]}, not {method!r}")
-    arguments: Arguments = {**problem, **options}
+    arguments: Arguments = settled({**problem, **options})
     solver: MinimaxSolver = _ENGINES[_automatic(arguments) if method == "auto" else method](**arguments)
     return solver
 
@@ -71,7 +71,7 @@ def minimax(
     Parameters
     ----------
     fun
-        ``fun(x, y, *args)``. Without `over`, ``fun(x, *args)`` returns a vector, whose largest entry is minimised.
+        ``fun(x, y, *args)``, or ``fun(x, *args)`` without `over`. Of a vector, the largest entry is minimised.
     x0
         The first decision. It is projected into `bounds`.
     over
@@ -86,7 +86,8 @@ def minimax(
     constraints
         One or a list of `ForAll` and SciPy's constraints.
     jac
-        ``jac(x, y, *args)``, a gradient in x. The default is finite differences.
+        ``jac(x, y, *args)``, a gradient in x (one a row for a vector), or ``True`` if `fun` returns the value and the
+        gradient. The default is finite differences.
     args
         Further arguments of `fun` and `jac`.
     tol
@@ -98,7 +99,8 @@ def minimax(
     vectorized
         Whether the functions take batches of y in a last axis. By default this is found out by trial.
     workers
-        A number of threads for compiled functions (-1 for all cores), or a `concurrent.futures.Executor`.
+        A number of threads for compiled functions (-1 for all cores), a `concurrent.futures.Executor`, or a function
+        like `map`.
     rng
         A seed or a `numpy.random.Generator`.
     callback
@@ -171,7 +173,8 @@ def worst_case(
     """
     deadline = time.perf_counter() + checked_limits(None, max_time)[1]
     x, over = finite_array(x, "x", 1), scenario_set(over)
-    problem = Problem({"fun": fun, "x0": x, "over": over, "args": args, "maximize": lowest, "sampler": sampler})
+    given: Arguments = {"fun": fun, "x0": x, "over": over, "args": args, "maximize": lowest, "sampler": sampler}
+    problem = Problem({**given, "vectorized": vectorized})
     samples, seed = sample_count(samples, "samples", problem.coordinates), seed_from(rng)
     for batching in (vectorized, False):
         oracles = Oracles(batching, workers)
@@ -181,8 +184,8 @@ def worst_case(
             native.core, oracles.all_compiled, problem.x0, native.samplers, seed, samples, seconds
         )
         report = TermReport(*fields)
-        found, probed = translate(problem.terms[0], report), native.probed.get(0)
-        if probed is None or probed.confirms(problem.x0, report.worst, found.fun):
+        found = translate(problem.terms[0], report)
+        if native.confirms(0, problem.x0, report.worst, report.value):
             break
     if not ended:
         message = "The time limit was reached; this is the worst scenario seen so far. Raise max_time."
@@ -195,7 +198,7 @@ def worst_case(
         message=message,
         fun=found.fun,
         worst_case=found.worst_case,
-        risk=report.risk,
+        risk=found.risk,
         nfev=oracles.watch.evaluations,
         _profile=found.profile,
     )

@@ -29,7 +29,7 @@ def decision_set(value: Any, n: int) -> Set:
     if value is None:
         return repeated((-math.inf, math.inf), n)
     found = as_set(value, "bounds")
-    if isinstance(found, Box) and found.dimension == 1 and (found._scalar or hasattr(value, "lb")):
+    if isinstance(found, Box) and found.dimension == 1 and (found._scalar or not isinstance(value, Set)):
         return repeated((found.lower.item(), found.upper.item()), n)
     if not found._convex:
         raise ValueError("bounds cannot be a Union, which is not convex. Solve once for each of its sets.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Iterator, ValuesView
 from typing import Any
 
 import numpy as np
@@ -107,6 +108,10 @@ class Polytope(Set):
         self._native = _core.polytope(self.A, self.b, *self._geometry)
 
     def _volume(self) -> Volume:
+        return self._estimated_volume
+
+    @functools.cached_property
+    def _estimated_volume(self) -> Volume:
         return polytope_volume(self._geometry.basis, self._geometry.faces)
 
 
@@ -147,6 +152,11 @@ def cached_box(sides: tuple[Any, ...], repeats: int = 0) -> Box:
     return Box(*(np.full(repeats, side) for side in sides)) if repeats else Box(*sides)
 
 
+def _unwrapped(end: Any) -> Any:
+    """SciPy takes an array with one entry for a number."""
+    return end.item() if isinstance(end, np.ndarray) and end.size == 1 else end
+
+
 def as_set(value: Any, name: str) -> Set:
     if isinstance(value, Set):
         return value
@@ -154,13 +164,17 @@ def as_set(value: Any, name: str) -> Set:
         if (key := _plain_numbers(value)) is not None:
             return cached_box(key)
         if hasattr(value, "lb") and hasattr(value, "ub"):
+            if any(hasattr(value, field) for field in ("A", "fun", "g")):
+                raise TypeError(f"a {type(value).__name__} is no set; put it in constraints, or state it as a Polytope")
             return Box(value.lb, value.ub)
+        if isinstance(value, Iterator | ValuesView):
+            value = list(value)
         if isinstance(value, list | tuple | np.ndarray):
             paired = [isinstance(entry, list | tuple) or getattr(entry, "ndim", 0) > 0 for entry in value]
             if paired == [False, False]:
                 return Box(*value)
             if paired and all(paired) and all(len(entry) == 2 for entry in value):
-                return Box(*zip(*value, strict=True))
+                return Box(*([_unwrapped(end) for end in side] for side in zip(*value, strict=True)))
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name}: {error}") from None
     raise ValueError(

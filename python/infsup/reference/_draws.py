@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from infsup._base.checks import Array
-from infsup._functions.policies import OwnLaw
+from infsup._functions.samplers import OwnLaw
 from infsup._sets.base import Set
 from infsup.reference._sets import place, project, uniforms
 

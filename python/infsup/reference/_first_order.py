@@ -9,8 +9,8 @@ import numpy as np
 from infsup._base.checks import Array
 from infsup._functions.policies import PowerStep
 from infsup._minimax import first_order
-from infsup._minimax.constraints import Term
 from infsup._minimax.first_order_options import FirstOrderOptions
+from infsup._minimax.terms import Term
 from infsup.reference._loop import at
 from infsup.reference._minimax import MinimaxReference
 from infsup.reference._sets import enclosing_box, project
@@ -52,9 +52,8 @@ class FirstOrderReference(MinimaxReference):
     def _subgradient(self, term: Term, y: Array) -> Array:
         if term.jac is None:
             return np.array([self._difference(term, y, i) for i in range(len(self.x))])
-        output, sign, _ = term.sides[0 if term.over else int(y[0])]
-        point = [term.over._as_point(y.copy())] if term.over else []
-        rows = term.jac.at_point(term.outputs * len(self.x), self.x.copy(), *point)
+        output, sign, _ = term.side(y)
+        rows = term.jac.at_point(term.outputs * len(self.x), *term.arguments(self.x, y))
         g: Array = sign * np.asarray(rows, float).reshape(term.outputs, -1)[output]
         return g
 

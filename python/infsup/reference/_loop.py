@@ -11,6 +11,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from infsup._base.checks import non_negative, seed_from
+from infsup._base.options import settled
+from infsup._base.solver import checked_callback
 from infsup._base.status import IntermediateResult, Status
 from infsup._functions.policies import Schedule
 from infsup.reference._draws import Draws
@@ -29,10 +31,11 @@ class Reference(Generic[ResultT]):
     default_iterations: ClassVar[int]
 
     def __init__(self, *given: Any, **named: Any) -> None:
-        bound = inspect.signature(self.native).bind(*given, **named)
+        bound = inspect.signature(self.native).bind(*given, **settled(named))
         bound.apply_defaults()
         self._options: Any = dict(bound.arguments)
         self._tol, self._seed = non_negative(self._options["tol"], "tol"), seed_from(self._options["rng"])
+        self._options["callback"] = checked_callback(self._options["callback"])
         self._draws = Draws(self._seed)
         self._nit = self._nfev = 0
         self._status = Status.stopped

@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from infsup._base.checks import Array
-from infsup._minimax.constraints import Term
 from infsup._minimax.problem import Problem
 from infsup._minimax.reporting import Report, TermReport, make_result
 from infsup._minimax.results import History, Result
+from infsup._minimax.terms import Term
 from infsup._sets.shapes import Points
 from infsup.reference._draws import Draws
 from infsup.reference._loop import Reference
@@ -58,13 +58,9 @@ class MinimaxReference(Reference[Result]):
         A NaN or an infinity is an error, unless there is a value to give `instead`.
         """
         self._nfev += 1
-        if term.over:
-            _, sign, offset = term.sides[0]
-            raw = term.function.at_point(1, x.copy(), y[0] if term.over._scalar else y.copy())
-        else:
-            output, sign, offset = term.sides[int(y[0])]
-            raw = np.ravel(term.function.at_point(term.outputs, x.copy()))[output]
-        value = sign * (float(raw if isinstance(raw, float) else np.reshape(raw, ())) - offset)
+        output, sign, offset = term.side(y)
+        raw = term.function.at_point(term.outputs, *term.arguments(x, y))
+        value = sign * (float(raw if isinstance(raw, float) else raw.reshape(term.outputs)[output]) - offset)
         if not value < math.inf:
             if instead is not None:
                 return instead

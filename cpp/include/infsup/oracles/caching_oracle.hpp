@@ -84,10 +84,10 @@ public:
                 for (const Index number : column) *out++ = values_[(number * shape.outputs) + output];
     }
 
-    /// For a function of x alone: values that were computed elsewhere.
-    void remember(const Vector& x, const Vector& values) {
+    /// Values at one point that were computed elsewhere. `y` has one row.
+    void remember(const Vector& x, const Batch& y, const Vector& values) {
         Indices missing;
-        const Index number = look_up(x, Batch(1, 0), missing).front();
+        const Index number = look_up(x, y, missing).front();
         values_.resize(pairs_.size() * shape.outputs);
         View(&values_[number * shape.outputs], shape.outputs) = values;
         asked_[number] = known;

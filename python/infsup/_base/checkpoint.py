@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import json
 import os
 import secrets
+import stat
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from infsup._base.checks import Array
+from infsup._base.checks import Array, real_array
 from infsup._base.migration import migrated
 
 FORMAT = "infsup checkpoint"
 VERSION = 2
+_MOST_VALUES = 64  # of one function, in a header
 
 
 @dataclass
@@ -47,6 +50,7 @@ def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
     temporary = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
         with temporary.open("xb") as file:
+            _inherit_permissions(file.fileno(), target)
             np.savez(file, **arrays)
             file.flush()
             os.fsync(file.fileno())
@@ -55,6 +59,18 @@ def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
         raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _inherit_permissions(descriptor: int, target: Path) -> None:
+    """Each is kept as far as the file system and the user's rights allow."""
+    if not target.exists():
+        return
+    old = target.stat()
+    for owner in ((-1, old.st_gid), (old.st_uid, -1)):
+        with contextlib.suppress(OSError):
+            os.fchown(descriptor, *owner)
+    with contextlib.suppress(OSError):
+        os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
 
 
 def read(path: str | os.PathLike[str]) -> Checkpoint:
@@ -91,16 +107,35 @@ def require_same_layout(stored: Checkpoint, engine: str, layout: Any, source: st
         raise ValueError(f"{source} belongs to another problem: it has {stored.layout}, and this one {layout}")
 
 
-def require_same_fingerprint(stored: Checkpoint, fingerprint: list[float], source: str) -> None:
+def same_fingerprint(stored: Checkpoint, fingerprint: list[float]) -> bool:
     theirs, ours = np.array(stored.fingerprint), np.array(fingerprint)
-    if not (np.isclose(theirs, ours, rtol=1e-6, atol=0) | np.isnan(theirs) | np.isnan(ours)).all():
-        raise ValueError(f"{source} belongs to another problem: its sets, limits or function values differ")
+    if theirs.shape != ours.shape:
+        return False
+    return bool((np.isclose(theirs, ours, rtol=1e-6, atol=0) | np.isnan(theirs) | np.isnan(ours)).all())
 
 
-def repeatable(evaluate: Callable[[], float]) -> float:
-    """A value for a fingerprint, or NaN, which matches anything. A noisy or broken function must not block a save."""
+def fingerprint_of(values: list[Array]) -> list[float]:
+    """Functions' values, in order. A long vector is folded, with a different weight for each entry."""
+    folded = [np.bincount(np.arange(len(v)) % _MOST_VALUES, v * (2 + np.cos(np.arange(len(v))))) for v in values]
+    return [float(number) for part in folded for number in part]
+
+
+def digest_of(part: Any) -> str:
+    """SHA-256 of numbers, arrays, sets and None, in nested lists."""
+    if hasattr(part, "_arguments"):
+        content = (type(part).__name__ + digest_of(part._arguments)).encode()
+    elif isinstance(part, list | tuple):
+        content = str([digest_of(entry) for entry in part]).encode()
+    else:
+        # Adding zero turns -0 into 0.
+        content = b"" if part is None else str(np.shape(part)).encode() + np.add(part, 0.0).astype("<f8").tobytes()
+    return hashlib.sha256(content).hexdigest()
+
+
+def repeatable(evaluate: Callable[[], Any], size: int) -> Array:
+    """Values for a fingerprint, or NaN, which matches anything. A noisy or broken function must not block a save."""
     try:
-        value = evaluate()
-        return value if value == evaluate() else np.nan
+        first, second = (real_array(evaluate(), "a value").reshape(size) for _ in range(2))
+        return np.where(first == second, first, np.nan)
     except Exception:
-        return np.nan
+        return np.full(size, np.nan)

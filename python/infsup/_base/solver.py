@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import math
 import os
 import threading
@@ -11,7 +12,15 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from infsup._base import checkpoint
 from infsup._base.checkpoint import Checkpoint
-from infsup._base.checks import LARGEST_COUNT, Array, non_negative, require_callable, seed_from, whole_number
+from infsup._base.checks import (
+    LARGEST_COUNT,
+    Array,
+    is_executor,
+    non_negative,
+    require_callable,
+    seed_from,
+    whole_number,
+)
 from infsup._base.migration import migrated
 from infsup._base.progress import ProgressBar
 from infsup._base.status import IntermediateResult, Status
@@ -25,6 +34,19 @@ def checked_limits(max_iter: Any, max_time: Any) -> tuple[int | None, float]:
         None if max_iter is None else whole_number(max_iter, "max_iter", least=0),
         math.inf if max_time is None else non_negative(max_time, "max_time", allow_infinite=True),
     )
+
+
+def checked_callback(callback: Any) -> Callback | None:
+    """SciPy passes the argument by its name, so it may be keyword-only."""
+    if callback is None:
+        return None
+    require_callable(callback, "callback")
+    try:
+        inspect.signature(callback).bind(intermediate_result=None)
+        named = "intermediate_result" in inspect.signature(callback).parameters
+    except (TypeError, ValueError):
+        named = False
+    return lambda result: callback(intermediate_result=result) if named else callback(result)
 
 
 class Exclusive:
@@ -69,8 +91,7 @@ class Solver(Generic[ResultT]):
         checked_limits(arguments["max_iter"], arguments["max_time"])
         budget = arguments.get("max_evals")
         self._max_evals = None if budget is None else whole_number(budget, "max_evals")
-        if arguments["callback"] is not None:
-            require_callable(arguments["callback"], "callback")
+        self._callback = checked_callback(arguments["callback"])
         self._exclusive = Exclusive()
         self._status = Status.stopped
         self._build()
@@ -85,11 +106,19 @@ class Solver(Generic[ResultT]):
         """What must be equal in a checkpoint's problem."""
         raise NotImplementedError
 
+    def _definition(self) -> list[Any]:
+        """The sets, limits and other data of the problem, which must be exactly equal."""
+        raise NotImplementedError
+
     def _test_point(self) -> list[list[float]]:
         raise NotImplementedError
 
-    def _fingerprint(self, point: list[list[float]]) -> list[float]:
-        """Numbers that tell this problem from others of its layout, with the functions evaluated at `point`."""
+    def _test_values(self, point: list[list[float]]) -> list[Array]:
+        """The functions' values at a test point, which must be equal up to rounding."""
+        raise NotImplementedError
+
+    def _matches_format_1(self, stored: Checkpoint, values: list[Array]) -> bool:
+        """Such a file has only sums of the definition and of the test values."""
         raise NotImplementedError
 
     def _iterate(self) -> Array | None:
@@ -121,7 +150,7 @@ class Solver(Generic[ResultT]):
             if self._exclusive.paused:
                 raise RuntimeError("this solver is already running; run() cannot be called from its callback")
             self._bar = ProgressBar(self._name, iterations) if self._arguments["progress"] else None
-            watched = self._bar or self._arguments["callback"]
+            watched = self._bar or self._callback
             try:
                 self._drive(
                     self._default_iterations if iterations is None else iterations,
@@ -142,13 +171,12 @@ class Solver(Generic[ResultT]):
         value, gap, violation = self._engine.progress()
         if self._bar:
             self._bar.advance(self._sign * value, gap)
-        callback = self._arguments["callback"]
-        if callback is None:
+        if self._callback is None:
             return True
         nit, nfev = self._engine.nit, self._oracles.watch.evaluations
         self._exclusive.paused = True
         try:
-            callback(
+            self._callback(
                 IntermediateResult(
                     x=self._iterate(), fun=self._sign * value, gap=gap, maxcv=violation, nit=nit, nfev=nfev
                 )
@@ -160,15 +188,26 @@ class Solver(Generic[ResultT]):
         return True
 
     @functools.cached_property
+    def _digest(self) -> str:
+        return checkpoint.digest_of(self._definition())
+
+    @functools.cached_property
     def _identity(self) -> tuple[list[list[float]], list[float]]:
         point = self._test_point()
-        return point, self._fingerprint(point)
+        return point, checkpoint.fingerprint_of(self._test_values(point))
+
+    def _matches(self, stored: Checkpoint) -> bool:
+        if "digest" not in stored.notes:
+            return self._matches_format_1(stored, self._test_values(stored.notes["point"]))
+        return stored.notes["digest"] == self._digest and checkpoint.same_fingerprint(
+            stored, checkpoint.fingerprint_of(self._test_values(stored.notes["point"]))
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run's state to `path`, atomically. The functions and options are not part of it."""
         with self._exclusive:
             point, fingerprint = self._identity
-            notes = {"status": str(self._status), "point": point, "tol": self._tol}
+            notes = {"status": str(self._status), "point": point, "tol": self._tol, "digest": self._digest}
             checkpoint.write(path, Checkpoint(self._name, self._layout(), fingerprint, notes, self._engine.snapshot()))
 
     def restore(self, path: str | os.PathLike[str]) -> Self:
@@ -176,7 +215,8 @@ class Solver(Generic[ResultT]):
         with self._exclusive:
             stored, source = checkpoint.read(path), os.fspath(path)
             checkpoint.require_same_layout(stored, self._name, self._layout(), source)
-            checkpoint.require_same_fingerprint(stored, self._fingerprint(stored.notes["point"]), source)
+            if not self._matches(stored):
+                raise ValueError(f"{source} belongs to another problem: its sets, limits or function values differ")
             self._load(stored.state, stored.notes["status"], source)
             if stored.notes["tol"] != self._tol:
                 self._reopen()
@@ -196,7 +236,7 @@ class Solver(Generic[ResultT]):
     def __getstate__(self) -> dict[str, Any]:
         with self._exclusive:
             # An executor belongs to its process.
-            arguments = {name: 1 if hasattr(value, "submit") else value for name, value in self._arguments.items()}
+            arguments = self._arguments | ({"workers": 1} if is_executor(self._arguments["workers"]) else {})
             state = self._engine.snapshot()
             return {"version": checkpoint.VERSION, "arguments": arguments, "status": str(self._status), "state": state}
 

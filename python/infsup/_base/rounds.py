@@ -6,9 +6,9 @@ import time
 from types import TracebackType
 from typing import Self
 
-from infsup._base.checks import non_negative, require_callable
+from infsup._base.checks import non_negative
 from infsup._base.progress import ProgressBar
-from infsup._base.solver import Callback, checked_limits
+from infsup._base.solver import Callback, checked_callback, checked_limits
 from infsup._base.status import IntermediateResult, Status
 
 
@@ -25,12 +25,10 @@ class Rounds:
     ) -> None:
         self.tol = non_negative(tol, "tol")
         most, seconds = checked_limits(max_iter, max_time)
-        if callback is not None:
-            require_callable(callback, "callback")
         self._most, self._deadline, self._callback = (
             usual if most is None else most,
             time.monotonic() + seconds,
-            callback,
+            checked_callback(callback),
         )
         self._patience = usual // 8  # rounds without progress
         self._bar = ProgressBar(name, None) if progress else None
@@ -48,6 +46,10 @@ class Rounds:
 
     def seconds_left(self) -> float:
         return max(self._deadline - time.monotonic(), 0.0)
+
+    def hold_back(self, seconds: float) -> None:
+        """Keeps some of the time for work after the last round."""
+        self._deadline -= seconds
 
     def go_on(self, value: float, gap: float, loss: float, *, more: bool = True, nfev: int = 0) -> bool:
         """Ends a round. `loss` is compared with tol; `more` says whether another round could find anything new."""

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup._base.checks import Array, Positions, Seed, positive, real_array, seed_from, whole_number
+from infsup._base.options import spelt_out, with_defaults
 from infsup._base.rounds import Rounds
 from infsup._base.solver import Callback
-from infsup._design.continuous import AtomSearch, best_density
 from infsup._design.criteria import Criterion, CriterionLike
+from infsup._design.options import DesignOptions
+from infsup._design.pacing import design_in_time, features_in_time, on_all_points
 from infsup._design.problem import Model, refuse_function_options
 from infsup._design.results import MESSAGES, Design, Selection
 from infsup._design.sources import open_table
@@ -24,25 +26,8 @@ from infsup._functions.oracles import thread_count
 from infsup._sets.shapes import Points
 
 
-def optimal_design(
-    features: Any,
-    *,
-    over: Any = None,
-    criterion: CriterionLike = "D",
-    mass: float = 1.0,
-    lower: Any = 0.0,
-    upper: Any = math.inf,
-    intercept: bool = False,
-    args: Any = (),
-    tol: float = 1e-6,
-    max_iter: int | None = None,
-    max_time: float | None = None,
-    vectorized: bool | None = None,
-    workers: int = 1,
-    rng: Seed = 0,
-    callback: Callback | None = None,
-    progress: bool = False,
-) -> Design:
+@spelt_out(DesignOptions)
+def optimal_design(features: Any, *, rng: Seed = 0, **options: Unpack[DesignOptions]) -> Design:
     """The measure of total `mass` between `lower` and `upper` that is best by a criterion of its information.
 
     Parameters
@@ -72,28 +57,26 @@ def optimal_design(
     >>> (design.points.round(3) + 0).tolist(), design.weights.round(3).tolist()
     ([-1.0, 0.0, 1.0], [0.333, 0.333, 0.333])
     """
-    mass, seed, threads, points = positive(mass, "mass"), seed_from(rng), thread_count(workers), None
-    with Rounds("optimal_design", tol, max_iter, max_time, callback, progress) as rounds:
+    given: DesignOptions = with_defaults(DesignOptions, options, "optimal_design")
+    criterion, lower, upper, intercept = given["criterion"], given["lower"], given["upper"], bool(given["intercept"])
+    mass, seed, threads, points = positive(given["mass"], "mass"), seed_from(rng), thread_count(given["workers"]), None
+    limits = given["tol"], given["max_iter"], given["max_time"]
+    with Rounds("optimal_design", *limits, given["callback"], given["progress"]) as rounds:
         if Function.accepts(features):
-            model = Model(features, over, lower, upper, bool(intercept), args, vectorized, threads)
+            model = Model(features, given["over"], lower, upper, intercept, given["args"], given["vectorized"], threads)
             finite = model.over._stand_in or model.over
             if not isinstance(finite, Points):
-                checked = Criterion(criterion, model.size)
-                return (
-                    best_density(model, checked, mass, rounds)
-                    if model.has_upper
-                    else AtomSearch(model, checked, mass, seed).run(rounds)
-                )
+                return design_in_time(model, Criterion(criterion, model.size), mass, seed, rounds)
             points = finite.rows.reshape(-1, finite.dimension)
-            features, (lower, upper) = model.features(points), model.densities(points)
+            seen, features, lower, upper = features_in_time(model, points, mass, rounds)
         else:
-            refuse_function_options(over, args)
+            refuse_function_options(given["over"], given["args"])
         table, measures = open_table(features, threads), table_measures(mass, lower, upper)
         working = WorkingSet(
             table,
-            Criterion(criterion, len(table.names) + bool(intercept)),
+            Criterion(criterion, len(table.names) + intercept),
             measures,
-            intercept=bool(intercept),
+            intercept=intercept,
             omit=None,
             seed=seed,
         )
@@ -101,11 +84,10 @@ def optimal_design(
     weights = np.zeros(table.size) + measures.lower if measures.lower.any() else np.zeros(table.size)
     used = np.flatnonzero(solution.weights)
     weights[working.rows.indices[used]] += solution.weights[used]
-    return Design(
+    design = Design(
         status=rounds.status,
         message=MESSAGES[rounds.status],
         weights=weights,
-        points=None if points is None else model.over._as_rows(points),
         information=working.in_users_coordinates(solution.information),
         value=solution.value,
         level=solution.level,
@@ -113,6 +95,7 @@ def optimal_design(
         efficiency=solution.efficiency,
         nit=rounds.nit,
     )
+    return design if points is None else on_all_points(design, seen, model.over._as_rows(points))
 
 
 def table_measures(mass: float, lower: Any, upper: Any) -> Measures:
@@ -136,7 +119,14 @@ def _positions(include: ArrayLike) -> Positions:
     given = np.asarray(sorted(include) if isinstance(include, set | frozenset) else include).reshape(-1)
     if given.size and given.dtype.kind not in "iu":
         raise TypeError(f"include must hold integer positions (for a mask, use numpy.flatnonzero), not {given.dtype}")
-    return np.unique(given).astype(np.int64)
+    return given.astype(np.int64)
+
+
+def _refuse_flags(include: Positions, rows: int) -> None:
+    if len(include) == rows > len(np.unique(include)) and np.isin(include, (0, 1)).all():
+        raise ValueError(
+            "include has a 0 or a 1 for each row, but must hold positions; pass numpy.flatnonzero(include)"
+        )
 
 
 def select_rows(
@@ -160,7 +150,8 @@ def select_rows(
     Parameters
     ----------
     features
-        An array, a memory map, or a pandas, Polars or Dask table of real or Boolean columns. It is read in place.
+        An array, a memory map, or a pandas, Polars, PyArrow, xarray or Dask table of real or Boolean columns.
+        It is read in place.
     criterion
         As for `optimal_design`, but not a `MomentCriterion`.
     intercept
@@ -179,7 +170,8 @@ def select_rows(
     >>> infsup.select_rows(np.linspace(-1, 1, 101), 4, intercept=True).indices.tolist()
     [0, 1, 99, 100]
     """
-    n, forced, seed = whole_number(n, "n"), _positions(include), seed_from(rng)
+    n, listed, seed = whole_number(n, "n"), _positions(include), seed_from(rng)
+    forced = np.unique(listed)
     if len(forced) > n:
         raise ValueError(f"include has {len(forced)} rows, more than n = {n}")
     table = open_table(features, thread_count(workers))
@@ -190,6 +182,7 @@ def select_rows(
     with Rounds("select_rows", tol, max_iter, max_time, callback, progress) as rounds:
         measures = Measures(n - len(forced), np.array(0.0), np.array(1.0), forced)
         working = WorkingSet(table, checked, measures, intercept=bool(intercept), omit=omits(nan_policy), seed=seed)
+        _refuse_flags(listed, table.size)
         sample, rank = working.rows.values[:2048, :2], working.frame.rank
         missing = rank - np.linalg.matrix_rank(working.frame.whiten(working.forced.values)) if len(forced) else rank
         if n - len(forced) < missing:

@@ -70,30 +70,37 @@ public:
             return;
         }
         watch_->spend(points.rows());
+        // Each entry is judged on its own scale, so that a large one hides no error in a small one.
         const Matrix finite = finite_part(single);
-        magnitude_ = finite.abs().max();
-        const double allowed = (1e-13 * magnitude_) + (1e-9 * (finite.max() - finite.min()));
-        const auto same = [&](double a, double b) {
-            return a == b || std::abs(a - b) <= allowed || (std::isnan(a) && std::isnan(b));
-        };
-        on_trust_ = std::equal(single.data(), single.data() + single.size(), batch.data(), same);
+        magnitudes_.resize(shape.outputs);
+        on_trust_ = true;
+        for (Index entry = 0; entry < shape.outputs; ++entry) {
+            const View own = finite.col(entry);
+            magnitudes_[entry] = own.max_abs();
+            const double allowed = (1e-13 * magnitudes_[entry]) + (1e-9 * (own.max() - own.min()));
+            for (Index i = 0; i < points.rows(); ++i) {
+                const double a = single(i, entry);
+                const double b = batch(i, entry);
+                on_trust_ = on_trust_ && (a == b || std::abs(a - b) <= allowed || (std::isnan(a) && std::isnan(b)));
+            }
+        }
         if (on_trust_) calling_ = Calling::batched;
         company_ = points;
     }
 
-    /// Whether a value found in a batch is also what a single call gives, and a batch with other company.
-    bool confirms(const Vector& x, const Vector& y, double value) {
-        if (!on_trust_ || shape.outputs != 1) return true;
-        double single = 0;
-        Vector batch(company_.rows());
+    /// Whether an entry's value, found in a batch, is also what a single call gives, and a batch with other company.
+    bool confirms(const Vector& x, const Vector& y, Index entry, double value) {
+        if (!on_trust_) return true;
+        Vector single(shape.outputs);
+        Matrix batch(company_.rows(), shape.outputs);
         company_.row(0) = y;
         watch_->spend(1 + company_.rows());
-        call_point(x.data(), y.data(), 1, &single);
+        call_point(x.data(), y.data(), 1, single.data());
         call_batch(x.data(), company_.data(), company_.rows(), batch.data());
         const auto agrees = [&](double other) {
-            return other == value || std::abs(other - value) <= 1e-9 * std::max(magnitude_, std::abs(value));
+            return other == value || std::abs(other - value) <= 1e-9 * std::max(magnitudes_[entry], std::abs(value));
         };
-        return agrees(single) && agrees(batch[0]);
+        return agrees(single[entry]) && agrees(batch(0, entry));
     }
 
 private:
@@ -147,10 +154,11 @@ private:
     [[nodiscard]] py::object call(const double* x, const py::object& y) const {
         const py::object decision = shape.variables > 0 ? fresh(x, shape.variables) : py::object();
         const std::array<PyObject*, 2> arguments{decision ? decision.ptr() : y.ptr(), y.ptr()};
-        auto result = py::reinterpret_steal<py::object>(
-            PyObject_Vectorcall(function_.ptr(), arguments.data(), decision && y ? 2 : 1, nullptr));
-        if (!result) throw py::error_already_set();
-        return result;
+        PyObject* result = nullptr;
+        parked_at_exit(
+            [&] { result = PyObject_Vectorcall(function_.ptr(), arguments.data(), decision && y ? 2 : 1, nullptr); });
+        if (result == nullptr) throw py::error_already_set();
+        return py::reinterpret_steal<py::object>(result);
     }
 
     /// `stride` separates the coordinates of y, and the outputs.
@@ -189,16 +197,20 @@ private:
         if (Py_IS_TYPE(result.ptr(), py::detail::npy_api::get().PyArray_Type_) && Numbers::check_(result) &&
             py::detail::check_flags(result.ptr(), aligned))
             return py::reinterpret_borrow<Numbers>(result);
-        // A masked entry is a missing value, and must not pass for whatever lies under the mask.
-        const bool masked = py::hasattr(result, "filled") && py::hasattr(result, "mask");
-        const py::array array =
-            py::array::ensure(masked ? result.attr("astype")("float64").attr("filled")(not_a_number) : result);
+        const py::array array = py::array::ensure(dense(result));
         const bool real = array && !result.is_none() && std::strchr("fiubO", array.dtype().kind()) != nullptr;
         Numbers values = real ? Numbers::ensure(array) : py::reinterpret_steal<Numbers>(py::handle());
         if (!values)
             throw py::type_error(name_ + " must return real numbers, but returned " +
                                  py::repr(result).cast<std::string>().substr(0, 80));
         return values;
+    }
+
+    /// A sparse matrix in full. A masked entry is a missing value, and must not pass for whatever lies under the mask.
+    static py::object dense(const py::object& result) {
+        const py::handle type = py::type::handle_of(result);
+        if (py::hasattr(type, "filled")) return result.attr("astype")("float64").attr("filled")(not_a_number);
+        return py::hasattr(type, "toarray") ? result.attr("toarray")() : result;
     }
 
     [[noreturn]] void refuse_shape(const py::array& values, const std::string& expected) const {
@@ -211,7 +223,7 @@ private:
     bool scalar_y_;
     Calling calling_;
     bool on_trust_ = false;
-    double magnitude_ = 0;
+    Vector magnitudes_;
     Batch company_;
     std::shared_ptr<Watch> watch_;
     Pacer pacer_;

@@ -3,12 +3,15 @@
 #include "common.hpp"
 #include "infsup/oracles/caching_oracle.hpp"
 #include "infsup/oracles/compiled_oracle.hpp"
+#include "infsup/oracles/entry_oracle.hpp"
 #include "infsup/oracles/formula.hpp"
 #include "infsup/oracles/lagrangian_oracle.hpp"
 #include "infsup/oracles/traced_oracle.hpp"
 #include "infsup/policies/samplers.hpp"
 #include "infsup/policies/schedules.hpp"
+#include "infsup/search/glance.hpp"
 #include "numpy_oracle.hpp"
+#include "report.hpp"
 
 namespace infsup::bindings {
 namespace {
@@ -39,7 +42,9 @@ OraclePointer compiled_oracle(const Sizes& sizes, std::uintptr_t address, std::u
     // NOLINTBEGIN(performance-no-int-to-ptr): addresses are how ctypes, cffi and Numba hand over functions
     return std::make_shared<CompiledOracle>(
         shape_of(sizes), reinterpret_cast<CompiledSignature>(address), reinterpret_cast<void*>(data), workers,
-        std::move(watch), [explain](const Vector& x, const Batch& y) { call_python<bool>(explain, x, y); });
+        std::move(watch), [explain](const Vector& x, const Batch& y) { call_python<bool>(explain, x, y); },
+        // A ctypes callback takes the GIL, and so does a cfunc that raises.
+        [](const std::function<void()>& job) { with_gil_released(true, job); });
     // NOLINTEND(performance-no-int-to-ptr)
 }
 
@@ -68,6 +73,9 @@ void bind_oracles(py::module_& module) {
     py::class_<CachingOracle, Oracle, std::shared_ptr<CachingOracle>>(module, "CachingOracle")
         .def(py::init<OraclePointer>())
         .def("remember", &CachingOracle::remember);
+    module.def("entry_oracle", [](OraclePointer whole, Index entries, std::optional<Index> fixed) -> OraclePointer {
+        return std::make_shared<EntryOracle>(std::move(whole), entries, fixed);
+    });
     module.def("lagrangian_oracle", [](std::vector<OraclePointer> functions, Vector centres) -> OraclePointer {
         return std::make_shared<LagrangianOracle>(std::move(functions), std::move(centres));
     });
@@ -115,6 +123,12 @@ void bind_problem(py::module_& module) {
         }))
         .def("attach_formula", [](Problem& problem, std::shared_ptr<TracedOracle> traced,
                                   Index entry) { attach_formula(problem.terms.back(), std::move(traced), entry); })
+        .def("glance",
+             [](const Problem& problem, Index j, const Vector& x, AnySampler sampler, std::uint64_t seed,
+                double seconds, Index most) {
+                 Draws draws(seed);
+                 return to_python(glance(problem.terms.at(j), x, sampler, draws, *problem.watch, seconds, most));
+             })
         .def("add", [](Problem& problem, std::string name, OraclePointer function, const OrNone<Oracle>& gradient,
                        const OrNone<Oracle>& partial, const OrNone<Set>& over, const Matrix& sides) {
             Term& term = problem.terms.emplace_back(Term{std::move(name),

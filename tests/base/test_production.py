@@ -107,8 +107,9 @@ def test_impossible_sizes_are_refused_under_a_memory_cap():
 
 def test_a_solver_that_its_function_refers_to_is_collected():
     def make():
+        holder = []
         solver = infsup.Decomposition(lambda x, t: gap(x, t) + 0 * len(holder), [3], over=(0, 1), vectorized=True)
-        holder = [solver]
+        holder.append(solver)
         solver.run()
         return weakref.ref(solver)
 

@@ -150,7 +150,7 @@ def test_threads_do_not_change_the_answer():
 @pytest.mark.parametrize(
     ("options", "error", "named"),
     [
-        ({"fun": lambda x, t: np.array([t, t])}, ValueError, r"fun must return one number.*\(2,\)"),
+        ({"fun": lambda x, t: np.eye(2) * t}, ValueError, r"fun must return a number or a vector.*\(2, 2\)"),
         ({"fun": lambda x, t: 1.0, "vectorized": True}, ValueError, "fun must return shape"),
         ({"fun": lambda x, t: None}, TypeError, "fun must return real"),
         ({"fun": lambda x, t: 1j * t}, TypeError, "fun must return real"),

@@ -23,9 +23,18 @@ def _defaults(table: type) -> dict[str, Any]:
     return {name: parameter.default for name, parameter in _parameters(table).items()}
 
 
+def settled(given: Mapping[str, Any]) -> Any:
+    """Options that can be read more than once: a generator becomes a list. SciPy's ``tol=None`` means the default."""
+    return {
+        name: list(value) if hasattr(type(value), "__next__") else value
+        for name, value in given.items()
+        if value is not None or name != "tol"
+    }
+
+
 def with_defaults(table: type, given: Mapping[str, Any], owner: str) -> Any:
     """All of a table's options. One that it lacks is an error."""
-    options = _defaults(table) | dict(given)
+    options = _defaults(table) | settled(given)
     if len(options) > len(_defaults(table)):
         unknown = next(name for name in given if name not in _defaults(table))
         raise TypeError(f"{owner} got an unexpected keyword argument {unknown!r}")

@@ -1,4 +1,4 @@
-"""Evaluates a batch on a `concurrent.futures.Executor`."""
+"""Evaluates a batch on a `concurrent.futures.Executor`, or through a function like `map`."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import itertools
 import os
 import pickle
 from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Executor, ProcessPoolExecutor, wait
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,9 @@ class Spread:
     def __init__(
         self, executor: Any, function: Callable[..., Any], name: str, scalar_y: bool, outputs: int, batched: bool
     ) -> None:
+        owner = getattr(executor, "__self__", None)
+        # An executor's own `map` could not be cut short.
+        executor = owner if isinstance(owner, Executor) else executor
         self.executor, self.batched = executor, batched
         self.task = _Task(function, name, scalar_y, outputs, batched)
         # Several tasks for each worker even out their loads; few enough keep the overhead small.
@@ -35,6 +38,13 @@ class Spread:
             pairs = list(itertools.product(xs, ys.T))
             size = -(-len(pairs) // self.tasks)
             jobs = [pairs[first : first + size] for first in range(0, len(pairs), size)]
+        results = (self._submitted if hasattr(self.executor, "submit") else self._mapped)(jobs, expired)
+        if results is None:
+            return None
+        values = np.concatenate(results)
+        return values if self.batched else values.reshape(len(xs), ys.shape[1], -1).transpose(0, 2, 1)
+
+    def _submitted(self, jobs: list[Any], expired: Callable[[], bool]) -> list[Array] | None:
         futures = [self.executor.submit(self.task, job) for job in jobs]
         try:
             pending = set(futures)
@@ -44,11 +54,18 @@ class Spread:
                     future.result()
                 if expired():
                     return None
-            values = np.concatenate([future.result() for future in futures])
+            return [future.result() for future in futures]
         finally:
             for future in futures:
                 future.cancel()
-        return values if self.batched else values.reshape(len(xs), ys.shape[1], -1).transpose(0, 2, 1)
+
+    def _mapped(self, jobs: list[Any], expired: Callable[[], bool]) -> list[Array] | None:
+        results = []
+        for result in self.executor(self.task, jobs):
+            if expired():
+                return None
+            results.append(result)
+        return results
 
 
 class _Task:
@@ -65,6 +82,8 @@ class _Task:
             expected = self.outputs * (y.shape[1] if self.batched else 1)
             if values.size != expected:
                 raise ValueError(f"{self.name} must return {expected} number(s), but returned shape {values.shape}")
+            if self.batched and values.shape[-1:] != y.shape[1:] and y.shape[1] > 1:
+                raise ValueError(f"{self.name} must return a batch in its last axis, but returned shape {values.shape}")
             results.append(values.reshape(-1))
         return np.array(results)
 
@@ -78,7 +97,7 @@ def _worker_count(executor: Any) -> int:
 def _require_sendable(executor: Any, function: Callable[..., Any], name: str) -> None:
     if hasattr(executor, "_client"):
         from distributed.protocol.pickle import dumps
-    elif isinstance(executor, ProcessPoolExecutor):
+    elif isinstance(executor, ProcessPoolExecutor) or type(getattr(executor, "__self__", None)).__name__ == "Pool":
         dumps = pickle.dumps
     else:
         return

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from infsup._base.checks import Array, real_array, require_callable
-from infsup._functions.compiled import NumbaFunction
+from infsup._functions.compiled import NumbaFunction, NumbaLoop
 from infsup._functions.pointers import CompiledFunction, call_pointer
+from infsup._sets.base import Set
 
 UserFunction: TypeAlias = Callable[..., Any] | CompiledFunction
 
@@ -36,7 +38,8 @@ class Function:
         elif args:
             raise ValueError(f"args cannot reach {name}, a CompiledFunction; pass them as its data")
         self.source, self.name, self.args = source, name, args
-        self.first_call: tuple[Array, Array] | None = None
+        self.first_call: tuple[Array, Array, Array] | None = None  # x, y and the values that showed their shape
+        self._loops: dict[str, NumbaLoop] = {}
         self.is_compiled = isinstance(source, CompiledFunction | NumbaFunction)
 
     @staticmethod
@@ -54,15 +57,75 @@ class Function:
     def at_point(self, outputs: int, *arguments: Any) -> Any:
         """One call from Python, with x and perhaps y."""
         if not isinstance(self.source, CompiledFunction):
-            return self.source(*arguments, *self.args)
+            found = self.source(*arguments, *self.args)
+            return found if isinstance(found, float) else real_array(found, f"the result of {self.name}", copy=False)
         values = call_pointer(self.source, arguments[0], np.array(arguments[1:]), outputs)
         return values[0] if outputs == 1 else values
 
-    def count_outputs(self, point: Any) -> int:
+    def loop(self, x: Array, over: Set | None, y_kind: str) -> NumbaLoop:
+        """The native form of a function from `compiled`."""
+        if y_kind not in self._loops:
+            loop = self.source.loop(self.name, "vector" if len(x) else "none", y_kind, self.args)
+            if (sizes := (len(x), over.dimension if over else 0)) not in loop.sizes_tried:
+                self._try_indices(python_arguments(x, a_point(x, over, y_kind), y_kind))
+                loop.sizes_tried.add(sizes)
+            self._loops[y_kind] = loop
+        return self._loops[y_kind]
+
+    def count_outputs(self, x: Array, over: Set | None, *, batched: bool = False, jac: Function | None = None) -> int:
+        """The length of the result, and a check of the layout of its `jac`. A function of y alone has an empty `x`."""
+        shape = self._result_shape(x, over, batched)
+        outputs = math.prod(shape)
+        if outputs == 0 or outputs != max(shape, default=1):
+            raise ValueError(f"{self.name} must return a number or a vector, but returned shape {shape}")
+        if jac and outputs > 1 and len(x) > 1 and not isinstance(jac.source, CompiledFunction):
+            found = jac._result_shape(x, over, False, copy=False)
+            if next((length for length in found if length > 1), 1) not in (outputs, outputs * len(x)):
+                raise ValueError(
+                    f"{jac.name} must return shape {(outputs, len(x))}, one gradient a row, but returned shape {found}"
+                )
+        return outputs
+
+    def _result_shape(self, x: Array, over: Set | None, batched: bool, *, copy: bool = True) -> tuple[int, ...]:
+        """It costs one point, which the run's oracle counts and remembers."""
         if isinstance(self.source, CompiledFunction):
-            return self.source._outputs
-        values = real_array(self.python(np.array(point)[()]), f"the result of {self.name}")
-        self.first_call = (np.array(point), values)
-        if values.size == 0 or values.size != max(values.shape, default=1):
-            raise ValueError(f"{self.name} must return a number or a vector, but returned shape {values.shape}")
-        return values.size
+            return (self.source._outputs,)
+        kind, call = kind_of(over), self.python
+        if isinstance(self.source, NumbaFunction):
+            loop = self.loop(x, over, kind)
+            if loop.returns_number:
+                return ()
+            call, batched = loop.at_point, False
+        y = a_point(x, over, kind)
+        arguments = python_arguments(x, y[:, None] if batched else y, kind)
+        result = call(*arguments)
+        try:
+            values = np.array(result) if isinstance(result, float) else real_array(result, self.name, copy=copy)
+        except TypeError:
+            raise TypeError(f"{self.name} must return real numbers, but returned {result!r:.80}") from None
+        self.first_call = (x, y, values)
+        return values.shape
+
+    def _try_indices(self, arguments: tuple[Any, ...]) -> None:
+        """Numba checks no index, so one call in Python shows whether x and y are long enough for the function."""
+        try:
+            with np.errstate(all="ignore"):
+                self.python(*arguments)
+        except IndexError:
+            raise
+        except Exception:
+            # Python refuses what Numba allows, such as the square root of a negative number.
+            return
+
+
+def kind_of(over: Set | None) -> str:
+    return "none" if over is None else "scalar" if over._scalar else "vector"
+
+
+def a_point(x: Array, over: Set | None, y_kind: str) -> Array:
+    return over._native.sample(0, 1, False)[0] if over else np.full(int(y_kind == "index"), len(x) - 1.0)
+
+
+def python_arguments(x: Array, point: Array, y_kind: str) -> tuple[Any, ...]:
+    y = (point.copy(),) if y_kind == "vector" else tuple(map(int, point) if y_kind == "index" else point.copy())
+    return (x.copy(), *y) if len(x) else y

@@ -10,13 +10,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from infsup import _core
-from infsup._base.checks import Array, whole_number
+from infsup._base.checks import Array, is_executor, whole_number
 from infsup._functions.compiled import NumbaFunction
 from infsup._functions.executors import Spread
-from infsup._functions.function import Function
+from infsup._functions.function import Function, kind_of, python_arguments
+from infsup._functions.pointers import CompiledFunction
 from infsup._sets.base import Set
 
-Workers: TypeAlias = int | Executor
+Workers: TypeAlias = int | Executor | Callable[..., Any]
 
 _POINTWISE, _BATCHED, _SPREAD = range(3)
 _NO_X = np.empty(0)
@@ -29,7 +30,7 @@ class Oracles:
         if vectorized not in (None, True, False):
             raise TypeError(f"vectorized must be None, True or False, not {vectorized!r}")
         self.vectorized = vectorized
-        self.executor = workers if hasattr(workers, "submit") else None
+        self.executor = workers if is_executor(workers) else None
         self.threads = 1 if self.executor else thread_count(workers)
         self.remember = remember
         self.watch = _core.Watch()
@@ -59,12 +60,9 @@ class Oracles:
         scalar = role == "partial" or (over is not None and over._scalar)
         probed = None
         if function.is_compiled:
-            y_kind = "index" if role == "partial" else "scalar" if scalar else "vector" if over else "none"
-            oracle = self._compiled(function, sizes, y_kind)
-            if isinstance(function.source, NumbaFunction) and sizes not in function.source.sizes_tried:
-                point = over._native.sample(0, 1, False)[0] if over else np.array([len(x) - 1.0])
-                _try_indices(function, _python_arguments(x, point, y_kind))
-                function.source.sizes_tried.add(sizes)
+            y_kind = "index" if role == "partial" else kind_of(over)
+            pointer = function.loop(x, over, y_kind) if isinstance(function.source, NumbaFunction) else function.source
+            oracle = self._compiled(function, pointer, sizes, y_kind)
         else:
             self.all_compiled = False
             python = _with_integer_index(function.python) if role == "partial" else function.python
@@ -82,19 +80,19 @@ class Oracles:
         if not self.remember:
             return oracle, probed
         cache = _core.CachingOracle(oracle)
-        if function.first_call and not over:
-            cache.remember(function.first_call[0], function.first_call[1].ravel())
+        if function.first_call:
+            first_x, first_y, values = function.first_call
+            if values.size == outputs:
+                cache.remember(first_x, first_y[None], values.ravel())
         return cache, probed
 
-    def _compiled(self, function: Function, sizes: tuple[int, int, int], y_kind: str) -> _core.Oracle:
-        pointer = function.source
-        if isinstance(pointer, NumbaFunction):
-            pointer = pointer.loop(function.name, "vector" if sizes[0] else "none", y_kind, function.args)
-
+    def _compiled(
+        self, function: Function, pointer: CompiledFunction, sizes: tuple[int, int, int], y_kind: str
+    ) -> _core.Oracle:
         def explain(x: Array, points: Array) -> bool:
             """Repeats a failed call in Python, where its exception can travel."""
             for point in points if isinstance(function.source, NumbaFunction) else ():
-                size = np.size(function.python(*_python_arguments(x, point, y_kind)))
+                size = np.size(function.python(*python_arguments(x, point, y_kind)))
                 if size != sizes[2]:
                     raise ValueError(f"{function.name} must return {sizes[2]} number(s), but returned {size}")
             raise RuntimeError(
@@ -125,24 +123,7 @@ class FunctionOfPoints:
 
     def confirms(self, point: Array) -> bool:
         """Whether a single call agrees with the batches, where those were taken on trust."""
-        return self.probed is None or self.probed.confirms(_NO_X, point, self(point[None])[0, 0])
-
-
-def _python_arguments(x: Array, point: Array, y_kind: str) -> tuple[Any, ...]:
-    y = {"none": (), "vector": (point.copy(),), "index": (*map(int, point),)}.get(y_kind, tuple(point))
-    return (x.copy(), *y) if len(x) else y
-
-
-def _try_indices(function: Function, arguments: tuple[Any, ...]) -> None:
-    """Numba checks no index, so one call in Python shows whether x and y are long enough for the function."""
-    try:
-        with np.errstate(all="ignore"):
-            function.python(*arguments)
-    except IndexError:
-        raise
-    except Exception:
-        # Python refuses what Numba allows, such as the square root of a negative number.
-        return
+        return self.probed is None or self.probed.confirms(_NO_X, point, 0, self(point[None])[0, 0])
 
 
 def _with_integer_index(partial: Callable[..., Any]) -> Callable[..., Any]:
@@ -150,6 +131,8 @@ def _with_integer_index(partial: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def thread_count(workers: Any) -> int:
+    if workers is map:
+        return 1
     if workers == -1:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return whole_number(workers, "workers", most=1024, advice="Use -1 for all cores.")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import bisect
-import inspect
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -11,8 +10,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from infsup import _core
-from infsup._base.checks import Array, non_negative, positive, real_array, real_number, require_finite, whole_number
+from infsup._base.checks import non_negative, positive, real_number, whole_number
 from infsup._functions.oracles import Oracles
+from infsup._functions.samplers import OwnLaw
 from infsup._sets.base import Set
 
 Schedule: TypeAlias = float | Callable[[int], float]
@@ -83,42 +83,6 @@ def native_schedule(schedule: Schedule, oracles: Oracles) -> _core.Schedule:
     if isinstance(schedule, PiecewiseStep):
         return _core.Schedule.piecewise([end for end, _ in schedule.pieces], [value for _, value in schedule.pieces])
     return _core.Schedule.function(oracles.lend(schedule)) if callable(schedule) else _core.Schedule.constant(schedule)
-
-
-class OwnLaw:
-    """A SciPy distribution or a function ``(rng, k)``, as a function of a seed that returns one point a row."""
-
-    def __init__(self, sampler: Any, over: Set) -> None:
-        if not hasattr(sampler, "rvs") and not callable(sampler):
-            raise ValueError(
-                'sampler must be "uniform", "quasi", a frozen scipy.stats distribution or a function (rng, k), '
-                f"not {sampler!r:.80}"
-            )
-        self.sampler, self.over = sampler, over
-        self.changes = not hasattr(sampler, "rvs") and _required_arguments(sampler) == 3
-
-    def __call__(self, seed: int, size: int, iteration: int) -> Array:
-        rng, m = np.random.default_rng(seed), self.over.dimension
-        if hasattr(self.sampler, "rvs"):
-            shape = (size, m) if hasattr(self.sampler, "ppf") else size
-            rows = real_array(self.sampler.rvs(size=shape, random_state=rng), "the draws of sampler")
-            if rows.size != size * m:
-                raise ValueError(
-                    f"sampler must draw points of {m} coordinate(s), but {size} draws have shape {rows.shape}"
-                )
-        else:
-            rows = real_array(self.sampler(rng, size, *(iteration,) * self.changes), "the result of sampler").T
-            if rows.shape != (size, m) and not (m == 1 and rows.shape == (size,)):
-                raise ValueError(f"sampler must return a batch of shape {(m, size)}, but returned {rows.T.shape}")
-        require_finite(rows, "the draws of sampler")
-        return rows.reshape(size, m)
-
-
-def _required_arguments(function: Callable[..., Any]) -> int:
-    try:
-        return sum(p.default is p.empty for p in inspect.signature(function).parameters.values())
-    except ValueError:
-        return 2
 
 
 def checked_sampler(sampler: Any, over: Set) -> str | OwnLaw:

@@ -1,34 +1,21 @@
-"""Constraints as users write them, and the terms that engines see."""
+"""Constraints as users write them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from infsup._base.checks import Array, finite_array, real_array, real_number
+from infsup._base.checks import Array, real_array, require_finite, warn
+from infsup._functions.derivatives import with_jac
 from infsup._functions.function import Function, UserFunction
+from infsup._minimax.terms import Sides, Term
 from infsup._sets.arguments import scenario_set
 from infsup._sets.base import Set
-
-
-class Sides:
-    """The output, sign and offset of each sign * (value - offset), one a row of `table`. There may be millions."""
-
-    def __init__(self, outputs: ArrayLike, signs: ArrayLike, offsets: ArrayLike) -> None:
-        self.table = np.empty((np.size(outputs), 3), order="F")
-        self.table[:, 0], self.table[:, 1], self.table[:, 2] = outputs, signs, offsets
-
-    def __len__(self) -> int:
-        return len(self.table)
-
-    def __getitem__(self, row: int) -> tuple[int, float, float]:
-        output, sign, offset = self.table[row].tolist()
-        return int(output), sign, offset
 
 
 class ForAll:
@@ -37,13 +24,13 @@ class ForAll:
     Parameters
     ----------
     g
-        ``g(x, y)``, written as an objective is.
+        ``g(x, y)``, written as an objective is. It may return a vector, and then every entry counts.
     over
         This constraint's own set of scenarios.
     lb, ub
-        Numbers.
+        Numbers, or one for each entry of `g`.
     jac
-        ``jac(x, y)``, a gradient of `g` in x.
+        ``jac(x, y)``, a gradient of `g` in x; for a vector, one gradient a row.
     sampler
         The law of this constraint's scenarios. The default is the solver's, if that is a name.
     """
@@ -53,112 +40,126 @@ class ForAll:
         g: UserFunction,
         over: Any,
         *,
-        lb: float | None = None,
-        ub: float | None = None,
-        jac: UserFunction | None = None,
+        lb: ArrayLike | None = None,
+        ub: ArrayLike | None = None,
+        jac: UserFunction | bool | str | None = None,
         sampler: Any = None,
     ) -> None:
         self.g, self.jac, self.sampler = Function(g, "g").source, jac, sampler
         self.over = scenario_set(over)
-        self.lb = -math.inf if lb is None else real_number(lb, "lb")
-        self.ub = (0.0 if lb is None else math.inf) if ub is None else real_number(ub, "ub")
-        if self.lb > self.ub or self.lb == math.inf or self.ub == -math.inf:
-            raise ValueError(f"lb must not exceed ub, but they are {self.lb} and {self.ub}")
+        limits = _limits(lb, 0.0 if lb is None and ub is None else ub, "")
+        self.lb, self.ub = (limit.item() if limit.size == 1 else limit for limit in limits)
 
     def __repr__(self) -> str:
         return f"ForAll({getattr(self.g, '__name__', 'g')}, {self.over!r}, lb={self.lb}, ub={self.ub})"
 
 
 @dataclass
-class Term:
-    """A function whose worst case is to be small or at most zero. Without a set, its sides are its scenarios."""
+class Constraint:
+    """A constraint of any kind, before its function has been called."""
 
     function: Function
-    sides: Sides
+    jac: Function | None
+    lower: Array
+    upper: Array
     over: Set | None = None
-    jac: Function | None = None
-    partial: Function | None = None
-    outputs: int = 1
-    matrix: Array | None = None  # of a linear constraint
     sampler: Any = None
-    constraint: int = -1  # its position in the user's list
+    partial: Function | None = None
+    matrix: Array | None = None
 
     @property
     def has_equality(self) -> bool:
-        return len(np.unique(self.sides.table[:, [0, 2]], axis=0)) < len(self.sides)
+        return True in (self.lower == self.upper).tolist()
+
+    @property
+    def has_limit(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def terms(self, position: int, x0: Array, batched: bool) -> list[Term]:
+        """One term or, on a set, one for each side of each entry: each has its own scale and its own worst cases."""
+        if self.matrix is not None:
+            outputs = len(self.matrix)
+        else:
+            outputs = self.function.count_outputs(x0, self.over, batched=batched, jac=self.jac)
+        if not {len(self.lower), len(self.upper)} <= {1, outputs}:
+            raise ValueError(
+                f"{self.function.name} has {outputs} value(s), "
+                f"but its lb has {len(self.lower)} and its ub {len(self.upper)}"
+            )
+        shared = (self.over, self.over, self.jac, self.partial, outputs, self.matrix, self.sampler, position)
+        parts = self._each_side(outputs) if self.over else [self._all_sides(outputs)]
+        return [Term(self.function, part, *shared, self.has_equality) for part in parts if part]
+
+    def _each_side(self, outputs: int) -> list[Sides]:
+        upper, lower = (limit.tolist() * (outputs // len(limit)) for limit in (self.upper, self.lower))
+        sides = [side for i in range(outputs) for side in ((i, 1.0, upper[i]), (i, -1.0, lower[i]))]
+        return [Sides(*side) for side in sides if math.isfinite(side[2])]
+
+    def _all_sides(self, outputs: int) -> Sides:
+        limits = np.empty((2, outputs))
+        limits[0], limits[1] = self.upper, self.lower
+        below, entries = np.nonzero(np.isfinite(limits))
+        return Sides(entries, 1.0 - 2 * below, limits[below, entries])
 
 
-def as_list(constraints: Any) -> list[Any]:
-    return [] if constraints is None else list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+def read_constraints(given: Any, variables: int) -> list[Constraint]:
+    several = isinstance(given, list | tuple) or (hasattr(given, "__iter__") and not isinstance(given, Mapping | str))
+    listed = given if several else [] if given is None else [given]
+    return [_read(constraint, f"constraints[{i}]", variables) for i, constraint in enumerate(listed)]
 
 
-def constraint_terms(constraint: Any, position: int, x0: Array) -> list[Term]:
-    name = f"constraints[{position}]"
-    if isinstance(constraint, ForAll):
-        function, jac = Function(constraint.g, name), Function.optional(constraint.jac, f"the jac of {name}")
-        limits = [side for side in ((0, 1.0, constraint.ub), (0, -1.0, constraint.lb)) if math.isfinite(side[2])]
-        terms = [Term(function, Sides(*side), constraint.over, jac, sampler=constraint.sampler) for side in limits]
-    elif isinstance(constraint, Mapping):
-        terms = [_from_dictionary(constraint, name, x0)]
-    elif all(hasattr(constraint, field) for field in ("A", "lb", "ub")):
-        matrix = finite_array(_dense(constraint.A), f"{name}.A", 2)
-        if matrix.shape[1] != len(x0):
-            raise ValueError(f"{name}.A has {matrix.shape[1]} columns, but x0 has {len(x0)} entries")
-        sides = _sides(constraint.lb, constraint.ub, len(matrix), name)
-        jac = Function(lambda x: matrix, f"the jac of {name}")
-        terms = [Term(Function(matrix.dot, name), sides, jac=jac, outputs=len(matrix), matrix=matrix)]
-    elif all(hasattr(constraint, field) for field in ("fun", "lb", "ub")):
-        terms = [
-            _nonlinear(constraint.fun, getattr(constraint, "jac", None), (), constraint.lb, constraint.ub, name, x0)
-        ]
-    else:
-        raise TypeError(
-            f"{name} must be a ForAll, a LinearConstraint, a "
-            f"NonlinearConstraint or a dictionary, not {constraint!r:.80}"
+def _read(given: Any, name: str, variables: int) -> Constraint:
+    if isinstance(given, ForAll):
+        functions = with_jac(given.g, given.jac, name, f"the jac of {name}")
+        return Constraint(
+            *functions, np.array(given.lb, ndmin=1), np.array(given.ub, ndmin=1), given.over, given.sampler
         )
-    for term in terms:
-        term.constraint = position
-    return [term for term in terms if term.sides]
+    if isinstance(given, Mapping):
+        return _from_dictionary(given, name)
+    if not (hasattr(given, "lb") and hasattr(given, "ub") and (hasattr(given, "A") or hasattr(given, "fun"))):
+        raise TypeError(
+            f"{name} must be a ForAll, a LinearConstraint, a NonlinearConstraint or a dictionary, not {given!r:.80}"
+        )
+    lower, upper = _limits(given.lb, given.ub, f"{name}.")
+    # As in SciPy, it means nothing for an equality.
+    if np.any(getattr(given, "keep_feasible", False)) and (lower < upper).any():
+        warn(f"keep_feasible of {name} is ignored: functions may be called where it is violated. Only bounds are kept.")
+    if not hasattr(given, "A"):
+        return Constraint(*with_jac(given.fun, getattr(given, "jac", None), name, f"the jac of {name}"), lower, upper)
+    matrix = np.atleast_2d(real_array(given.A, f"{name}.A"))
+    require_finite(matrix, f"{name}.A")
+    if matrix.shape[1:] != (variables,):
+        raise ValueError(f"{name}.A has {matrix.shape[-1]} columns, but x0 has {variables} entries")
+    jac = Function(lambda x: matrix, f"the jac of {name}")
+    return Constraint(Function(matrix.dot, name), jac, lower, upper, matrix=matrix)
 
 
-def _from_dictionary(constraint: Mapping[str, Any], name: str, x0: Array) -> Term:
-    unknown = set(constraint) - {"type", "fun", "jac", "args", "partial"}
-    kind = str(constraint.get("type")).lower()
-    if unknown or kind not in ("eq", "ineq") or "fun" not in constraint:
+def _from_dictionary(given: Mapping[str, Any], name: str) -> Constraint:
+    unknown = set(given) - {"type", "fun", "jac", "args", "partial"}
+    kind = str(given.get("type")).lower()
+    if unknown or kind not in ("eq", "ineq") or "fun" not in given:
         raise ValueError(
             f'{name} needs "type" ("eq" or "ineq") and "fun", and may have "jac", "partial" and "args", '
-            f"but is {constraint!r:.120}"
+            f"but is {given!r:.120}"
         )
-    args, upper = tuple(constraint.get("args", ())), 0 if kind == "eq" else math.inf
-    term = _nonlinear(constraint["fun"], constraint.get("jac"), args, 0, upper, name, x0)
-    term.partial = Function.optional(constraint.get("partial"), f"the partial of {name}", args)
-    return term
+    args = given.get("args", ())
+    args = tuple(args) if isinstance(args, Iterable) else (args,)
+    functions = with_jac(given["fun"], given.get("jac"), name, f"the jac of {name}", args)
+    partial = Function.optional(given.get("partial"), f"the partial of {name}", args)
+    return Constraint(*functions, np.zeros(1), np.array([0.0 if kind == "eq" else math.inf]), partial=partial)
 
 
-def _nonlinear(fun: Any, jac: Any, args: tuple[Any, ...], lb: Any, ub: Any, name: str, x0: Array) -> Term:
-    function = Function(fun, name, args)
-    outputs = function.count_outputs(x0)
-    gradient = Function.optional(None if isinstance(jac, str) else jac, f"the jac of {name}", args)
-    if gradient and not gradient.is_compiled:
-        gradient = Function(_densified(gradient.python), gradient.name)
-    return Term(function, _sides(lb, ub, outputs, name), jac=gradient, outputs=outputs)
-
-
-def _dense(matrix: Any) -> Any:
-    return matrix.toarray() if hasattr(matrix, "toarray") else matrix
-
-
-def _densified(jac: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda x: _dense(jac(x))
-
-
-def _sides(lb: Any, ub: Any, outputs: int, name: str) -> Sides:
-    lower, upper = real_array(lb, f"{name}.lb").reshape(-1), real_array(ub, f"{name}.ub").reshape(-1)
-    if not {len(lower), len(upper)} <= {1, outputs}:
-        raise ValueError(f"{name} has {outputs} value(s), but its lb has {len(lower)} and its ub {len(upper)}")
-    lower, upper = np.broadcast_to(lower, outputs), np.broadcast_to(upper, outputs)
+def _limits(lb: Any, ub: Any, owner: str) -> tuple[Array, Array]:
+    lower = real_array(_opened(lb, -math.inf), f"{owner}lb").reshape(-1)
+    upper = real_array(_opened(ub, math.inf), f"{owner}ub").reshape(-1)
+    if len(lower) != len(upper) and 1 not in (len(lower), len(upper)):
+        raise ValueError(f"{owner}lb has {len(lower)} entries, but ub has {len(upper)}")
     if not ((lower <= upper) & (lower < math.inf) & (upper > -math.inf)).all():
-        raise ValueError(f"{name}: lb must not exceed ub, but they are {lb} and {ub}")
-    limits = np.concatenate([upper, lower])
-    finite = np.flatnonzero(np.isfinite(limits))
-    return Sides(finite % outputs, np.where(finite < outputs, 1.0, -1.0), limits[finite])
+        raise ValueError(f"{owner}lb must not exceed ub, and neither may be NaN, but they are {lb} and {ub}")
+    return lower, upper
+
+
+def _opened(limit: Any, open_end: float) -> Any:
+    if isinstance(limit, list | tuple):
+        return [_opened(entry, open_end) for entry in limit]
+    return open_end if limit is None else limit

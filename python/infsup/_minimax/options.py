@@ -15,7 +15,7 @@ from infsup._functions.policies import Count, Schedule
 class Common(TypedDict, total=False):
     bounds: Annotated[Any, None]
     constraints: Annotated[Any, ()]
-    jac: Annotated[UserFunction | None, None]
+    jac: Annotated[UserFunction | bool | str | None, None]
     args: Annotated[Any, ()]
     tol: Annotated[float, 1e-8]
     starts: Annotated[int, 1]

@@ -8,11 +8,14 @@ import numpy as np
 
 from infsup import _core
 from infsup._base.checks import Array, finite_array
+from infsup._functions.derivatives import with_jac
 from infsup._functions.function import Function
 from infsup._functions.oracles import Oracles
 from infsup._functions.policies import checked_sampler, native_sampler
-from infsup._minimax.constraints import Sides, Term, as_list, constraint_terms
+from infsup._minimax.constraints import read_constraints
+from infsup._minimax.entries import LawWithEntries, with_entries
 from infsup._minimax.options import Arguments
+from infsup._minimax.terms import Sides, Term
 from infsup._sets.arguments import decision_set, scenario_set
 
 
@@ -24,24 +27,37 @@ class Problem:
         self.bounds = decision_set(given.get("bounds"), len(start))
         self.x0: Array = self.bounds._native.project(start)
         self.sign = -1.0 if given.get("maximize") else 1.0
-        args, over = given.get("args", ()), given.get("over")
-        function, scenarios = Function(given["fun"], "fun", args), None if over is None else scenario_set(over)
-        gradient = Function.optional(given.get("jac"), "jac", args)
-        derivative = Function.optional(given.get("partial"), "partial", args)
-        outputs = 1 if scenarios else function.count_outputs(self.x0)
-        objective = Term(function, Sides(np.arange(outputs), self.sign, 0.0), scenarios, gradient, derivative, outputs)
-        listed = as_list(given.get("constraints"))
-        self.constraint_count = len(listed)
-        self.terms = [objective] + [term for i, c in enumerate(listed) for term in constraint_terms(c, i, self.x0)]
+        batched = given.get("vectorized") is True
+        constraints = read_constraints(given.get("constraints"), len(start))
+        self.constraint_count = len(constraints)
+        self.terms = [self._objective(given, batched)]
+        self.terms += [term for i, each in enumerate(constraints) for term in each.terms(i, self.x0, batched)]
         self._assign_samplers(given.get("sampler", "uniform"))
+        searched = next((term for term in self.terms if term.over), None)
+        if given.get("subproblem") is not None and searched and searched.outputs > 1:
+            raise ValueError(
+                f"subproblem finds one worst y, but {searched.function.name} has {searched.outputs} entries. "
+                "Return only the largest entry."
+            )
+
+    def _objective(self, given: Arguments, batched: bool) -> Term:
+        args, over = given.get("args", ()), given.get("over")
+        function, jac = with_jac(given["fun"], given.get("jac"), "fun", "jac", args)
+        domain = None if over is None else scenario_set(over)
+        partial = Function.optional(given.get("partial"), "partial", args)
+        outputs = function.count_outputs(self.x0, domain, batched=batched, jac=jac)
+        searched = with_entries(domain, outputs) if domain and outputs > 1 else domain
+        return Term(function, Sides(np.arange(outputs), self.sign, 0.0), searched, domain, jac, partial, outputs)
 
     def _assign_samplers(self, sampler: Any) -> None:
         """A law belongs to the objective's set or, if there is none, to the constraints' sets. A name is for all."""
         for term in self.terms:
-            if term.over is not None:
+            if term.domain is not None:
                 shared = isinstance(sampler, str) or term is self.terms[0] or self.terms[0].over is None
                 own = term.sampler if term.sampler is not None else sampler if shared else "uniform"
-                term.sampler = checked_sampler(own, term.over)
+                term.sampler = checked_sampler(own, term.domain)
+                if term.over is not term.domain and not isinstance(own, str):
+                    term.sampler = LawWithEntries(own, term.domain, term.outputs)
 
     @property
     def coordinates(self) -> int:
@@ -56,30 +72,48 @@ class NativeProblem:
         self.core = _core.Problem(problem.bounds._native, oracles.watch)
         self.samplers = [native_sampler(term.sampler, term.over, oracles) for term in problem.terms]
         self.probed: dict[int, _core.NumpyOracle] = {}  # by term, where batches are taken on trust
-        x, bounds = problem.x0, problem.bounds
-        made: dict[int, tuple[_core.Oracle, _core.NumpyOracle | None]] = {}
+        self._problem, self._oracles = problem, oracles
+        # The terms of a constraint share their function, and the two sides of an entry share that entry.
+        self._wholes: dict[int, tuple[_core.Oracle, _core.NumpyOracle | None]] = {}
+        self._entries: dict[tuple[int, int | None], _core.Oracle] = {}
         for j, term in enumerate(problem.terms):
-            gradient = partial = None
-            if term.matrix is not None:
-                (function, gradient), probed = _core.linear_oracles(term.matrix), None
-            else:
-                # The two sides of a constraint share their function.
-                if id(term.function) not in made:
-                    made[id(term.function)] = oracles.make(term.function, x, term.over, term.outputs, bounds=bounds)
-                function, probed = made[id(term.function)]
-                if term.jac:
-                    gradient, _ = oracles.make(
-                        term.jac, x, term.over, term.outputs * len(x), bounds=bounds, role="gradient"
-                    )
-                if term.partial:
-                    partial, _ = oracles.make(term.partial, x, None, term.outputs, role="partial")
-            if probed:
+            self._add(j, term)
+
+    def _add(self, j: int, term: Term) -> None:
+        gradient = partial = None
+        if term.matrix is not None:
+            function, gradient = _core.linear_oracles(term.matrix)
+        else:
+            function = self._oracle(term, term.function, term.outputs, "value")
+            if term.jac:
+                gradient = self._oracle(term, term.jac, term.outputs * len(self._problem.x0), "gradient")
+            if term.partial:
+                partial, _ = self._oracles.make(term.partial, self._problem.x0, None, term.outputs, role="partial")
+            if probed := self._wholes[id(term.function)][1]:
                 self.probed[j] = probed
-            self.core.add(
-                term.function.name,
-                function,
-                gradient,
-                partial,
-                term.over._native if term.over else None,
-                term.sides.table,
-            )
+        name, sides = term.function.name, term.sides.table
+        if term.over and term.outputs > 1:
+            entry, sign, offset = term.sides[0]
+            name = f"entry {entry} of {name}" if term.over is term.domain else f"{name} (the entry is listed after y)"
+            sides = Sides(0, sign, offset).table
+        self.core.add(name, function, gradient, partial, term.over._native if term.over else None, sides)
+
+    def _oracle(self, term: Term, function: Function, outputs: int, role: str) -> _core.Oracle:
+        if id(function) not in self._wholes:
+            x, bounds = self._problem.x0, self._problem.bounds
+            self._wholes[id(function)] = self._oracles.make(function, x, term.domain, outputs, bounds=bounds, role=role)
+        whole = self._wholes[id(function)][0]
+        if term.over is None or term.outputs == 1:
+            return whole
+        entry = term.sides[0][0] if term.over is term.domain else None
+        if (id(function), entry) not in self._entries:
+            self._entries[id(function), entry] = _core.entry_oracle(whole, term.outputs, entry)
+        return self._entries[id(function), entry]
+
+    def confirms(self, j: int, x: Array, worst: Array, value: float) -> bool:
+        """Whether a single call gives a term's worst value too, where its batches were taken on trust."""
+        term = self._problem.terms[j]
+        if j not in self.probed or term.domain is None:
+            return True
+        entry, sign, offset = term.side(worst)
+        return self.probed[j].confirms(x, worst[: term.domain.dimension], entry, sign * value + offset)

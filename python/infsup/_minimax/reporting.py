@@ -9,9 +9,9 @@ import numpy as np
 
 from infsup._base.checks import Array
 from infsup._base.status import Status
-from infsup._minimax.constraints import Term
 from infsup._minimax.problem import Problem
 from infsup._minimax.results import ConstraintResult, History, Result
+from infsup._minimax.terms import Term
 
 MESSAGES = {
     Status.converged: "Converged, and a fresh search found no worse scenario.",
@@ -62,22 +62,33 @@ class Finding(NamedTuple):
     fun: float
     worst_case: Any
     scenarios: Array
+    weights: Array
+    risk: float
     profile: Array | None
 
 
 def translate(term: Term, report: TermReport) -> Finding:
-    if term.over is None:
-        output, sign, offset = term.sides[int(report.worst[0])]
-        entries = term.sides.table[report.scenarios.ravel().astype(np.int64), 0].astype(np.int64)
-        return Finding(sign * report.value + offset, output, entries, None)
-    _, sign, offset = term.sides[0]
-    profile = report.profile if report.profile.size else None
-    if profile is not None and (sign, offset) != (1, 0):
+    output, sign, offset = term.side(report.worst)
+    fun, scenarios = sign * report.value + offset, term.users_rows(report.scenarios)
+    if term.domain is None:
+        return Finding(fun, output, scenarios, report.weights, report.risk, None)
+    weights, risk, profile = report.weights, report.risk, report.profile
+    if term.over is not term.domain:
+        scenarios, weights = _merged(scenarios, weights)
+        # Each entry has its share of the draws.
+        risk = min(1.0, risk * term.outputs)
+        profile = np.delete(profile[profile[:, -2] == output], -2, axis=1) if profile.size else profile
+    if profile.size and (sign, offset) != (1, 0):
         profile = profile.copy()
         profile[:, -1] = sign * profile[:, -1] + offset
-    return Finding(
-        sign * report.value + offset, term.over._as_point(report.worst), term.over._as_rows(report.scenarios), profile
-    )
+    worst = term.domain._as_point(report.worst[: term.domain.dimension])
+    return Finding(fun, worst, scenarios, weights, risk, profile if profile.size else None)
+
+
+def _merged(scenarios: Array, weights: Array) -> tuple[Array, Array]:
+    """Several entries of a vector may bind at one y."""
+    distinct, positions = np.unique(scenarios, axis=0, return_inverse=True)
+    return distinct, np.bincount(positions.ravel(), weights, len(distinct)).astype(float)
 
 
 def _constraint_result(parts: list[tuple[Term, TermReport]]) -> ConstraintResult:
@@ -87,20 +98,20 @@ def _constraint_result(parts: list[tuple[Term, TermReport]]) -> ConstraintResult
             fun=math.nan, slack=math.inf, worst_case=None, scenarios=nothing, weights=nothing, risk=0.0
         )
     parts.sort(key=lambda part: -part[1].value)
-    tightest = parts[0][1]
-    fun, worst_case, scenarios, profile = translate(*parts[0])
-    weights, risk = tightest.weights, tightest.risk
-    for term, report in parts[1:]:
-        scenarios = np.concatenate([scenarios, translate(term, report).scenarios])
-        weights, risk = np.concatenate([weights, report.weights]), max(risk, report.risk)
+    (term, report), found = parts[0], [translate(*part) for part in parts]
+    scenarios, weights = found[0].scenarios, found[0].weights
+    if len(found) > 1:
+        scenarios, weights = np.concatenate([f.scenarios for f in found]), np.concatenate([f.weights for f in found])
+    if term.over and term.outputs > 1:
+        scenarios, weights = _merged(scenarios, weights)
     return ConstraintResult(
-        fun=fun,
-        slack=-tightest.value,
-        worst_case=worst_case,
+        fun=found[0].fun,
+        slack=-report.value,
+        worst_case=found[0].worst_case,
         scenarios=scenarios,
         weights=weights,
-        risk=risk,
-        _profile=profile,
+        risk=max(each.risk for each in found),
+        _profile=found[0].profile,
     )
 
 
@@ -116,11 +127,10 @@ def make_result(
     remark: str = "",
 ) -> Result:
     objective = translate(problem.terms[0], report.terms[0])
-    weights = report.terms[0].weights
     if problem.terms[0].over is None and problem.terms[0].outputs == 1:
-        objective, weights = Finding(objective.fun, None, objective.scenarios[:0], None), weights[:0]
+        objective = objective._replace(worst_case=None, scenarios=objective.scenarios[:0], weights=np.empty(0))
     parts: list[list[tuple[Term, TermReport]]] = [[] for _ in range(problem.constraint_count)]
-    maxcv, risk = 0.0, report.terms[0].risk
+    maxcv, risk = 0.0, objective.risk
     for term, found in zip(problem.terms[1:], report.terms[1:], strict=True):
         parts[term.constraint].append((term, found))
         maxcv, risk = max(maxcv, found.value), max(risk, found.risk)
@@ -132,7 +142,7 @@ def make_result(
         fun=objective.fun,
         worst_case=objective.worst_case,
         scenarios=objective.scenarios,
-        weights=weights,
+        weights=objective.weights,
         bound=problem.sign * report.bound if has_bound else None,
         maxcv=maxcv,
         constraints=tuple(map(_constraint_result, parts)),

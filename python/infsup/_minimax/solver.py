@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import time
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-import numpy as np
-
-from infsup._base.checkpoint import repeatable
-from infsup._base.checks import LARGEST_COUNT, Array, whole_number
+from infsup import _core
+from infsup._base.checkpoint import Checkpoint, same_fingerprint
+from infsup._base.checks import LARGEST_COUNT, Array, is_executor, whole_number
 from infsup._base.solver import Solver
 from infsup._base.status import Status
 from infsup._functions.oracles import Oracles
-from infsup._minimax.constraints import Term
+from infsup._minimax import identity
 from infsup._minimax.options import Arguments
 from infsup._minimax.problem import NativeProblem, Problem
 from infsup._minimax.reporting import Report, TermReport, make_result
@@ -23,6 +21,8 @@ from infsup._minimax.results import History, Result
 
 # A search without climbing needs a sample and the two ends for each term, and up to seven more points confirm it.
 _RESERVE_PER_TERM = 10
+# Past max_time, each step towards a result may take this long, or a fortieth of the limit: within 0.2 s, or a tenth.
+_GRACE_SECONDS = 0.08
 
 
 class MinimaxSolver(Solver[Result]):
@@ -48,18 +48,19 @@ class MinimaxSolver(Solver[Result]):
         self._budget = self._budget_for_iterations()
         # Finding out whether a function takes batches repeats a few points, which a budget forbids.
         vectorized = False if arguments["vectorized"] is None and self._max_evals else arguments["vectorized"]
-        costly = vectorized is False or hasattr(arguments["workers"], "submit")
+        costly = vectorized is False or is_executor(arguments["workers"])
         self._oracles = Oracles(
             vectorized, arguments["workers"], remember=bool(self._max_evals) or (costly and self._revisits)
         )
         self._native = NativeProblem(self._problem, self._oracles)
         self._engine = self._make_engine()
         self._spare_seconds = self._rate = 0.0
+        self._seconds_left = math.inf
 
     def _budget_for_iterations(self) -> int:
         if self._max_evals is None:
             return LARGEST_COUNT
-        reserve = _RESERVE_PER_TERM * len(self._problem.terms)
+        reserve = _RESERVE_PER_TERM * sum(len(term.sides) if term.over else 1 for term in self._problem.terms)
         return whole_number(self._max_evals, "max_evals", least=reserve) - reserve
 
     def _check_options(self) -> None:
@@ -80,23 +81,53 @@ class MinimaxSolver(Solver[Result]):
         started, before = time.perf_counter(), self._oracles.watch.evaluations
         self._status = Status(self._engine.run(iterations, seconds, self._budget, go_on))
         self._rate = (self._oracles.watch.evaluations - before) / (time.perf_counter() - started)
-        self._spare_seconds = seconds / 10
+        self._spare_seconds, self._seconds_left = seconds / 10, max(seconds - (time.perf_counter() - started), 0.0)
 
     def _reopen(self) -> None:
         super()._reopen()
         self._engine.reopen()
 
-    def _make_result(self) -> Result:
-        seconds = max(self._spare_seconds / 4, 0.08) if self._status == Status.max_time else math.inf
+    def _report(self) -> Report:
+        """A final search shrinks with the limits, except that of a finite set, which is whole or is given up."""
+        grace, watch = max(self._spare_seconds / 4, _GRACE_SECONDS), self._oracles.watch
+        limited = self._max_evals or self._seconds_left < math.inf
+        # Inside a callback, the watch holds the run's own limits.
+        if not limited or self._exclusive.paused or not any(t.over._discrete for t in self._problem.terms if t.over):
+            return self._searched(grace)
+        held_back = _RESERVE_PER_TERM * len(self._problem.terms) // 2
+        watch.limit(self._seconds_left + grace, self._max_evals - held_back if self._max_evals else LARGEST_COUNT)
+        try:
+            return self._searched(grace)
+        except _core.LimitReached as limit:
+            status = str(limit)
+        finally:
+            watch.lift_limits()
+        return self._glance(status, grace)
+
+    def _searched(self, grace: float) -> Report:
+        seconds = grace if self._status == Status.max_time else math.inf
         x, terms, verdict, bound, accuracy = self._engine.report(self._final_share(), seconds)
-        report = Report(x, [TermReport(*term) for term in terms], verdict, bound, accuracy)
+        return Report(x, [TermReport(*term) for term in terms], verdict, bound, accuracy)
+
+    def _glance(self, status: str, seconds: float) -> Report:
+        x, samplers = self._iterate(), self._native.samplers
+        points = ((self._max_evals or LARGEST_COUNT) - self._oracles.watch.evaluations) // len(samplers)
+        found = [
+            TermReport(*self._native.core.glance(j, x, sampler, self._seed + 1, seconds / len(samplers), points))
+            for j, sampler in enumerate(samplers)
+        ]
+        idle = [term._replace(scenarios=term.scenarios[:0], weights=term.weights[:0]) for term in found[1:]]
+        return Report(x, [found[0], *idle], status, -math.inf, math.inf)
+
+    def _make_result(self) -> Result:
+        report = self._report()
         if not self._batches_confirmed(report):
             return self._repeat_point_by_point()
         nit, fun, gap, maxcv = self._engine.history(self._sign)
         return make_result(
             self._problem,
             report,
-            self._status if verdict == "running" else Status(verdict),
+            self._status if report.status == "running" else Status(report.status),
             method=self._method,
             nit=self._engine.nit,
             nfev=self._oracles.watch.evaluations,
@@ -105,11 +136,8 @@ class MinimaxSolver(Solver[Result]):
         )
 
     def _batches_confirmed(self, report: Report) -> bool:
-        for j, oracle in self._native.probed.items():
-            (_, sign, offset), found = self._problem.terms[j].sides[0], report.terms[j]
-            if not oracle.confirms(report.x, found.worst, sign * found.value + offset):
-                return False
-        return True
+        native = self._native
+        return all(native.confirms(j, report.x, report.terms[j].worst, report.terms[j].value) for j in native.probed)
 
     def _repeat_point_by_point(self) -> Result:
         """A function passed the probe but misreads batches elsewhere, so nothing learnt from it can stand."""
@@ -120,35 +148,17 @@ class MinimaxSolver(Solver[Result]):
         return self._make_result()
 
     def _layout(self) -> dict[str, Any]:
-        problem = self._problem
-        shapes = [
-            [type(term.over).__name__, term.over.dimension if term.over else 0, len(term.sides)]
-            for term in problem.terms
-        ]
-        return {"variables": len(problem.x0), "bounds": type(problem.bounds).__name__, "terms": shapes}
+        return identity.layout(self._problem)
+
+    def _definition(self) -> list[Any]:
+        return identity.definition(self._problem)
 
     def _test_point(self) -> list[list[float]]:
-        problem = self._problem
-        # Near x0 but not at it, since zeros hide differences.
-        nudge = 0.01 * (2 + np.cos(np.arange(len(problem.x0)))) * np.where(problem.x0 == 0, 1, problem.x0)
-        scenarios: list[list[float]] = [
-            term.over._native.sample(0, 1, False)[0].tolist() if term.over else [] for term in problem.terms
-        ]
-        return [problem.bounds._native.project(problem.x0 + nudge).tolist(), *scenarios]
+        return identity.test_point(self._problem)
 
-    def _fingerprint(self, point: list[list[float]]) -> list[float]:
-        problem = self._problem
-        x, numbers = problem.bounds._native.project(np.array(point[0])), [problem.bounds._checksum()]
-        for term, y in zip(problem.terms, point[1:], strict=True):
-            scenario = [term.over._as_point(term.over._native.project(np.array(y)))] if term.over else []
-            value = repeatable(functools.partial(_total, term, x, scenario))
-            numbers += [
-                value,
-                term.over._checksum() if term.over else 0,
-                float(term.sides.table[:, 1:].sum()),
-            ]
-        return numbers
+    def _test_values(self, point: list[list[float]]) -> list[Array]:
+        return identity.test_values(self._problem, point)
 
-
-def _total(term: Term, x: Array, scenario: list[Any]) -> float:
-    return float(np.sum(term.function.at_point(term.outputs, x.copy(), *np.copy(scenario))))
+    def _matches_format_1(self, stored: Checkpoint, values: list[Array]) -> bool:
+        same = same_fingerprint(stored, identity.format_1_fingerprint(self._problem, values))
+        return same and identity.agrees_with_reports(self._problem, stored.state, values)

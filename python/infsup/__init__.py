@@ -14,6 +14,7 @@ from infsup._functions.pointers import CompiledFunction
 from infsup._functions.policies import PiecewiseStep, PowerStep
 from infsup._minimax.constraints import ForAll
 from infsup._minimax.decomposition import Decomposition
+from infsup._minimax.explanation import explain
 from infsup._minimax.first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
 from infsup._minimax.jobs import maximin, minimax, minimize, worst_case
 from infsup._minimax.results import ConstraintResult, History, Result, WorstCase
@@ -59,6 +60,7 @@ __all__ = [
     "Union",
     "WorstCase",
     "compiled",
+    "explain",
     "maximin",
     "minimax",
     "minimize",

@@ -7,6 +7,7 @@ import inspect
 import math
 import os
 import threading
+import time
 from collections.abc import Callable
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -78,8 +79,11 @@ class Solver(Generic[ResultT]):
 
     _default_iterations: int
     _engine: Any
-    _oracles: Any  # has the watch
+    _oracles: Any  # has the watch and the tracing
     _sign = 1.0
+    _runs_once = False  # a job runs it straight away, so no data can change before or after
+    _graphs_fail = False  # its functions have changed, or have belied their graphs
+    _interrupted = False  # by a change of data in the callback
     _name: ClassVar[str]
 
     def _set_up(self, arguments: Any) -> None:
@@ -151,21 +155,36 @@ class Solver(Generic[ResultT]):
                 raise RuntimeError("this solver is already running; run() cannot be called from its callback")
             self._bar = ProgressBar(self._name, iterations) if self._arguments["progress"] else None
             watched = self._bar or self._callback
+            iterations = self._default_iterations if iterations is None else iterations
             try:
-                self._drive(
-                    self._default_iterations if iterations is None else iterations,
-                    seconds,
-                    self._observe if watched else None,
-                )
+                self._follow_data()
+                last, deadline = self._engine.nit + iterations, time.perf_counter() + seconds
+                self._interrupted = False
+                self._drive(iterations, seconds, self._observe if watched else None)
+                if self._interrupted:
+                    self._follow_data()
+                    self._drive(last - self._engine.nit, max(deadline - time.perf_counter(), 0.0), self._observe)
             finally:
                 if self._bar:
                     self._bar.close()
+            if self._callback and self._status == Status.stopped:
+                self._follow_data()
             return self._make_result()
 
     def result(self) -> ResultT:
         """The result so far. It may be asked for at any time, and does not disturb the run."""
         with self._exclusive:
+            if not self._exclusive.paused:
+                self._follow_data()
             return self._make_result()
+
+    def _follow_data(self) -> None:
+        """Goes on with black boxes, from the same state, once a traced function's data have changed."""
+        if not self._oracles.tracing.holds():
+            state = self._engine.snapshot()
+            self._graphs_fail = True
+            self._build()
+            self._engine.restore(state)
 
     def _observe(self) -> bool:
         value, gap, violation = self._engine.progress()
@@ -185,7 +204,8 @@ class Solver(Generic[ResultT]):
             return False
         finally:
             self._exclusive.paused = False
-        return True
+        self._interrupted = not self._oracles.tracing.holds()
+        return not self._interrupted
 
     @functools.cached_property
     def _digest(self) -> str:

@@ -49,6 +49,7 @@ class Outcome(Summary):
 
     status: Status
     message: str
+    traced: bool = False
 
     @property
     def success(self) -> bool:

@@ -10,6 +10,8 @@ from typing import Any
 from infsup._base.checks import import_extra, require_callable
 from infsup._functions.frozen import contents
 from infsup._functions.pointers import CompiledFunction
+from infsup._trace.tape import Untraceable
+from infsup._trace.tracer import Trace, trace
 
 _MOST_LOOPS = 16  # kept for one function; each holds a copy of its data
 
@@ -30,6 +32,7 @@ class NumbaFunction:
         self._original = function
         self.__wrapped__: Callable[..., Any] = getattr(function, "py_func", function)
         self._loops: dict[Any, NumbaLoop] = {}
+        self._traces: dict[Any, tuple[Trace | Untraceable, Any]] = {}  # with the args, whose ids are in the key
 
     def __call__(self, *arguments: Any) -> Any:
         return self.__wrapped__(*arguments)
@@ -42,11 +45,26 @@ class NumbaFunction:
             return _look_up, (function.__module__, function.__qualname__)
         return compiled, (self._original,)
 
+    def trace(self, args: tuple[Any, ...], variables: int, y_shape: tuple[int, ...] | None) -> Trace:
+        """The graph is kept for as long as all that the function read stays as it was."""
+        key = (variables, y_shape, *map(id, args))
+        kept = self._traces.get(key, (None,))[0]
+        if kept is None or (isinstance(kept, Trace) and not kept.holds()):
+            try:
+                kept = trace(self.__wrapped__, args, variables, y_shape, watchful=True)
+            except Untraceable as refusal:
+                kept = refusal
+            self._traces = dict([*self._traces.items(), (key, (kept, args))][-_MOST_LOOPS:])
+        if isinstance(kept, Untraceable):
+            raise kept.with_traceback(None)
+        return kept
+
     def loop(self, name: str, x_kind: str, y_kind: str, args: tuple[Any, ...]) -> NumbaLoop:
         """Numba freezes `args` and outer variables, so their contents are in the key."""
         key = (x_kind, y_kind, contents((self.__wrapped__, args), set()))
         loop = self._loops.get(key)
         if loop is None:
+            import_extra("numba", "numba", "infsup.compiled, for a function that is not traced,")
             from infsup._functions.numba_loops import compile_loop
 
             loop = NumbaLoop(*compile_loop(self._original, name, x_kind, y_kind, args))
@@ -55,15 +73,15 @@ class NumbaFunction:
 
 
 def compiled(f: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function of one point with Numba, so that a run needs neither Python nor the GIL.
+    """Make a function of one point native, so that a run needs neither Python nor the GIL.
 
-    It works for objectives, constraints, gradients, partial derivatives and moment functions, and as a decorator.
-    Compilation happens at first use and is kept by the object that is returned, so reuse that object.
+    The function is traced if it can be, and otherwise compiled with Numba. That happens at first use and is kept by the
+    object that is returned, so reuse that object. It works for objectives, constraints, gradients, partial derivatives
+    and moment functions, and as a decorator.
     """
     if isinstance(f, NumbaFunction):
         return f
     require_callable(f, "f")
-    import_extra("numba", "numba", "infsup.compiled")
     return NumbaFunction(f)
 
 

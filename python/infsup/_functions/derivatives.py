@@ -25,7 +25,9 @@ def with_jac(fun: Any, jac: Any, name: str, jac_name: str, args: Any = ()) -> tu
     if function.is_compiled:
         raise TypeError(f"{jac_name} cannot be True for a compiled function; compile the gradient as one of its own")
     both = _ValueAndGradient(function.python, name)
-    return Function(both.value, name), Function(both.gradient, jac_name)
+    value, gradient = Function(both.value, name), Function(both.gradient, jac_name)
+    value.part_of, gradient.part_of = (function, 0), (function, 1)
+    return value, gradient
 
 
 class _ValueAndGradient:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -12,6 +13,8 @@ from infsup._base.checks import Array, real_array, require_callable
 from infsup._functions.compiled import NumbaFunction, NumbaLoop
 from infsup._functions.pointers import CompiledFunction, call_pointer
 from infsup._sets.base import Set
+from infsup._trace.tape import Untraceable
+from infsup._trace.tracer import Trace, trace
 
 UserFunction: TypeAlias = Callable[..., Any] | CompiledFunction
 
@@ -39,6 +42,7 @@ class Function:
             raise ValueError(f"args cannot reach {name}, a CompiledFunction; pass them as its data")
         self.source, self.name, self.args = source, name, args
         self.first_call: tuple[Array, Array, Array] | None = None  # x, y and the values that showed their shape
+        self.part_of: tuple[Function, int] | None = None  # if it is one half of a pair that a function returns
         self._loops: dict[str, NumbaLoop] = {}
         self.is_compiled = isinstance(source, CompiledFunction | NumbaFunction)
 
@@ -61,6 +65,16 @@ class Function:
             return found if isinstance(found, float) else real_array(found, f"the result of {self.name}", copy=False)
         values = call_pointer(self.source, arguments[0], np.array(arguments[1:]), outputs)
         return values[0] if outputs == 1 else values
+
+    def trace(self, variables: int, over: Set | None, *, batched: bool = False, watchful: bool = False) -> Trace:
+        """Raises `Untraceable`. A function that wants batches gets a batch of one."""
+        if isinstance(self.source, CompiledFunction):
+            raise Untraceable("it is compiled code")
+        y_shape = None if over is None else (over.dimension,) * (not over._scalar) + (1,) * batched
+        if isinstance(self.source, NumbaFunction):
+            return self.source.trace(self.args, variables, y_shape)
+        whole, part = self.part_of or (self, None)
+        return trace(whole.source, whole.args, variables, y_shape, watchful=watchful, part=part)
 
     def loop(self, x: Array, over: Set | None, y_kind: str) -> NumbaLoop:
         """The native form of a function from `compiled`."""
@@ -92,6 +106,8 @@ class Function:
             return (self.source._outputs,)
         kind, call = kind_of(over), self.python
         if isinstance(self.source, NumbaFunction):
+            with contextlib.suppress(Untraceable):
+                return self.trace(len(x), over).shape
             loop = self.loop(x, over, kind)
             if loop.returns_number:
                 return ()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from typing import Any, TypeAlias
 
@@ -15,6 +15,7 @@ from infsup._functions.compiled import NumbaFunction
 from infsup._functions.executors import Spread
 from infsup._functions.function import Function, kind_of, python_arguments
 from infsup._functions.pointers import CompiledFunction
+from infsup._functions.tracing import Tracing, Use
 from infsup._sets.base import Set
 
 Workers: TypeAlias = int | Executor | Callable[..., Any]
@@ -26,13 +27,15 @@ _NO_X = np.empty(0)
 class Oracles:
     """Makes the native oracles of one run, and owns the Python objects that they borrow."""
 
-    def __init__(self, vectorized: bool | None, workers: Workers, *, remember: bool = False) -> None:
+    def __init__(
+        self, vectorized: bool | None, workers: Workers, *, remember: bool = False, tracing: Tracing | None = None
+    ) -> None:
         if vectorized not in (None, True, False):
             raise TypeError(f"vectorized must be None, True or False, not {vectorized!r}")
         self.vectorized = vectorized
         self.executor = workers if is_executor(workers) else None
         self.threads = 1 if self.executor else thread_count(workers)
-        self.remember = remember
+        self.remember, self.tracing = remember, tracing or Tracing(False)
         self.watch = _core.Watch()
         self.all_compiled = True
         self._borrowed: list[Any] = []
@@ -41,6 +44,10 @@ class Oracles:
         """Keeps `value` alive for as long as native code may call it."""
         self._borrowed.append(value)
         return value
+
+    def read(self, uses: Iterable[Use]) -> None:
+        """Traces what can be traced. It comes before `make`."""
+        self.tracing.read(uses, bool(self.vectorized), self.executor is not None, self.threads, self.watch)
 
     def make(
         self,
@@ -59,7 +66,13 @@ class Oracles:
         sizes = (len(x), 1 if role == "partial" else over.dimension if over else 0, outputs)
         scalar = role == "partial" or (over is not None and over._scalar)
         probed = None
-        if function.is_compiled:
+        oracle: _core.Oracle
+        if traced := self.tracing.found.get(function):
+            # Looking a point up takes longer than evaluating a graph.
+            if not self.tracing.budgeted:
+                return traced.oracle, None
+            oracle = traced.oracle
+        elif function.is_compiled:
             y_kind = "index" if role == "partial" else kind_of(over)
             pointer = function.loop(x, over, y_kind) if isinstance(function.source, NumbaFunction) else function.source
             oracle = self._compiled(function, pointer, sizes, y_kind)
@@ -109,7 +122,7 @@ class FunctionOfPoints:
     """A function of y alone, called with points one a row. It returns finite numbers, one point a row."""
 
     def __init__(self, function: Function, over: Set, outputs: int, oracles: Oracles) -> None:
-        self._name, self._oracles = function.name, oracles
+        self._name, self._oracles, self.traced = function.name, oracles, oracles.tracing.found.get(function)
         self.oracle, self.probed = oracles.make(function, _NO_X, over, outputs)
 
     def __call__(self, points: Array) -> Array:
@@ -122,7 +135,9 @@ class FunctionOfPoints:
         return values
 
     def confirms(self, point: Array) -> bool:
-        """Whether a single call agrees with the batches, where those were taken on trust."""
+        """Whether a single call agrees with the graph, or with batches that were taken on trust."""
+        if self.traced:
+            return self.traced.confirmed(_NO_X, point) is not None
         return self.probed is None or self.probed.confirms(_NO_X, point, 0, self(point[None])[0, 0])
 
 

@@ -70,6 +70,12 @@ def checked_schedule(value: Any, name: str, check: Callable[[Any, str], float]) 
     return (lambda k: check(value(k), f"{name}({k})")) if callable(value) else check(value, name)
 
 
+def is_users_code(policy: Any) -> bool:
+    """Whether a step, a count or a sampler runs Python code that is neither ours nor SciPy's."""
+    own = isinstance(policy, PowerStep | PiecewiseStep) or type(policy).__module__.startswith("scipy.")
+    return not own and (callable(policy) or hasattr(policy, "rvs"))
+
+
 def decay(schedule: Schedule | None) -> float | None:
     """The power at which a schedule falls in the end, if that can be known without calling it."""
     if isinstance(schedule, PowerStep):

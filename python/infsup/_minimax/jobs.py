@@ -16,14 +16,16 @@ from infsup._base.status import Status
 from infsup._functions.function import UserFunction
 from infsup._functions.oracles import Oracles, Workers
 from infsup._functions.policies import sample_count
+from infsup._functions.tracing import Tracing
 from infsup._minimax.constraints import read_constraints
 from infsup._minimax.decomposition import MOST_VARIABLES, Decomposition
 from infsup._minimax.first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
 from infsup._minimax.options import Arguments, JobOptions
 from infsup._minimax.problem import NativeProblem, Problem
-from infsup._minimax.reporting import TermReport, translate
+from infsup._minimax.reporting import translate
 from infsup._minimax.results import Result, WorstCase
 from infsup._minimax.solver import MinimaxSolver
+from infsup._minimax.terms import TermReport
 from infsup._sets.arguments import scenario_set
 
 _ENGINES: dict[str, Any] = {
@@ -58,7 +60,10 @@ def _solver(method: str, options: JobOptions, problem: Arguments) -> MinimaxSolv
     if not isinstance(method, str) or (method != "auto" and method not in _ENGINES):
         raise ValueError(f"method must be one of {['auto', *_ENGINES]}, not {method!r}")
     arguments: Arguments = settled({**problem, **options})
-    solver: MinimaxSolver = _ENGINES[_automatic(arguments) if method == "auto" else method](**arguments)
+    engine = _ENGINES[_automatic(arguments) if method == "auto" else method]
+    solver: MinimaxSolver = engine.__new__(engine)
+    solver._runs_once = True
+    engine.__init__(solver, **arguments)
     return solver
 
 
@@ -98,9 +103,12 @@ def minimax(
         Limits on iterations, seconds and evaluated points. With `max_evals`, no point is evaluated twice.
     vectorized
         Whether the functions take batches of y in a last axis. By default this is found out by trial.
+    trace
+        Whether to read the functions' formulas, for exact derivatives and native speed. By default each is traced where
+        that is safe; ``True`` raises a `TypeError` where it is not.
     workers
-        A number of threads for compiled functions (-1 for all cores), a `concurrent.futures.Executor`, or a function
-        like `map`.
+        A number of threads for traced and compiled functions (-1 for all cores), a `concurrent.futures.Executor`, or a
+        function like `map`.
     rng
         A seed or a `numpy.random.Generator`.
     callback
@@ -162,6 +170,7 @@ def worst_case(
     samples: int = 4096,
     max_time: float | None = None,
     vectorized: bool | None = None,
+    trace: bool | None = None,
     workers: Workers = 1,
     rng: Seed = None,
 ) -> WorstCase:
@@ -176,17 +185,18 @@ def worst_case(
     given: Arguments = {"fun": fun, "x0": x, "over": over, "args": args, "maximize": lowest, "sampler": sampler}
     problem = Problem({**given, "vectorized": vectorized})
     samples, seed = sample_count(samples, "samples", problem.coordinates), seed_from(rng)
-    for batching in (vectorized, False):
-        oracles = Oracles(batching, workers)
+    for batching, tracing in ((vectorized, trace), (vectorized or False, False)):
+        oracles = Oracles(batching, workers, tracing=Tracing(tracing, meddling=problem.has_own_sampler))
         native = NativeProblem(problem, oracles)
         seconds = deadline - time.perf_counter()
         fields, ended = _core.worst_case(
             native.core, oracles.all_compiled, problem.x0, native.samplers, seed, samples, seconds
         )
         report = TermReport(*fields)
-        found = translate(problem.terms[0], report)
-        if native.confirms(0, problem.x0, report.worst, report.value):
+        if real := native.confirmed(problem.x0, [report]):
+            report = real[0]
             break
+    found = translate(problem.terms[0], report)
     if not ended:
         message = "The time limit was reached; this is the worst scenario seen so far. Raise max_time."
     else:
@@ -200,5 +210,6 @@ def worst_case(
         worst_case=found.worst_case,
         risk=found.risk,
         nfev=oracles.watch.evaluations,
+        traced=oracles.tracing.complete,
         _profile=found.profile,
     )

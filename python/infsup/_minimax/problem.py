@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,12 @@ from infsup._base.checks import Array, finite_array
 from infsup._functions.derivatives import with_jac
 from infsup._functions.function import Function
 from infsup._functions.oracles import Oracles
-from infsup._functions.policies import checked_sampler, native_sampler
+from infsup._functions.policies import checked_sampler, is_users_code, native_sampler
+from infsup._functions.tracing import Use
 from infsup._minimax.constraints import read_constraints
 from infsup._minimax.entries import LawWithEntries, with_entries
 from infsup._minimax.options import Arguments
-from infsup._minimax.terms import Sides, Term
+from infsup._minimax.terms import Sides, Term, TermReport
 from infsup._sets.arguments import decision_set, scenario_set
 
 
@@ -51,6 +54,7 @@ class Problem:
 
     def _assign_samplers(self, sampler: Any) -> None:
         """A law belongs to the objective's set or, if there is none, to the constraints' sets. A name is for all."""
+        self.has_own_sampler = any(map(is_users_code, (sampler, *(term.sampler for term in self.terms))))
         for term in self.terms:
             if term.domain is not None:
                 shared = isinstance(sampler, str) or term is self.terms[0] or self.terms[0].over is None
@@ -58,6 +62,15 @@ class Problem:
                 term.sampler = checked_sampler(own, term.domain)
                 if term.over is not term.domain and not isinstance(own, str):
                     term.sampler = LawWithEntries(own, term.domain, term.outputs)
+
+    def uses(self) -> Iterator[Use]:
+        for term in self.terms:
+            if term.matrix is None:
+                yield Use(term.function, self.x0, term.domain, term.outputs, self.bounds)
+            if term.matrix is None and term.jac:
+                yield Use(term.jac, self.x0, term.domain, term.outputs * len(self.x0), self.bounds, "gradient")
+            if term.matrix is None and term.partial:
+                yield Use(term.partial, self.x0, None, term.outputs, self.bounds, "partial")
 
     @property
     def coordinates(self) -> int:
@@ -76,6 +89,7 @@ class NativeProblem:
         # The terms of a constraint share their function, and the two sides of an entry share that entry.
         self._wholes: dict[int, tuple[_core.Oracle, _core.NumpyOracle | None]] = {}
         self._entries: dict[tuple[int, int | None], _core.Oracle] = {}
+        oracles.read(problem.uses())
         for j, term in enumerate(problem.terms):
             self._add(j, term)
 
@@ -97,6 +111,8 @@ class NativeProblem:
             name = f"entry {entry} of {name}" if term.over is term.domain else f"{name} (the entry is listed after y)"
             sides = Sides(0, sign, offset).table
         self.core.add(name, function, gradient, partial, term.over._native if term.over else None, sides)
+        if traced := self._oracles.tracing.found.get(term.function):
+            self.core.attach_formula(traced.oracle, term.sides[0][0] if term.over is term.domain else -1)
 
     def _oracle(self, term: Term, function: Function, outputs: int, role: str) -> _core.Oracle:
         if id(function) not in self._wholes:
@@ -110,10 +126,21 @@ class NativeProblem:
             self._entries[id(function), entry] = _core.entry_oracle(whole, term.outputs, entry)
         return self._entries[id(function), entry]
 
-    def confirms(self, j: int, x: Array, worst: Array, value: float) -> bool:
-        """Whether a single call gives a term's worst value too, where its batches were taken on trust."""
+    def confirmed(self, x: Array, reports: list[TermReport]) -> list[TermReport] | None:
+        """The worst cases with the real functions' values, unless a call belies a graph or batches taken on trust."""
+        found = [self._confirmed(j, x, report) for j, report in enumerate(reports)]
+        return None if None in found else [report for report in found if report]
+
+    def _confirmed(self, j: int, x: Array, report: TermReport) -> TermReport | None:
         term = self._problem.terms[j]
-        if j not in self.probed or term.domain is None:
-            return True
-        entry, sign, offset = term.side(worst)
-        return self.probed[j].confirms(x, worst[: term.domain.dimension], entry, sign * value + offset)
+        traced = self._oracles.tracing.found.get(term.function)
+        if not traced and j not in self.probed:
+            return report
+        entry, sign, offset = term.side(report.worst)
+        y = report.worst[: term.domain.dimension if term.domain else 0]
+        if not traced:
+            return report if self.probed[j].confirms(x, y, entry, sign * report.value + offset) else None
+        values = traced.confirmed(x, y)
+        if values is None:
+            return None
+        return report._replace(value=sign * (float(values[entry]) - offset)) if math.isfinite(report.value) else report

@@ -11,7 +11,7 @@ from infsup._base.checks import Array
 from infsup._base.status import Status
 from infsup._minimax.problem import Problem
 from infsup._minimax.results import ConstraintResult, History, Result
-from infsup._minimax.terms import Term
+from infsup._minimax.terms import Term, TermReport
 
 MESSAGES = {
     Status.converged: "Converged, and a fresh search found no worse scenario.",
@@ -35,17 +35,6 @@ MESSAGES = {
         "The objective improves without limit. Add bounds, or look for a missing constraint or a wrong sign."
     ),
 }
-
-
-class TermReport(NamedTuple):
-    """What a search found for one term, in the sign that is minimised and with one point a row."""
-
-    value: float
-    worst: Array
-    scenarios: Array
-    weights: Array
-    risk: float
-    profile: Array
 
 
 class Report(NamedTuple):
@@ -124,6 +113,7 @@ def make_result(
     nit: int,
     nfev: int,
     history: History,
+    traced: bool = False,
     remark: str = "",
 ) -> Result:
     objective = translate(problem.terms[0], report.terms[0])
@@ -151,5 +141,6 @@ def make_result(
         nit=nit,
         nfev=nfev,
         history=history,
+        traced=traced,
         _profile=objective.profile,
     )

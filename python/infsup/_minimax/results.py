@@ -88,6 +88,8 @@ class Result(Outcome):
     risk
         With 95% confidence, the chance that a drawn scenario is worse than reported is below this, for the objective
         and for each constraint. It is 0 for finite sets, which are searched whole.
+    traced
+        Whether the objective and all constraints were traced; `explain` says why one is not.
     success, status, message
         Whether it converged, why it ended, and what to try next.
     method, nit, nfev, history

@@ -13,16 +13,20 @@ from infsup._base.checks import LARGEST_COUNT, Array, is_executor, whole_number
 from infsup._base.solver import Solver
 from infsup._base.status import Status
 from infsup._functions.oracles import Oracles
+from infsup._functions.policies import is_users_code
+from infsup._functions.tracing import Tracing
 from infsup._minimax import identity
 from infsup._minimax.options import Arguments
 from infsup._minimax.problem import NativeProblem, Problem
-from infsup._minimax.reporting import Report, TermReport, make_result
+from infsup._minimax.reporting import Report, make_result
 from infsup._minimax.results import History, Result
+from infsup._minimax.terms import TermReport
 
 # A search without climbing needs a sample and the two ends for each term, and up to seven more points confirm it.
 _RESERVE_PER_TERM = 10
 # Past max_time, each step towards a result may take this long, or a fortieth of the limit: within 0.2 s, or a tenth.
 _GRACE_SECONDS = 0.08
+_POLICIES = ("master", "subproblem", "samples", "step", "slack", "refresh", "probabilities")
 
 
 class MinimaxSolver(Solver[Result]):
@@ -49,9 +53,14 @@ class MinimaxSolver(Solver[Result]):
         # Finding out whether a function takes batches repeats a few points, which a budget forbids.
         vectorized = False if arguments["vectorized"] is None and self._max_evals else arguments["vectorized"]
         costly = vectorized is False or is_executor(arguments["workers"])
-        self._oracles = Oracles(
-            vectorized, arguments["workers"], remember=bool(self._max_evals) or (costly and self._revisits)
+        tracing = Tracing(
+            False if self._graphs_fail else arguments["trace"],
+            budgeted=bool(self._max_evals),
+            watchful=not self._runs_once or self._callback is not None,
+            meddling=self._problem.has_own_sampler or any(is_users_code(arguments.get(name)) for name in _POLICIES),
         )
+        remember = bool(self._max_evals) or (costly and self._revisits)
+        self._oracles = Oracles(vectorized, arguments["workers"], remember=remember, tracing=tracing)
         self._native = NativeProblem(self._problem, self._oracles)
         self._engine = self._make_engine()
         self._spare_seconds = self._rate = 0.0
@@ -121,8 +130,10 @@ class MinimaxSolver(Solver[Result]):
 
     def _make_result(self) -> Result:
         report = self._report()
-        if not self._batches_confirmed(report):
-            return self._repeat_point_by_point()
+        terms = self._native.confirmed(report.x, report.terms)
+        if terms is None and not self._exclusive.paused:
+            return self._repeat_plainly()
+        report = report._replace(terms=terms or report.terms)
         nit, fun, gap, maxcv = self._engine.history(self._sign)
         return make_result(
             self._problem,
@@ -132,17 +143,17 @@ class MinimaxSolver(Solver[Result]):
             nit=self._engine.nit,
             nfev=self._oracles.watch.evaluations,
             history=History(nit=nit, fun=fun, gap=gap, maxcv=maxcv),
+            traced=self._oracles.tracing.complete,
             remark=self._remark(),
         )
 
-    def _batches_confirmed(self, report: Report) -> bool:
-        native = self._native
-        return all(native.confirms(j, report.x, report.terms[j].worst, report.terms[j].value) for j in native.probed)
-
-    def _repeat_point_by_point(self) -> Result:
-        """A function passed the probe but misreads batches elsewhere, so nothing learnt from it can stand."""
+    def _repeat_plainly(self) -> Result:
+        """A graph or a batch passed its first checks and failed at the answer, so nothing learnt from it can stand."""
         iterations, seconds, go_on = getattr(self, "_last_call", (0, 0.0, None))
-        self._arguments["vectorized"] = False
+        if self._oracles.tracing.found:
+            self._graphs_fail = True
+        else:
+            self._arguments["vectorized"] = False
         self._build()
         self._drive(iterations, seconds, go_on)
         return self._make_result()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -62,3 +62,14 @@ class Term:
         if self.domain is None:
             return self.sides.table[scenarios.ravel().astype(np.int64), 0].astype(np.int64)
         return self.domain._as_rows(scenarios[:, : self.domain.dimension])
+
+
+class TermReport(NamedTuple):
+    """What a search found for one term, in the sign that is minimised and with one point a row."""
+
+    value: float
+    worst: Array
+    scenarios: Array
+    weights: Array
+    risk: float
+    profile: Array

@@ -29,15 +29,31 @@ class Trace:
         return all(check() for check in self.checks)
 
 
-def trace(function: Any, args: tuple[Any, ...], variables: int, y_shape: Shape | None, *, watchful: bool) -> Trace:
-    """The function takes x if there are `variables`, y if that has a shape, and then `args`. Raises `Untraceable`."""
+def trace(
+    function: Any,
+    args: tuple[Any, ...],
+    variables: int,
+    y_shape: Shape | None,
+    *,
+    watchful: bool,
+    part: int | None = None,
+) -> Trace:
+    """The function takes x if there are `variables`, y if that has a shape, and then `args`. Raises `Untraceable`.
+
+    Of a function that returns a pair, `part` is the one to keep.
+    """
     outer = getattr(current, "tape", None)
     tape = current.tape = Tape(variables, 0 if y_shape is None else math.prod(y_shape))
     inputs = [layout.whole(X, (variables,))] * (variables > 0) + ([] if y_shape is None else [layout.whole(Y, y_shape)])
     try:
         sealer = Sealer(watchful)
         sealed, extra = sealer.seal(function), sealer.seal(args)
-        found = _all_paths(lambda: sealed(*map(Symbol, inputs), *extra), tape)
+
+        def run() -> Any:
+            result = sealed(*map(Symbol, inputs), *extra)
+            return result if part is None else result[part]
+
+        found = _all_paths(run, tape)
         return Trace(tape.graph(_result_node(found, tape)), shape_of(found), sealer.reads_data, sealer.checks)
     except Untraceable as refusal:
         refusal.place = refusal.place or _place(refusal, function)

@@ -40,9 +40,10 @@ def compare(engine: type, /, *arguments: Any, max_iter: int = 1000, rng: Seed = 
     paths, seconds = [], []
     for kind in (engine, _TWINS[engine]):
         path: list[Any] = []
-        traced = kind(*arguments, rng=seed, **{"tol": 0} | options)
-        traced._advance(iterations, lambda traced=traced, path=path: path.append(np.copy(traced._position())))
-        timed = kind(*arguments, rng=seed, **{"tol": 0} | options)
+        # The reference takes every function as a black box, so the same steps need the same of the engine.
+        followed = kind(*arguments, rng=seed, **{"tol": 0, "trace": False} | options)
+        followed._advance(iterations, lambda followed=followed, path=path: path.append(np.copy(followed._position())))
+        timed = kind(*arguments, rng=seed, **{"tol": 0, "trace": False} | options)
         start = time.perf_counter()
         timed._advance(iterations, None)
         seconds.append((time.perf_counter() - start) / len(path))

@@ -8,7 +8,7 @@ from infsup._base.checks import Array, import_extra
 from infsup._base.status import Status
 from infsup._minimax import decomposition
 from infsup._minimax.decomposition import checked_master, checked_subproblem
-from infsup._minimax.reporting import TermReport
+from infsup._minimax.terms import TermReport
 from infsup._sets.shapes import Box
 from infsup.reference._draws import Draws
 from infsup.reference._minimax import MinimaxReference

@@ -8,9 +8,9 @@ import numpy as np
 
 from infsup._base.checks import Array
 from infsup._minimax.problem import Problem
-from infsup._minimax.reporting import Report, TermReport, make_result
+from infsup._minimax.reporting import Report, make_result
 from infsup._minimax.results import History, Result
-from infsup._minimax.terms import Term
+from infsup._minimax.terms import Term, TermReport
 from infsup._sets.shapes import Points
 from infsup.reference._draws import Draws
 from infsup.reference._loop import Reference

@@ -1,0 +1,160 @@
+"""Which functions of a run are replaced by their graphs, and the checks that keep a graph true to its function."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from infsup import _core
+from infsup._base.checks import Array
+from infsup._functions.function import Function, kind_of, python_arguments
+from infsup._sets.base import Set
+from infsup._trace.tape import Untraceable
+from infsup._trace.tracer import Trace
+
+_AGREEMENT = 1e-9  # as a share of the largest value that any check has seen
+_CHECKS = 3
+
+
+class Use(NamedTuple):
+    """How a run calls a function. A function of y alone has an empty `x`."""
+
+    function: Function
+    x: Array
+    over: Set | None
+    outputs: int
+    bounds: Set | None = None
+    role: str = "value"  # or "gradient" or "partial"
+
+
+class Traced:
+    """A graph, beside the function that it stands for."""
+
+    def __init__(self, use: Use, trace: Trace, batched: bool, threads: int, watch: _core.Watch) -> None:
+        self.trace, self._use, self._kind, self._batched = trace, use, kind_of(use.over), batched
+        self._scale, self._faithful = 0.0, True
+        # A compiled function raises no errors, and gives NaN as the graph does.
+        self._fault = None if use.function.is_compiled else self._instead_of_nan
+        self.oracle = _core.TracedOracle(trace.graph, threads, watch, self._fault)
+        self._uncounted = _core.TracedOracle(trace.graph, 1, _core.Watch(), None)
+
+    def _call(self, x: Array, y: Array) -> Array:
+        use = self._use
+        arguments = python_arguments(x, y[:, None] if self._batched else y, self._kind)
+        return np.asarray(use.function.at_point(use.outputs, *arguments), dtype=float).reshape(-1)
+
+    def _instead_of_nan(self, x: Array, y: Array) -> Array:
+        """The function itself says what happens where the graph is not finite: it may raise an error."""
+        values = self._call(x, y)
+        self._faithful = self._faithful and not np.isfinite(values).all()
+        return values
+
+    def confirmed(self, x: Array, y: Array) -> Array | None:
+        """The function's own values at a point, unless the graph has disagreed with it there or elsewhere."""
+        with np.errstate(all="ignore"):
+            pair = self._both(x, y)
+            return pair[0] if self._faithful and self._agree(*pair) else None
+
+    def _both(self, x: Array, y: Array) -> tuple[Array, Array]:
+        own = self._uncounted.evaluate(x, y[None])[0]
+        try:
+            real = self._call(x, y)
+        except Exception:
+            # Where the graph is not finite, the run makes this call again and the error reaches the user.
+            real = np.full(len(own), np.nan) if np.isfinite(own).all() else own
+        return real, own
+
+    def _agree(self, real: Array, own: Array) -> bool:
+        if real.shape != own.shape:
+            return False
+        largest = float(np.abs(real).max())
+        if not math.isfinite(largest):
+            finite = np.isfinite(real)
+            same = np.array_equal(real[~finite], own[~finite], equal_nan=True)
+            return same and (not finite.any() or self._agree(real[finite], own[finite]))
+        self._scale = max(self._scale, largest)
+        return bool(np.abs(real - own).max() <= _AGREEMENT * self._scale)
+
+    def passes_checks(self) -> bool:
+        """At the start, and at points around it: zeros hide differences."""
+        use = self._use
+        xs = use.x + _nudges(len(use.x)) * (np.abs(use.x) + (use.x == 0))
+        ys = use.over._native.sample(1, _CHECKS, False) if use.over else np.empty((_CHECKS, 0))
+        project = use.bounds._native.project if use.bounds else np.asarray
+        with np.errstate(all="ignore"):
+            reals, owns = zip(*(self._both(project(x), y) for x, y in zip(xs, ys, strict=True)), strict=True)
+            return self._agree(np.concatenate(reals), np.concatenate(owns))
+
+
+@functools.lru_cache(maxsize=16)
+def _nudges(variables: int) -> Array:
+    waves: Array = np.cos(np.outer([0.0, 1.0, 2.3], np.arange(1, variables + 1)))
+    waves *= np.array([[0.0], [0.01], [-0.3]])
+    return waves
+
+
+class Tracing:
+    """The choice for one run.
+
+    Parameters
+    ----------
+    budgeted
+        The user has said that calls are dear, as an executor does too, so none is spent on checks.
+    watchful
+        The user's code may run between two iterations, after which `holds` is asked.
+    meddling
+        The user's code runs inside the iterations, where it could change a function's data unseen.
+    """
+
+    def __init__(self, trace: Any, *, budgeted: bool = False, watchful: bool = False, meddling: bool = False) -> None:
+        if trace not in (None, True, False):
+            raise TypeError(f"trace must be None, True or False, not {trace!r}")
+        self._demanded, self._allowed = bool(trace), trace is None or bool(trace)
+        self.budgeted, self._watchful, self._meddling = budgeted, watchful, meddling
+        self.found: dict[Function, Traced] = {}
+        self.complete = False  # whether every function that gives values is traced
+
+    def read(self, uses: Iterable[Use], vectorized: bool, spread: bool, threads: int, watch: _core.Watch) -> None:
+        """Takes all functions of the run at once, since a black box may change what the others read."""
+        if not self._allowed:
+            return
+        listed = {use.function: use for use in uses}
+        # Under np.seterr, an overflow on the way may be an error that only NumPy raises.
+        optional = not (self.budgeted or spread) and set(np.geterr().values()) <= {"ignore", "warn"}
+        for function, use in listed.items():
+            if use.role == "partial" or not (self._demanded or optional or function.is_compiled):
+                continue
+            batched = vectorized and use.over is not None and use.role == "value" and not function.is_compiled
+            try:
+                self.found[function] = checked(use, batched, self._watchful, threads, watch)
+            except Untraceable as refusal:
+                if self._demanded and use.role == "value":
+                    advice = "Without trace=True it runs as a black box."
+                    raise TypeError(f"{refusal.describe(function.name)} {advice}") from None
+        meddling = self._meddling or any(not (each.is_compiled or each in self.found) for each in listed)
+        if meddling and not self._demanded:
+            self.found = {
+                function: traced
+                for function, traced in self.found.items()
+                if function.is_compiled or not traced.trace.reads_data
+            }
+        self.complete = all(use.role != "value" or function in self.found for function, use in listed.items())
+
+    def holds(self) -> bool:
+        """Whether the data are as they were traced. A compiled function is not meant to follow them."""
+        return all(function.is_compiled or traced.trace.holds() for function, traced in self.found.items())
+
+
+def checked(use: Use, batched: bool, watchful: bool, threads: int, watch: _core.Watch) -> Traced:
+    trace = use.function.trace(len(use.x), use.over, batched=batched, watchful=watchful)
+    if trace.graph.outputs == use.outputs:
+        traced = Traced(use, trace, batched, threads, watch)
+        if traced.passes_checks():
+            return traced
+    raise Untraceable(
+        "its graph does not give the values of real calls", "It may depend on rounding, or on the types of x and y."
+    )

@@ -81,6 +81,7 @@ void bind_graph(py::module_& module) {
                  return std::make_shared<TracedOracle>(std::move(graph), workers, std::move(watch), std::move(report));
              }),
              py::keep_alive<1, 2>())
+        .def("uncounted", &TracedOracle::uncounted)
         .def("differentiate", &differentiate);
 }
 

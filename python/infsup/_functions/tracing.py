@@ -17,7 +17,6 @@ from infsup._trace.tape import Untraceable
 from infsup._trace.tracer import Trace
 
 _AGREEMENT = 1e-9  # as a share of the largest value that any check has seen
-_CHECKS = 3
 
 
 class Use(NamedTuple):
@@ -40,7 +39,6 @@ class Traced:
         # A compiled function raises no errors, and gives NaN as the graph does.
         self._fault = None if use.function.is_compiled else self._instead_of_nan
         self.oracle = _core.TracedOracle(trace.graph, threads, watch, self._fault)
-        self._uncounted = _core.TracedOracle(trace.graph, 1, _core.Watch(), None)
 
     def _call(self, x: Array, y: Array) -> Array:
         use = self._use
@@ -60,7 +58,7 @@ class Traced:
             return pair[0] if self._faithful and self._agree(*pair) else None
 
     def _both(self, x: Array, y: Array) -> tuple[Array, Array]:
-        own = self._uncounted.evaluate(x, y[None])[0]
+        own = self.oracle.uncounted(x, y)
         try:
             real = self._call(x, y)
         except Exception:
@@ -80,21 +78,19 @@ class Traced:
         return bool(np.abs(real - own).max() <= _AGREEMENT * self._scale)
 
     def passes_checks(self) -> bool:
-        """At the start, and at points around it: zeros hide differences."""
-        use = self._use
-        xs = use.x + _nudges(len(use.x)) * (np.abs(use.x) + (use.x == 0))
-        ys = use.over._native.sample(1, _CHECKS, False) if use.over else np.empty((_CHECKS, 0))
-        project = use.bounds._native.project if use.bounds else np.asarray
+        """At a point with no zeros to hide differences, and at the start if that call has been made."""
+        use, first = self._use, self._use.function.first_call
+        x = use.x + _nudge(len(use.x)) * (np.abs(use.x) + (use.x == 0))
+        y = use.over._native.sample(1, 1, False)[0] if use.over else x[:0]
         with np.errstate(all="ignore"):
-            reals, owns = zip(*(self._both(project(x), y) for x, y in zip(xs, ys, strict=True)), strict=True)
-            return self._agree(np.concatenate(reals), np.concatenate(owns))
+            return self._agree(*self._both(use.bounds._native.project(x) if use.bounds else x, y)) and (
+                first is None or self._agree(first[2].reshape(-1), self.oracle.uncounted(first[0], first[1]))
+            )
 
 
 @functools.lru_cache(maxsize=16)
-def _nudges(variables: int) -> Array:
-    waves: Array = np.cos(np.outer([0.0, 1.0, 2.3], np.arange(1, variables + 1)))
-    waves *= np.array([[0.0], [0.01], [-0.3]])
-    return waves
+def _nudge(variables: int) -> Array:
+    return 0.1 * np.cos(2.3 * np.arange(1.0, variables + 1))
 
 
 class Tracing:

@@ -56,6 +56,16 @@ public:
         }
     }
 
+    /// The graph's own values at one point, for a check.
+    Vector uncounted(const Vector& x, const Vector& y) {
+        if (x.size() != shape.variables || y.size() != shape.coordinates)
+            throw std::invalid_argument("the point has the wrong length");
+        Vector out(shape.outputs);
+        values_.set_decision(x.data());
+        evaluate_blocks(values_, y.data(), 1, 0, 1, out.data());
+        return out;
+    }
+
     /// Calls `action(row, point)` for each scenario, while it is the point `point` of the current block.
     template <class Action>
     void visit(const double* x, const View& scenarios, const Action& action) {

@@ -1,7 +1,8 @@
-"""Random problems with known answers, in random units and from awkward starts.
+"""Random problems with known answers.
 
-    python bench/stress.py [count [first seed]]
+    python bench/stress.py [count [first seed]] [group or family ...]
 
+The default group, `planted`, is in random units and from awkward starts. The others are in `GROUPS`; `all` runs each.
 An answer is right if its true value and its true violation are within 1e-7 in the problem's natural units.
 """
 
@@ -14,11 +15,16 @@ from typing import Any
 
 import numpy as np
 
+import field_problems
 import infsup
+from outcomes import Family, judge
 from random_problems import FAMILIES, Planted
 from timing import describe_machine, heading, row
 
+Trial = tuple[str, str, str]  # the family, the verdict and the details
+
 VERDICTS = ("right", "honestly failed", "falsely successful")
+GROUPS: dict[str, list[Family]] = {"fields": field_problems.FAMILIES}
 
 
 def disguise(problem: Planted, rng: np.random.Generator) -> tuple[dict[str, Any], np.ndarray]:
@@ -44,40 +50,64 @@ def disguise(problem: Planted, rng: np.random.Generator) -> tuple[dict[str, Any]
     return arguments, units
 
 
-def trial(seed: int, solve: Callable[..., infsup.Result] = infsup.minimax) -> tuple[str, str, str]:
-    """The family, the verdict and the details."""
+def verdict_of(success: bool, excess: float) -> str:
+    return VERDICTS[1] if not success else VERDICTS[0] if excess <= 1 else VERDICTS[2]
+
+
+def trial(seed: int, solve: Callable[..., infsup.Result] = infsup.minimax) -> Trial:
+    """A planted problem."""
     family, rng = FAMILIES[seed % len(FAMILIES)], np.random.default_rng(seed)
     problem = family(rng)
     arguments, units = disguise(problem, rng)
     result = solve(**arguments, rng=seed, max_time=60)
     x = result.x / units
     error, violation = (problem.value(x) - problem.optimum) / max(1, abs(problem.optimum)), problem.violation(x)
-    verdict = VERDICTS[1] if not result.success else VERDICTS[0] if max(abs(error), violation) <= 1e-7 else VERDICTS[2]
-    details = (
-        f"seed {seed}, n = {len(x)}: {result.status} after {result.nit}, error {error:.0e}, violation {violation:.0e}"
-    )
-    return family.__name__, verdict, details
+    success, excess, details = judge(result, error, violation)
+    return family.__name__, verdict_of(success, excess), f"seed {seed}, {details}"
 
 
-def main(count: int = 2400, first: int = 0) -> int:
-    warnings.simplefilter("ignore", RuntimeWarning)
-    describe_machine()
+def family_trial(family: Family, seed: int, **options: Any) -> Trial:
+    success, excess, details = family(np.random.default_rng(seed), {"rng": seed} | options)
+    return family.__name__, verdict_of(success, excess), f"seed {seed}, {details}"
+
+
+def trials_named(name: str) -> Callable[[int], Trial]:
+    """The trial for each seed. A group's families take turns."""
+    if name == "planted":
+        return trial
+    families = GROUPS.get(name) or [family for group in GROUPS.values() for family in group if family.__name__ == name]
+    if not families:
+        sys.exit(f"{name!r} is neither a family nor one of the groups all, planted, {', '.join(GROUPS)}")
+    return lambda seed: family_trial(families[seed % len(families)], seed)
+
+
+def run(name: str, count: int = 2400, first: int = 0) -> int:
+    """Prints the score, and returns the number of false successes."""
+    attempt = trials_named(name)
     tally: Counter[tuple[str, str]] = Counter()
     seconds: Counter[str] = Counter()
     for seed in range(first, first + count):
         start = time.perf_counter()
-        family, verdict, details = trial(seed)
+        family, verdict, details = attempt(seed)
         tally[family, verdict] += 1
         seconds[family] += time.perf_counter() - start
         if verdict != "right":
             print(f"{family}, {verdict}: {details}", flush=True)
-    heading(f"{count} problems", ["family", *VERDICTS, "seconds"])
+    heading(f"{count} problems: {name}", ["family", *VERDICTS, "seconds"])
     for family, spent in seconds.items():
         row(family, *(tally[family, verdict] for verdict in VERDICTS), spent)
     totals = [sum(tally[family, verdict] for family in seconds) for verdict in VERDICTS]
     row("all", *totals, seconds.total())
-    return int(totals[2] > 0)
+    return totals[2]
+
+
+def main(words: list[str]) -> int:
+    warnings.simplefilter("ignore", RuntimeWarning)
+    describe_machine()
+    numbers = [int(word) for word in words if word.isdigit()]
+    names = ["planted", *GROUPS] if "all" in words else [word for word in words if not word.isdigit()] or ["planted"]
+    return int(sum(run(name, *numbers) for name in names) > 0)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(sys.argv[1:]))

@@ -99,7 +99,7 @@ def rendezvous(rng: np.random.Generator, options: dict[str, Any]) -> Outcome:
 
 
 def hanging_chain(rng: np.random.Generator, options: dict[str, Any]) -> Outcome:
-    """Rigid links between two posts of one height. The horizontal tension is the same in each, which leaves one root."""
+    """Rigid links between two posts of one height. All have one horizontal tension, which is a root."""
     links, length = rng.integers(4, 21), rng.uniform(0.2, 5)
     span, loads = rng.uniform(0.4, 0.9) * links * length, np.arange(links) - (links - 1) / 2
 
@@ -162,7 +162,7 @@ def stepped_beam(rng: np.random.Generator, options: dict[str, Any]) -> Outcome:
 
 
 def feedback_gain(rng: np.random.Generator, options: dict[str, Any]) -> Outcome:
-    """The gain with the least quadratic cost, which is infinite if the loop is unstable. Riccati's equation gives it."""
+    """The gain with the least quadratic cost, which is infinite for an unstable loop. Riccati's equation gives it."""
     states, inputs = rng.integers(2, 7), rng.integers(1, 4)
     a, b = rng.standard_normal((states, states)), rng.standard_normal((states, inputs))
     a *= rng.uniform(0.7, 0.99) / abs(np.linalg.eigvals(a)).max()

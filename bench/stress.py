@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+import delicate_problems
 import field_problems
 import infsup
 from outcomes import Family, judge
@@ -24,7 +25,11 @@ from timing import describe_machine, heading, row
 Trial = tuple[str, str, str]  # the family, the verdict and the details
 
 VERDICTS = ("right", "honestly failed", "falsely successful")
-GROUPS: dict[str, list[Family]] = {"fields": field_problems.FAMILIES}
+GROUPS: dict[str, list[Family]] = {
+    "equalities": delicate_problems.EQUALITIES,
+    "digits": delicate_problems.DIGITS,
+    "fields": field_problems.FAMILIES,
+}
 
 
 def disguise(problem: Planted, rng: np.random.Generator) -> tuple[dict[str, Any], np.ndarray]:

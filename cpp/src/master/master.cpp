@@ -7,8 +7,10 @@ namespace {
 
 /// One for each way in which the oracle can vary its slopes.
 constexpr Index most_restarts = 4;
-/// In lengths. A restart is near an optimum, and a poll looks just far enough for curvature to show.
-constexpr double restart_radius = 0.1, poll_radius = 1e-2;
+/// In lengths. A restart is near an optimum.
+constexpr double restart_radius = 0.1;
+/// An objective that varies by less than this share of its value may only look constant.
+constexpr double constant_share = 1e-6;
 /// A run that has moved this many lengths, or fallen this many magnitudes, has no optimum.
 constexpr double endless_distance = 1e25, endless_fall = 1e100;
 /// What was learnt does not carry over a larger change of a length.
@@ -40,6 +42,8 @@ Status Master::iterate() {
     const Proposal proposal = sqp_.propose(model, tolerances_.promise().violation);
     state_.gap = proposal.found ? std::max(sqp_.predicted(proposal), 0.0) : infinity;
     if (!proposal.found || !worth_trying()) return conclude(model, proposal);
+    if (state_.rounds % long_run() == 0)
+        if (const std::optional<Status> status = hasten(model, proposal)) return *status;
     ++state_.evidence.idle_rounds;
     attempt(model, proposal, Purpose::progress);
     return Status::running;
@@ -51,7 +55,10 @@ void Master::begin() {
     state_.start_lengths = oracle_.scales().lengths;
     state_.cuts.resize(problem_.size());
     sqp_.reset();
-    if (state_.oracle.frame.magnifies) control_.trust_radius = restart_radius;
+    if (!state_.oracle.frame.magnifies) return;
+    control_.trust_radius = restart_radius;
+    // The last search was only as precise as the old scales asked.
+    sqp_.refresh(tolerances_.aim());
 }
 
 bool Master::diverges() const {
@@ -107,7 +114,7 @@ Status Master::conclude(const LinearModel& model, const Proposal& proposal) {
             long_step(model, test.threshold());
             break;
         case Check::none:
-            return noise_moves_aim(test) ? restart() : judge(test);
+            return noise_moves_aim(test) ? restart() : judge(test, model, proposal);
     }
     return Status::running;
 }
@@ -120,27 +127,34 @@ bool Master::noise_moves_aim(const OptimalityTest& test) {
     return after.value > before.value || after.violation > before.violation;
 }
 
-Status Master::judge(const OptimalityTest& test) {
+Status Master::judge(const OptimalityTest& test, const LinearModel& model, const Proposal& proposal) {
     const bool feasible_here = feasible(state_.center);
-    const bool unsettled = test.promising() || (!feasible_here && !control_.restoring());
+    // A price so high that the constraints' rounding outweighs the tolerance has stopped the steps, not an optimum.
+    const bool overpriced = 4 * model.price * tolerances_.errors().violation > tolerances_.promise().value;
+    const bool unsettled = test.promising() || overpriced || (!feasible_here && !control_.restoring());
     if (unsettled && ++state_.restarts <= most_restarts) {
         if (!feasible_here && !control_.restoring()) control_.restore_until = tolerances_.promise().violation + epsilon;
         oracle_.vary_slopes(state_.restarts, state_.evidence.kinked);
         return restart();
     }
-    if (std::optional<Position> better =
-            poll(test.threshold(), problem_.terms[0].gradient && !oracle_.verified_slopes())) {
-        state_.center = std::move(*better);
-        restart();
-        return ++state_.successful_polls > 5 + state_.size() ? Status::stalled : Status::running;
-    }
+    const auto go_on = [&](Position better) {
+        const bool endless = ++state_.successful_polls > 5 + state_.size();
+        resume_from(std::move(better));
+        return endless && oracle_.calibrated() ? Status::stalled : Status::running;
+    };
+    if (auto better = polls().nearby(model, proposal, random_)) return go_on(std::move(*better));
+    const bool looks_constant = oracle_.scales().variation() < constant_share * std::abs(state_.center.value());
+    if (control_.restoring() ? !state_.oracle.users_units : looks_constant)
+        if (auto better = polls().far_away()) return go_on(std::move(*better));
     // A violation that is within the constraints' errors shows nothing.
     if (control_.restoring())
         return unsettled || sqp_.violation() <= test.threshold() ? Status::stalled : confirm_infeasible();
     state_.gap = test.gap();
-    if (auto closer =
-            oracle_.magnifying_frame(state_.center, tolerances_.tol(), state_.gap, unsettled || !test.at_vertex()))
+    // A violation that is small beside a large offset may yet be worth all of the objective's digits.
+    const double doubt = state_.gap + (control_.penalty * sqp_.violation());
+    if (auto closer = oracle_.magnifying_frame(state_.center, tolerances_.tol(), doubt, unsettled || !test.at_vertex()))
         return enter(std::move(*closer));
+    if (auto better = poll_valley(model, proposal, &test)) return go_on(std::move(*better));
     return unsettled || tolerances_.too_noisy() || tolerances_.tol() == 0 ? Status::stalled : Status::converged;
 }
 
@@ -200,40 +214,49 @@ void Master::long_step(const LinearModel& model, double threshold) {
     }
 }
 
-/// The poll step of a pattern search, on the true worst case: a saddle, or a wrong gradient, stops any first-order
-/// model. It goes along a random direction, and along the axes of variables that have never moved.
-std::optional<Position> Master::poll(double threshold, bool check_gradient) {
-    const Vector& lengths = oracle_.scales().lengths;
-    std::vector<Vector> directions{lengths.map([&](double length) { return length * random_.symmetric(); })};
-    for (Index i = 0; i < state_.size() && count(directions) <= 10; ++i)
-        if (std::abs(state_.center.x[i] - state_.start[i]) < 1e-5 * lengths[i])
-            directions.emplace_back(lengths[i] * Vector::unit(state_.size(), i));
-    const double standing = sqp_.merit(state_.center);
-    for (const Vector& direction : directions) {
-        // A saddle falls away on both sides.
-        const bool one_side = oracle_.verified_slopes() && &direction == &directions.front();
-        std::array<double, 3> lengths_tried{poll_radius, one_side ? 0 : -poll_radius, 0};
-        std::array<double, 3> rises{};
-        for (Index k = 0; k < 3 && lengths_tried[k] != 0; ++k) {
-            try {
-                const Vector x = sqp_.after(lengths_tried[k] * direction);
-                if (x == state_.center.x) continue;
-                rises[k] = sqp_.merit(oracle_.evaluate_kept(x, state_.center)) - standing;
-                if (rises[k] < -threshold) {
-                    Position there = sqp_.visit(lengths_tried[k] * direction, tolerances_.aim());
-                    if (sqp_.merit(there) < standing - threshold) return there;
-                }
-            } catch (const NotFinite&) {
-                continue;
-            }
-            // The curvature can hide the slope that a wrong gradient leaves, but the parabola's vertex does not.
-            const double tilt = rises[1] - rises[0];
-            const double bend = rises[1] + rises[0];
-            if (k == 1 && check_gradient && rises[0] > 0 && rises[1] > 0 && tilt * tilt > 800 * bend * threshold)
-                lengths_tried[2] = lengths_tried[0] * tilt / (2 * bend);
-        }
-    }
+Polls Master::polls() {
+    const Margins aim = tolerances_.aim();
+    return {problem_, state_, oracle_, sqp_, aim, Tolerances::negligible * sqp_.in_merit(aim)};
+}
+
+/// After this many rounds, a Hessian from values costs little beside the run.
+Index Master::long_run() const { return 40 + (10 * state_.size()); }
+
+/// A long run may be crawling along a valley, or with lengths that are mostly an offset.
+std::optional<Status> Master::hasten(const LinearModel& model, const Proposal& proposal) {
+    if (auto better = poll_valley(model, proposal, nullptr)) return resume_from(std::move(*better));
+    if (control_.restoring() || control_.kinks == 0) return {};
+    if (auto closer = oracle_.magnifying_frame(state_.center, tolerances_.tol(), state_.gap, true))
+        return enter(std::move(*closer));
     return {};
+}
+
+/// Looks along a valley if the run was long, if the measured Hessian shows one, or if none was measured and nothing
+/// else vouches for the centre. Without a `test`, the run is long and still going.
+std::optional<Position> Master::poll_valley(const LinearModel& model, const Proposal& proposal,
+                                            const OptimalityTest* test) {
+    const bool few = state_.size() <= few_variables;
+    if (!proposal.found || control_.restoring() || state_.size() > most_for_hessian) return {};
+    if (!few && !oracle_.costly_slopes()) return {};
+    const std::vector<Multiplier> multipliers = bundle_.lagrangian(model, proposal);
+    if (test == nullptr || state_.rounds >= long_run())
+        return polls().along_valley(model, proposal, multipliers, false);
+    // Errors in the slopes look like kinks, and the cuts that they leave can certify anything.
+    const auto cut = [](const Multiplier& own) { return own.row < 0; };
+    if (test->certified() && std::ranges::none_of(multipliers, cut)) return {};
+    // Values at fixed scenarios miss the curvature of a moving peak, and would see valleys everywhere.
+    const auto moves = [&](const Multiplier& own) { return problem_.terms[own.term].continuous() && !own.pinned; };
+    const bool measured = state_.evidence.hessian_measured;
+    if (!few && !measured && (state_.evidence.kinked || (test->flat() && std::ranges::any_of(multipliers, moves))))
+        return {};
+    return polls().along_valley(model, proposal, multipliers, measured);
+}
+
+/// Goes on from what a poll found. If that is far away, the scales are measured afresh.
+Status Master::resume_from(Position better) {
+    const bool far = oracle_.scales().norm(better.x - state_.center.x) > largest_rescaling;
+    state_.center = std::move(better);
+    return far ? enter({}) : restart();
 }
 
 Status Master::recalibrate() {
@@ -288,8 +311,9 @@ void Master::explain(Report& report) {
     if (!oracle_.calibrated()) return;
     LinearModel model = bundle_.model();
     model.curvature = oracle_.hessian(state_.center, control_.prices);
-    const Proposal proposal = sqp_.solve(model, {&control_.hessian.matrix(), 1, std::max(control_.trust_radius, 1.0),
-                                                 sqp_.violation(), control_.restoring()});
+    const Subproblem::Request request{&control_.hessian.matrix(), 1, std::max(control_.trust_radius, 1.0),
+                                      sqp_.violation(), control_.restoring()};
+    const Proposal proposal = sqp_.relax(model, request, sqp_.solve(model, request));
     if (!proposal.found) return;
     const Explanation explanation(problem_, bundle_, state_.center, model, proposal);
     explanation.add_scenarios(report, control_.penalty);

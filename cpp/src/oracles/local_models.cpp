@@ -54,9 +54,9 @@ Position LocalOracle::evaluate(const Vector& x, const Position& near, const Marg
     return found;
 }
 
-Position LocalOracle::evaluate_kept(const Vector& x, const Position& near) const {
+Position LocalOracle::evaluate_kept(const Vector& x, const Position& near, Index first) const {
     Position found{x, std::vector<Site>(problem_.size())};
-    for (Index j = 0; j < problem_.size(); ++j)
+    for (Index j = first; j < problem_.size(); ++j)
         found.sites[j].values = problem_.terms[j].values(x, near.sites[j].points);
     return found;
 }
@@ -210,11 +210,11 @@ Secant LocalOracle::secant(const Position& from, const Position& to, const std::
     Secant found{Vector::zero(step.size()),
                  Matrix(step.size(), step.size() > few_variables ? 2 * count(multipliers) : 0)};
     Index factors = 0;
-    for (const auto& [j, row, peak, weight, share] : multipliers) {
+    for (const auto& [j, row, peak, weight, share, pinned] : multipliers) {
         const Term& term = problem_.terms[j];
         const Site& here = from.sites[j];
         const Site& there = to.sites[j];
-        const bool follows = term.continuous() && !MovingPeak::applies(term, here);
+        const bool follows = term.continuous() && !pinned && !MovingPeak::applies(term, here);
         if (here.tangents.find(peak) < 0 || (affine(j) && !follows)) continue;
         Index first = peak;
         Index second = follows ? here.successor(term, peak, there) : peak;

@@ -8,6 +8,8 @@ namespace {
 
 /// Each calibration of a magnifying frame looks closer, which at a zero optimum would have no end.
 constexpr Index most_calibrations = 12, most_when_magnifying = 3;
+/// A second difference this far above the noise has as many digits as third derivatives leave it.
+constexpr double clear_of_noise = 1e5;
 
 }  // namespace
 
@@ -32,7 +34,9 @@ void LocalOracle::calibrate(Position& at) {
     memory_.calibrated_at = at.x;
     ++memory_.calibrations;
     if (memory_.first_magnitudes.size() == 0) memory_.first_magnitudes = Vector::zero(problem_.size());
-    for (Index j = 0; j < problem_.size() && first; ++j) {
+    // A fresh start in the user's variables, far from x0, says nothing of the sizes that the user has in mind.
+    const bool sets_sizes = first && (memory_.reframings == 0 || memory_.frame.local());
+    for (Index j = 0; j < problem_.size() && sets_sizes; ++j) {
         const TermScale& scale = scales().terms[j];
         memory_.first_magnitudes[j] =
             std::max({memory_.first_magnitudes[j], scale.magnitude.max(), scale.variation.max()});
@@ -118,6 +122,42 @@ std::optional<Frame> LocalOracle::magnifying_frame(const Position& at, double to
     next.anchor = at.x;
     next.magnifies = true;
     return next;
+}
+
+NewtonStep LocalOracle::valley_step(const Position& at, const std::vector<Multiplier>& multipliers, const Matrix& axes,
+                                    const Matrix& guess, double threshold) const {
+    std::vector<Indices> rows(problem_.size());
+    std::vector<Vector> weights(problem_.size());
+    for (const Multiplier& own : multipliers) {
+        if (own.peak < 0 || !(at.sites[own.term].values[own.peak] > -infinity)) continue;
+        rows[own.term].push_back(own.peak);
+        append(weights[own.term], Vector::constant(1, own.weight));
+    }
+    std::vector<Peaks> binding;
+    double noise = 0;
+    for (Index j = 0; j < problem_.size(); ++j) {
+        const Peaks& own = binding.emplace_back(at.sites[j].only(rows[j]));
+        if (own.size() == 0) continue;
+        const TermScale& scale = scales().terms[j];
+        const Vector errors = Calibration(problem_, at, memory_.scales).rounding(j).at_least(scale.noise);
+        for (Index i = 0; i < own.size(); ++i)
+            noise += weights[j][i] * std::max(errors[scale.entry(own.points, i)], epsilon * std::abs(own.values[i]));
+    }
+    const Set& bounds = *problem_.bounds;
+    const auto rises = [&](const Matrix& moves) {
+        Matrix xs = moves + at.x;
+        xs.clamp(bounds.lower(), bounds.upper());
+        Vector sum = Vector::zero(xs.cols());
+        for (Index j = 0; j < problem_.size(); ++j)
+            if (binding[j].size() > 0)
+                sum.add_product(
+                    (problem_.terms[j].values_at_each(xs, binding[j].points) - binding[j].values).transpose(),
+                    weights[j]);
+        return sum;
+    };
+    const Vector room = (bounds.upper() - at.x).at_most(at.x - bounds.lower());
+    const Vector reach = at.x.abs().at_least(scales().lengths).at_most(room / 2).at_least(1e-300);
+    return Valley(rises, reach, std::max(threshold, clear_of_noise * noise)).newton_step(axes, guess);
 }
 
 std::optional<Frame> LocalOracle::better_frame(const Position& at, const Set& box, double flatness,

@@ -46,10 +46,10 @@ public:
             const auto& [j, row, kind, weight] = source;
             if (kind == Kind::branch) continue;
             const Term& term = problem_.terms[j];
-            const bool own = kind == Kind::tangent && !term.continuous();
+            const bool own = kind == Kind::tangent && (!term.continuous() || model.pinned(j));
             found.push_back({j, kind == Kind::cut ? -1 : row,
                              own ? row : center_.sites[j].representative(term, points_of(source), row),
-                             proposal.multipliers[at] * weight, proposal.multipliers[at] / total});
+                             proposal.multipliers[at] * weight, proposal.multipliers[at] / total, model.pinned(j)});
         }
         return found;
     }
@@ -188,7 +188,7 @@ private:
             const auto& source = model.sources[at];
             const Term& term = problem_.terms[source.term];
             Site& site = trial.sites[source.term];
-            const bool stays = source.kind != Kind::cut && !term.continuous();
+            const bool stays = source.kind != Kind::cut && (!term.continuous() || model.pinned(source.term));
             const Index row = stays ? source.row : site.representative(term, points_of(source), source.row);
             if (row >= 0) site.active.push_back(row);
         }

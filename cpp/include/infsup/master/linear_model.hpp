@@ -32,8 +32,12 @@ struct LinearModel {
     Vector lower, upper, lengths;
     Matrix curvature;        ///< the known part of the Lagrangian's Hessian; may be empty
     Indices active, likely;  ///< guesses of the rows that will bind
+    double price = 0;        ///< above zero: a step may exceed its allowance of violation, at this cost
 
     [[nodiscard]] Index constraint_rows() const { return levels.size() - objective_rows; }
+
+    /// Dependent rows bind all over their set, so their peaks are chance, and each scenario stands for itself.
+    [[nodiscard]] bool pinned(Index term) const { return price > 0 && term > 0; }
 
     /// Sets the value and the violation from the rows' heights after the step.
     void summarize(const Vector& heights, Proposal& proposal) const {

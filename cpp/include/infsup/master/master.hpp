@@ -1,6 +1,7 @@
 #pragma once
 
 #include "infsup/master/optimality.hpp"
+#include "infsup/master/polls.hpp"
 
 namespace infsup {
 
@@ -51,11 +52,15 @@ private:
     TrustRegionSqp::Outcome attempt(const LinearModel& model, const Proposal& proposal, Purpose purpose);
     Status conclude(const LinearModel& model, const Proposal& proposal);
     bool noise_moves_aim(const OptimalityTest& test);
-    Status judge(const OptimalityTest& test);
+    Status judge(const OptimalityTest& test, const LinearModel& model, const Proposal& proposal);
     void localize();
     void measure_hessian(const LinearModel& model, const Proposal& proposal);
     void long_step(const LinearModel& model, double threshold);
-    [[nodiscard]] std::optional<Position> poll(double threshold, bool check_gradient);
+    Polls polls();
+    [[nodiscard]] Index long_run() const;
+    std::optional<Position> poll_valley(const LinearModel& model, const Proposal& proposal, const OptimalityTest* test);
+    std::optional<Status> hasten(const LinearModel& model, const Proposal& proposal);
+    Status resume_from(Position better);
     Status recalibrate();
     Status restart();
     Status enter(Frame frame);

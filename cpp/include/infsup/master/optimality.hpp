@@ -39,6 +39,7 @@ public:
     /// A gain that is too small to matter.
     [[nodiscard]] double threshold() const { return threshold_; }
     [[nodiscard]] bool flat() const { return flat_; }
+    [[nodiscard]] bool certified() const { return certified_; }
 
     [[nodiscard]] Check next() const {
         if (leans_on_far_cuts()) return Check::localize;
@@ -47,13 +48,14 @@ public:
             return smooth && proposal_.found && evidence_.newton_steps < most;
         };
         const bool refinable = smooth && oracle_.can_refine_slopes() && affordable();
-        if (!flat_ && newton_step_left(3)) return Check::newton_step;
+        if (!flat_ && newton_step_left(newton_steps_to_flat())) return Check::newton_step;
         if (!flat_ && refinable) return Check::refine_slopes;
         // A flat neighbourhood may be the floor of a long valley, which only its curvature tells from an optimum.
         if (!at_vertex() && affordable()) {
             if (certified_ && refinable) return Check::refine_slopes;
             if (!certified_ && newton_step_left(newton_steps_on_floor())) return Check::newton_step;
-            if (!certified_ && !evidence_.hessian_tried && proposal_.found && state_.size() <= most_for_hessian)
+            if (!certified_ && !evidence_.hessian_tried && proposal_.found &&
+                (state_.size() <= most_for_hessian || slope_persists()))
                 return Check::measure_hessian;
         }
         const Index size = state_.size();
@@ -81,13 +83,24 @@ public:
     }
 
 private:
-    /// A Hessian by differences costs n Jacobians.
-    static constexpr Index most_for_hessian = 50;
     /// In lengths: how far the models must be flat, if they are smooth and among kinks.
     static constexpr double smooth_radius = 2e-2, kinked_radius = 1e-3;
 
     /// A run that ends in under two rounds a variable is well conditioned, and costs less than its checks would.
-    [[nodiscard]] bool affordable() const { return state_.size() <= std::max(few_variables, state_.rounds / 2); }
+    [[nodiscard]] bool affordable() const {
+        return state_.size() <= std::max(few_variables, state_.rounds / 2) || slope_persists();
+    }
+
+    /// With exact slopes a Newton step costs one point, and a Hessian of many variables costs many.
+    [[nodiscard]] Index newton_steps_to_flat() const {
+        return oracle_.exact_slopes() && state_.size() > few_variables ? 8 : 3;
+    }
+
+    /// An exact slope that outlasts the Newton steps lies along a direction whose curvature was never learnt.
+    [[nodiscard]] bool slope_persists() const {
+        return oracle_.exact_slopes() && !flat_ && !evidence_.kinked &&
+               evidence_.newton_steps >= newton_steps_to_flat() && state_.size() <= 2 * state_.rounds;
+    }
 
     /// Newton steps leave ever less to gain, so they go on while they do not: the measured curvature is then too high.
     /// With exact slopes a few more of them are the cheapest way to a certificate.

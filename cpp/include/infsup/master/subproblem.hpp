@@ -9,7 +9,7 @@ namespace infsup {
 ///
 /// It is solved by constraint generation. Rows that cannot bind within the box are dropped, a few times n of the rest
 /// make the working set, and those that its solution violates join it. The QP's variables are the step over the box's
-/// half-widths, and the height over `unit_`.
+/// half-widths, the height over `unit_`, and, if the model has a price, the cost of the excess violation over `unit_`.
 class Subproblem {
 public:
     struct Request {
@@ -56,6 +56,12 @@ public:
 
 private:
     [[nodiscard]] Index working_size() const { return (2 * size_) + 96; }
+    [[nodiscard]] bool elastic() const { return model_.price > 0 && !request_.restoring; }
+    [[nodiscard]] Index variables() const { return size_ + (elastic() ? 2 : 1); }
+    /// What takes a row into the QP's units.
+    [[nodiscard]] double factor(Index row) const {
+        return row < last_ ? 1 / unit_ : (elastic() ? model_.price / unit_ : 1.0);
+    }
     [[nodiscard]] double limit(Index row) const { return row < last_ ? top_ : request_.allowance; }
 
     /// Finds the rows that can bind, and a unit for the height.
@@ -71,6 +77,7 @@ private:
                 continue;
             // A steep row far below would set too coarse a unit.
             if (row < last_ && reach_[row] > 0) unit_ = std::max(unit_, std::min(reach_[row], 1e3 * (top_ - floor)));
+            if (row >= last_ && elastic()) unit_ = std::max(unit_, model_.price * (levels_[row] - request_.allowance));
             candidates_.push_back(row);
         }
     }
@@ -90,16 +97,17 @@ private:
     [[nodiscard]] Indices most_violated(const Indices& working, const Vector& heights) const {
         if (count(working) == count(candidates_)) return {};
         double highest = -infinity;
+        double allowed = request_.allowance;
         std::vector<bool> held(levels_.size());
         for (const Index row : working) {
             held[row] = true;
             if (row < last_) highest = std::max(highest, heights[row]);
+            if (row >= last_ && elastic()) allowed = std::max(allowed, heights[row]);
         }
         Vector excess = Vector::zero(levels_.size());
         for (const Index row : candidates_)
             if (!held[row])
-                excess[row] =
-                    (heights[row] - (row < last_ ? highest : request_.allowance)) / std::max(reach_[row], 1e-300);
+                excess[row] = (heights[row] - (row < last_ ? highest : allowed)) / std::max(reach_[row], 1e-300);
         Indices rows = largest(excess, working_size() / 2);
         std::erase_if(rows, [&](Index row) { return !(excess[row] > 0); });
         return rows;
@@ -107,12 +115,9 @@ private:
 
     /// All of the QP but its rows. Settles `unit_`.
     Qp frame() {
-        Qp qp{Matrix::zero(size_ + 1, size_ + 1),
-              Vector::unit(size_ + 1, size_),
-              {},
-              {},
-              Vector(size_ + 1),
-              Vector(size_ + 1)};
+        Qp qp{Matrix::zero(variables(), variables()), Vector::ones(variables()), {}, {}, Vector::zero(variables()),
+              Vector::constant(variables(), infinity)};
+        qp.gradient.head(size_).fill(0);
         const View curvature = qp.hessian.block(0, 0, size_, size_);
         if (request_.hessian != nullptr) {
             const bool known = model_.curvature.size() > 0;
@@ -129,28 +134,30 @@ private:
         qp.hessian *= 1 / unit_;
         curvature.diagonal() = (curvature.diagonal() * (1 + 1e-12)) + 1e-11;
         // Curvature in the height only rescales the multipliers; on the order of the rest, it keeps the QP well posed.
-        qp.hessian(size_, size_) = std::min(1e-4, curvature.diagonal().sum() / static_cast<double>(size_));
+        qp.hessian.diagonal()
+            .tail(variables() - size_)
+            .fill(std::min(1e-4, curvature.diagonal().sum() / static_cast<double>(size_)));
         qp.lower.head(size_) = model_.lower.over(box_).at_least(-1.0);
         qp.upper.head(size_) = model_.upper.over(box_).at_most(1.0);
         qp.lower[size_] = -infinity;
-        qp.upper[size_] = infinity;
         return qp;
     }
 
     void fill_rows(Qp& qp, const Indices& rows) const {
         const Index walls = model_.walls.limits.size();
-        qp.normals.resize(size_ + 1, count(rows) + walls);
+        qp.normals.resize(variables(), count(rows) + walls);
         qp.limits.resize(count(rows) + walls);
         for (Index i = 0; i < count(rows); ++i) {
             const bool height = rows[i] < last_;
-            const double factor = height ? 1 / unit_ : 1.0;
-            for (Index k = 0; k < size_; ++k) qp.normals(k, i) = model_.normals(k, rows[i]) * box_[k] * factor;
+            const double scale = factor(rows[i]);
+            for (Index k = 0; k < size_; ++k) qp.normals(k, i) = model_.normals(k, rows[i]) * box_[k] * scale;
             qp.normals(size_, i) = height ? -1 : 0;
-            qp.limits[i] = (limit(rows[i]) - levels_[rows[i]]) * factor;
+            if (elastic()) qp.normals(size_ + 1, i) = height ? 0 : -1;
+            qp.limits[i] = (limit(rows[i]) - levels_[rows[i]]) * scale;
         }
         if (walls == 0) return;
         qp.normals.right_cols(walls).top_rows(size_) = model_.walls.normals.times(box_);
-        qp.normals.right_cols(walls).bottom_rows(1).fill(0);
+        qp.normals.right_cols(walls).bottom_rows(variables() - size_).fill(0);
         qp.limits.tail(walls) = model_.walls.limits.at_least(0.0);
     }
 
@@ -179,7 +186,7 @@ private:
         proposal.multipliers = Vector::zero(levels_.size());
         double total = 0;
         for (Index i = 0; i < count(rows); ++i) {
-            proposal.multipliers[rows[i]] = solution.multipliers[i] * (rows[i] < last_ ? 1.0 : unit_);
+            proposal.multipliers[rows[i]] = solution.multipliers[i] * (rows[i] < last_ ? 1.0 : unit_ * factor(rows[i]));
             if (rows[i] < last_) total += solution.multipliers[i];
         }
         if (!(total > 0)) total = 1;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "infsup/master/bundle.hpp"
-#include "infsup/master/subproblem.hpp"
+#include "infsup/master/elastic.hpp"
 
 namespace infsup {
 
@@ -45,6 +45,12 @@ public:
         return Subproblem(model, request, problem_.watch.get()).solve();
     }
 
+    /// The same, but elastic if the constraints' rows turn out to be dependent.
+    [[nodiscard]] Proposal relax(LinearModel& model, const Subproblem::Request& request, Proposal strict) const {
+        return relax_dependent_rows(model, request, std::move(strict), oracle_, center_, control_.penalty,
+                                    problem_.watch.get());
+    }
+
     void reset() {
         const double height = control_.restoring() ? 1.0 : scales_.variation();
         control_.hessian.reset(scales_.lengths, 1e-3 * (height > 0 ? height : 1.0));
@@ -73,6 +79,7 @@ public:
             }
             proposal = solve(model, request);
         }
+        proposal = relax(model, request, std::move(proposal));
         if (!proposal.found) {
             const Vector heights = control_.hessian.matrix().diagonal().times(scales_.lengths).times(scales_.lengths);
             control_.hessian.reset(scales_.lengths, 1e-3 * heights.max_abs());
@@ -210,6 +217,10 @@ private:
     /// Powell's rule: above the multipliers, and falling back towards them slowly.
     void update_penalty(const LinearModel& model, const Proposal& proposal, double now) {
         if (model.constraint_rows() == 0) return;
+        if (model.price > 0) {
+            control_.penalty = model.price;
+            return;
+        }
         double slope = 0;
         for (Index at = 0; at < model.objective_rows; ++at)
             if (proposal.multipliers[at] > 0)
@@ -230,7 +241,8 @@ private:
         for (Index at = 0; at < levels.size(); ++at) {
             const auto& [j, row, kind, weight] = model.sources[at];
             if (kind != Kind::tangent || !(levels[at] > -infinity)) continue;
-            const Index later = center_.sites[j].successor(problem_.terms[j], row, there.sites[j]);
+            const Index later =
+                model.pinned(j) ? row : center_.sites[j].successor(problem_.terms[j], row, there.sites[j]);
             if (later != row || !oracle_.affine(j)) levels[at] = (weight * there.sites[j].values[later]) - rises[at];
         }
         return levels;

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "infsup/oracles/moving_peak.hpp"
+#include "infsup/oracles/valley.hpp"
 
 namespace infsup {
 
@@ -14,6 +15,7 @@ struct Multiplier {
     Index peak;     ///< the row that stands for it there, or -1
     double weight;  ///< in the term's own units
     double share;   ///< of all multipliers
+    bool pinned;    ///< whether that row stays where it is, and follows no peak
 };
 
 /// How the Lagrangian changed from one position to another, with each peak followed to where it moved.
@@ -87,8 +89,8 @@ public:
 
     /// The worst case of every term at x.
     Position evaluate(const Vector& x, const Position& near, const Margins& precision);
-    /// The values of the scenarios of `near` alone, for one call a term.
-    [[nodiscard]] Position evaluate_kept(const Vector& x, const Position& near) const;
+    /// The values of the scenarios of `near` alone, for one call a term, from the term `first` on.
+    [[nodiscard]] Position evaluate_kept(const Vector& x, const Position& near, Index first) const;
 
     // Derivatives
 
@@ -105,6 +107,10 @@ public:
     std::optional<Matrix> measure_hessian(const Position& at, const std::vector<Multiplier>& multipliers,
                                           const std::function<Vector(const Vector&)>& wall_change,
                                           const Margins& precision);
+    /// Newton's step for the Lagrangian within the span of `axes`, fine enough to show a gain of `threshold` along a
+    /// valley that the slopes miss. `guess` is its Hessian in those axes. Costs half their number squared in values.
+    [[nodiscard]] NewtonStep valley_step(const Position& at, const std::vector<Multiplier>& multipliers,
+                                         const Matrix& axes, const Matrix& guess, double threshold) const;
     /// Whether a scenario crossed a kink between two positions.
     [[nodiscard]] bool crossed_kink(const Position& from, const Position& to, Index term, Index row) const;
 

@@ -7,6 +7,8 @@ namespace infsup {
 
 /// Up to this many variables, a call for each variable, or even for each pair, is cheap beside a whole run.
 inline constexpr Index few_variables = 12;
+/// A Hessian by differences costs n Jacobians.
+inline constexpr Index most_for_hessian = 50;
 /// Near a zero optimum, the objective's scale is this share of its variation.
 inline constexpr double floor_share = 1e-4;
 

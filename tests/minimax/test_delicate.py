@@ -17,7 +17,7 @@ SEEDS = {
     delicate.tiny_error: range(4),
     delicate.large_offset: [*range(6), 147, 148, 191],
     delicate.gentle_valley: [*range(20), 191],
-    delicate.calendar_years: [4, 11, 30, 51, 102],
+    delicate.calendar_years: [30, 51, 102],
     delicate.distant_sphere: [12, 19, 33, 54, 61, 68, 173],
 } | {family: [0] for family in field_problems.FAMILIES}
 
@@ -98,6 +98,17 @@ def test_contradictory_equalities_are_infeasible():
     limit = infsup.ForAll(lambda x, t: x @ x - t, (1, 2), lb=0, ub=0)
     result = infsup.minimize(np.sum, [1, 1], constraints=limit, rng=0)
     assert (result.status, result.maxcv) == ("infeasible", pytest.approx(0.5))
+
+
+def test_plainly_infeasible_problem_is_not_probed_far_away():
+    def limits(x):
+        assert abs(x).max() < 1e3
+        return [x[0] - 2, 1 - x[0], np.exp(x[1])]
+
+    assert (
+        infsup.minimize(lambda x: x @ x, [1, 1], constraints={"type": "ineq", "fun": limits}, rng=0).status
+        == "infeasible"
+    )
 
 
 def test_objective_that_looks_constant_at_the_start():

@@ -9,7 +9,7 @@ namespace {
 constexpr Index most_restarts = 4;
 /// In lengths. A restart is near an optimum.
 constexpr double restart_radius = 0.1;
-/// An objective that varies by less than this share of its value may only look constant.
+/// A function that varies by less than this share of its value may only look constant.
 constexpr double constant_share = 1e-6;
 /// A run that has moved this many lengths, or fallen this many magnitudes, has no optimum.
 constexpr double endless_distance = 1e25, endless_fall = 1e100;
@@ -19,6 +19,18 @@ constexpr double largest_rescaling = 50;
 constexpr double slowing_flatness = 1e-3, doubtful_flatness = 1e-5;
 /// A run that is still going looks for better variables this often.
 constexpr Index rounds_between_frames = 12;
+
+/// Of the objective or, while restoring, of any violated constraint.
+bool looks_constant(const Position& at, const Scales& scales, bool restoring) {
+    if (!restoring) return scales.variation() < constant_share * std::abs(at.value());
+    for (Index j = 1; j < count(at.sites); ++j) {
+        const Site& site = at.sites[j];
+        const TermScale& scale = scales.terms[j];
+        for (Index row = 0; row < site.size(); ++row)
+            if (scale.variation[scale.entry(site.points, row)] < constant_share * site.values[row]) return true;
+    }
+    return false;
+}
 
 }  // namespace
 
@@ -143,8 +155,7 @@ Status Master::judge(const OptimalityTest& test, const LinearModel& model, const
         return endless && oracle_.calibrated() ? Status::stalled : Status::running;
     };
     if (auto better = polls().nearby(model, proposal, random_)) return go_on(std::move(*better));
-    const bool looks_constant = oracle_.scales().variation() < constant_share * std::abs(state_.center.value());
-    if (control_.restoring() ? !state_.oracle.users_units : looks_constant)
+    if (!state_.oracle.users_units && looks_constant(state_.center, oracle_.scales(), control_.restoring()))
         if (auto better = polls().far_away()) return go_on(std::move(*better));
     // A violation that is within the constraints' errors shows nothing.
     if (control_.restoring())

@@ -18,7 +18,7 @@ SEEDS = {
     delicate.large_offset: [*range(6), 147, 148, 191],
     delicate.gentle_valley: [*range(20), 191],
     delicate.calendar_years: [30, 51, 102],
-    delicate.distant_sphere: [12, 19, 33, 54, 61, 68, 173],
+    delicate.distant_sphere: [12, 19, 33, 54, 61, 68, 173, 229],
 } | {family: [0] for family in field_problems.FAMILIES}
 
 

@@ -233,10 +233,16 @@ Polls Master::polls() {
 /// After this many rounds, a Hessian from values costs little beside the run.
 Index Master::long_run() const { return 40 + (10 * state_.size()); }
 
-/// A long run may be crawling along a valley, or with lengths that are mostly an offset.
+/// A long run may be crawling along a valley, with scales from a start that was tiny beside the feasible set, or with
+/// lengths that are mostly an offset.
 std::optional<Status> Master::hasten(const LinearModel& model, const Proposal& proposal) {
     if (auto better = poll_valley(model, proposal, nullptr)) return resume_from(std::move(*better));
-    if (control_.restoring() || control_.kinks == 0) return {};
+    if (control_.restoring()) {
+        const double travelled = (state_.center.x - state_.start).over(state_.start_lengths).max_abs();
+        if (travelled * constant_share > 1 && !state_.oracle.users_units) return enter({});
+        return {};
+    }
+    if (control_.kinks == 0) return {};
     if (auto closer = oracle_.magnifying_frame(state_.center, tolerances_.tol(), state_.gap, true))
         return enter(std::move(*closer));
     return {};

@@ -46,10 +46,10 @@ public:
             const auto& [j, row, kind, weight] = source;
             if (kind == Kind::branch) continue;
             const Term& term = problem_.terms[j];
-            const bool own = kind == Kind::tangent && !term.continuous();
+            const bool own = kind == Kind::tangent && (!term.continuous() || model.pinned(j));
             found.push_back({j, kind == Kind::cut ? -1 : row,
                              own ? row : center_.sites[j].representative(term, points_of(source), row),
-                             proposal.multipliers[at] * weight, proposal.multipliers[at] / total});
+                             proposal.multipliers[at] * weight, proposal.multipliers[at] / total, model.pinned(j)});
         }
         return found;
     }
@@ -210,10 +210,10 @@ private:
         }
     }
 
-    [[nodiscard]] Index later_row([[maybe_unused]] const LinearModel& model, const LinearModel::Source& source,
+    [[nodiscard]] Index later_row(const LinearModel& model, const LinearModel::Source& source,
                                   const Site& later) const {
         const Term& term = problem_.terms[source.term];
-        const bool stays = source.kind != Kind::cut && !term.continuous();
+        const bool stays = source.kind != Kind::cut && (!term.continuous() || model.pinned(source.term));
         return stays ? source.row : later.representative(term, points_of(source), source.row);
     }
 

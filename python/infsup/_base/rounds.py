@@ -32,6 +32,7 @@ class Rounds:
             time.monotonic() + seconds,
             callback,
         )
+        self._usual = usual if most is None else 0
         self._patience = usual // 8  # rounds without progress
         self._bar = ProgressBar(name, None) if progress else None
         self._least, self._best_value, self._idle = float("inf"), float("nan"), 0
@@ -45,6 +46,11 @@ class Rounds:
     ) -> None:
         if self._bar:
             self._bar.close()
+
+    def restart(self) -> None:
+        """Begins another problem under the same limits. Unless max_iter was given, it gets the usual rounds anew."""
+        self._least, self._best_value, self._idle = float("inf"), float("nan"), 0
+        self._most = self.nit + self._usual if self._usual else self._most
 
     def seconds_left(self) -> float:
         return max(self._deadline - time.monotonic(), 0.0)

@@ -3,6 +3,7 @@
 #include "infsup/policies/samplers.hpp"
 #include "infsup/sets/box.hpp"
 #include "infsup/sets/ellipsoid.hpp"
+#include "infsup/sets/open_box.hpp"
 #include "infsup/sets/points.hpp"
 #include "infsup/sets/polytope.hpp"
 #include "infsup/sets/product.hpp"
@@ -60,6 +61,8 @@ void bind_sets(py::module_& module) {
                  set.project(span_of(point));
                  return point;
              })
+        .def("vertices", [](const Set& set) { return set.vertices(); })
+        .def("dilation", [](const Set& set, const Batch& points) { return set.chart().warp.dilation(points); })
         .def("sample", [](const SetPointer& set, std::uint64_t seed, Index size, bool quasi) {
             Batch points(size, set->dimension());
             Draws draws(seed);
@@ -68,6 +71,7 @@ void bind_sets(py::module_& module) {
             return points;
         });
     module.def("box", &make<Box, Vector, Vector>);
+    module.def("open_box", &make<OpenBox, Vector, Vector, Vector>);
     module.def("ball", &make<Ball, Vector, double>);
     module.def("simplex", &make<Simplex, Index>);
     module.def("points",

@@ -1,6 +1,8 @@
 #include "infsup/search/search.hpp"
 
+#include "infsup/search/cusp_polish.hpp"
 #include "infsup/search/line_search.hpp"
+#include "infsup/search/scale_probe.hpp"
 #include "infsup/search/space_search.hpp"
 #include "infsup/sets/union.hpp"
 
@@ -18,17 +20,80 @@ Findings Search::run(const Landscape& height, const Batch& known, const Indices&
     return set_->finite() ? enumerate(height, known, effort) : sample(height, known, follow, effort, draws);
 }
 
+bool Search::is_line(const Effort& effort) const {
+    return set_->chart().freedom == 1 && tracks_.covered(effort.samples, 8);
+}
+
+/// A search of the whole set, and a second one in close-up if an axis proves far longer than the action on it.
 Findings Search::sample(const Landscape& height, const Batch& known, const Indices& follow, const Effort& effort,
                         Draws& draws) const {
     const Chart& chart = set_->chart();
-    const bool line = chart.freedom == 1 && tracks_.covered(effort.samples, 8);
-    Findings found = line ? LineSearch(chart, tracks_, height, effort).run(known, law_, draws)
-                          : SpaceSearch(set_, chart, tracks_, height, draws).run(known, follow, effort, law_);
+    const bool affine = effort.in_y == Dependence::affine && !effort.final;
+    const ScaleProbe probe(set_, known, affine ? Indices{} : follow, effort, draws);
+    Batch given = known;
+    append(given, probe.points());
+    Findings found = sample_evenly(chart.warp, law_, height, given, follow, effort, draws);
+    if (probe.points().rows() == 0) return found;
+    const Warp close_up = probe.close_up(found.known.tail(probe.points().rows()), relief_of(found.samples.values));
+    if (!close_up.empty() && found.in_y != Dependence::affine) {
+        Effort own = effort;
+        own.in_y = Dependence::general;
+        Peaks peaks = sample_evenly(close_up, {}, height, given, follow, own, draws).peaks;
+        // The close-up covers the whole set too, so most peaks have been found twice.
+        peaks.add(found.peaks);
+        found.peaks = distinct(peaks, close_up, chart.inverse_widths, is_line(effort) ? 1e-6 : 1e-4, effort.peaks);
+    }
+    found.known = found.known.head(known.rows());
+    return found;
+}
+
+/// The draws are spread evenly among the flat points of `warp`, unless there is a `law`.
+Findings Search::sample_evenly(const Warp& warp, const Law& law, const Landscape& height, const Batch& known,
+                               const Indices& follow, const Effort& effort, Draws& draws) const {
+    const Chart& chart = set_->chart();
+    const bool line = is_line(effort);
+    Findings found;
+    if (line)
+        found = LineSearch(chart, warp, tracks_, height, effort).run(known, law, draws);
+    else if (warp.empty())
+        found = SpaceSearch(set_, chart, tracks_, height, draws).run(known, follow, effort, law);
+    else
+        found = sample_flat(warp, law, height, known, follow, effort, draws);
     found.risk = chart.freedom == 0 && chart.choices.empty() ? 0.0 : risk_after(line ? effort.samples : found.draws);
     // Moving through a chart can cost the last digit, which must not lose the best sample.
     if (found.peaks.size() == 0 || found.samples.values.max() > found.peaks.values.max())
         found.peaks.add(found.samples.only({argmax(found.samples.values)}));
-    found.peaks = distinct(found.peaks, chart.inverse_widths, line ? 1e-9 : 1e-4, effort.peaks);
+    if (found.rough && effort.final) {
+        const Index top = argmax(found.peaks.values);
+        const Precision precision = effort.fitted(found.samples.values).precision;
+        found.peaks.add(polish_cusp(height, chart, found.peaks.only({top}), precision));
+    }
+    found.peaks = distinct(found.peaks, warp, chart.inverse_widths, line ? 1e-9 : 1e-4, effort.peaks);
+    return found;
+}
+
+/// A search in space that moves among the flat points of `warp`.
+Findings Search::sample_flat(const Warp& warp, const Law& law, const Landscape& height, const Batch& known,
+                             const Indices& follow, const Effort& effort, Draws& draws) const {
+    const Landscape flat_height = [&](const Batch& points) { return height(warp.forward(points)); };
+    const Law flat_law = [&](Draws& from, Slots slots) {
+        if (law)
+            law(from, slots);
+        else
+            UniformSampler(set_).draw(from, 0, slots);
+        // Without a law, undoing the set's own warp leaves uniform points.
+        View drawn(slots.first, slots.size, set_->dimension(), 1, slots.stride);
+        drawn = (law ? warp : set_->chart().warp).backward(drawn);
+    };
+    Findings found = SpaceSearch(set_, set_->chart(), tracks_, flat_height, draws)
+                         .run(warp.backward(known), follow, effort, flat_law);
+    found.peaks.points = warp.forward(std::move(found.peaks.points));
+    found.samples.points = warp.forward(std::move(found.samples.points));
+    if (known.rows() == 0) return found;
+    // The way there and back changes the last digits.
+    found.known = height(known);
+    found.samples.points.top_rows(known.rows()) = known;
+    found.samples.values.head(known.rows()) = found.known;
     return found;
 }
 
@@ -60,7 +125,7 @@ Findings Search::search_members(const Landscape& height, Batch known, const Indi
         if (part.in_y == Dependence::general) found.in_y = Dependence::general;
     }
     found.known = found.known.head(given);
-    found.peaks = distinct(found.peaks, set_->chart().inverse_widths, 1e-9, effort.peaks);
+    found.peaks = distinct(found.peaks, set_->chart().inverse_widths, 0, effort.peaks);
     return found;
 }
 

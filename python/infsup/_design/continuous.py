@@ -13,10 +13,11 @@ from infsup._base.checks import Array
 from infsup._base.rounds import Rounds
 from infsup._base.status import Status
 from infsup._design import quadrature
-from infsup._design.criteria import Criterion
+from infsup._design.candidates import features_grow, unusual_points
+from infsup._design.criteria import Criterion, inverse_root
 from infsup._design.frame import Frame
 from infsup._design.problem import Density, Model
-from infsup._design.results import MESSAGES, Design
+from infsup._design.results import MESSAGES, Design, checked_design
 from infsup._design.weights import Solution, Weighting, gradient_at
 from infsup._functions.function import Function
 from infsup._functions.oracles import FunctionOfPoints, Oracles
@@ -30,9 +31,13 @@ class OnSet:
     def __init__(self, model: Model, criterion: Criterion, mass: float, count: int) -> None:
         self.model, self.criterion, self.mass = model, criterion, mass
         self.points = quadrature.nodes(model.over, count)
-        self.cell = quadrature.measure(model.over) / len(self.points)
         values = model.features(self.points)
-        self.lower, self.upper = (self.cell * side for side in model.densities(self.points))
+        self.lower, self.upper = np.zeros(len(values)), np.full(len(values), np.inf)
+        if model.has_lower or model.has_upper:
+            cells = quadrature.cells(model.over, self.points)
+            self.lower, self.upper = (cells * side for side in model.densities(self.points))
+        # Atoms may go anywhere, so the coordinates must suit points that the nodes do not show.
+        self.unusual = self.points[:0] if model.has_upper else unusual_points(model, values)
         least, most = self.lower.sum(), self.upper.sum()
         if not least * (1 - 1e-6) <= mass <= most * (1 + 1e-6):
             raise ValueError(
@@ -41,7 +46,8 @@ class OnSet:
         self.shift, self.whitening, root = np.zeros(model.size), np.eye(model.size), np.eye(model.size)
         self.kept = list(range(model.size))
         if not criterion.of_moments:
-            frame = Frame(values[self.upper > 0], np.full(values.shape[1], 1e-13), model.intercept)
+            seen = np.r_[values[self.upper > 0], model.features(self.unusual)]
+            frame = Frame(seen, np.full(values.shape[1], 1e-13), model.intercept)
             frame.report_dependence([str(j) for j in range(values.shape[1])], criterion)
             self.shift, self.whitening, root, self.kept = frame.shift, frame.whitening, frame.root, frame.kept
         rows = self.whiten(values)
@@ -64,9 +70,36 @@ class OnSet:
         )
         return found.ravel() if self.criterion.of_moments else found
 
-    def design(self, solution: Solution, rounds: Rounds, **fields: Any) -> Design:
+    def design(self, solution: Solution, rounds: Rounds, points: Array, weights: Array, /, **fields: Any) -> Design:
+        """`points` and `weights` are the whole measure, as it is returned."""
         figures: dict[str, Any] = {name: getattr(solution, name) for name in ("value", "level", "gap", "efficiency")}
-        return Design(status=rounds.status, message=MESSAGES[rounds.status], nit=rounds.nit, **figures, **fields)
+        fields["information"] = self.information(points, weights)
+        design = Design(status=rounds.status, message=MESSAGES[rounds.status], nit=rounds.nit, **figures, **fields)
+        rows = self.whiten(self.model.features(points[weights > 0]))
+        information = self.criterion.information(rows, weights[weights > 0])
+        return checked_design(design, self.criterion, information, self.weighting.root, rounds.tol)
+
+
+def design_on_set(model: Model, criterion: Criterion, mass: float, seed: int, rounds: Rounds) -> Design:
+    if model.over._open:
+        if criterion.predictive:
+            raise ValueError('criterion "I" is a mean over the candidates, so over cannot have an infinite side')
+        if (model.has_lower or model.has_upper) and not model.over._convex:
+            raise ValueError("over: a density cannot be on a Union with an infinite side. Cut it off.")
+        if not model.has_upper and not criterion.of_moments and features_grow(model):
+            return Design(
+                status=Status.unbounded,
+                message=MESSAGES[Status.unbounded],
+                information=np.full((model.size,) * 2, np.nan),
+                value=np.inf if criterion.given == "D" else np.nan,
+                level=np.inf,
+                gap=np.inf,
+                efficiency=0.0,
+                nit=0,
+            )
+    if model.has_upper:
+        return best_density(model, criterion, mass, rounds)
+    return AtomSearch(model, criterion, mass, seed).run(rounds)
 
 
 def best_density(model: Model, criterion: Criterion, mass: float, rounds: Rounds) -> Design:
@@ -82,9 +115,10 @@ def best_density(model: Model, criterion: Criterion, mass: float, rounds: Rounds
     tied = np.abs(scores - solution.level) <= width
     share = solution.weights[tied].sum() / max(weighting.capacities[tied].sum(), 1e-300)
     density = Density(model, on_set.shift, solution.slope @ on_set.whitening, solution.level, (width, share))
-    information = on_set.information(on_set.points, on_set.lower + solution.weights)
     error = _error(on_set, density, solution)
-    design = on_set.design(solution, rounds, density=density, information=information, integration_error=error)
+    design = on_set.design(
+        solution, rounds, on_set.points, on_set.lower + solution.weights, density=density, integration_error=error
+    )
     if design.success and not error <= max(_LARGEST_ERROR, rounds.tol):
         message = (
             f"The support is too small for the integration points, and the density is off by about {error:.1e}. "
@@ -97,7 +131,7 @@ def best_density(model: Model, criterion: Criterion, mass: float, rounds: Rounds
 def _error(on_set: OnSet, density: Density, solution: Solution) -> float:
     model, criterion, weighting = on_set.model, on_set.criterion, on_set.weighting
     points = model.over._native.sample(1, len(on_set.points), True)
-    weights = on_set.cell * density._at_rows(points)
+    weights = quadrature.cells(model.over, points) * density._at_rows(points)
     used = weights > 0
     value = criterion.value(
         criterion.information(on_set.whiten(model.features(points[used])), weights[used]), weighting.root
@@ -137,12 +171,19 @@ class AtomSearch:
         self._seed += 2
         return _core.peaks(function.oracle, over._native, False, np.empty(0), self._seed, 4096, known, 0.0)[:2]
 
+    def _images(self, points: Array, solution: Solution) -> Array | None:
+        """The features in units of the design's own information, in which distinct atoms are far apart."""
+        if self.on_set.criterion.of_moments:
+            return None
+        return self.on_set.whiten(self._model.features(points)) @ inverse_root(solution.information).T
+
     def _tidy(self, points: Array, solution: Solution, rounds: Rounds) -> tuple[Array, Weighting, Solution]:
         """The design with the fewest atoms that loses nothing."""
         criterion = self.on_set.criterion
         for radius in (1e-2, 1e-3, 1e-4, 1e-6) if solution.weights.any() and not criterion.singular else ():
             used = solution.weights > 1e-7 * solution.weights.sum()
-            atoms, weights = self._model.over._merge_atoms(points[used], solution.weights[used], radius)
+            images = self._images(points[used], solution)
+            atoms, weights = self._model.over._merge_atoms(points[used], solution.weights[used], radius, images)
             weights *= solution.weights.sum() / weights.sum()
             weighting = self._weighting(atoms)
             merged = weighting.appraise(weights)
@@ -176,7 +217,7 @@ class AtomSearch:
 
     def run(self, rounds: Rounds) -> Design:
         on_set, start = self.on_set, None
-        points = on_set.points[:: len(on_set.points) >> 11]
+        points = np.concatenate([on_set.points[:: len(on_set.points) >> 11], on_set.unusual])
         while True:
             solution = self._weighting(points).solve(start, rounds.tol / 100, rounds.seconds_left())
             atoms, weighting, tidy = self._tidy(points, solution, rounds)
@@ -189,13 +230,13 @@ class AtomSearch:
         if on_set.criterion.singular:
             atoms, tidy = self._without_floor(atoms, tidy, rounds.tol)
         used = tidy.weights > 0
-        information = on_set.information(np.r_[atoms, on_set.points], np.r_[tidy.weights, on_set.lower])
         density = Density(self._model, on_set.shift, tidy.slope, tidy.level) if self._model.has_lower else None
         return on_set.design(
             tidy,
             rounds,
+            np.r_[atoms, on_set.points],
+            np.r_[tidy.weights, on_set.lower],
             points=self._model.over._as_rows(atoms[used]),
             weights=tidy.weights[used],
             density=density,
-            information=information,
         )

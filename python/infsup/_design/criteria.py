@@ -105,14 +105,14 @@ class Criterion:
         if self._kind == _DETERMINANT:
             sign, logarithm = np.linalg.slogdet(information)
             return float(logarithm - 2 * np.log(np.abs(np.diag(root))).sum()) if sign > 0 else -np.inf
-        spreads = np.linalg.svd(_inverse_root(information) @ root, compute_uv=False) ** 2
+        spreads = np.linalg.svd(inverse_root(information) @ root, compute_uv=False) ** 2
         if self._kind == _POWER:
             return float(spreads[0] * np.mean((spreads / spreads[0]) ** self.power) ** (1 / self.power))
         return float(1 / spreads[0] if self._kind == _SMALLEST else spreads.sum())
 
     def transform(self, information: Array, root: Array) -> Array:
         """T with |T z|^2 a gradient of `value`, signed so that larger is better."""
-        whitening = _inverse_root(information)
+        whitening = inverse_root(information)
         if self._kind == _DETERMINANT:
             return whitening
         axes, lengths, _ = np.linalg.svd(whitening @ root, full_matrices=False)
@@ -134,7 +134,7 @@ class Criterion:
         return value / other if self._kind == _SMALLEST else other / value
 
 
-def _inverse_root(information: Array) -> Array:
+def inverse_root(information: Array) -> Array:
     # In each feature's own units, or the small eigenvalues would be lost.
     units = np.sqrt(np.maximum(np.diag(information), 1e-30 * information.diagonal().max()))
     values, vectors = np.linalg.eigh(information / np.outer(units, units))

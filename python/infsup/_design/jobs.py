@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from infsup._base.checks import Array, Positions, Seed, positive, real_array, seed_from, whole_number
 from infsup._base.rounds import Rounds
 from infsup._base.solver import Callback
-from infsup._design.continuous import AtomSearch, best_density
+from infsup._design.continuous import design_on_set
 from infsup._design.criteria import Criterion, CriterionLike
 from infsup._design.problem import Model, refuse_function_options
-from infsup._design.results import MESSAGES, Design, Selection
+from infsup._design.results import MESSAGES, Design, Selection, checked_design
 from infsup._design.sources import open_table
 from infsup._design.tables import Rows
 from infsup._design.working_set import Measures, WorkingSet
@@ -78,12 +78,7 @@ def optimal_design(
             model = Model(features, over, lower, upper, bool(intercept), args, vectorized, threads)
             finite = model.over._stand_in or model.over
             if not isinstance(finite, Points):
-                checked = Criterion(criterion, model.size)
-                return (
-                    best_density(model, checked, mass, rounds)
-                    if model.has_upper
-                    else AtomSearch(model, checked, mass, seed).run(rounds)
-                )
+                return design_on_set(model, Criterion(criterion, model.size), mass, seed, rounds)
             points = finite.rows.reshape(-1, finite.dimension)
             features, (lower, upper) = model.features(points), model.densities(points)
         else:
@@ -101,7 +96,7 @@ def optimal_design(
     weights = np.zeros(table.size) + measures.lower if measures.lower.any() else np.zeros(table.size)
     used = np.flatnonzero(solution.weights)
     weights[working.rows.indices[used]] += solution.weights[used]
-    return Design(
+    design = Design(
         status=rounds.status,
         message=MESSAGES[rounds.status],
         weights=weights,
@@ -113,6 +108,9 @@ def optimal_design(
         efficiency=solution.efficiency,
         nit=rounds.nit,
     )
+    weighting = working.weighting
+    information = weighting.appraise(solution.weights).information
+    return checked_design(design, weighting.criterion, information, weighting.root, rounds.tol)
 
 
 def table_measures(mass: float, lower: Any, upper: Any) -> Measures:
@@ -211,4 +209,5 @@ def select_rows(
         efficiency=min(1.0, (relaxed.efficiency or 0.0) * checked.ratio(subset.value, relaxed.value, rank)),
         nit=rounds.nit,
     )
+    selection = checked_design(selection, checked, subset.information, working.weighting.root, tol)
     return replace(selection, _preview=(table.names[:2], chosen.values[:2048, :2].copy(), sample.copy()))

@@ -24,6 +24,11 @@ def nodes(region: Set, count: int) -> Array:
     return region._native.sample(0, count, True)
 
 
+def cells(region: Set, points: Array) -> Array:
+    """The volume that each of the `nodes`, or of as many draws, stands for. Towards a horizon they thin out."""
+    return measure(region) / len(points) * region._native.dilation(points)
+
+
 def measure(region: Set) -> float:
     """Volume in the set's own dimension; a finite set counts its points."""
     return math.exp(region._volume().log)

@@ -15,7 +15,7 @@ from infsup._design.criteria import Criterion
 from infsup._design.frame import Frame
 from infsup._design.jobs import table_measures
 from infsup._design.problem import Density, Model, refuse_function_options
-from infsup._design.results import MESSAGES, Design
+from infsup._design.results import MESSAGES, Design, checked_design
 from infsup._design.tables import MemoryTable, refuse_rows
 from infsup._design.weights import Solution, Weighting, gradient_at
 from infsup._functions.function import Function
@@ -39,6 +39,8 @@ class RecursionProblem:
                 raise ValueError(
                     "upper: the recursion needs an upper density. For a design with atoms, use optimal_design."
                 )
+            if self.model.over._open:
+                raise ValueError("over: the recursion cannot take an infinite side. Cut it off, or use optimal_design.")
             self.over, self.measure = self.model.over, quadrature.measure(self.model.over)
             self.sampler = checked_sampler(arguments["sampler"], self.over)
             first = self.describe(self.over._native.sample(seed + 1, max(48, 4 * self.model.size), True), uniform=True)
@@ -162,7 +164,7 @@ class RecursionProblem:
         elif self.tol > 0 and best.loss <= self.tol:
             status = Status.converged
         estimated = " The value, gap and efficiency are estimates from the points drawn." if self.model else ""
-        return Design(
+        design = Design(
             status=status,
             message=MESSAGES[status] + estimated,
             information=best.information.ravel() if criterion.of_moments else best.information,
@@ -173,3 +175,4 @@ class RecursionProblem:
             nit=nit,
             **fields,
         )
+        return checked_design(design, criterion, best.information, self.root, self.tol)

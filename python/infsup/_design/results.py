@@ -4,19 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
 
 from infsup._base.checks import Array, Positions
+from infsup._base.consistency import confirmed
 from infsup._base.plotting import draw
 from infsup._base.status import Outcome, Status
+from infsup._design.criteria import Criterion
 
 MESSAGES = {
     Status.converged: "The duality gap over all candidates is within tol.",
     Status.max_iter: "The iteration limit was reached. Raise max_iter or tol.",
     Status.max_time: "The time limit was reached; this is the best design so far. Raise max_time or tol.",
     Status.stopped: "The run was stopped; this is the best design so far.",
+    Status.unbounded: (
+        "The features grow without limit along an infinite side of over, so a farther atom is always better. Cut over "
+        "off where measurements are no longer possible."
+    ),
     Status.stalled: (
         "Rounding errors keep the gap from closing further. Raise tol, or rescale nearly dependent features."
     ),
@@ -92,3 +98,17 @@ class Selection(Outcome):
     def plot(self) -> Any:
         """Draw the chosen rows among a sample of all, in the first two columns. Returns a Matplotlib figure."""
         return draw(self)
+
+
+Chosen = TypeVar("Chosen", Design, Selection)
+
+
+def checked_design(design: Chosen, criterion: Criterion, information: Array, root: Array, tol: float) -> Chosen:
+    """`information` is that of the returned weights or rows, in the solver's coordinates."""
+    if not design.success:
+        return design
+    # The value of D is a logarithm, so its errors are absolute.
+    size = len(information) if criterion.given == "D" else abs(design.value)
+    value = (design.value, criterion.value(information, root), max(tol, 1e-9) * size + getattr(design, "gap", 0))
+    numbers = {name: getattr(design, name, None) for name in ("value", "efficiency", "weights", "points")}
+    return confirmed(design, numbers, value)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 import time
 from typing import Any, Unpack
 
@@ -10,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from infsup import _core
 from infsup._base.checks import Seed, finite_array, non_negative, seed_from
+from infsup._base.consistency import confirmed
 from infsup._base.options import spelt_out
 from infsup._base.solver import checked_limits
 from infsup._base.status import Status
@@ -24,6 +27,7 @@ from infsup._minimax.problem import NativeProblem, Problem
 from infsup._minimax.reporting import TermReport, translate
 from infsup._minimax.results import Result, WorstCase
 from infsup._minimax.solver import MinimaxSolver
+from infsup._minimax.verdict import ENDLESS, with_tail_judged
 from infsup._sets.arguments import scenario_set
 
 _ENGINES: dict[str, Any] = {
@@ -32,6 +36,7 @@ _ENGINES: dict[str, Any] = {
 # Above this many variables, a first-order engine is the faster way to a few digits.
 _MANY_VARIABLES = 500
 _LOOSE_TOL = 1e-3
+_AUDIT_TOL = 1e-8  # how near to its limit a supremum at the horizon must be
 
 
 def _automatic(options: Arguments) -> str:
@@ -75,7 +80,8 @@ def minimax(
     x0
         The first decision. It is projected into `bounds`.
     over
-        The scenarios: ``(lo, hi)``, a list of such pairs, or a set such as `Ball` or `Points`.
+        The scenarios: ``(lo, hi)``, a list of such pairs, or a set such as `Ball` or `Points`. An interval
+        or a box may have infinite sides.
     method
         ``"auto"``, ``"decomposition"``, ``"stochastic"``, ``"switching"`` or ``"partial-gradient"``.
 
@@ -177,9 +183,17 @@ def worst_case(
         oracles = Oracles(batching, workers)
         native = NativeProblem(problem, oracles)
         seconds = deadline - time.perf_counter()
-        fields, ended = _core.worst_case(
-            native.core, oracles.all_compiled, problem.x0, native.samplers, seed, samples, seconds
-        )
+        try:
+            fields, ended = _core.worst_case(
+                native.core, oracles.all_compiled, problem.x0, native.samplers, seed, samples, seconds
+            )
+        except ValueError as error:
+            # On an infinite side, a function that grows fast enough overflows before the horizon.
+            if not (over._open and re.match(r"fun is infinite at ", str(error))):
+                raise
+            message, nfev = f"{ENDLESS} {error}.", oracles.watch.evaluations
+            fun = problem.sign * math.inf
+            return WorstCase(status=Status.unbounded, message=message, fun=fun, worst_case=None, risk=0.0, nfev=nfev)
         report = TermReport(*fields)
         found, probed = translate(problem.terms[0], report), native.probed.get(0)
         if probed is None or probed.confirms(problem.x0, report.worst, found.fun):
@@ -190,7 +204,7 @@ def worst_case(
         message = (
             "This is the worst scenario that a sampled search found." if report.risk else "Every scenario was tried."
         )
-    return WorstCase(
+    audit = WorstCase(
         status=Status.converged if ended else Status.max_time,
         message=message,
         fun=found.fun,
@@ -199,3 +213,6 @@ def worst_case(
         nfev=oracles.watch.evaluations,
         _profile=found.profile,
     )
+    if ended:
+        audit = with_tail_judged(audit, problem, problem.x0, report, oracles, _AUDIT_TOL)
+    return confirmed(audit, {"fun": audit.fun, "worst_case": report.worst})

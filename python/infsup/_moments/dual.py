@@ -17,6 +17,7 @@ from infsup._moments.simulator import Simulator
 
 _EPSILON = float(np.finfo(float).eps)
 _MATCH = 1e-12  # how closely the distribution must have the moments, relative to the sizes of their terms
+_LIGHT = 1e-6  # a weight that may be there only to mend a rounding error
 
 
 class Dual(NamedTuple):
@@ -59,7 +60,7 @@ class DualSolver:
     def _set_columns(self, columns: Array) -> None:
         self._columns, self._gains = columns, self._sign * columns[:, 0]
         self._least_gain = self._gains.min()
-        self._spread = float(self._gains.max() - self._least_gain or abs(self._sign * self._centres[0]) or 1)
+        self.spread = float(self._gains.max() - self._least_gain or abs(self._sign * self._centres[0]) or 1)
 
     def mismatch(self, weights: Array, columns: Array) -> float:
         """How far a distribution is from having the moments."""
@@ -88,7 +89,7 @@ class DualSolver:
     def _solve_master(self) -> Array:
         """A proximal step on the linear program. Variables: the height, the whitened multipliers, and the cost of each
         multiplier whose moment has a range. All are moves from their current values, in units of the spread of g0."""
-        whitening, unit, u = self._whitening(), self._spread, self.multipliers / self._spread
+        whitening, unit, u = self._whitening(), self.spread, self.multipliers / self.spread
         ranged = np.flatnonzero((self._lower < self._upper) & self._used)
         size = 1 + whitening.shape[1] + len(ranged)
         heights = self._gains / unit - self._columns[:, 1:] @ u
@@ -154,19 +155,19 @@ class DualSolver:
     def infeasible(self) -> bool:
         """Any distribution with the moments would keep the dual above the least g0."""
         least = self._least_gain + self._sign * self._centres[0]
-        return bool(self.dual.bound + 50 * self.dual.doubt < least - 1e3 * self._spread)
+        return bool(self.dual.bound + 50 * self.dual.doubt < least - 1e3 * self.spread)
 
     def _allowed(self) -> float:
         # On a set far wider than the moments, the values out there say nothing of the bound's size.
         size = abs(self.dual.bound)
-        if size < 1e-4 * self._spread:
+        if size < 1e-4 * self.spread:
             near = self._gains[(np.abs(self._columns[:, 1:] + self._centres[1:]) <= self._reach).all(axis=1)]
-            size = max(size, 1e-4 * (float(np.ptp(near) if len(near) else 0) or self._spread))
-        return self._tol * min(size, 10 * self._spread)
+            size = max(size, 1e-4 * (float(np.ptp(near) if len(near) else 0) or self.spread))
+        return self._tol * min(size, 10 * self.spread)
 
     def _gap_within(self, share: float) -> bool:
         allowed = self._allowed()
-        excusable = min(self._tol * self._spread, 1e4 * allowed)
+        excusable = min(self._tol * self.spread, 1e4 * allowed)
         rounding = min(4 * self.dual.doubt, max(excusable, 16 * _EPSILON * abs(self.dual.bound)))
         return self.gap <= share * allowed + rounding or self._sign == 0
 
@@ -176,7 +177,7 @@ class DualSolver:
         trial = self.multipliers + self._stride * (self._solve_master() - self.multipliers)
         self._mismatch = self.mismatch(self.weights, self._columns)
         matched = self._mismatch <= _MATCH
-        found = self._search(trial, max(self._precision(), 1e-6 * min(gap_before, self._spread)), 0)
+        found = self._search(trial, max(self._precision(), 1e-6 * min(gap_before, self.spread)), 0)
         # A new point may show that the search at the best multipliers missed a peak.
         seen = self._dual_value(self.multipliers, (self._gains - self._columns[:, 1:] @ self.multipliers).max())
         self.dual = self.dual._replace(bound=max(self.dual.bound, seen))
@@ -191,7 +192,7 @@ class DualSolver:
             if matched and self._gap_within(1):
                 self.loss = 0.0
                 return
-        self.loss = max(self.gap / self._spread, self._mismatch, 2 * self._tol)
+        self.loss = max(self.gap / self.spread, self._mismatch, 2 * self._tol)
         self._damping = max(self._damping / 30, 1e-11)
         if not matched and self._damping == 1e-11 and (improved or self._mismatch > mismatch_before / 1.5):
             self._breadth = max(self._breadth / 30, 1e-20)
@@ -206,7 +207,7 @@ class DualSolver:
                 self._keep(merged)
 
     def _precision(self) -> float:
-        return 1e-3 * min(self._allowed(), 1e-4 * self._spread)
+        return 1e-3 * min(self._allowed(), 1e-4 * self.spread)
 
     def verify(self) -> None:
         """A fresh, thorough search at the best multipliers."""
@@ -218,6 +219,18 @@ class DualSolver:
             int(np.count_nonzero(self.weights)) <= len(self.multipliers) + 1
             and self.mismatch(self.weights, self._columns) <= 1e-8
         )
+
+    def shared_atoms(self, other: DualSolver) -> Array | None:
+        """The heavy atoms of this distribution and another, if the moments cannot tell the two apart."""
+        points, weights = np.r_[self.points, other.points], np.r_[self.weights, other.weights] / 2
+        points, weights = points[weights > 0], weights[weights > 0]
+        most = min(np.count_nonzero(solver.weights > _LIGHT) for solver in (self, other))
+        for radius in (1e-12, 1e-8, 1e-5, 1e-3):
+            merged, shares = self._simulator.over._merge_atoms(points, weights, radius)
+            if np.count_nonzero(shares > _LIGHT) <= most:
+                matched = self.mismatch(shares, self._simulator.values(merged) - self._centres) <= 1e-9
+                return merged[shares > _LIGHT] if matched else None
+        return None
 
     def atoms(self, *, merge: bool) -> tuple[Array, Array, float]:
         """The distribution and its E g0. Atoms that straddle one peak become one, if nothing is lost by it."""

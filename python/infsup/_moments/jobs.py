@@ -8,19 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from infsup import _core
 from infsup._base.checks import LARGEST_COUNT, Array, Seed, seed_from, whole_number
+from infsup._base.consistency import confirmed
 from infsup._base.rounds import Rounds
 from infsup._base.solver import Callback
 from infsup._base.status import Status
 from infsup._functions.function import Function, UserFunction
 from infsup._functions.oracles import Oracles, Workers
 from infsup._functions.policies import sample_count
-from infsup._moments.dual import DualSolver
-from infsup._moments.problem import Moment, Statement, statements, typical_points
+from infsup._moments.attempt import SIGNS, Attempt, Bound, Task
+from infsup._moments.open_ranges import widen
+from infsup._moments.problem import Moment, centre_and_deviations, statements, typical_points, without_fixed_coordinates
 from infsup._moments.results import Distribution, MomentBounds
 from infsup._moments.simulator import Simulator
 from infsup._sets.arguments import scenario_set
+from infsup._sets.base import Set
 
 _UNFINISHED = "The bounds hold as far as the searches so far can tell, but are not sharp"
 _MESSAGES = {
@@ -28,6 +30,11 @@ _MESSAGES = {
     Status.stalled: f"{_UNFINISHED}: rounding errors or noise ended the progress. Raise tol, or narrow over.",
     Status.stopped: f"{_UNFINISHED}: the run was stopped.",
 } | {limit: f"{_UNFINISHED}. Raise {limit}." for limit in (Status.max_iter, Status.max_time, Status.max_evals)}
+_ENDLESS = "These moments leave the expectation unbounded on one side or both. Any finite bound is sharp."
+_ON_EDGE = (
+    f"{_UNFINISHED}: only one distribution has these moments, and fun jumps within rounding of one of its atoms. "
+    "Pass those atoms as Points, or leave the moments some room."
+)
 
 
 def moment_bounds(
@@ -59,7 +66,7 @@ def moment_bounds(
     fun
         ``fun(z, *args)``. For a probability, it returns whether the event occurs.
     over
-        A bounded set that holds Z.
+        A set that holds Z. If it has infinite sides, a bound may be infinite.
     moments
         `Moment` statements.
     mean, variance
@@ -82,9 +89,12 @@ def moment_bounds(
     function = Function(fun, "fun", args)
     samples = sample_count(samples, "samples", 16 * (1 if region._discrete else region.dimension))
     budget = LARGEST_COUNT if max_evals is None else whole_number(max_evals, "max_evals")
-    first = np.r_[
-        region._native.sample(seed, samples, True), typical_points(region, mean, variance, covariance, samples, seed)
-    ]
+    region = without_fixed_coordinates(region, mean, variance, covariance)
+
+    def first(part: Set) -> Array:
+        typical = typical_points(part, mean, variance, covariance, samples, seed)
+        return np.concatenate([part._native.sample(seed, samples, True), typical])
+
     # Finding out whether a function takes batches repeats a few points, which a budget forbids.
     for batching in (False if vectorized is None and max_evals else vectorized, False):
         with Rounds(
@@ -92,87 +102,55 @@ def moment_bounds(
         ) as rounds:
             oracles = Oracles(batching, workers, remember=True)
             simulator = Simulator(function, known, region, oracles, seed, samples)
-            result, atoms = _solve(simulator, known, first, rounds, oracles.watch, budget)
-        if simulator.batches_confirmed(atoms):
+            task = Task(known, rounds, oracles.watch, budget)
+            if region._open:
+                stated = centre_and_deviations(region, mean, variance, covariance)
+                attempt, status, bounds = widen(task, simulator, *stated, first, seed)
+            else:
+                attempt = Attempt(task, simulator, first(region))
+                status, bounds = attempt.status, {sign: attempt.bound(sign) for sign in SIGNS}
+            refuted = attempt if status == Status.infeasible else None
+            fields = _conflict(refuted) if refuted else _fields(status, bounds, bool(attempt and attempt.on_edge))
+        laws = [law for law in (fields["minimizer"], fields["maximizer"]) if law]
+        heaviest = np.reshape([law.points[law.weights.argmax()] for law in laws], (-1, region.dimension))
+        if simulator.batches_confirmed(refuted.points[-3:] if refuted else heaviest):
             break
-    return MomentBounds(**result, nit=rounds.nit, nfev=oracles.watch.evaluations)
+    values = [_afresh(law, simulator) for law in laws if status == Status.converged]
+    result = MomentBounds(**fields, nit=rounds.nit, nfev=oracles.watch.evaluations)
+    # Only an infinite side of over can make a bound infinite.
+    return confirmed(result, {} if region._open else {"lower": result.lower, "upper": result.upper}, *values)
 
 
-def _solve(
-    simulator: Simulator, known: list[Statement], points: Array, rounds: Rounds, watch: _core.Watch, budget: int
-) -> tuple[dict[str, Any], Array]:
-    """The result's fields, and the points on which it rests."""
-    lower, upper = np.array([s.lb for s in known]), np.array([s.ub for s in known])
-    fields: dict[str, Any] = {"lower": -math.inf, "upper": math.inf, "minimizer": None, "maximizer": None, "risk": 1.0}
-    sides: list[DualSolver] = []
-    watch.limit(rounds.seconds_left(), budget)
-    try:
-        sides = [DualSolver(simulator, sign, lower, upper, rounds.tol, points) for sign in (-1, 1)]
-        status = _iterate(sides, rounds, watch)
-        if status == Status.infeasible:
-            names = [statement.name for statement in known]
-            conflict = tuple(names[j] for j in _conflict(simulator, lower, upper, sides[0].points, rounds))
-            message = (
-                "No distribution on this set has these moments together: "
-                f"{', '.join(conflict)}. Check them, or widen over."
-            )
-            return fields | {
-                "lower": math.nan,
-                "upper": math.nan,
-                "status": status,
-                "message": message,
-                "conflict": conflict,
-                "risk": max(s.dual.risk for s in sides),
-            }, sides[0].points[-3:]
-        for solver in sides:
-            if solver.loss > 0:
-                solver.verify()
-    except _core.LimitReached as limit:
-        status = Status(str(limit))
-    watch.lift_limits()
-    used = points[:0]
-    for solver, sign, bound, name in zip(sides, (-1, 1), ("lower", "upper"), ("minimizer", "maximizer"), strict=False):
-        fields[bound] = float(sign * solver.dual.bound) + 0.0
-        if solver.has_the_moments():
-            atoms, weights, value = solver.atoms(merge=status == Status.converged and budget == LARGEST_COUNT)
-            fields[name] = Distribution(
-                points=simulator.over._as_rows(atoms),
-                weights=weights,
-                value=value,
-                multipliers=sign * solver.multipliers + 0.0,
-            )
-            used = np.r_[used, atoms[weights.argmax(), None]]
-    fields["lower"], fields["upper"] = sorted((fields["lower"], fields["upper"]))
-    return fields | {
+def _fields(status: Status, bounds: dict[int, Bound], on_edge: bool) -> dict[str, Any]:
+    lower, upper = sorted(bound.value for bound in bounds.values())
+    message = _ON_EDGE if on_edge else _MESSAGES[status]
+    return {
         "status": status,
-        "message": _MESSAGES[status],
-        "risk": max((s.dual.risk for s in sides), default=1.0),
-    }, used
+        "message": _ENDLESS if status == Status.converged and math.isinf(upper - lower) else message,
+        "lower": lower,
+        "upper": upper,
+        "minimizer": bounds[-1].law,
+        "maximizer": bounds[1].law,
+        "risk": max(bound.risk for bound in bounds.values()),
+    }
 
 
-def _iterate(sides: list[DualSolver], rounds: Rounds, watch: _core.Watch) -> Status:
-    while True:
-        for solver in sides:
-            if solver.loss > 0:
-                solver.advance()
-            if solver.infeasible:
-                return Status.infeasible
-        gap = max(solver.gap for solver in sides)
-        if not rounds.go_on(sides[-1].dual.bound, gap, sum(solver.loss for solver in sides), nfev=watch.evaluations):
-            return rounds.status
+def _conflict(attempt: Attempt) -> dict[str, Any]:
+    conflict = attempt.conflict()
+    return {
+        "status": Status.infeasible,
+        "message": (
+            f"No distribution on this set has these moments together: {', '.join(conflict)}. Check them, or widen over."
+        ),
+        "lower": math.nan,
+        "upper": math.nan,
+        "minimizer": None,
+        "maximizer": None,
+        "conflict": conflict,
+        "risk": max(solver.dual.risk for solver in attempt.sides.values()),
+    }
 
 
-def _conflict(simulator: Simulator, lower: Array, upper: Array, points: Array, rounds: Rounds) -> list[int]:
-    """Drops each moment in turn, and leaves it out if the rest still cannot hold."""
-    needed = np.ones(len(lower), dtype=bool)
-    for j in reversed(range(len(lower))):
-        needed[j] = False
-        solver = DualSolver(
-            simulator, 0, np.where(needed, lower, -math.inf), np.where(needed, upper, math.inf), rounds.tol, points
-        )
-        for _ in range(60):
-            solver.advance()
-            if solver.infeasible or solver.loss == 0:
-                break
-        needed[j] = not solver.infeasible
-    return np.flatnonzero(needed).tolist()
+def _afresh(law: Distribution, simulator: Simulator) -> tuple[float, float, float]:
+    values = simulator.values(law.points.reshape(len(law.weights), -1))[:, 0]
+    return law.value, float(law.weights @ values), 1e-9 * float(np.abs(values).max()) + 1e-300

@@ -11,6 +11,8 @@ from infsup import _core
 from infsup._base.checks import Array, finite_array, real_array, real_number
 from infsup._functions.function import Function, UserFunction
 from infsup._sets.base import Set
+from infsup._sets.open_sides import OpenBox, to_horizon
+from infsup._sets.shapes import Box
 
 MOST_MOMENTS = 250
 
@@ -96,6 +98,31 @@ def typical_points(over: Set, mean: Any, variance: Any, covariance: Any, count: 
     values, vectors = np.linalg.eigh(np.clip(covariance, -widest, widest))
     draws = np.random.default_rng(seed).standard_normal((count, over.dimension)) * np.linspace(0, 2, count)[:, None]
     return np.array([over._native.project(point) for point in centre + draws * np.sqrt(np.abs(values)) @ vectors.T])
+
+
+def without_fixed_coordinates(over: Set, mean: Any, variance: Any, covariance: Any) -> Set:
+    """A variance of zero pins a coordinate of a box to its mean. No multiplier could, if the function jumps there."""
+    box = over.box if isinstance(over, OpenBox) else over
+    if not isinstance(box, Box) or (variance is None and covariance is None):
+        return over
+    centre, deviations = centre_and_deviations(over, mean, variance, covariance)
+    fixed = (deviations == 0) & (box.lower <= centre) & (centre <= box.upper)
+    if not fixed.any():
+        return over
+    sides = np.where(fixed, centre, [box.lower, box.upper])
+    return to_horizon(Box(*(sides[:, 0] if box._scalar else sides)))
+
+
+def centre_and_deviations(over: Set, mean: Any, variance: Any, covariance: Any) -> tuple[Array, Array]:
+    """The admissible mean that is nearest to zero, and the largest standard deviations: infinite if not stated."""
+    lower, upper = over._native.lower, over._native.upper
+    centre = np.clip(0, lower, upper) if mean is None else np.clip(0, *np.array(_ranges(mean, "mean", over)).T)
+    if covariance is not None:
+        return centre, np.sqrt(np.abs(np.diag(np.atleast_2d(covariance))))
+    variances = (
+        np.full(over.dimension, np.inf) if variance is None else np.array(_ranges(variance, "variance", over))[:, 1]
+    )
+    return centre, np.sqrt(variances)
 
 
 def _as_range(entry: Any) -> Any:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import re
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +27,26 @@ class Simulator:
         self._users: dict[int, FunctionOfPoints] = {}
         self._columns = [self._oracle_of(function) for function in (fun, *(each.function for each in known))]
 
+    @property
+    def columns(self) -> int:
+        return len(self._columns)
+
+    def on(self, part: Set) -> Simulator:
+        """The same functions on a part of the set."""
+        other = copy.copy(self)
+        other.over = part
+        return other
+
+    def of(self, fun: Callable[[Array], Any]) -> Simulator:
+        """The same moments, with a function of batches of our own in column 0."""
+        other = copy.copy(self)
+        other._oracles = Oracles(True, 1)
+        other._columns = [
+            FunctionOfPoints(Function(fun, "fun"), self.over, 1, other._oracles).oracle,
+            *self._columns[1:],
+        ]
+        return other
+
     def _oracle_of(self, function: Function | _core.Oracle) -> _core.Oracle:
         """A function that is stated twice is evaluated once."""
         if not isinstance(function, Function):
@@ -33,11 +56,14 @@ class Simulator:
             self._users[key] = FunctionOfPoints(function, self.over, 1, self._oracles)
         return self._users[key].oracle
 
-    def values(self, points: Array) -> Array:
+    def values(self, points: Array, *, overflow: bool = False) -> Array:
+        """`overflow` lets infinite values pass."""
         values = np.concatenate([column.evaluate(np.empty(0), points) for column in self._columns], axis=1)
-        if not np.isfinite(values).all():
+        if (wrong := np.isnan(values) if overflow else ~np.isfinite(values)).any():
+            column = self._columns[wrong.any(axis=0).argmax()]
             for function in self._users.values():
-                function(points)  # raises an error that names the function and the point
+                if function.oracle is column:
+                    function(points[wrong[:, self._columns.index(column)]])  # raises an error that names the point
             raise ValueError("over is too wide: a variance or covariance overflows on it")
         return values
 

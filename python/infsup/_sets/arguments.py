@@ -7,6 +7,7 @@ from typing import Any
 
 from infsup._base.checks import whole_number
 from infsup._sets.base import Set
+from infsup._sets.open_sides import to_horizon
 from infsup._sets.shapes import Box, Points, as_set, cached_box
 
 MOST_COORDINATES = 2000
@@ -14,10 +15,10 @@ MOST_COORDINATES = 2000
 
 def scenario_set(value: Any, name: str = "over") -> Set:
     found = as_set(value, name)
-    if not found._bounded:
+    if not found._bounded and not (found := to_horizon(found))._bounded:
         raise ValueError(
-            f"{name} must be bounded, but is {found!r}. Cut it off where nothing more can happen, and check that a "
-            "wider cut gives the same answer; or change variables, as in y = t / (1 - t)."
+            f"{name} must be bounded, apart from the infinite sides of intervals and boxes, but is {found!r}. Cut it "
+            "off where nothing more can happen, and check that a wider cut gives the same answer."
         )
     if not isinstance(found, Points):
         whole_number(found.dimension, f"the dimension of {name}", most=MOST_COORDINATES, advice="Use Points.")

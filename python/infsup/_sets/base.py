@@ -20,6 +20,7 @@ class Set:
     _arguments: tuple[Any, ...]
     _scalar = False  # whether a point is a float
     _bounded = True
+    _open = False  # whether it stands for a set with infinite sides, which it cuts off at a horizon
     _discrete = False  # whether any coordinate comes from a table
     _is_box, _convex = False, True
     _stand_in: Set | None = None  # the same points, in the form in which they are searched
@@ -65,14 +66,26 @@ class Set:
         corners = np.indices((2,) * self.dimension).reshape(self.dimension, -1).T
         return bool(self._contains(np.where(corners, upper, lower)).all())
 
-    def _merge_atoms(self, points: Array, weights: Array, radius: float) -> tuple[Array, Array]:
-        """Atoms within `radius` (in a box of width one) become one, at their centre of mass. They come back sorted."""
-        reach = radius * (self._native.upper - self._native.lower)
+    def _merge_atoms(
+        self, points: Array, weights: Array, radius: float, images: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Atoms within `radius` (in a box of width one) become one, at their centre of mass. They come back sorted.
+
+        On a long axis that is no sign of being alike, so their `images`, if given, must be close as well.
+        """
+        widths = self._native.upper - self._native.lower
+        # Towards a horizon, distances are ratios.
+        far = self._open & (widths > 1e12)
+        places, reach = np.where(far, np.arcsinh(points), points), radius * np.where(far, 1e3, widths)
         merged, totals, left = [], [], np.arange(len(points))
         while len(left):
             heaviest = left[weights[left].argmax()]
             centre, total = points[heaviest], weights[heaviest]
-            near = (np.abs(points[left] - centre) <= reach).all(axis=1)
+            near = (np.abs(places[left] - places[heaviest]) <= reach).all(axis=1)
+            if images is not None:
+                near &= np.linalg.norm(images[left] - images[heaviest], axis=1) <= 0.25 * np.linalg.norm(
+                    images[heaviest]
+                )
             group, left = left[near], left[~near]
             if len(group) > 1:
                 total = weights[group].sum()

@@ -27,6 +27,7 @@ class Product(Set):
         self.factors = tuple(as_set(factor, f"factors[{i}]") for i, factor in enumerate(factors))
         self._arguments, self.dimension = self.factors, sum(factor.dimension for factor in self.factors)
         self._bounded = all(factor._bounded for factor in self.factors)
+        self._open = any(factor._open for factor in self.factors)
         self._discrete = any(factor._discrete for factor in self.factors)
         self._convex = all(factor._convex for factor in self.factors)
         self._stand_in = _list_combinations(self.factors) or _distribute(self.factors)
@@ -43,6 +44,7 @@ class Union(Set):
     """The points that are in any of several sets of one dimension, such as a filter's bands. Only for scenarios.
 
     Draws pick a member in proportion to its volume; one without volume, such as `Points`, gets the average share.
+    If any has an infinite side, all get equal shares.
 
     Examples
     --------
@@ -63,10 +65,12 @@ class Union(Set):
                 raise ValueError(f"sets[{i}] has {member.dimension} coordinate(s), but sets[0] has {self.dimension}")
         self._scalar = all(member._scalar for member in self.sets)
         self._bounded = all(member._bounded for member in self.sets)
+        self._open = any(member._open for member in self.sets)
         self._discrete = any(member._discrete for member in self.sets)
         self._members: list[Set] = _merged([piece for member in self.sets for piece in _pieces(member)])
         whole_number(len(self._members), "the number of sets in a Union", most=MOST_MEMBERS)
-        self._shares = _shares(self._members) if self._bounded else np.ones(len(self._members))
+        even = np.full(len(self._members), 1 / len(self._members))
+        self._shares = _shares(self._members) if self._bounded and not self._open else even
         if len(self._members) == 1 and isinstance(self._members[0], Points):
             self._stand_in = self._members[0]
         natives = [member._native for member in self._members]

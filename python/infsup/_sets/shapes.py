@@ -20,7 +20,7 @@ _PLAIN = {int, float, type(None)}
 class Box(Set):
     """The points with ``lower <= v <= upper``. Two numbers make an interval, whose points are floats.
 
-    ``None`` or an infinity leaves a side open, which only `bounds` allows.
+    ``None`` or an infinity leaves a side open.
     """
 
     lower: Array

@@ -24,6 +24,8 @@ class MinimaxReference(Reference[Result]):
         if self._options["starts"] != 1 or self._options["max_evals"] is not None:
             raise ValueError("starts and max_evals are not part of the published methods; use the native engine")
         self._problem = Problem(self._options)
+        if any(term.over and term.over._open for term in self._problem.terms):
+            raise ValueError("over must be bounded for the published methods; use infsup.Decomposition")
         self._bound = -math.inf
         self.x = self._problem.x0.copy()
         self._begin()

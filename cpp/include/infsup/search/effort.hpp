@@ -6,6 +6,21 @@
 
 namespace infsup {
 
+inline double relief_of(const Vector& values) {
+    const double bottom = values.min();
+    return bottom > -infinity ? values.max() - bottom : finite_part(values - values.max()).max_abs();
+}
+
+/// Far out on a long axis the values may fall to any depth, which says nothing of the rounding errors near the top.
+/// This is a generous multiple of the sizes among the highest samples.
+inline double relief_near_top(const Vector& values) {
+    constexpr double generous = 1e3;
+    const double top = values.max();
+    if (top - values.min() <= generous * std::abs(top)) return infinity;
+    const double size = std::max(std::abs(top), top - kth_largest(values, 1 + (values.size() / 64)));
+    return size > 0 ? generous * size : infinity;
+}
+
 struct Effort {
     Index samples = 256;
     Index peaks = 16;  ///< the most to return
@@ -22,11 +37,9 @@ struct Effort {
 
     /// The same, with its open choices settled by the samples' values.
     [[nodiscard]] Effort fitted(const Vector& values) const {
-        const double top = values.max();
-        const double bottom = values.min();
-        const double relief = bottom > -infinity ? top - bottom : finite_part(values - top).max_abs();
+        const double relief = relief_of(values);
         Effort own = *this;
-        if (!(own.precision.absolute > 0)) own.precision.absolute = 1e-13 * relief;
+        if (!(own.precision.absolute > 0)) own.precision.absolute = 1e-13 * std::min(relief, relief_near_top(values));
         // On a landscape that is flat to within the precision, every sample would pass for a peak.
         if (relief <= own.precision.absolute) own.peaks = own.starts = 2;
         return own;
@@ -40,6 +53,7 @@ struct Findings {
     double risk = 0;
     Index draws = 0;
     Dependence in_y = Dependence::unknown;
+    bool rough = false;  ///< whether a climb in space met a kink, a cusp or a jump
 };
 
 /// The user's own law of scenarios. Empty for the uniform one.

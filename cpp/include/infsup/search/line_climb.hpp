@@ -10,8 +10,13 @@ class LineClimb {
 public:
     using Height = std::function<Vector(const Batch& positions, const Indices& track_ends)>;
 
-    /// `at` is sorted on each track. Samples closer than `spacing` may differ by rounding alone.
-    LineClimb(const Vector& at, const Vector& values, const Indices& track_ends, double spacing, Precision precision)
+    /// Samples closer than this may differ by rounding alone.
+    struct Spacing {
+        double absolute, relative;
+    };
+
+    /// `at` is sorted on each track.
+    LineClimb(const Vector& at, const Vector& values, const Indices& track_ends, Spacing spacing, Precision precision)
         : precision_(precision), tracks_(count(track_ends)) {
         brackets_.reserve(16);
         for (Index track = 0, first = 0; track < tracks_; first = track_ends[track++])
@@ -37,7 +42,7 @@ public:
         Indices ends(brackets_.size());
         trials.reserve(8 * brackets_.size());
         local.reserve(24);
-        for (int round = 0; round < 60; ++round) {
+        for (int round = 0; round < 2 * most_rough; ++round) {
             trials.clear();
             for (Index b = 0; b < count(brackets_); ++b) {
                 propose(brackets_[b], trials);
@@ -65,6 +70,9 @@ public:
     }
 
 private:
+    /// Each of these rounds gains three bits or more, and a cusp or a jump needs all those of its position.
+    static constexpr int most_rough = 32;
+
     struct Sample {
         double at, value;
     };
@@ -78,6 +86,12 @@ private:
         [[nodiscard]] double rise() const { return (best.value - left.value) / (best.at - left.at); }
         [[nodiscard]] double fall() const { return (best.value - right.value) / (right.at - best.at); }
 
+        /// Whether no other number lies inside. Around zero, numbers never run out.
+        [[nodiscard]] bool exhausted() const {
+            return (std::nextafter(left.at, infinity) >= best.at && std::nextafter(right.at, -infinity) <= best.at) ||
+                   (best.at == 0 && rough > most_rough / 4);
+        }
+
         /// How much higher a concave function could be inside. On a jump this stays large, as it should.
         [[nodiscard]] double headroom() const {
             if (left.at == best.at || right.at == best.at || !(best.value > -infinity)) return 0;
@@ -85,15 +99,22 @@ private:
         }
     };
 
-    void find_brackets(const double* at, const double* values, Index size, Index track, double spacing) {
+    void find_brackets(const double* at, const double* values, Index size, Index track, Spacing spacing) {
         const auto sample = [&](Index i) { return Sample{at[i], values[i]}; };
         for (Index i = 0; i < size; ++i) {
             // Down a slope, and up the next.
             while (i > 0 && i < size && values[i] <= values[i - 1]) ++i;
             if (i == size) break;
             while (i + 1 < size && values[i] < values[i + 1]) ++i;
-            const auto [left, best, right] = around(sample, size, i, spacing);
-            if (left.value <= best.value && right.value <= best.value)
+            const auto [left, best, right] =
+                around(sample, size, i, spacing.absolute + (spacing.relative * std::abs(at[i])));
+            // Rounding makes several summits of close samples on one hill.
+            const bool again = !brackets_.empty() && brackets_.back().track == track &&
+                               (brackets_.back().best.at > left.at || brackets_.back().right.at > best.at);
+            if (again && best.value <= brackets_.back().best.value) continue;
+            const bool enclosed = left.value <= best.value && right.value <= best.value;
+            if (again && enclosed) brackets_.pop_back();
+            if (enclosed)
                 brackets_.push_back({left, best, right, track});
             else if (brackets_.empty() || best.value > top_)
                 brackets_.push_back({best, best, best, track});
@@ -119,8 +140,8 @@ private:
             Index i = best;
             while (i + direction >= 0 && i + direction < size) {
                 i += direction;
-                if (std::abs(sample(i).at - summit.at) >= spacing || std::abs(summit.value - sample(i).value) > blur)
-                    break;
+                const double away = std::abs(sample(i).at - summit.at);
+                if (away > 0 && (away >= spacing || std::abs(summit.value - sample(i).value) > blur)) break;
             }
             return sample(i);
         };
@@ -130,7 +151,7 @@ private:
     void propose(const Bracket& bracket, std::vector<double>& trials) const {
         const double tolerance = precision_.at(bracket.best.value, top_);
         const double width = bracket.width();
-        if (bracket.headroom() <= tolerance || width <= 2 * epsilon || bracket.rough > 24) return;
+        if (bracket.headroom() <= tolerance || bracket.rough > most_rough || bracket.exhausted()) return;
         const auto offer = [&](double at) {
             if (at > bracket.left.at && at < bracket.right.at && at != bracket.best.at) trials.push_back(at);
         };
@@ -143,6 +164,7 @@ private:
                 for (const double offset : {-width / 32, width / 32}) offer(vertex + offset);
         }
         if (bracket.rough == 0 && curvature < infinity) return;
+        offer(0);
         constexpr int sections = 8;
         for (int i = 1; i < sections; ++i) {
             offer(bracket.best.at + ((bracket.left.at - bracket.best.at) * i / sections));
@@ -152,6 +174,8 @@ private:
 
     void narrow(Bracket& bracket, std::vector<Sample>& local) {
         std::ranges::sort(local, {}, &Sample::at);
+        // Among the last digits, trials coincide.
+        local.erase(std::ranges::unique(local, {}, &Sample::at).begin(), local.end());
         Index best = std::ranges::find(local, bracket.best.at, &Sample::at) - local.begin();
         for (Index i = 0; i < count(local); ++i)
             if (local[i].value > local[best].value) best = i;

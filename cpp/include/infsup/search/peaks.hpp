@@ -20,17 +20,22 @@ struct Precision {
     }
 };
 
-/// The highest `most` peaks, highest first, without those that lie within `radius` of a higher one.
-inline Peaks distinct(const Peaks& peaks, const Vector& inverse_widths, double radius, Index most) {
+/// The highest `most` peaks, highest first, without those whose flat points lie within `radius` of a higher one's.
+inline Peaks distinct(const Peaks& peaks, const Warp& warp, const Vector& inverse_widths, double radius, Index most) {
+    const Batch flat = warp.backward(peaks.points);
     Indices kept;
     kept.reserve(peaks.size());
     for (const Index i : largest(peaks.values, peaks.size())) {
         const auto near = [&](Index j) {
-            return squared_distance(peaks.points, i, peaks.points, j, inverse_widths) <= radius * radius;
+            return squared_distance(flat, i, flat, j, inverse_widths) <= radius * radius;
         };
         if (count(kept) < most && std::ranges::none_of(kept, near)) kept.push_back(i);
     }
     return peaks.only(kept);
+}
+
+inline Peaks distinct(const Peaks& peaks, const Vector& inverse_widths, double radius, Index most) {
+    return distinct(peaks, {}, inverse_widths, radius, most);
 }
 
 /// In two or three dimensions: the best sample of each grid cell that beats the best of all neighbouring cells.

@@ -23,6 +23,11 @@ public:
 private:
     Findings sample(const Landscape& height, const Batch& known, const Indices& follow, const Effort& effort,
                     Draws& draws) const;
+    Findings sample_evenly(const Warp& warp, const Law& law, const Landscape& height, const Batch& known,
+                           const Indices& follow, const Effort& effort, Draws& draws) const;
+    Findings sample_flat(const Warp& warp, const Law& law, const Landscape& height, const Batch& known,
+                         const Indices& follow, const Effort& effort, Draws& draws) const;
+    [[nodiscard]] bool is_line(const Effort& effort) const;
     Findings search_members(const Landscape& height, Batch known, const Indices& follow, const Effort& effort,
                             Draws& draws) const;
     [[nodiscard]] Findings enumerate(const Landscape& height, const Batch& known, const Effort& effort) const;

@@ -4,7 +4,7 @@
 #include "infsup/search/effort.hpp"
 #include "infsup/search/evolution_climb.hpp"
 #include "infsup/search/newton_climb.hpp"
-#include "infsup/search/tracks.hpp"
+#include "infsup/search/vertex_search.hpp"
 
 namespace infsup {
 
@@ -23,6 +23,11 @@ public:
         Findings found;
         found.draws = trusted ? std::min(effort.samples, draws_between_checks) : effort.samples;
         found.samples.points = sample(known, found.draws, law);
+        const VertexSearch vertices(*set_, tracks_, effort, draws_.random);
+        const Index first_vertex = found.samples.points.rows();
+        if (!trusted)
+            append(found.samples.points, vertices.samples(found.samples.points.middle_rows(known.rows(), found.draws)));
+        const Index vertex_count = found.samples.points.rows() - first_vertex;
         if (test) append(found.samples.points, fit.stencils());
         found.samples.values = height_(found.samples.points);
         found.known = found.samples.values.head(known.rows());
@@ -41,7 +46,20 @@ public:
             afresh.in_y = found.in_y;
             return run(known, follow, afresh, law);
         }
-        if (effort.climb) found.peaks = climb_from(found.samples, follow, effort.fitted(found.samples.values));
+        if (!effort.climb) return found;
+        const Effort fitted = effort.fitted(found.samples.values);
+        found.peaks = climb_from(found.samples, follow, fitted);
+        const Vector at_vertices = found.samples.values.segment(first_vertex, vertex_count);
+        // Unless a vertex holds its own against as many draws, the function is far from convex.
+        const View drawn = found.samples.values.segment(known.rows(), std::min(found.draws, vertex_count));
+        if (vertices.incomplete() && at_vertices.max() >= drawn.max()) {
+            Indices rows = largest(at_vertices, effort.starts);
+            for (Index& row : rows) row += first_vertex;
+            Batch starts = take(found.samples.points, rows);
+            append(starts, take(found.peaks.points, largest(found.peaks.values, effort.starts)));
+            found.peaks.add(climb(vertices.run(height_, std::move(starts)), fitted));
+        }
+        found.rough = rough_;
         return found;
     }
 
@@ -117,7 +135,7 @@ private:
         return summits;
     }
 
-    [[nodiscard]] Peaks climb_from(const Peaks& samples, const Indices& follow, const Effort& effort) const {
+    [[nodiscard]] Peaks climb_from(const Peaks& samples, const Indices& follow, const Effort& effort) {
         const bool gridded = tracks_.covered(effort.samples, 64) && chart_.freedom >= 2 && chart_.freedom <= 3;
         Peaks starts = samples.only(gridded ? summits_on_grid(samples)
                                             : isolated_summits(samples, chart_.inverse_widths, effort.starts));
@@ -132,10 +150,11 @@ private:
         return peaks;
     }
 
-    [[nodiscard]] Peaks climb(const Peaks& starts, const Effort& effort) const {
+    [[nodiscard]] Peaks climb(const Peaks& starts, const Effort& effort) {
         if (chart_.freedom == 0) return starts;
         Climbers climbers{height_, chart_, effort.precision, effort.final, starts};
         Indices rough = NewtonClimb(climbers).run();
+        rough_ = rough_ || !rough.empty();
         if (!rough.empty()) EvolutionClimb(climbers, draws_.random).run(std::move(rough));
         Indices alive{argmax(climbers.peaks.values)};
         for (Index c = 0; c < climbers.peaks.size(); ++c)
@@ -186,6 +205,7 @@ private:
     const Tracks& tracks_;
     const Landscape& height_;
     Draws& draws_;
+    bool rough_ = false;
 };
 
 }  // namespace infsup

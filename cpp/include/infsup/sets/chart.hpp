@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "infsup/base/types.hpp"
+#include "infsup/sets/warp.hpp"
 
 namespace infsup {
 
@@ -34,6 +34,7 @@ struct Patch {
     Matrix basis, inverse;
     Matrix faces;  ///< the polytope is faces * u <= 1
     Index unit_offset = 0;
+    bool simplex = false;  ///< whether its vertices are the unit vectors
 
     [[nodiscard]] Index size() const { return basis.rows(); }
     [[nodiscard]] Index freedom() const { return basis.cols(); }
@@ -51,6 +52,7 @@ struct Chart {
     std::vector<Choice> choices;
     Vector lower, upper;
     Vector inverse_widths;  ///< bring the enclosing box to width one, to compare distances
+    Warp warp;              ///< of the open axes, whose patches place flat points
     Index freedom = 0;
 
     void add(Patch patch) {

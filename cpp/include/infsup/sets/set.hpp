@@ -5,7 +5,7 @@
 #include <mutex>
 #include <span>
 
-#include "infsup/sets/chart.hpp"
+#include "infsup/sets/vertices.hpp"
 
 namespace infsup {
 
@@ -56,14 +56,21 @@ public:
         return chart_;
     }
 
+    /// See `list_vertices`.
+    [[nodiscard]] const Batch& vertices() const {
+        std::call_once(listed_, [this] { vertices_ = list_vertices(chart()); });
+        return vertices_;
+    }
+
 protected:
     static View view(std::span<const double> point) { return {point.data(), count(point)}; }
     [[nodiscard]] View strided(const double* point, Index stride) const { return {point, dimension(), 1, stride, 0}; }
 
 private:
     Vector lower_, upper_;
-    mutable std::once_flag charted_;
+    mutable std::once_flag charted_, listed_;
     mutable Chart chart_;
+    mutable Batch vertices_;
 };
 
 inline std::span<double> span_of(Vector& vector) { return {vector.data(), static_cast<std::size_t>(vector.size())}; }

@@ -61,7 +61,7 @@ public:
         }
         const double radius = 1 / std::sqrt(size * (size - 1));
         chart.add({Patch::Body::polytope, offset, Vector::constant(dimension(), 1 / size), basis * radius,
-                   basis.transpose() / radius, basis * (-radius * size)});
+                   basis.transpose() / radius, basis * (-radius * size), 0, true});
     }
 };
 

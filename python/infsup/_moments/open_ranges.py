@@ -1,0 +1,151 @@
+"""Bounds on a set with infinite sides, as the limits of those on wider and wider cuts.
+
+A cut is wide enough when its multipliers hold beyond it, at samples of all scales up to the horizon. A far point can
+carry only the little mass that the moments leave it, so what it exceeds the dual's height by is discounted by that.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from infsup import _core
+from infsup._base.checks import Array
+from infsup._base.status import Status
+from infsup._moments.attempt import SIGNS, Attempt, Bound, Task
+from infsup._moments.results import Distribution
+from infsup._moments.simulator import Simulator
+from infsup._sets.base import Set
+from infsup._sets.open_sides import cut_off, keeps_growing, tail_pairs
+
+# Multiples of the moments' own scale. The first two are close, so that a function that grows fast is still tame on both.
+_WIDTHS = (2.0, *(4 * 16.0 ** np.arange(10)).tolist())
+_ROUNDING = 1e-12  # of a multiplier, relative to the size of the bound over that of its moment
+
+
+class Tails:
+    """The functions at samples of all scales, and at the horizon."""
+
+    def __init__(self, task: Task, simulator: Simulator, seed: int) -> None:
+        self._simulator, (self._lower, self._upper) = simulator, task.ranges
+        self._points = simulator.over._native.sample(seed, 16 * simulator.samples, True)
+        self._values = simulator.values(self._points, overflow=True)
+        self._far, self._near = (simulator.values(p, overflow=True) for p in tail_pairs(simulator.over, 1024))
+        far, near = self._far[:, 1:], self._near[:, 1:]
+        # A mean on the whole line limits no tail, since the other tail can make up for it.
+        self._limiting = ((self._upper < np.inf) & ~keeps_growing(-far, -near)) | (
+            (self._lower > -np.inf) & ~keeps_growing(far, near)
+        )
+
+    def radius(self, centre: Array, units: Array) -> float:
+        """The distance from the centre, in `units`, within which each moment's function reaches its stated range."""
+        distances = np.abs((self._points - centre) / units).max(axis=1)
+        values = self._values[:, 1:]
+        reaches = [
+            np.where(met, distances[:, None], np.inf).min(0) for met in (values >= self._lower, values <= self._upper)
+        ]
+        needed = np.concatenate(reaches)
+        return float(needed[needed < np.inf].max(initial=1))
+
+    def _masses(self, values: Array, law: Distribution, counted: Array | slice) -> Array:
+        """About the most mass that each point can carry, by Markov's inequality."""
+        sizes = law.weights @ np.abs(self._at(law)[:, 1:])
+        stated = np.abs([self._lower, self._upper])
+        sizes = np.maximum(sizes, np.where(stated < np.inf, stated, 0).max(axis=0))
+        return np.asarray(1 / (1 + (np.abs(values[:, 1:]) / np.maximum(sizes, 1e-150))[:, counted].sum(axis=1)))
+
+    def _at(self, law: Distribution) -> Array:
+        return self._simulator.values(law.points.reshape(len(law.weights), -1))
+
+    def excess(self, sign: int, law: Distribution, size: float) -> float:
+        """About the most that points beyond the cut can add to a bound of this size."""
+        factors = sign * np.r_[1, -law.multipliers]
+        values = np.r_[self._values, self._far]
+        values = values[np.isfinite(values[:, 1:]).all(axis=1)]
+        with np.errstate(over="ignore", invalid="ignore"):
+            heights = values @ factors - (self._at(law) @ factors).max()
+            blur = _ROUNDING * (size / self._masses(values, law, slice(None)) + np.abs(values[:, 1:] @ factors[1:]))
+            gains = (heights - blur) * self._masses(values, law, self._limiting)
+        return len(factors) * float(np.nanmax(gains, initial=0))
+
+    def outgrows(self, sign: int, law: Distribution, *, every_moment: bool) -> bool:
+        """Whether the function grows faster than all the moments' functions, or than those that limit the tails."""
+        counted = slice(None) if every_moment else self._limiting
+        with np.errstate(over="ignore", invalid="ignore"):
+            far, near = (sign * v[:, 0] * self._masses(v, law, counted) for v in (self._far, self._near))
+        return bool(keeps_growing(np.nan_to_num(far, posinf=np.inf), np.nan_to_num(near, posinf=np.inf)))
+
+
+class Limit:
+    """One bound, as the cuts widen. In the sign in which it is an upper bound, it rises."""
+
+    def __init__(self, sign: int, tails: Tails, tol: float) -> None:
+        self._sign, self._tails, self._tol = sign, tails, tol
+        self._values: list[float] = []
+        self._size = 0.0
+        self.bound, self.settled = Bound(sign * math.inf), False
+
+    def add(self, found: Bound, law: Distribution, spread: float) -> None:
+        sign, tails = self._sign, self._tails
+        self._values.append(sign * found.value)
+        rises = np.diff(self._values)
+        self._size = max(self._size or 1e-2 * spread, abs(found.value))
+        allowed, excess = self._tol * self._size, tails.excess(sign, law, self._size)
+        rising = len(rises) > 0 and rises[-1] > 100 * allowed
+        steadily = rising and len(rises) > 2 and bool((rises[-2:] > 0.9 * rises[-3:-1]).all())
+        endless = (rising and tails.outgrows(sign, law, every_moment=True)) or (
+            steadily and tails.outgrows(sign, law, every_moment=False)
+        )
+        self.settled = endless or excess <= allowed
+        self.bound = found._replace(value=sign * math.inf if endless else found.value + sign * excess)
+
+    def extrapolate(self) -> None:
+        """Where no wider cut can be solved: Aitken's limit, if the last four bounds agree on it."""
+        rises = np.diff(self._values[1:][-4:])
+        if self.settled or len(rises) < 3 or not (0 < rises[2] < 0.9 * rises[1] < 0.81 * rises[0]):
+            return
+        before, limit = self._values[-2:] + rises[1:] ** 2 / -np.diff(rises)
+        if abs(limit - before) <= self._tol * self._size:
+            self.bound = self.bound._replace(value=self._sign * float(limit + abs(limit - before)))
+            self.settled = True
+
+
+def widen(
+    task: Task, simulator: Simulator, centre: Array, deviations: Array, first: Callable[[Set], Array], seed: int
+) -> tuple[Attempt | None, Status, dict[int, Bound]]:
+    """The attempt that decided, the status and the bounds. `first` gives the points to start from on a cut."""
+    task.watch.limit(task.rounds.seconds_left(), task.budget)
+    try:
+        tails = Tails(task, simulator, seed)
+    except _core.LimitReached as reached:
+        return None, Status(str(reached)), {sign: Bound(sign * math.inf) for sign in SIGNS}
+    finally:
+        task.watch.lift_limits()
+    limits = {sign: Limit(sign, tails, task.rounds.tol) for sign in SIGNS}
+    # Each coordinate's own scale, as far as it has been stated.
+    units = np.where((deviations > 0) & (deviations < np.inf), deviations, np.abs(centre) + (centre == 0))
+    radius, infeasible, feasible = tails.radius(centre, units), None, False
+    for width in _WIDTHS:
+        cut = cut_off(simulator.over, centre - width * radius * units, centre + width * radius * units)
+        task.rounds.restart()
+        attempt = Attempt(task, simulator.on(cut), first(cut), tuple(s for s in SIGNS if not limits[s].settled))
+        if attempt.status == Status.infeasible and not feasible:
+            infeasible = attempt
+            continue
+        solved = [sign for sign, solver in attempt.sides.items() if solver.loss == 0 and not attempt.on_edge]
+        for sign in solved:
+            if (found := attempt.bound(sign)).law:
+                feasible = True
+                limits[sign].add(found, found.law, attempt.sides[sign].spread)
+        if attempt.status != Status.converged or all(limit.settled for limit in limits.values()):
+            break
+    exhausted = attempt.status in (Status.converged, Status.stalled, Status.infeasible)
+    if infeasible and not feasible and exhausted and not attempt.on_edge:
+        return infeasible, Status.infeasible, {}
+    for limit in limits.values():
+        limit.extrapolate()
+    settled = all(limit.settled for limit in limits.values())
+    status = Status.converged if settled else Status.stalled if exhausted else attempt.status
+    return attempt, status, {sign: limit.bound for sign, limit in limits.items()}

@@ -39,6 +39,8 @@ class FirstOrderOptions:
 def refusal(method: str, problem: Problem) -> str | None:
     """Why a method cannot take a problem, and which one can."""
     objective, *constraints = problem.terms
+    if any(term.over and term.over._open for term in problem.terms):
+        return f'Method "{method}" cannot take an infinite side of over. Cut it off, or use method="decomposition".'
     for term in constraints:
         if term.has_equality or any(
             other.function is term.function and other is not term and other.sides[0][2] == term.sides[0][2]

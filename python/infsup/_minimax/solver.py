@@ -20,6 +20,7 @@ from infsup._minimax.options import Arguments
 from infsup._minimax.problem import NativeProblem, Problem
 from infsup._minimax.reporting import Report, TermReport, make_result
 from infsup._minimax.results import History, Result
+from infsup._minimax.verdict import checked
 
 # A search without climbing needs a sample and the two ends for each term, and up to seven more points confirm it.
 _RESERVE_PER_TERM = 10
@@ -93,7 +94,7 @@ class MinimaxSolver(Solver[Result]):
         if not self._batches_confirmed(report):
             return self._repeat_point_by_point()
         nit, fun, gap, maxcv = self._engine.history(self._sign)
-        return make_result(
+        result = make_result(
             self._problem,
             report,
             self._status if verdict == "running" else Status(verdict),
@@ -103,6 +104,7 @@ class MinimaxSolver(Solver[Result]):
             history=History(nit=nit, fun=fun, gap=gap, maxcv=maxcv),
             remark=self._remark(),
         )
+        return checked(result, self._problem, report, self._oracles, self._tol)
 
     def _batches_confirmed(self, report: Report) -> bool:
         for j, oracle in self._native.probed.items():

@@ -38,7 +38,9 @@ Findings Search::sample(const Landscape& height, const Batch& known, const Indic
     if (!close_up.empty() && found.in_y != Dependence::affine) {
         Effort own = effort;
         own.in_y = Dependence::general;
-        Peaks peaks = sample_evenly(close_up, {}, height, given, follow, own, draws).peaks;
+        Findings closer = sample_evenly(close_up, {}, height, given, follow, own, draws);
+        Peaks& peaks = closer.peaks;
+        found.floor = std::max(found.floor, closer.floor);
         // The close-up covers the whole set too, so most peaks have been found twice.
         peaks.add(found.peaks);
         found.peaks = distinct(peaks, close_up, chart.inverse_widths, is_line(effort) ? 1e-6 : 1e-4, effort.peaks);
@@ -63,12 +65,11 @@ Findings Search::sample_evenly(const Warp& warp, const Law& law, const Landscape
     // Moving through a chart can cost the last digit, which must not lose the best sample.
     if (found.peaks.size() == 0 || found.samples.values.max() > found.peaks.values.max())
         found.peaks.add(found.samples.only({argmax(found.samples.values)}));
-    if (found.rough && effort.final) {
-        const Index top = argmax(found.peaks.values);
-        const Precision precision = effort.fitted(found.samples.values).precision;
-        found.peaks.add(polish_cusp(height, chart, found.peaks.only({top}), precision));
-    }
     found.peaks = distinct(found.peaks, warp, chart.inverse_widths, line ? 1e-9 : 1e-4, effort.peaks);
+    if (found.rough && effort.final)
+        polish_cusps(height, chart, found.peaks, effort.fitted(found.samples.values).precision,
+                     relief_of(found.samples.values));
+    if (!warp.empty()) found.floor = found.samples.values.max() - relief_near_top(found.samples.values, 1.0 / 8);
     return found;
 }
 
@@ -121,6 +122,7 @@ Findings Search::search_members(const Landscape& height, Batch known, const Indi
         for (Index k = 0; k < count(rows[i]); ++k) found.known[rows[i][k]] = part.known[k];
         found.peaks.add(part.peaks);
         found.samples.add(part.samples.size() > 0 ? part.samples : part.peaks);
+        found.floor = std::max(found.floor, part.floor);
         if (part.risk > 0) found.risk = risk_after(effort.samples);
         if (part.in_y == Dependence::general) found.in_y = Dependence::general;
     }

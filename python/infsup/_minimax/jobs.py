@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 import time
 from typing import Any, Unpack
 
@@ -22,12 +21,12 @@ from infsup._functions.policies import sample_count
 from infsup._minimax.decomposition import MOST_VARIABLES, Decomposition
 from infsup._minimax.first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
 from infsup._minimax.first_order_options import refusal
+from infsup._minimax.horizon import ENDLESS, Horizon, overflowed
 from infsup._minimax.options import Arguments, JobOptions
 from infsup._minimax.problem import NativeProblem, Problem
 from infsup._minimax.reporting import TermReport, translate
 from infsup._minimax.results import Result, WorstCase
 from infsup._minimax.solver import MinimaxSolver
-from infsup._minimax.verdict import ENDLESS, with_tail_judged
 from infsup._sets.arguments import scenario_set
 
 _ENGINES: dict[str, Any] = {
@@ -188,8 +187,7 @@ def worst_case(
                 native.core, oracles.all_compiled, problem.x0, native.samplers, seed, samples, seconds
             )
         except ValueError as error:
-            # On an infinite side, a function that grows fast enough overflows before the horizon.
-            if not (over._open and re.match(r"fun is infinite at ", str(error))):
+            if not (over._open and overflowed(error)):
                 raise
             message, nfev = f"{ENDLESS} {error}.", oracles.watch.evaluations
             fun = problem.sign * math.inf
@@ -213,6 +211,6 @@ def worst_case(
         nfev=oracles.watch.evaluations,
         _profile=found.profile,
     )
-    if ended:
-        audit = with_tail_judged(audit, problem, problem.x0, report, oracles, _AUDIT_TOL)
+    if ended and over._open:
+        audit = Horizon(problem, 0, problem.x0, oracles, _AUDIT_TOL).judge_objective(audit, report)
     return confirmed(audit, {"fun": audit.fun, "worst_case": report.worst})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from infsup._functions.function import Function, UserFunction
 from infsup._functions.oracles import Oracles, Workers
 from infsup._functions.policies import sample_count
 from infsup._moments.attempt import SIGNS, Attempt, Bound, Task
-from infsup._moments.open_ranges import widen
+from infsup._moments.open_ranges import is_long, widen
 from infsup._moments.problem import Moment, centre_and_deviations, statements, typical_points, without_fixed_coordinates
 from infsup._moments.results import Distribution, MomentBounds
 from infsup._moments.simulator import Simulator
@@ -90,6 +90,7 @@ def moment_bounds(
     samples = sample_count(samples, "samples", 16 * (1 if region._discrete else region.dimension))
     budget = LARGEST_COUNT if max_evals is None else whole_number(max_evals, "max_evals")
     region = without_fixed_coordinates(region, mean, variance, covariance)
+    stated = centre_and_deviations(region, mean, variance, covariance)
 
     def first(part: Set) -> Array:
         typical = typical_points(part, mean, variance, covariance, samples, seed)
@@ -103,12 +104,7 @@ def moment_bounds(
             oracles = Oracles(batching, workers, remember=True)
             simulator = Simulator(function, known, region, oracles, seed, samples)
             task = Task(known, rounds, oracles.watch, budget)
-            if region._open:
-                stated = centre_and_deviations(region, mean, variance, covariance)
-                attempt, status, bounds = widen(task, simulator, *stated, first, seed)
-            else:
-                attempt = Attempt(task, simulator, first(region))
-                status, bounds = attempt.status, {sign: attempt.bound(sign) for sign in SIGNS}
+            attempt, status, bounds = _solve(task, simulator, stated, first, seed)
             refuted = attempt if status == Status.infeasible else None
             fields = _conflict(refuted) if refuted else _fields(status, bounds, bool(attempt and attempt.on_edge))
         laws = [law for law in (fields["minimizer"], fields["maximizer"]) if law]
@@ -119,6 +115,20 @@ def moment_bounds(
     result = MomentBounds(**fields, nit=rounds.nit, nfev=oracles.watch.evaluations)
     # Only an infinite side of over can make a bound infinite.
     return confirmed(result, {} if region._open else {"lower": result.lower, "upper": result.upper}, *values)
+
+
+def _solve(
+    task: Task, simulator: Simulator, stated: tuple[Array, Array], first: Callable[[Set], Array], seed: int
+) -> tuple[Attempt | None, Status, dict[int, Bound]]:
+    if simulator.over._open:
+        return widen(task, simulator, *stated, first, seed)
+    attempt = Attempt(task, simulator, first(simulator.over))
+    bounds = {sign: attempt.bound(sign) for sign in SIGNS}
+    if attempt.status == Status.stalled and not attempt.on_edge and is_long(simulator.over, *stated):
+        solved = {sign: bounds[sign] for sign in SIGNS if attempt.sides[sign].loss == 0}
+        if (again := widen(task, simulator, *stated, first, seed, solved))[1] == Status.converged:
+            return again
+    return attempt, attempt.status, bounds
 
 
 def _fields(status: Status, bounds: dict[int, Bound], on_edge: bool) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Where the functions jump. Quantiles and events cut a set into cells that may be far narrower than any samples' gaps."""
+"""Where the functions jump. Quantiles and events cut a set into cells that samples may all miss."""
 
 from __future__ import annotations
 
@@ -28,7 +28,10 @@ def jumps_in_space(simulator: Simulator, points: Array) -> Array:
     if simulator.over._discrete:
         return points[:0]
     rng = np.random.default_rng(0)
-    found = _close_in(simulator, _divided(*points[rng.integers(len(points), size=(2, _MOST_SEGMENTS // 8))]))
+    values = simulator.values(points)
+    # Each function's jumps lie between its least and its largest value.
+    pairs = np.c_[[values.argmin(axis=0), values.argmax(axis=0)], rng.integers(len(points), size=(2, _SECTIONS))]
+    found = _close_in(simulator, _divided(*points[pairs]))
     mixed = rng.permuted(np.tile(found, (4, 1)), axis=0)
     return np.unique(np.r_[found, mixed[simulator.over._contains(mixed)]], axis=0)
 

@@ -1,4 +1,4 @@
-"""Bounds on a set with infinite sides, as the limits of those on wider and wider cuts.
+"""Bounds on a set with infinite or very long sides, as the limits of those on wider and wider cuts.
 
 A cut is wide enough when its multipliers hold beyond it, at samples of all scales up to the horizon. A far point can
 carry only the little mass that the moments leave it, so what it exceeds the dual's height by is discounted by that.
@@ -18,21 +18,51 @@ from infsup._moments.attempt import SIGNS, Attempt, Bound, Task
 from infsup._moments.results import Distribution
 from infsup._moments.simulator import Simulator
 from infsup._sets.base import Set
-from infsup._sets.open_sides import cut_off, keeps_growing, tail_pairs
+from infsup._sets.open_sides import TAIL_STEP, cut_off, keeps_growing, tail_pairs
+from infsup._sets.shapes import Box
 
-# Multiples of the moments' own scale. The first two are close, so that a function that grows fast is still tame on both.
+# Multiples of the moments' own scale. The first two are close, so that a fast-growing function is tame on both.
 _WIDTHS = (2.0, *(4 * 16.0 ** np.arange(10)).tolist())
 _ROUNDING = 1e-12  # of a multiplier, relative to the size of the bound over that of its moment
+
+
+def _far_points(over: Set, centre: Array, count: int, seed: int) -> tuple[Array, tuple[Array, Array]]:
+    """Samples of all scales, and pairs of points at the horizon and a step nearer. A long box's horizon is its ends."""
+    if over._open:
+        return over._native.sample(seed, count, True), tail_pairs(over, count // 4)
+    far = over._native.sample(seed, count, True)
+    shares = np.geomspace(1 / _WIDTHS[-1], 2, count)[:, None]
+    points = (centre + shares * (far - centre)).clip(over._native.lower, over._native.upper)
+    return points, (far[: count // 4], centre + (far[: count // 4] - centre) / TAIL_STEP)
+
+
+def _cut(over: Set, lower: Array, upper: Array) -> Set:
+    if over._open:
+        return cut_off(over, lower, upper)
+    sides = np.clip([lower, upper], over._native.lower, over._native.upper)
+    return Box(*(sides[:, 0] if over._scalar else sides))
+
+
+def is_long(over: Set, centre: Array, deviations: Array) -> bool:
+    """Whether a box is so much wider than the stated moments that rounding can stall the solve on all of it."""
+    if not isinstance(over, Box) or not over._contains(centre[None]).all():
+        return False
+    return bool((over.upper - over.lower > TAIL_STEP * _units(centre, deviations)).any())
+
+
+def _units(centre: Array, deviations: Array) -> Array:
+    """Each coordinate's own scale, as far as it has been stated."""
+    return np.where((deviations > 0) & (deviations < np.inf), deviations, np.abs(centre) + (centre == 0))
 
 
 class Tails:
     """The functions at samples of all scales, and at the horizon."""
 
-    def __init__(self, task: Task, simulator: Simulator, seed: int) -> None:
+    def __init__(self, task: Task, simulator: Simulator, centre: Array, seed: int) -> None:
         self._simulator, (self._lower, self._upper) = simulator, task.ranges
-        self._points = simulator.over._native.sample(seed, 16 * simulator.samples, True)
+        self._points, pairs = _far_points(simulator.over, centre, 16 * simulator.samples, seed)
         self._values = simulator.values(self._points, overflow=True)
-        self._far, self._near = (simulator.values(p, overflow=True) for p in tail_pairs(simulator.over, 1024))
+        self._far, self._near = (simulator.values(p, overflow=True) for p in pairs)
         far, near = self._far[:, 1:], self._near[:, 1:]
         # A mean on the whole line limits no tail, since the other tail can make up for it.
         self._limiting = ((self._upper < np.inf) & ~keeps_growing(-far, -near)) | (
@@ -70,12 +100,20 @@ class Tails:
             gains = (heights - blur) * self._masses(values, law, self._limiting)
         return len(factors) * float(np.nanmax(gains, initial=0))
 
+    def refutes(self, multipliers: Array) -> bool:
+        """Whether no point has as small a combination of the functions as the moments' ranges demand of its mean."""
+        ends = np.where(multipliers > 0, self._upper, np.where(multipliers < 0, self._lower, 0))
+        values = np.r_[self._values, self._far][:, 1:]
+        return bool((values[np.isfinite(values).all(axis=1)] @ multipliers > ends @ multipliers).all())
+
     def outgrows(self, sign: int, law: Distribution, *, every_moment: bool) -> bool:
         """Whether the function grows faster than all the moments' functions, or than those that limit the tails."""
         counted = slice(None) if every_moment else self._limiting
         with np.errstate(over="ignore", invalid="ignore"):
             far, near = (sign * v[:, 0] * self._masses(v, law, counted) for v in (self._far, self._near))
-        return bool(keeps_growing(np.nan_to_num(far, posinf=np.inf), np.nan_to_num(near, posinf=np.inf)))
+        return self._simulator.over._open and bool(
+            keeps_growing(np.nan_to_num(far, posinf=np.inf), np.nan_to_num(near, posinf=np.inf))
+        )
 
 
 class Limit:
@@ -113,26 +151,35 @@ class Limit:
 
 
 def widen(
-    task: Task, simulator: Simulator, centre: Array, deviations: Array, first: Callable[[Set], Array], seed: int
+    task: Task,
+    simulator: Simulator,
+    centre: Array,
+    deviations: Array,
+    first: Callable[[Set], Array],
+    seed: int,
+    solved: dict[int, Bound] | None = None,
 ) -> tuple[Attempt | None, Status, dict[int, Bound]]:
     """The attempt that decided, the status and the bounds. `first` gives the points to start from on a cut."""
     task.watch.limit(task.rounds.seconds_left(), task.budget)
     try:
-        tails = Tails(task, simulator, seed)
+        tails = Tails(task, simulator, centre, seed)
     except _core.LimitReached as reached:
         return None, Status(str(reached)), {sign: Bound(sign * math.inf) for sign in SIGNS}
     finally:
         task.watch.lift_limits()
     limits = {sign: Limit(sign, tails, task.rounds.tol) for sign in SIGNS}
-    # Each coordinate's own scale, as far as it has been stated.
-    units = np.where((deviations > 0) & (deviations < np.inf), deviations, np.abs(centre) + (centre == 0))
+    for sign, bound in (solved or {}).items():
+        limits[sign].bound, limits[sign].settled = bound, True
+    units = _units(centre, deviations)
     radius, infeasible, feasible = tails.radius(centre, units), None, False
     for width in _WIDTHS:
-        cut = cut_off(simulator.over, centre - width * radius * units, centre + width * radius * units)
+        cut = _cut(simulator.over, centre - width * radius * units, centre + width * radius * units)
         task.rounds.restart()
         attempt = Attempt(task, simulator.on(cut), first(cut), tuple(s for s in SIGNS if not limits[s].settled))
         if attempt.status == Status.infeasible and not feasible:
             infeasible = attempt
+            if any(tails.refutes(solver.multipliers) for solver in attempt.sides.values() if solver.infeasible):
+                break
             continue
         solved = [sign for sign, solver in attempt.sides.items() if solver.loss == 0 and not attempt.on_edge]
         for sign in solved:
@@ -142,7 +189,7 @@ def widen(
         if attempt.status != Status.converged or all(limit.settled for limit in limits.values()):
             break
     exhausted = attempt.status in (Status.converged, Status.stalled, Status.infeasible)
-    if infeasible and not feasible and exhausted and not attempt.on_edge:
+    if infeasible is attempt:
         return infeasible, Status.infeasible, {}
     for limit in limits.values():
         limit.extrapolate()

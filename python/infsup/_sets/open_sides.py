@@ -89,15 +89,10 @@ def horizons(region: Set) -> Array:
     return found
 
 
-def in_tail(region: Set, points: Array) -> Any:
-    """For each coordinate of each point, whether it lies within a step of the horizon."""
-    return np.abs(points) > horizons(region) / TAIL_STEP
-
-
 def tail_pairs(region: Set, count: int) -> tuple[Array, Array]:
     """Points near the horizon, and the same points a step nearer."""
     drawn = region._native.sample(0, count, True)
-    outer = np.where(in_tail(region, drawn * TAIL_STEP**2), drawn, 0)
+    outer = np.where(np.abs(drawn) > horizons(region) / TAIL_STEP**3, drawn, 0)
     lengths = np.abs(outer / horizons(region)).max(axis=1)
     drawn, outer = drawn[lengths > 0], outer[lengths > 0] / lengths[lengths > 0, None]
     far, near = (np.where(outer != 0, outer / step, drawn) for step in (2, 2 * TAIL_STEP))

@@ -41,7 +41,8 @@ public:
             return site;
         }
         effort.in_y = from.in_y;
-        const Findings found = search(j, x, from, effort, draws);
+        Findings found = search(j, x, from, effort, draws);
+        if (found.floor > -infinity) hide_depths(found);
         site.in_y = found.in_y;
         site.points = from.points;
         site.values = found.known;
@@ -65,6 +66,16 @@ public:
 
 private:
     static constexpr double never_mattered = 1e6;
+
+    /// The master takes its scales from the scenarios that it sees, so it must not see those below the floor.
+    static void hide_depths(Findings& found) {
+        for (double& value : found.known) value = value < found.floor ? -infinity : value;
+        for (Peaks* own : {&found.peaks, &found.samples}) {
+            Indices rows = first_indices(own->size());
+            std::erase_if(rows, [&](Index i) { return own->values[i] < found.floor; });
+            *own = own->only(rows);
+        }
+    }
 
     /// At most `most` evenly spaced rows.
     static Peaks thinned(const Peaks& samples, Index most) {

@@ -41,4 +41,18 @@ inline Peaks polish_cusp(const Landscape& height, const Chart& chart, Peaks peak
     return peak;
 }
 
+/// Polishes those of the `peaks` that could come out on top. They are in order, and stay so.
+inline void polish_cusps(const Landscape& height, const Chart& chart, Peaks& peaks, const Precision& precision,
+                         double relief) {
+    // What the last digit is worth at a tenth root.
+    const double level = peaks.values[0] - (std::pow(epsilon, 0.1) * relief);
+    constexpr Index most = 6;
+    for (Index p = 0; p < std::min(peaks.size(), most) && peaks.values[p] >= level; ++p) {
+        const Peaks polished = polish_cusp(height, chart, peaks.only({p}), precision);
+        peaks.points.row(p) = polished.points;
+        peaks.values[p] = polished.values[0];
+    }
+    peaks = peaks.only(largest(peaks.values, peaks.size()));
+}
+
 }  // namespace infsup

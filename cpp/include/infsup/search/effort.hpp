@@ -11,13 +11,14 @@ inline double relief_of(const Vector& values) {
     return bottom > -infinity ? values.max() - bottom : finite_part(values - values.max()).max_abs();
 }
 
-/// Far out on a long axis the values may fall to any depth, which says nothing of the rounding errors near the top.
-/// This is a generous multiple of the sizes among the highest samples.
-inline double relief_near_top(const Vector& values) {
+/// Far out on a long axis the values may fall to any depth, which says nothing of their size near the top. This is a
+/// generous multiple of the size among the highest `share` of the samples, or infinity if the relief is no larger.
+inline double relief_near_top(const Vector& values, double share) {
     constexpr double generous = 1e3;
     const double top = values.max();
     if (top - values.min() <= generous * std::abs(top)) return infinity;
-    const double size = std::max(std::abs(top), top - kth_largest(values, 1 + (values.size() / 64)));
+    const Index rank = 1 + static_cast<Index>(share * static_cast<double>(values.size()));
+    const double size = std::max(std::abs(top), top - kth_largest(values, rank));
     return size > 0 ? generous * size : infinity;
 }
 
@@ -39,7 +40,8 @@ struct Effort {
     [[nodiscard]] Effort fitted(const Vector& values) const {
         const double relief = relief_of(values);
         Effort own = *this;
-        if (!(own.precision.absolute > 0)) own.precision.absolute = 1e-13 * std::min(relief, relief_near_top(values));
+        if (!(own.precision.absolute > 0))
+            own.precision.absolute = 1e-13 * std::min(relief, relief_near_top(values, 1.0 / 64));
         // On a landscape that is flat to within the precision, every sample would pass for a peak.
         if (relief <= own.precision.absolute) own.peaks = own.starts = 2;
         return own;
@@ -53,6 +55,8 @@ struct Findings {
     double risk = 0;
     Index draws = 0;
     Dependence in_y = Dependence::unknown;
+    /// On a long axis, values below this are of another order of magnitude than those that matter.
+    double floor = -infinity;
     bool rough = false;  ///< whether a climb in space met a kink, a cusp or a jump
 };
 

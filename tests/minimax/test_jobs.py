@@ -159,7 +159,7 @@ def test_a_poor_subproblem_is_caught_by_the_final_search():
         ({"over": (1, 0)}, "over"),
         ({"over": []}, "over"),
         ({"over": [0, 1, 2]}, "Points"),
-        ({"over": (0, None)}, "over must be bounded"),
+        ({"over": infsup.Polytope([[-1]], [0])}, "over must be bounded"),
         ({"x0": []}, "x0"),
         ({"x0": [[1, 2], [3, 4]]}, "x0"),
         ({"x0": "one"}, "x0"),

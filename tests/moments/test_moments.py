@@ -199,7 +199,7 @@ def test_a_budget_gives_valid_bounds():
 @pytest.mark.parametrize(
     ("options", "named"),
     [
-        ({"over": (0, np.inf)}, "over must be bounded.*Cut it off"),
+        ({"over": infsup.Polytope([[-1]], [0])}, "over must be bounded.*Cut it off"),
         ({"moments": [np.exp]}, r"moments\[0\]"),
         ({"variance": 1}, "exact mean"),
         ({"mean": [1, 2, 3]}, "mean"),

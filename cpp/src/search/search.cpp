@@ -33,14 +33,13 @@ Findings Search::sample(const Landscape& height, const Batch& known, const Indic
     Batch given = known;
     append(given, probe.points());
     Findings found = sample_evenly(chart.warp, law_, height, given, follow, effort, draws);
+    if (!chart.warp.empty()) found.floor = found.samples.values.max() - relief_near_top(found.samples.values, 1.0 / 8);
     if (probe.points().rows() == 0) return found;
     const Warp close_up = probe.close_up(found.known.tail(probe.points().rows()), relief_of(found.samples.values));
     if (!close_up.empty() && found.in_y != Dependence::affine) {
         Effort own = effort;
         own.in_y = Dependence::general;
-        Findings closer = sample_evenly(close_up, {}, height, given, follow, own, draws);
-        Peaks& peaks = closer.peaks;
-        found.floor = std::max(found.floor, closer.floor);
+        Peaks peaks = sample_evenly(close_up, {}, height, given, follow, own, draws).peaks;
         // The close-up covers the whole set too, so most peaks have been found twice.
         peaks.add(found.peaks);
         found.peaks = distinct(peaks, close_up, chart.inverse_widths, is_line(effort) ? 1e-6 : 1e-4, effort.peaks);
@@ -66,10 +65,9 @@ Findings Search::sample_evenly(const Warp& warp, const Law& law, const Landscape
     if (found.peaks.size() == 0 || found.samples.values.max() > found.peaks.values.max())
         found.peaks.add(found.samples.only({argmax(found.samples.values)}));
     found.peaks = distinct(found.peaks, warp, chart.inverse_widths, line ? 1e-9 : 1e-4, effort.peaks);
-    if (found.rough && effort.final)
+    if (found.sharp)
         polish_cusps(height, chart, found.peaks, effort.fitted(found.samples.values).precision,
                      relief_of(found.samples.values));
-    if (!warp.empty()) found.floor = found.samples.values.max() - relief_near_top(found.samples.values, 1.0 / 8);
     return found;
 }
 

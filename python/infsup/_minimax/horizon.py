@@ -1,4 +1,4 @@
-"""Infinite sides are searched up to a horizon. This finds out whether an answer depends on where that lies."""
+"""Whether an answer depends on how far out an infinite or a very long axis has been searched."""
 
 from __future__ import annotations
 
@@ -32,14 +32,21 @@ _ROUNDED = (
     "looks like rounding: write the function without the cancellation, or cut over off."
 )
 _VIOLATED = (
-    "{name} is violated by {value:.3g} at y = {y}. Along an infinite side of its set it may hold for no x, or grow too "
-    "fast to be met everywhere to tol. Divide it by a function of y that grows as fast, or cut the set off."
+    "{name} is violated by {value:.3g} at y = {y}. It grows so much along its set that it cannot be met everywhere to "
+    "tol or, on an infinite side, at all. Divide it by a function of y that grows as fast, or cut the set shorter."
 )
 # Increments that shrink by less than this from one step to the next are those of a logarithm, or nearly.
 _SHRINKING = 0.8
 # Beyond this, adding one to the square of y has all but no effect.
 _CANCELLING = 1e7
+_LENIENCE = 10  # times tol, since one scenario's scale is a rough measure
 _SAMPLES = 1024
+
+
+def near_zero(over: Set, point: Array) -> list[bool]:
+    """For each coordinate, whether it is so much smaller than its range that the far end may set the scales."""
+    widths = (over._native.upper - over._native.lower).tolist()
+    return [0 < abs(y) < width / TAIL_STEP for y, width in zip(point.tolist(), widths, strict=True)]
 
 
 def overflowed(error: ValueError) -> bool:
@@ -88,20 +95,33 @@ class Horizon:
         its own scenario. The largest comes first, and may hide nearer ones that are far graver."""
         horizon = HORIZON * TAIL_STEP
         while horizon >= 1 and (found := self._within(horizon)).value > 0:
-            if found.value > 100 * self._tol * self._variation(found):
-                y = self._over._as_point(found.worst)
-                message = _VIOLATED.format(name=self._term.function.name, value=found.value, y=y)
-                return self._amend(result, status=Status.stalled, message=message)
+            if self._is_grave(found):
+                return self._violated(result, found)
             horizon = min(horizon, self._distance(found.worst)) / TAIL_STEP
         return self._amend(result)
 
-    def _variation(self, found: TermReport) -> float:
+    def judge_long_constraint(self, result: Result, found: TermReport) -> Result:
+        """The same for a violation `near_zero`. If x has no say at zero itself, the scale rightly fades towards it."""
+        origin = np.where(near_zero(self._over, found.worst), 0, found.worst)
+        origin = self._over._native.project(origin)
+        grave = self._is_grave(found) and self._variation(origin, self._at(origin, self._x)) > 0
+        return self._violated(result, found) if grave else self._amend(result)
+
+    def _is_grave(self, found: TermReport) -> bool:
+        return found.value > _LENIENCE * self._tol * self._variation(found.worst, found.value)
+
+    def _violated(self, result: Result, found: TermReport) -> Result:
+        y = self._over._as_point(found.worst)
+        message = _VIOLATED.format(name=self._term.function.name, value=found.value, y=y)
+        return self._amend(result, status=Status.stalled, message=message)
+
+    def _variation(self, scenario: Array, value: float) -> float:
         """How much the term changes at a scenario when x moves by its own size."""
         share, x = 1e-3, self._x
         sizes = np.maximum(np.abs(x), np.where(self._problem.x0 == 0, 1, np.abs(self._problem.x0)))
         moves = share * sizes * np.random.default_rng(0).uniform(-1, 1, (2, len(x)))
         moved = [self._problem.bounds._native.project(x + move) for move in (*moves, *-moves)]
-        return max(abs(self._at(found.worst, point) - found.value) for point in moved) / share
+        return max(abs(self._at(scenario, point) - value) for point in moved) / share
 
     def _amend(self, result: Audited, **fields: Any) -> Audited:
         return replace(result, nfev=result.nfev + self._oracles.watch.evaluations - self._evaluations, **fields)

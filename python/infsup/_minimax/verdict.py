@@ -10,17 +10,21 @@ import numpy as np
 from infsup._base.consistency import confirmed
 from infsup._base.status import Status
 from infsup._functions.oracles import Oracles
-from infsup._minimax.horizon import Horizon
+from infsup._minimax.horizon import Horizon, near_zero
 from infsup._minimax.problem import Problem
 from infsup._minimax.reporting import Report
 from infsup._minimax.results import Result
 
 
 def checked(result: Result, problem: Problem, report: Report, oracles: Oracles, tol: float) -> Result:
-    for j, term in enumerate(problem.terms):
-        if term.over and term.over._open and result.status in (Status.converged, Status.stalled):
+    for j, (term, found) in enumerate(zip(problem.terms, report.terms, strict=True)):
+        if term.over is None or result.status not in (Status.converged, Status.stalled):
+            continue
+        if term.over._open:
             horizon = Horizon(problem, j, report.x, oracles, tol)
-            result = horizon.judge_constraint(result) if j else horizon.judge_objective(result, report.terms[0])
+            result = horizon.judge_constraint(result) if j else horizon.judge_objective(result, found)
+        elif j and found.value > 0 and term.over._is_box and any(near_zero(term.over, found.worst)):
+            result = Horizon(problem, j, report.x, oracles, tol).judge_long_constraint(result, found)
     objective, values = problem.terms[0], []
     # On a set, the final search and the check of its batches have just evaluated the worst scenario at x.
     if result.success and objective.over is None and not oracles.remember:

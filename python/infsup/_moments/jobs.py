@@ -94,7 +94,9 @@ def moment_bounds(
 
     def first(part: Set) -> Array:
         typical = typical_points(part, mean, variance, covariance, samples, seed)
-        return np.concatenate([part._native.sample(seed, samples, True), typical])
+        # On a long axis, all draws may be so far out that their values swamp those near the mean.
+        centre = [stated[0][None]] if is_long(part, *stated) else []
+        return np.concatenate([part._native.sample(seed, samples, True), typical, *centre])
 
     # Finding out whether a function takes batches repeats a few points, which a budget forbids.
     for batching in (False if vectorized is None and max_evals else vectorized, False):

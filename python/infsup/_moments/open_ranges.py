@@ -22,7 +22,7 @@ from infsup._sets.open_sides import TAIL_STEP, cut_off, keeps_growing, tail_pair
 from infsup._sets.shapes import Box
 
 # Multiples of the moments' own scale. The first two are close, so that a fast-growing function is tame on both.
-_WIDTHS = (2.0, *(4 * 16.0 ** np.arange(10)).tolist())
+_WIDTHS = (2.0, *(4 * 16.0 ** np.arange(11)).tolist())
 _ROUNDING = 1e-12  # of a multiplier, relative to the size of the bound over that of its moment
 
 

@@ -42,7 +42,13 @@ public:
         }
         effort.in_y = from.in_y;
         Findings found = search(j, x, from, effort, draws);
-        if (found.floor > -infinity) hide_depths(found);
+        if (effort.final && term.continuous() && term.coordinates() <= 2) {
+            const Peaks shown = thinned(found.samples, 512);
+            site.profile.resize(shown.size(), term.coordinates() + 1);
+            site.profile.left_cols(term.coordinates()) = shown.points;
+            site.profile.right_cols(1) = shown.values;
+        }
+        if (term.continuous() && (spares > 0 || from.size() > 0)) hide_depths(found, from);
         site.in_y = found.in_y;
         site.points = from.points;
         site.values = found.known;
@@ -52,12 +58,6 @@ public:
         // Samples in many dimensions lie far from every extreme point.
         const bool telling = found.in_y != Dependence::affine || term.coordinates() <= few_variables;
         if (spares > 0 && telling) site.add(thinned(found.samples, spares));
-        if (effort.final && term.continuous() && term.coordinates() <= 2) {
-            const Peaks shown = thinned(found.samples, 512);
-            site.profile.resize(shown.size(), term.coordinates() + 1);
-            site.profile.left_cols(term.coordinates()) = shown.points;
-            site.profile.right_cols(1) = shown.values;
-        }
         return site;
     }
 
@@ -67,8 +67,14 @@ public:
 private:
     static constexpr double never_mattered = 1e6;
 
-    /// The master takes its scales from the scenarios that it sees, so it must not see those below the floor.
-    static void hide_depths(Findings& found) {
+    /// The master takes its scales from the scenarios that it sees. Far out on a long axis there are values so deep
+    /// that they would drown all that matters, so it does not see those until they rise.
+    static void hide_depths(Findings& found, const Site& from) {
+        constexpr double drowning = 1e6;
+        const double top = found.peaks.values[0];
+        const double size = std::max(std::abs(top), from.size() > 0 ? finite_part(from.values).max_abs() : 0.0);
+        if (size > 0) found.floor = std::max(found.floor, top - (drowning * size));
+        if (found.samples.size() == 0 || !(found.samples.values.min() < found.floor)) return;
         for (double& value : found.known) value = value < found.floor ? -infinity : value;
         for (Peaks* own : {&found.peaks, &found.samples}) {
             Indices rows = first_indices(own->size());

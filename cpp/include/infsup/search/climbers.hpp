@@ -12,6 +12,7 @@ struct Climbers {
     bool patient;
     Peaks peaks;
     Batch units = chart.units(peaks.points);
+    double sharpest = 0;  ///< the largest second difference that a stencil has met
 
     [[nodiscard]] double tolerance(Index climber) const {
         return precision.at(peaks.values[climber], peaks.values.max());

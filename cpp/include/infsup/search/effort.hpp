@@ -57,7 +57,7 @@ struct Findings {
     Dependence in_y = Dependence::unknown;
     /// On a long axis, values below this are of another order of magnitude than those that matter.
     double floor = -infinity;
-    bool rough = false;  ///< whether a climb in space met a kink, a cusp or a jump
+    bool sharp = false;  ///< whether a climb in space met a cusp or a jump
 };
 
 /// The user's own law of scenarios. Empty for the uniform one.

@@ -155,6 +155,7 @@ private:
         const auto offer = [&](double at) {
             if (at > bracket.left.at && at < bracket.right.at && at != bracket.best.at) trials.push_back(at);
         };
+        const Index before = count(trials);
         const double curvature = (bracket.rise() + bracket.fall()) / width;
         if (bracket.rough < 3 && curvature < infinity) {
             const double vertex = ((bracket.left.at + bracket.best.at) / 2) + (bracket.rise() / (2 * curvature));
@@ -163,7 +164,8 @@ private:
             if (width > 64 * fine)
                 for (const double offset : {-width / 32, width / 32}) offer(vertex + offset);
         }
-        if (bracket.rough == 0 && curvature < infinity) return;
+        // Among the last digits, the parabola may have nothing new to offer.
+        if (bracket.rough == 0 && count(trials) > before) return;
         offer(0);
         constexpr int sections = 8;
         for (int i = 1; i < sections; ++i) {

@@ -102,6 +102,7 @@ private:
             const double down = values[2 + (2 * i)] - values[0];
             slope_[i] = (up - down) / (2 * spacing);
             bend_(i, i) = -(up + down) / (spacing * spacing);
+            climbers_.sharpest = std::max(climbers_.sharpest, std::abs(up + down));
             for (Index j = 0; crossed_ && j < i; ++j, ++row)
                 bend_(i, j) = bend_(j, i) = -(values[row] - values[1 + (2 * j)] - up) / (spacing * spacing);
         }

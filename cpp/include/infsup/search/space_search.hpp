@@ -59,13 +59,16 @@ public:
             append(starts, take(found.peaks.points, largest(found.peaks.values, effort.starts)));
             found.peaks.add(climb(vertices.run(height_, std::move(starts)), fitted));
         }
-        found.rough = rough_;
+        found.sharp = effort.final && sharpest_ > cusp_share * relief_of(found.samples.values);
         return found;
     }
 
 private:
     /// For a function that has proved affine. The final search checks it with all its samples.
     static constexpr Index draws_between_checks = 16;
+
+    /// Of the relief, in a second difference of the climb's stencil: above that of a kink, and below that of a root.
+    static constexpr double cusp_share = 5e-5;
 
     /// Whether each coordinate has an interval of its own, so that the chart only shifts and scales them.
     [[nodiscard]] bool plain_box() const {
@@ -154,7 +157,7 @@ private:
         if (chart_.freedom == 0) return starts;
         Climbers climbers{height_, chart_, effort.precision, effort.final, starts};
         Indices rough = NewtonClimb(climbers).run();
-        rough_ = rough_ || !rough.empty();
+        sharpest_ = std::max(sharpest_, climbers.sharpest);
         if (!rough.empty()) EvolutionClimb(climbers, draws_.random).run(std::move(rough));
         Indices alive{argmax(climbers.peaks.values)};
         for (Index c = 0; c < climbers.peaks.size(); ++c)
@@ -205,7 +208,7 @@ private:
     const Tracks& tracks_;
     const Landscape& height_;
     Draws& draws_;
-    bool rough_ = false;
+    double sharpest_ = 0;
 };
 
 }  // namespace infsup

@@ -34,6 +34,7 @@ def two_bumps(t):
         (lambda t: 1 - (t / 1e8 - 7) ** 2, LINE, 1),
         (lambda y: 1 + np.exp(-((y[0] - 4) ** 2) - (y[1] - 6) ** 2), [(0, 1e5)] * 2, 2),
         (lambda y: 1 - (y[0] - 3) ** 2 - (y[0] + y[1] - 50) ** 2, [LINE] * 2, 1),
+        (lambda y: 2 - np.hypot(y[0] - 3, 1) ** 3 - (y[1] - y[0]) ** 2, [(0, 1e6)] * 2, 1),
         (np.arctan, LINE, np.pi / 2),
         (lambda t: -1 / t, (1, None), 0),
         (np.sin, HALF, 1),

@@ -33,7 +33,8 @@ Findings Search::sample(const Landscape& height, const Batch& known, const Indic
     Batch given = known;
     append(given, probe.points());
     Findings found = sample_evenly(chart.warp, law_, height, given, follow, effort, draws);
-    if (!chart.warp.empty()) found.floor = found.samples.values.max() - relief_near_top(found.samples.values, 1.0 / 8);
+    if (!chart.warp.empty())
+        found.floor = found.samples.values.max() - relief_near_top(found.samples.values, found.samples.size() / 8);
     if (probe.points().rows() == 0) return found;
     const Warp close_up = probe.close_up(found.known.tail(probe.points().rows()), relief_of(found.samples.values));
     if (!close_up.empty() && found.in_y != Dependence::affine) {

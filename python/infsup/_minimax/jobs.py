@@ -190,8 +190,8 @@ def worst_case(
             if not (over._open and overflowed(error)):
                 raise
             message, nfev = f"{ENDLESS} {error}.", oracles.watch.evaluations
-            fun = problem.sign * math.inf
-            return WorstCase(status=Status.unbounded, message=message, fun=fun, worst_case=None, risk=0.0, nfev=nfev)
+            top = problem.sign * math.inf
+            return WorstCase(status=Status.unbounded, message=message, fun=top, worst_case=None, risk=0.0, nfev=nfev)
         report = TermReport(*fields)
         found, probed = translate(problem.terms[0], report), native.probed.get(0)
         if probed is None or probed.confirms(problem.x0, report.worst, found.fun):

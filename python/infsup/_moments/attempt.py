@@ -124,6 +124,7 @@ class Attempt:
         reach = 1e-3 * np.where(sizes > 1e-9 * widths, np.minimum(sizes, widths), widths)
 
         def elsewhere(z: Array) -> Any:
-            return (np.abs(z.reshape(over.dimension, -1).T[:, None] - atoms) > reach).any(axis=2).all(axis=1)
+            apart: Any = np.abs(z.reshape(over.dimension, -1).T[:, None] - atoms) > reach
+            return apart.any(axis=2).all(axis=1)
 
         return self._ask(self._simulator.of(elsewhere), 1, self._task.ranges, 1e-3).dual.bound < 1e-2

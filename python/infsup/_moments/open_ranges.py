@@ -181,8 +181,8 @@ def widen(
             if any(tails.refutes(solver.multipliers) for solver in attempt.sides.values() if solver.infeasible):
                 break
             continue
-        solved = [sign for sign, solver in attempt.sides.items() if solver.loss == 0 and not attempt.on_edge]
-        for sign in solved:
+        sharp = [sign for sign, solver in attempt.sides.items() if solver.loss == 0 and not attempt.on_edge]
+        for sign in sharp:
             if (found := attempt.bound(sign)).law:
                 feasible = True
                 limits[sign].add(found, found.law, attempt.sides[sign].spread)

@@ -12,13 +12,12 @@ inline double relief_of(const Vector& values) {
 }
 
 /// Far out on a long axis the values may fall to any depth, which says nothing of their size near the top. This is a
-/// generous multiple of the size among the highest `share` of the samples, or infinity if the relief is no larger.
-inline double relief_near_top(const Vector& values, double share) {
+/// generous multiple of the size among the highest `few` samples, or infinity if the relief is no larger.
+inline double relief_near_top(const Vector& values, Index few) {
     constexpr double generous = 1e3;
     const double top = values.max();
     if (top - values.min() <= generous * std::abs(top)) return infinity;
-    const Index rank = 1 + static_cast<Index>(share * static_cast<double>(values.size()));
-    const double size = std::max(std::abs(top), top - kth_largest(values, rank));
+    const double size = std::max(std::abs(top), top - kth_largest(values, 1 + few));
     return size > 0 ? generous * size : infinity;
 }
 
@@ -41,7 +40,8 @@ struct Effort {
         const double relief = relief_of(values);
         Effort own = *this;
         if (!(own.precision.absolute > 0))
-            own.precision.absolute = 1e-13 * std::min(relief, relief_near_top(values, 1.0 / 64));
+            own.precision.absolute =
+                1e-13 * std::min(relief, relief_near_top(values, std::min<Index>(values.size() / 64, 8)));
         // On a landscape that is flat to within the precision, every sample would pass for a peak.
         if (relief <= own.precision.absolute) own.peaks = own.starts = 2;
         return own;

@@ -59,6 +59,7 @@ public:
             append(starts, take(found.peaks.points, largest(found.peaks.values, effort.starts)));
             found.peaks.add(climb(vertices.run(height_, std::move(starts)), fitted));
         }
+        if (effort.final && !(effort.precision.absolute > 0)) refine(found.peaks, fitted);
         found.sharp = effort.final && sharpest_ > cusp_share * relief_of(found.samples.values);
         return found;
     }
@@ -151,6 +152,17 @@ private:
             peaks.add(climb(better, effort));
         }
         return peaks;
+    }
+
+    /// On a long axis every sample may be so deep that a precision taken from them is coarse beside the top's own size.
+    void refine(Peaks& peaks, Effort effort) {
+        constexpr double finer = 1e-6, enough = 1e-10;
+        for (int pass = 0; pass < 3 && effort.precision.absolute > enough * std::abs(peaks.values.max()); ++pass) {
+            const double before = peaks.values.max();
+            effort.precision.absolute *= finer;
+            peaks.add(climb(peaks.only({argmax(peaks.values)}), effort));
+            if (peaks.values.max() - before <= effort.precision.absolute) return;
+        }
     }
 
     [[nodiscard]] Peaks climb(const Peaks& starts, const Effort& effort) {

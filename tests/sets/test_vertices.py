@@ -83,3 +83,13 @@ def test_worst_distribution_of_a_convex_cost():
 def test_design_on_a_cube_given_by_its_faces():
     design = infsup.optimal_design(lambda y: 2 * y - 1, over=cube(7), intercept=True)
     assert (design.status, design.value) == ("converged", pytest.approx(0, abs=1e-5))
+
+
+@pytest.mark.parametrize("rng", range(2))
+def test_atoms_on_the_edges_of_a_polytope(rng):
+    def features(y):
+        return np.array([*y, *(a * b for a, b in itertools.combinations_with_replacement(y, 2))])
+
+    lattice = infsup.optimal_design(features(corners(4, (0, 0.5, 1)).T).T, intercept=True)
+    design = infsup.optimal_design(features, over=cube(4), intercept=True, rng=rng)
+    assert (design.status, design.value) == ("converged", pytest.approx(lattice.value, abs=3e-5))

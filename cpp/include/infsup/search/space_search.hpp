@@ -28,6 +28,8 @@ public:
         if (!trusted)
             append(found.samples.points, vertices.samples(found.samples.points.middle_rows(known.rows(), found.draws)));
         const Index vertex_count = found.samples.points.rows() - first_vertex;
+        if (effort.final && vertex_count > 0)
+            append(found.samples.points, vertices.chords(found.samples.points.bottom_rows(vertex_count)));
         if (test) append(found.samples.points, fit.stencils());
         found.samples.values = height_(found.samples.points);
         found.known = found.samples.values.head(known.rows());

@@ -46,6 +46,34 @@ public:
         return points;
     }
 
+    /// Points between two of the `vertices` that `samples` gave, half of them midway. A ray from the centre of a
+    /// polytope ends on a facet, so that only these lie on its edges and other thin faces.
+    [[nodiscard]] Batch chords(const Batch& vertices) const {
+        const bool polytope = std::ranges::count(chart_.patches, Patch::Body::polytope, &Patch::body) > 0;
+        if (!polytope || vertices.rows() < 2) return {};
+        const auto any = [&] { return static_cast<Index>(random_.word() % vertices.rows()); };
+        Batch points(std::min(effort_.samples / 2, vertices.rows() * vertices.rows()), vertices.cols());
+        for (Index i = 0; i < points.rows(); ++i) {
+            // The nearest of several others is likely to share a thin face.
+            const Index first = any();
+            Index second = first;
+            double least = infinity;
+            for (Index tries = Index{1} << (i / 2 % 5); tries > 0; --tries) {
+                const Index other = any();
+                const double away = squared_distance(vertices, first, vertices, other, chart_.inverse_widths);
+                if (other == first || away >= least) continue;
+                second = other;
+                least = away;
+            }
+            const double share = i % 2 == 0 ? 0.5 : random_.uniform();
+            points.row(i) = vertices.row(first);
+            for (const Patch& patch : chart_.patches)
+                for (Index c = patch.offset; c < patch.offset + patch.size(); ++c)
+                    points(i, c) += share * (vertices(second, c) - vertices(first, c));
+        }
+        return points;
+    }
+
     /// Whether `samples` left out vertices that a final search should look among.
     [[nodiscard]] bool incomplete() const { return wanted_ && effort_.final && !whole_; }
 

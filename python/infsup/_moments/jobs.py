@@ -94,9 +94,9 @@ def moment_bounds(
 
     def first(part: Set) -> Array:
         typical = typical_points(part, mean, variance, covariance, samples, seed)
-        # On a long axis, all draws may be so far out that their values swamp those near the mean.
-        centre = [stated[0][None]] if is_long(part, *stated) else []
-        return np.concatenate([part._native.sample(seed, samples, True), typical, *centre])
+        # The mean alone is the best distribution for a convex function, and on a long axis no draw is near it.
+        centre = stated[0][None][part._contains(stated[0][None]) & (mean is not None)]
+        return np.concatenate([part._native.sample(seed, samples, True), typical, centre])
 
     # Finding out whether a function takes batches repeats a few points, which a budget forbids.
     for batching in (False if vectorized is None and max_evals else vectorized, False):

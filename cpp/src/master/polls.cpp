@@ -146,7 +146,7 @@ Matrix Polls::free_axes(const LinearModel& model, const Proposal& proposal, bool
 
 std::optional<Position> Polls::along_valley(const LinearModel& model, const Proposal& proposal,
                                             const std::vector<Multiplier>& multipliers, bool only_if_flat) {
-    Matrix hessian = state_.control.hessian.matrix();
+    Matrix hessian = state_.control.curvature();
     if (model.curvature.size() > 0) hessian += model.curvature;
     // Errors in the slopes look like kinks, so the cuts are at first ignored, and then believed.
     Index tried = -1;

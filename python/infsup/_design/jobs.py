@@ -17,7 +17,7 @@ from infsup._design.criteria import Criterion, CriterionLike
 from infsup._design.options import DesignOptions
 from infsup._design.pacing import design_in_time, features_in_time, on_all_points
 from infsup._design.problem import Model, refuse_function_options
-from infsup._design.results import MESSAGES, Design, Selection
+from infsup._design.results import MESSAGES, Design, Selection, checked_design
 from infsup._design.sources import open_table
 from infsup._design.tables import Rows
 from infsup._design.working_set import Measures, WorkingSet
@@ -95,6 +95,9 @@ def optimal_design(features: Any, *, rng: Seed = 0, **options: Unpack[DesignOpti
         efficiency=solution.efficiency,
         nit=rounds.nit,
     )
+    weighting = working.weighting
+    information = weighting.appraise(solution.weights).information
+    design = checked_design(design, weighting.criterion, information, weighting.root, rounds.tol)
     return design if points is None else on_all_points(design, seen, model.over._as_rows(points))
 
 
@@ -204,4 +207,5 @@ def select_rows(
         efficiency=min(1.0, (relaxed.efficiency or 0.0) * checked.ratio(subset.value, relaxed.value, rank)),
         nit=rounds.nit,
     )
+    selection = checked_design(selection, checked, subset.information, working.weighting.root, tol)
     return replace(selection, _preview=(table.names[:2], chosen.values[:2048, :2].copy(), sample.copy()))

@@ -13,7 +13,7 @@ from infsup._base.checks import Array, Positions
 from infsup._base.rounds import Rounds
 from infsup._base.status import Status
 from infsup._design import quadrature
-from infsup._design.continuous import AtomSearch, best_density
+from infsup._design.continuous import design_on_set
 from infsup._design.criteria import Criterion
 from infsup._design.problem import Model
 from infsup._design.results import Design
@@ -32,11 +32,8 @@ def design_in_time(model: Model, criterion: Criterion, mass: float, seed: int, r
         usual = 1 << (15 if model.has_lower or criterion.predictive else 11)
     count, phase = (usual, 0.0) if rounds.seconds_left() == math.inf else _affordable(model, usual, rounds)
     rounds.hold_back(phase)
-    if model.has_upper:
-        design = best_density(model, criterion, mass, rounds, count)
-    else:
-        design = AtomSearch(model, criterion, mass, seed, count).run(rounds)
-    if count == usual or design.status == Status.stopped:
+    design = design_on_set(model, criterion, mass, seed, rounds, count)
+    if count == usual or design.status in (Status.stopped, Status.unbounded):
         return design
     message = f"The time limit left room for only {count:,} of {usual:,} integration points. Raise max_time."
     return replace(design, status=Status.max_time, message=message)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from typing import Any, Unpack
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from infsup import _core
 from infsup._base.checks import Seed, finite_array, non_negative, seed_from
+from infsup._base.consistency import confirmed
 from infsup._base.options import settled, spelt_out
 from infsup._base.solver import checked_limits
 from infsup._base.status import Status
@@ -20,6 +22,7 @@ from infsup._functions.tracing import Tracing
 from infsup._minimax.constraints import read_constraints
 from infsup._minimax.decomposition import MOST_VARIABLES, Decomposition
 from infsup._minimax.first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
+from infsup._minimax.horizon import ENDLESS, Horizon, overflowed
 from infsup._minimax.options import Arguments, JobOptions
 from infsup._minimax.problem import NativeProblem, Problem
 from infsup._minimax.reporting import translate
@@ -34,6 +37,7 @@ _ENGINES: dict[str, Any] = {
 # Above this many variables, a first-order engine is the faster way to a few digits.
 _MANY_VARIABLES = 500
 _LOOSE_TOL = 1e-3
+_AUDIT_TOL = 1e-8  # how near to its limit a supremum at the horizon must be
 
 
 def _automatic(options: Arguments) -> str:
@@ -80,7 +84,8 @@ def minimax(
     x0
         The first decision. It is projected into `bounds`.
     over
-        The scenarios: ``(lo, hi)``, a list of such pairs, or a set such as `Ball` or `Points`.
+        The scenarios: ``(lo, hi)``, a list of such pairs, or a set such as `Ball` or `Points`. An interval
+        or a box may have infinite sides.
     method
         ``"auto"``, ``"decomposition"``, ``"stochastic"``, ``"switching"`` or ``"partial-gradient"``.
 
@@ -189,9 +194,16 @@ def worst_case(
         oracles = Oracles(batching, workers, tracing=Tracing(tracing, meddling=problem.has_own_sampler))
         native = NativeProblem(problem, oracles)
         seconds = deadline - time.perf_counter()
-        fields, ended = _core.worst_case(
-            native.core, oracles.all_compiled, problem.x0, native.samplers, seed, samples, seconds
-        )
+        try:
+            fields, ended = _core.worst_case(
+                native.core, oracles.all_compiled, problem.x0, native.samplers, seed, samples, seconds
+            )
+        except ValueError as error:
+            if not (over._open and overflowed(error)):
+                raise
+            message, nfev = f"{ENDLESS} {error}.", oracles.watch.evaluations
+            top = problem.sign * math.inf
+            return WorstCase(status=Status.unbounded, message=message, fun=top, worst_case=None, risk=0.0, nfev=nfev)
         report = TermReport(*fields)
         if real := native.confirmed(problem.x0, [report]):
             report = real[0]
@@ -203,7 +215,7 @@ def worst_case(
         message = (
             "This is the worst scenario that a sampled search found." if report.risk else "Every scenario was tried."
         )
-    return WorstCase(
+    audit = WorstCase(
         status=Status.converged if ended else Status.max_time,
         message=message,
         fun=found.fun,
@@ -213,3 +225,6 @@ def worst_case(
         traced=oracles.tracing.complete,
         _profile=found.profile,
     )
+    if ended and over._open:
+        audit = Horizon(problem, 0, problem.x0, oracles, _AUDIT_TOL).judge_objective(audit, report)
+    return confirmed(audit, {"fun": audit.fun, "worst_case": report.worst})

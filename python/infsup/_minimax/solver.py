@@ -21,6 +21,7 @@ from infsup._minimax.problem import NativeProblem, Problem
 from infsup._minimax.reporting import Report, make_result
 from infsup._minimax.results import History, Result
 from infsup._minimax.terms import TermReport
+from infsup._minimax.verdict import checked
 
 # A search without climbing needs a sample and the two ends for each term, and up to seven more points confirm it.
 _RESERVE_PER_TERM = 10
@@ -135,7 +136,7 @@ class MinimaxSolver(Solver[Result]):
             return self._repeat_plainly()
         report = report._replace(terms=terms or report.terms)
         nit, fun, gap, maxcv = self._engine.history(self._sign)
-        return make_result(
+        result = make_result(
             self._problem,
             report,
             self._status if report.status == "running" else Status(report.status),
@@ -146,6 +147,7 @@ class MinimaxSolver(Solver[Result]):
             traced=self._oracles.tracing.complete,
             remark=self._remark(),
         )
+        return checked(result, self._problem, report, self._oracles, self._tol)
 
     def _repeat_plainly(self) -> Result:
         """A graph or a batch passed its first checks and failed at the answer, so nothing learnt from it can stand."""

@@ -4,7 +4,7 @@
 #include "infsup/search/effort.hpp"
 #include "infsup/search/evolution_climb.hpp"
 #include "infsup/search/newton_climb.hpp"
-#include "infsup/search/tracks.hpp"
+#include "infsup/search/vertex_search.hpp"
 
 namespace infsup {
 
@@ -23,6 +23,13 @@ public:
         Findings found;
         found.draws = trusted ? std::min(effort.samples, draws_between_checks) : effort.samples;
         found.samples.points = sample(known, found.draws, law);
+        const VertexSearch vertices(*set_, tracks_, effort, draws_.random);
+        const Index first_vertex = found.samples.points.rows();
+        if (!trusted)
+            append(found.samples.points, vertices.samples(found.samples.points.middle_rows(known.rows(), found.draws)));
+        const Index vertex_count = found.samples.points.rows() - first_vertex;
+        if (effort.final && vertex_count > 0)
+            append(found.samples.points, vertices.chords(found.samples.points.bottom_rows(vertex_count)));
         if (test) append(found.samples.points, fit.stencils());
         found.samples.values = height_(found.samples.points);
         found.known = found.samples.values.head(known.rows());
@@ -41,13 +48,30 @@ public:
             afresh.in_y = found.in_y;
             return run(known, follow, afresh, law);
         }
-        if (effort.climb) found.peaks = climb_from(found.samples, follow, effort.fitted(found.samples.values));
+        if (!effort.climb) return found;
+        const Effort fitted = effort.fitted(found.samples.values);
+        found.peaks = climb_from(found.samples, follow, fitted);
+        const Vector at_vertices = found.samples.values.segment(first_vertex, vertex_count);
+        // Unless a vertex holds its own against as many draws, the function is far from convex.
+        const View drawn = found.samples.values.segment(known.rows(), std::min(found.draws, vertex_count));
+        if (vertices.incomplete() && at_vertices.max() >= drawn.max()) {
+            Indices rows = largest(at_vertices, effort.starts);
+            for (Index& row : rows) row += first_vertex;
+            Batch starts = take(found.samples.points, rows);
+            append(starts, take(found.peaks.points, largest(found.peaks.values, effort.starts)));
+            found.peaks.add(climb(vertices.run(height_, std::move(starts)), fitted));
+        }
+        if (effort.final && !(effort.precision.absolute > 0)) refine(found.peaks, fitted);
+        found.sharp = effort.final && sharpest_ > cusp_share * relief_of(found.samples.values);
         return found;
     }
 
 private:
     /// For a function that has proved affine. The final search checks it with all its samples.
     static constexpr Index draws_between_checks = 16;
+
+    /// Of the relief, in a second difference of the climb's stencil: above that of a kink, and below that of a root.
+    static constexpr double cusp_share = 5e-5;
 
     /// Whether each coordinate has an interval of its own, so that the chart only shifts and scales them.
     [[nodiscard]] bool plain_box() const {
@@ -117,7 +141,7 @@ private:
         return summits;
     }
 
-    [[nodiscard]] Peaks climb_from(const Peaks& samples, const Indices& follow, const Effort& effort) const {
+    [[nodiscard]] Peaks climb_from(const Peaks& samples, const Indices& follow, const Effort& effort) {
         const bool gridded = tracks_.covered(effort.samples, 64) && chart_.freedom >= 2 && chart_.freedom <= 3;
         Peaks starts = samples.only(gridded ? summits_on_grid(samples)
                                             : isolated_summits(samples, chart_.inverse_widths, effort.starts));
@@ -132,10 +156,22 @@ private:
         return peaks;
     }
 
-    [[nodiscard]] Peaks climb(const Peaks& starts, const Effort& effort) const {
+    /// On a long axis every sample may be so deep that a precision taken from them is coarse beside the top's own size.
+    void refine(Peaks& peaks, Effort effort) {
+        constexpr double finer = 1e-6, enough = 1e-10;
+        for (int pass = 0; pass < 3 && effort.precision.absolute > enough * std::abs(peaks.values.max()); ++pass) {
+            const double before = peaks.values.max();
+            effort.precision.absolute *= finer;
+            peaks.add(climb(peaks.only({argmax(peaks.values)}), effort));
+            if (peaks.values.max() - before <= effort.precision.absolute) return;
+        }
+    }
+
+    [[nodiscard]] Peaks climb(const Peaks& starts, const Effort& effort) {
         if (chart_.freedom == 0) return starts;
         Climbers climbers{height_, chart_, effort.precision, effort.final, starts};
         Indices rough = NewtonClimb(climbers).run();
+        sharpest_ = std::max(sharpest_, climbers.sharpest);
         if (!rough.empty()) EvolutionClimb(climbers, draws_.random).run(std::move(rough));
         Indices alive{argmax(climbers.peaks.values)};
         for (Index c = 0; c < climbers.peaks.size(); ++c)
@@ -186,6 +222,7 @@ private:
     const Tracks& tracks_;
     const Landscape& height_;
     Draws& draws_;
+    double sharpest_ = 0;
 };
 
 }  // namespace infsup

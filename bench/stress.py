@@ -1,6 +1,6 @@
 """Random problems with known answers.
 
-    python bench/stress.py [count [first seed]] [group or family ...]
+    python bench/stress.py [count [first seed]] [group or family ...] [--black-box]
 
 The default group, `planted`, is in random units and from awkward starts. The others are in `GROUPS`; `all` runs each.
 An answer is right if its true value and its true violation are within 1e-7 in the problem's natural units.
@@ -18,16 +18,19 @@ import numpy as np
 import delicate_problems
 import field_problems
 import infsup
+import ordinary_problems
 from outcomes import Family, judge
 from random_problems import FAMILIES, Planted
 from timing import describe_machine, heading, row
 
 Trial = tuple[str, str, str]  # the family, the verdict and the details
 
+OPTIONS: dict[str, Any] = {}  # for every solve
 VERDICTS = ("right", "honestly failed", "falsely successful")
 GROUPS: dict[str, list[Family]] = {
     "equalities": delicate_problems.EQUALITIES,
     "digits": delicate_problems.DIGITS,
+    "ordinary": ordinary_problems.FAMILIES,
     "fields": field_problems.FAMILIES,
 }
 
@@ -64,7 +67,7 @@ def trial(seed: int, solve: Callable[..., infsup.Result] = infsup.minimax) -> Tr
     family, rng = FAMILIES[seed % len(FAMILIES)], np.random.default_rng(seed)
     problem = family(rng)
     arguments, units = disguise(problem, rng)
-    result = solve(**arguments, rng=seed, max_time=60)
+    result = solve(**arguments, rng=seed, max_time=60, **OPTIONS)
     x = result.x / units
     error, violation = (problem.value(x) - problem.optimum) / max(1, abs(problem.optimum)), problem.violation(x)
     success, excess, details = judge(result, error, violation)
@@ -72,7 +75,7 @@ def trial(seed: int, solve: Callable[..., infsup.Result] = infsup.minimax) -> Tr
 
 
 def family_trial(family: Family, seed: int, **options: Any) -> Trial:
-    success, excess, details = family(np.random.default_rng(seed), {"rng": seed} | options)
+    success, excess, details = family(np.random.default_rng(seed), {"rng": seed} | OPTIONS | options)
     return family.__name__, verdict_of(success, excess), f"seed {seed}, {details}"
 
 
@@ -109,6 +112,9 @@ def run(name: str, count: int = 2400, first: int = 0) -> int:
 def main(words: list[str]) -> int:
     warnings.simplefilter("ignore", RuntimeWarning)
     describe_machine()
+    if "--black-box" in words:
+        words.remove("--black-box")
+        OPTIONS["trace"] = False
     numbers = [int(word) for word in words if word.isdigit()]
     names = ["planted", *GROUPS] if "all" in words else [word for word in words if not word.isdigit()] or ["planted"]
     return int(sum(run(name, *numbers) for name in names) > 0)

@@ -131,7 +131,7 @@ def best_density(model: Model, criterion: Criterion, mass: float, rounds: Rounds
 def _error(on_set: OnSet, density: Density, solution: Solution) -> float:
     model, criterion, weighting = on_set.model, on_set.criterion, on_set.weighting
     points = model.over._native.sample(1, len(on_set.points), True)
-    weights = quadrature.cells(model.over, points) * density._at_rows(points)
+    weights = quadrature.cells(model.over, points) * density._at_rows(points, model)
     used = weights > 0
     value = criterion.value(
         criterion.information(on_set.whiten(model.features(points[used])), weights[used]), weighting.root

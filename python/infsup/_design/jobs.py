@@ -13,7 +13,7 @@ from infsup._base.checks import Array, Positions, Seed, positive, real_array, se
 from infsup._base.options import spelt_out, with_defaults
 from infsup._base.rounds import Rounds
 from infsup._base.solver import Callback
-from infsup._design.criteria import Criterion, CriterionLike
+from infsup._design.criteria import Criterion, CriterionLike, MomentCriterion
 from infsup._design.options import DesignOptions
 from infsup._design.pacing import design_in_time, features_in_time, on_all_points
 from infsup._design.problem import Model, refuse_function_options
@@ -23,6 +23,7 @@ from infsup._design.tables import Rows
 from infsup._design.working_set import Measures, WorkingSet
 from infsup._functions.function import Function
 from infsup._functions.oracles import thread_count
+from infsup._functions.tracing import Tracing
 from infsup._sets.shapes import Points
 
 
@@ -58,15 +59,27 @@ def optimal_design(features: Any, *, rng: Seed = 0, **options: Unpack[DesignOpti
     ([-1.0, 0.0, 1.0], [0.333, 0.333, 0.333])
     """
     given: DesignOptions = with_defaults(DesignOptions, options, "optimal_design")
+    seed, meddling = seed_from(rng), given["callback"] is not None or isinstance(given["criterion"], MomentCriterion)
+    for trace in (given["trace"], False):
+        tracing = Tracing(trace, meddling=meddling)
+        design, model = _best_measure(features, given, seed, tracing)
+        if model is None or model.confirms(design):
+            break
+    return replace(design, traced=tracing.complete)
+
+
+def _best_measure(features: Any, given: DesignOptions, seed: int, tracing: Tracing) -> tuple[Design, Model | None]:
     criterion, lower, upper, intercept = given["criterion"], given["lower"], given["upper"], bool(given["intercept"])
-    mass, seed, threads, points = positive(given["mass"], "mass"), seed_from(rng), thread_count(given["workers"]), None
+    mass, threads, model = positive(given["mass"], "mass"), thread_count(given["workers"]), None
     limits = given["tol"], given["max_iter"], given["max_time"]
     with Rounds("optimal_design", *limits, given["callback"], given["progress"]) as rounds:
         if Function.accepts(features):
-            model = Model(features, given["over"], lower, upper, intercept, given["args"], given["vectorized"], threads)
+            model = Model(
+                features, given["over"], lower, upper, intercept, given["args"], given["vectorized"], threads, tracing
+            )
             finite = model.over._stand_in or model.over
             if not isinstance(finite, Points):
-                return design_in_time(model, Criterion(criterion, model.size), mass, seed, rounds)
+                return design_in_time(model, Criterion(criterion, model.size), mass, seed, rounds), model
             points = finite.rows.reshape(-1, finite.dimension)
             seen, features, lower, upper = features_in_time(model, points, mass, rounds)
         else:
@@ -98,7 +111,7 @@ def optimal_design(features: Any, *, rng: Seed = 0, **options: Unpack[DesignOpti
     weighting = working.weighting
     information = weighting.appraise(solution.weights).information
     design = checked_design(design, weighting.criterion, information, weighting.root, rounds.tol)
-    return design if points is None else on_all_points(design, seen, model.over._as_rows(points))
+    return design if model is None else on_all_points(design, seen, model.over._as_rows(points)), model
 
 
 def table_measures(mass: float, lower: Any, upper: Any) -> Measures:

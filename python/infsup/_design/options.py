@@ -23,6 +23,7 @@ class DesignOptions(TypedDict, total=False):
     max_iter: Annotated[int | None, None]
     max_time: Annotated[float | None, None]
     vectorized: Annotated[bool | None, None]
+    trace: Annotated[bool | None, None]
     workers: Annotated[int, 1]
     callback: Annotated[Callback | None, None]
     progress: Annotated[bool, False]

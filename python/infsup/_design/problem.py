@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from infsup._design.tables import MOST_COLUMNS
 from infsup._design.weights import gradient_at
 from infsup._functions.function import Function
 from infsup._functions.oracles import FunctionOfPoints, Oracles, Workers
+from infsup._functions.tracing import Tracing, Use
 from infsup._sets.arguments import scenario_set
 from infsup._sets.base import Set
 
@@ -36,20 +38,26 @@ class Model:
         args: Any,
         vectorized: bool | None,
         workers: Workers = 1,
+        tracing: Tracing | None = None,
     ) -> None:
         if over is None:
             raise ValueError("over is needed when features is a function")
         self.over: Set = scenario_set(over)
         self._arguments = (features, self.over, lower, upper, intercept, args, vectorized)
-        self.intercept, self.oracles = intercept, Oracles(vectorized, workers)
+        self.intercept, self.oracles = intercept, Oracles(vectorized, workers, tracing=tracing)
         function = Function(features, "features", args)
         outputs = function.count_outputs(np.empty(0), self.over, batched=vectorized is True)
         if outputs > MOST_COLUMNS:
             raise ValueError(f"features returns {outputs} numbers, above the limit of {MOST_COLUMNS}")
+        densities = {
+            name: Function(side, name) for name, side in (("lower", lower), ("upper", upper)) if Function.accepts(side)
+        }
+        counts = {function: outputs} | dict.fromkeys(densities.values(), 1)
+        self.oracles.read(Use(each, np.empty(0), self.over, count) for each, count in counts.items())
         self.features, self.size = FunctionOfPoints(function, self.over, outputs, self.oracles), outputs + intercept
         self._sides = {
-            name: FunctionOfPoints(Function(side, name), self.over, 1, self.oracles)
-            if Function.accepts(side)
+            name: FunctionOfPoints(densities[name], self.over, 1, self.oracles)
+            if name in densities
             else non_negative(side, name, allow_infinite=name == "upper")
             for name, side in (("lower", lower), ("upper", upper))
         }
@@ -57,6 +65,19 @@ class Model:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, self._arguments
+
+    @functools.cached_property
+    def untraced(self) -> Model:
+        """For calls after the run, when the functions' data may have changed."""
+        return Model(*self._arguments) if self.oracles.tracing.found else self
+
+    def confirms(self, design: Any) -> bool:
+        """Whether the graphs agree with their functions at a design's heaviest point, or at any for a density."""
+        has_atoms = design.points is not None and design.weights is not None and len(design.points) > 0
+        point = (
+            np.ravel(design.points[design.weights.argmax()]) if has_atoms else self.over._native.sample(2, 1, False)[0]
+        )
+        return all(traced.confirmed(np.empty(0), point) is not None for traced in self.oracles.tracing.found.values())
 
     def native_rows(self, measure: float) -> _core.Oracle:
         sides = [(None, side) if isinstance(side, float) else (side.oracle, 0.0) for side in self._sides.values()]
@@ -85,11 +106,12 @@ class Density:
         used."""
         self._model, self._shift, self._slope, self._level, self._tie = model, shift, slope, level, tie
 
-    def _at_rows(self, points: Array) -> Array:
-        lower, upper = self._model.densities(points)
-        if not self._model.has_upper:
+    def _at_rows(self, points: Array, model: Model | None = None) -> Array:
+        model = model or self._model.untraced
+        lower, upper = model.densities(points)
+        if not model.has_upper:
             return lower
-        features = np.c_[np.ones((len(points), int(self._model.intercept))), self._model.features(points)]
+        features = np.c_[np.ones((len(points), int(model.intercept))), model.features(points)]
         excess = gradient_at(self._slope, features - self._shift) - self._level
         between = lower + self._tie[1] * (upper - lower)
         return np.where(excess > self._tie[0], upper, np.where(excess < -self._tie[0], lower, between))

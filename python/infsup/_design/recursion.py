@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,12 +13,14 @@ from infsup._base.checkpoint import Checkpoint, repeatable, same_fingerprint
 from infsup._base.checks import Array
 from infsup._base.options import spelt_out, with_defaults
 from infsup._base.solver import Solver
+from infsup._design.criteria import MomentCriterion
 from infsup._design.options import RecursionOptions
 from infsup._design.recursion_problem import RecursionProblem
 from infsup._design.results import Design
 from infsup._functions.function import Function
 from infsup._functions.oracles import Oracles
-from infsup._functions.policies import native_sampler, native_schedule
+from infsup._functions.policies import is_users_code, native_sampler, native_schedule
+from infsup._functions.tracing import Tracing
 
 
 class OptimalSubmeasure(Solver[Design]):
@@ -60,8 +64,13 @@ class OptimalSubmeasure(Solver[Design]):
         return float(self._engine.level)
 
     def _build(self) -> None:
-        self._problem = problem = RecursionProblem(self._arguments, self._seed)
-        self._oracles = oracles = Oracles(True, 1)
+        given = self._arguments
+        meddling = isinstance(given["criterion"], MomentCriterion) or any(
+            is_users_code(given[name]) for name in ("level_step", "moment_step", "sampler")
+        )
+        tracing = Tracing(False if self._graphs_fail else given["trace"], watchful=True, meddling=meddling)
+        self._problem = problem = RecursionProblem(given, self._seed, tracing)
+        self._oracles = oracles = Oracles(True, 1, tracing=tracing)
         describe = None
         if problem.model and not problem.weighs_draws:
             self._oracles = oracles = problem.model.oracles
@@ -92,8 +101,14 @@ class OptimalSubmeasure(Solver[Design]):
         )
 
     def _make_result(self) -> Design:
-        engine = self._engine
-        return self._problem.result(engine.level, engine.information, engine.recent(), self._status, engine.nit)
+        engine, model = self._engine, self._problem.model
+        design = self._problem.result(engine.level, engine.information, engine.recent(), self._status, engine.nit)
+        if model is None or self._exclusive.paused or model.confirms(design):
+            return replace(design, traced=self._oracles.tracing.complete)
+        self._graphs_fail = True
+        self._build()
+        self._drive(design.nit, math.inf, None)
+        return self._make_result()
 
     def _layout(self) -> dict[str, Any]:
         criterion, over = self._problem.criterion, self._problem.over

@@ -21,6 +21,7 @@ from infsup._design.weights import Solution, Weighting, gradient_at
 from infsup._functions.function import Function
 from infsup._functions.policies import checked_sampler, checked_schedule, decay
 from infsup._functions.samplers import OwnLaw
+from infsup._functions.tracing import Tracing
 from infsup._sets.base import Set
 from infsup._sets.shapes import Points
 
@@ -29,13 +30,13 @@ class RecursionProblem:
     """A drawn point is described by a row: its features, then its lower and upper weights if it stood for the
     whole set."""
 
-    def __init__(self, arguments: dict[str, Any], seed: int) -> None:
+    def __init__(self, arguments: dict[str, Any], seed: int, tracing: Tracing | None = None) -> None:
         self.mass, self.tol = positive(arguments["mass"], "mass"), arguments["tol"]
         self.model: Model | None = None
         self.over: Set
         if Function.accepts(arguments["features"]):
             keys = ("features", "over", "lower", "upper", "intercept", "args", "vectorized", "workers")
-            self.model = Model(*(arguments[key] for key in keys))
+            self.model = Model(*(arguments[key] for key in keys), tracing=tracing)  # type: ignore[misc]
             if not self.model.has_upper:
                 raise ValueError(
                     "upper: the recursion needs an upper density. For a design with atoms, use optimal_design."

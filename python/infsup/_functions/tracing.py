@@ -109,15 +109,19 @@ class Tracing:
     def __init__(self, trace: Any, *, budgeted: bool = False, watchful: bool = False, meddling: bool = False) -> None:
         if trace not in (None, True, False):
             raise TypeError(f"trace must be None, True or False, not {trace!r}")
-        self._demanded, self._allowed = bool(trace), trace is None or bool(trace)
+        self._demanded, self._unread = bool(trace), trace is None or bool(trace)
         self.budgeted, self._watchful, self._meddling = budgeted, watchful, meddling
         self.found: dict[Function, Traced] = {}
         self.complete = False  # whether every function that gives values is traced
 
     def read(self, uses: Iterable[Use], vectorized: bool, spread: bool, threads: int, watch: _core.Watch) -> None:
-        """Takes all functions of the run at once, since a black box may change what the others read."""
-        if not self._allowed:
+        """Takes all functions of the run at once, since a black box may change what the others read.
+
+        Only the first call counts.
+        """
+        if not self._unread:
             return
+        self._unread = False
         listed = {use.function: use for use in uses}
         # Under np.seterr, an overflow on the way may be an error that only NumPy raises.
         optional = not (self.budgeted or spread) and set(np.geterr().values()) <= {"ignore", "warn"}

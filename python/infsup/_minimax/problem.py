@@ -143,4 +143,11 @@ class NativeProblem:
         values = traced.confirmed(x, y)
         if values is None:
             return None
-        return report._replace(value=sign * (float(values[entry]) - offset)) if math.isfinite(report.value) else report
+        if not math.isfinite(report.value):
+            return report
+        if term.over is None and len(term.sides) > 1:
+            # Among entries that tie, rounding decides which is the largest.
+            entries, signs, offsets = term.sides.table.T
+            sides = signs * (values[entries.astype(np.intp)] - offsets)
+            return report._replace(value=float(sides.max()), worst=np.array([sides.argmax()], dtype=float))
+        return report._replace(value=sign * (float(values[entry]) - offset))

@@ -26,8 +26,9 @@ def checked(result: Result, problem: Problem, report: Report, oracles: Oracles, 
         elif j and found.value > 0 and term.over._is_box and any(near_zero(term.over, found.worst)):
             result = Horizon(problem, j, report.x, oracles, tol).judge_long_constraint(result, found)
     objective, values = problem.terms[0], []
-    # On a set, the final search and the check of its batches have just evaluated the worst scenario at x.
-    if result.success and objective.over is None and not oracles.remember:
+    # The final search of a set and the check of a graph have just evaluated the worst scenario at x.
+    just_called = objective.over is not None or objective.function in oracles.tracing.found
+    if result.success and not just_called and not oracles.remember:
         entries = np.ravel(objective.function.at_point(objective.outputs, report.x.copy()))
         # Python and compiled code round differently, and the entries may be all that is left of a cancellation.
         allowed = math.sqrt(tol) * float(np.abs(entries).max()) + 1e3 * report.accuracy

@@ -16,6 +16,7 @@ from infsup._base.status import Status
 from infsup._functions.function import Function, UserFunction
 from infsup._functions.oracles import Oracles, Workers
 from infsup._functions.policies import sample_count
+from infsup._functions.tracing import Tracing
 from infsup._moments.attempt import SIGNS, Attempt, Bound, Task
 from infsup._moments.open_ranges import is_long, widen
 from infsup._moments.problem import Moment, centre_and_deviations, statements, typical_points, without_fixed_coordinates
@@ -52,6 +53,7 @@ def moment_bounds(
     max_time: float | None = None,
     max_evals: int | None = None,
     vectorized: bool | None = None,
+    trace: bool | None = None,
     workers: Workers = 1,
     rng: Seed = None,
     callback: Callback | None = None,
@@ -99,11 +101,15 @@ def moment_bounds(
         return np.concatenate([part._native.sample(seed, samples, True), typical, centre])
 
     # Finding out whether a function takes batches repeats a few points, which a budget forbids.
-    for batching in (False if vectorized is None and max_evals else vectorized, False):
+    for batching, traced in (
+        (False if vectorized is None and max_evals else vectorized, trace),
+        (vectorized or False, False),
+    ):
         with Rounds(
             "moment_bounds", tol, max_iter, max_time, callback, progress, usual=200 + 40 * len(known)
         ) as rounds:
-            oracles = Oracles(batching, workers, remember=True)
+            tracing = Tracing(traced, budgeted=bool(max_evals), meddling=callback is not None)
+            oracles = Oracles(batching, workers, remember=True, tracing=tracing)
             simulator = Simulator(function, known, region, oracles, seed, samples)
             task = Task(known, rounds, oracles.watch, budget)
             attempt, status, bounds = _solve(task, simulator, stated, first, seed)
@@ -111,10 +117,10 @@ def moment_bounds(
             fields = _conflict(refuted) if refuted else _fields(status, bounds, bool(attempt and attempt.on_edge))
         laws = [law for law in (fields["minimizer"], fields["maximizer"]) if law]
         heaviest = np.reshape([law.points[law.weights.argmax()] for law in laws], (-1, region.dimension))
-        if simulator.batches_confirmed(refuted.points[-3:] if refuted else heaviest):
+        if simulator.confirms(refuted.points[-3:] if refuted else heaviest):
             break
     values = [_afresh(law, simulator) for law in laws if status == Status.converged]
-    result = MomentBounds(**fields, nit=rounds.nit, nfev=oracles.watch.evaluations)
+    result = MomentBounds(**fields, nit=rounds.nit, nfev=oracles.watch.evaluations, traced=tracing.complete)
     # Only an infinite side of over can make a bound infinite.
     return confirmed(result, {} if region._open else {"lower": result.lower, "upper": result.upper}, *values)
 

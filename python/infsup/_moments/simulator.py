@@ -13,8 +13,13 @@ from infsup import _core
 from infsup._base.checks import Array
 from infsup._functions.function import Function
 from infsup._functions.oracles import FunctionOfPoints, Oracles
+from infsup._functions.tracing import Use
 from infsup._moments.problem import Statement
 from infsup._sets.base import Set
+
+
+def _key(function: Function) -> int:
+    return id(function) if function.args else id(function.source)
 
 
 class Simulator:
@@ -25,7 +30,10 @@ class Simulator:
     ) -> None:
         self.over, self._oracles, self._seed, self.samples = over, oracles, seed, samples
         self._users: dict[int, FunctionOfPoints] = {}
-        self._columns = [self._oracle_of(function) for function in (fun, *(each.function for each in known))]
+        functions = [fun, *(each.function for each in known)]
+        distinct = {_key(each): each for each in reversed(functions) if isinstance(each, Function)}
+        oracles.read(Use(function, np.empty(0), over, 1) for function in distinct.values())
+        self._columns = [self._oracle_of(function) for function in functions]
 
     @property
     def columns(self) -> int:
@@ -51,7 +59,7 @@ class Simulator:
         """A function that is stated twice is evaluated once."""
         if not isinstance(function, Function):
             return function
-        key = id(function) if function.args else id(function.source)
+        key = _key(function)
         if key not in self._users:
             self._users[key] = FunctionOfPoints(function, self.over, 1, self._oracles)
         return self._users[key].oracle
@@ -94,5 +102,5 @@ class Simulator:
                 raise ValueError(f"fun or the function of a moment is NaN or infinite at {found[1]}") from None
             raise
 
-    def batches_confirmed(self, points: Array) -> bool:
+    def confirms(self, points: Array) -> bool:
         return all(function.confirms(point) for function in self._users.values() for point in points)

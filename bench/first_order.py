@@ -130,6 +130,25 @@ def make_arguments(wrap: Callable[..., Any]) -> dict[str, dict[str, Any]]:
     }
 
 
+def numpy_arguments() -> dict[str, dict[str, Any]]:
+    """The same problems as a user of NumPy writes them: no loops, and no derivatives."""
+
+    def squares(x: np.ndarray) -> float:
+        return np.sum((x - 1) ** 2)
+
+    def farthest(x: np.ndarray, t: float) -> float:
+        return squares(x) - 2 * x[0] * np.cos(t) - 4 * x[1] * np.sin(t)
+
+    own = make_arguments(lambda f: f)
+    minimax = {"fun": farthest, "jac": None}
+    return {
+        "StochasticMinimax": own["StochasticMinimax"] | minimax,
+        "SwitchingMinimax": own["SwitchingMinimax"] | minimax | {"constraints": infsup.ForAll(disc, CIRCLE)},
+        "PartialGradient": own["PartialGradient"]
+        | {"fun": squares, "partial": None, "constraints": {"type": "ineq", "fun": room}},
+    }
+
+
 def per_iteration(solver: Any, iterations: int) -> float:
     """In microseconds, without the final search."""
     return 1e6 * timed(lambda: solver._advance(iterations, None), 0.5)[0] / iterations
@@ -138,9 +157,19 @@ def per_iteration(solver: Any, iterations: int) -> float:
 def iterations() -> None:
     heading(
         "Microseconds an iteration",
-        ["engine", "n", "compiled", "Numba loop", "loop / compiled", "reference / compiled", "reference / NumPy"],
+        [
+            "engine",
+            "n",
+            "Numba loop",
+            "compiled",
+            "over the loop",
+            "plain NumPy",
+            "over the loop",
+            "black box",
+            "reference",
+        ],
     )
-    compiled, plain = make_arguments(infsup.compiled), make_arguments(lambda f: f)
+    compiled, plain, traced = make_arguments(infsup.compiled), make_arguments(lambda f: f), numpy_arguments()
     for name, loop in numba_loops().items():
         for n, count in ((2, 100_000), (100, 30_000), (10_000, 500)):
             x0 = np.full(n, -2.0)
@@ -148,11 +177,12 @@ def iterations() -> None:
             loop(x0.copy(), 1)
             theirs = 1e6 * timed(lambda loop=loop, x0=x0, count=count: loop(x0.copy(), count), 0.5)[0] / count
             slow = [
-                per_iteration(getattr(library, name)(x0=x0, **plain[name]), 500)
-                for library in (infsup.reference, infsup)
+                per_iteration(getattr(library, name)(x0=x0, **plain[name], trace=False), 500)
+                for library in (infsup, infsup.reference)
                 if n == 2
             ]
-            row(name, n, ours, theirs, theirs / ours, *((slow[0] / ours, slow[0] / slow[1]) if slow else ("", "")))
+            graph = per_iteration(getattr(infsup, name)(x0=x0, **traced[name], trace=True), count)
+            row(name, n, theirs, ours, ours / theirs, graph, graph / theirs, *(slow or ("", "")))
 
 
 def growth() -> None:
@@ -256,8 +286,8 @@ def reasons() -> None:
 
 
 def switchover() -> None:
-    heading("Where method='auto' switches", ["n", "decomposition, s", "its error", "stochastic, s", "its error"])
-    for n in (50, 100, 250, 500):
+    heading("Decomposition or first order", ["n", "decomposition, s", "its error", "stochastic, s", "its error"])
+    for n in (100, 500, 1000):
         arguments, error = ring(n)
         runs = [
             timed(lambda method=method, arguments=arguments: infsup.minimax(**arguments, method=method))

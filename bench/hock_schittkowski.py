@@ -58,7 +58,7 @@ def run(problem: Any, minimize: Callable[..., Any]) -> Run:
 
 
 def ours(*arguments: Any, **options: Any) -> infsup.Result:
-    return infsup.minimize(*arguments, **options, rng=0, max_time=10)
+    return infsup.minimize(*arguments, **options, rng=0, max_time=10, trace=False)
 
 
 def slsqp(*arguments: Any, **options: Any) -> Any:

@@ -1,6 +1,8 @@
 """Problems of real size, with no options and no jac, beside the tools that specialists use.
 
 python bench/real_size.py [beside_peers] [ten_times]
+
+A wrong answer has a ratio of NaN.
 """
 
 import gc
@@ -44,16 +46,21 @@ LARGE = [
 
 
 def beside_peers() -> None:
-    heading("Real sizes", ["problem", "s", "right", "peer", "its s", "times faster"])
+    heading("Real sizes", ["problem", "peer", "its s", "s", "times faster", "black box, s", "times faster"])
     ratios = []
     for build, *sizes in USUAL:
         task = build(*sizes)
-        (seconds, result), (peer_seconds, x) = timed(partial(task.solve, rng=0), 1, 5), timed(task.peer, 1, 5)
-        value, peer_value = task.true_value(result.x), task.true_value(x)
-        right = result.success and max(value - peer_value, abs(value - result.fun)) <= 1e-6 * abs(value)
-        ratios.append(peer_seconds / seconds)
-        row(task.name, seconds, "yes" if right else "NO", task.peer_name, peer_seconds, ratios[-1])
-    row("geometric mean", "", "", "", "", geometric_mean(ratios))
+        peer_seconds, x = timed(task.peer, 1, 5)
+        cells: list[Any] = []
+        for trace in (None, False):
+            seconds, result = timed(partial(task.solve, rng=0, trace=trace), 1, 5)
+            value = task.true_value(result.x)
+            right = result.success and max(value - task.true_value(x), abs(value - result.fun)) <= 1e-6 * abs(value)
+            cells += [seconds, peer_seconds / seconds if right else float("nan")]
+        ratios.append(cells[1::2])
+        row(task.name, task.peer_name, peer_seconds, *cells)
+    traced, black_box = map(geometric_mean, zip(*ratios, strict=True))
+    row("geometric mean", "", "", "", traced, "", black_box)
 
 
 def megabytes(field: str) -> float:

@@ -96,7 +96,7 @@ def test_progress_bar(capsys):
 @pytest.mark.parametrize(
     ("module", "extra", "use"),
     [
-        ("numba", "numba", lambda: infsup.compiled(disc)),
+        ("numba", "numba", lambda: infsup.minimax(infsup.compiled(disc), [0], over=[(0, 1)], trace=False)),
         ("matplotlib.pyplot", "plot", lambda: PICTURES["audit"]().plot()),
         ("scipy.optimize", "scipy", lambda: infsup.reference.Decomposition(disc, [0], over=[(0, 1)]).run()),
     ],

@@ -60,7 +60,10 @@ def test_two_threads_on_one_solver():
         release.wait(60)
         return gap(x, t)
 
+    release.set()
     solver = infsup.Decomposition(waiting, [3], over=(0, 1), vectorized=True, rng=0)
+    inside.clear()
+    release.clear()
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(solver.run)
         inside.wait(60)

@@ -13,8 +13,8 @@ from scipy import LowLevelCallable
 import infsup
 
 
-def value(function, *args):
-    return infsup.worst_case(function, [1], over=infsup.Points([0]), args=args).fun
+def value(function, *args, trace=False):
+    return infsup.worst_case(function, [1], over=infsup.Points([0]), args=args, trace=trace).fun
 
 
 def test_data_are_read_as_they_are_at_each_solve():

@@ -80,15 +80,15 @@ def event(z):
 
 
 def test_executors_give_the_serial_answer(client):
-    options = {"over": (0, 1), "samples": 16, "rng": 0}
+    options = {"over": (0, 1), "samples": 16, "rng": 0, "trace": False}
     serial = infsup.minimax(simulator, [0.7, 0], vectorized=False, **options)
-    bounds = infsup.moment_bounds(event, over=(0, 10), mean=1, samples=16, vectorized=False, rng=0)
+    bounds = infsup.moment_bounds(event, over=(0, 10), mean=1, samples=16, vectorized=False, trace=False, rng=0)
     with ProcessPoolExecutor(2) as processes, ThreadPoolExecutor(3) as threads:
         for workers in (processes, threads, client.get_executor()):
             spread = infsup.minimax(simulator, [0.7, 0], workers=workers, **options)
             assert (spread.x.tolist(), spread.nfev) == (serial.x.tolist(), serial.nfev)
         assert (
-            infsup.moment_bounds(event, over=(0, 10), mean=1, samples=16, workers=processes, rng=0).upper
+            infsup.moment_bounds(event, over=(0, 10), mean=1, samples=16, workers=processes, trace=False, rng=0).upper
             == bounds.upper
         )
         for more in ({"vectorized": True}, {"vectorized": False, "method": "switching", "max_iter": 20}):

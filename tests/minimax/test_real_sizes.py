@@ -129,7 +129,8 @@ DIRECTION = np.cos(np.arange(M) ** 2.0)
 def test_a_function_affine_in_y_needs_no_climb(over, highest):
     audit = infsup.worst_case(lambda x, y: x @ y, DIRECTION, over=over, samples=256, rng=0)
     assert audit.fun == pytest.approx(highest, rel=1e-13)
-    assert audit.nfev < 400 + 4 * M
+    # The samples, a stencil for each track, and the vertices with their chords.
+    assert audit.nfev < 400 + 6 * M
 
 
 def test_a_function_that_is_affine_only_away_from_its_worst_case():

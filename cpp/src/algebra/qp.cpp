@@ -13,8 +13,11 @@ constexpr Index most_for_pivots_alone = 24;
 constexpr Index pivots_worth_a_solve = 64;
 /// Beyond this many variables, the factors that pivots update no longer fit in cache.
 constexpr Index most_for_pivots = 400;
+/// It takes a third of the steps, and tells about as well which rows are missing.
+constexpr double rough_accuracy = 1e-6;
 
 QpSolution solve_by_pivots(const Qp& qp, Indices likely, const Indices& more, Watch* watch) {
+    if (getenv("QP") && qp.gradient.size() > 20) fprintf(stderr, "P");  // DBG
     likely.insert(likely.end(), more.begin(), more.end());
     std::erase_if(likely, [&](Index c) { return c >= qp.limits.size(); });
     return DualActiveSet(qp, watch).solve(std::move(likely));
@@ -30,10 +33,14 @@ Indices with_touched_bounds(const Qp& qp, const Constraints& constraints, Indice
 }
 
 /// The interior-point method finds the active set, and an active-set method the last digits.
-QpSolution solve_from_inside(const Qp& qp, const Constraints& constraints, Watch* watch) {
+QpSolution solve_from_inside(const Qp& qp, const Constraints& constraints, const WarmStart& start, Watch* watch) {
     InteriorPoint interior(qp, constraints, watch);
+    if (start.outdated && interior.reach(rough_accuracy) == QpStatus::solved) {
+        if (QpSolution rough = interior.solution(); start.outdated(rough.x)) return rough;
+    }
     for (const double accuracy : {1e-9, 1e-13, 1e-17}) {
         const QpStatus status = interior.reach(accuracy);
+        if (getenv("QP")) fprintf(stderr, "I%ld", interior.steps());  // DBG
         if (status == QpStatus::infeasible) return {status, {}, {}};
         if (auto exact = ActiveSetNewton(qp, constraints, interior.active_set(), watch).solve()) return *exact;
         if (status == QpStatus::failed) break;
@@ -45,6 +52,16 @@ QpSolution solve_from_inside(const Qp& qp, const Constraints& constraints, Watch
 }  // namespace
 
 QpSolution solve_qp(const Qp& qp, const WarmStart& start, Watch* watch) {
+    struct T {
+        const Qp& q;
+        Index a;
+        clock_t t = clock();
+        ~T() {
+            if (getenv("QP"))
+                fprintf(stderr, "  qp n %ld rows %ld guess %ld %.1f ms\n", q.gradient.size(), q.limits.size(), a,
+                        (clock() - t) / 1e3);
+        }
+    } timer{qp, count(start.active)};  // DBG
     const Index size = qp.gradient.size();
     if (size <= most_for_pivots_alone) return solve_by_pivots(qp, start.likely, start.active, watch);
     const Constraints constraints(qp);
@@ -52,7 +69,7 @@ QpSolution solve_qp(const Qp& qp, const WarmStart& start, Watch* watch) {
     if (auto exact = newton.solve()) return *exact;
     const bool few_changes = newton.fewest_wrong() <= size / 8 && size <= most_for_pivots;
     return size <= pivots_worth_a_solve || few_changes ? solve_by_pivots(qp, start.likely, start.active, watch)
-                                                       : solve_from_inside(qp, constraints, watch);
+                                                       : solve_from_inside(qp, constraints, start, watch);
 }
 
 QpSolution solve_semidefinite_qp(Qp qp, Watch* watch) {

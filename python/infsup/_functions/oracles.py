@@ -47,7 +47,7 @@ class Oracles:
 
     def read(self, uses: Iterable[Use]) -> None:
         """Traces what can be traced. It comes before `make`."""
-        self.tracing.read(uses, bool(self.vectorized), self.executor is not None, self.threads, self.watch)
+        self.tracing.read(uses, bool(self.vectorized), self.threads, self.watch)
 
     def make(
         self,

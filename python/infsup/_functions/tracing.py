@@ -99,7 +99,7 @@ class Tracing:
     Parameters
     ----------
     budgeted
-        The user has said that calls are dear, as an executor does too, so none is spent on checks.
+        The user has said that calls are dear, so none is spent on checks.
     watchful
         The user's code may run between two iterations, after which `holds` is asked.
     meddling
@@ -114,7 +114,7 @@ class Tracing:
         self.found: dict[Function, Traced] = {}
         self.complete = False  # whether every function that gives values is traced
 
-    def read(self, uses: Iterable[Use], vectorized: bool, spread: bool, threads: int, watch: _core.Watch) -> None:
+    def read(self, uses: Iterable[Use], vectorized: bool, threads: int, watch: _core.Watch) -> None:
         """Takes all functions of the run at once, since a black box may change what the others read.
 
         Only the first call counts.
@@ -124,7 +124,7 @@ class Tracing:
         self._unread = False
         listed = {use.function: use for use in uses}
         # Under np.seterr, an overflow on the way may be an error that only NumPy raises.
-        optional = not (self.budgeted or spread) and set(np.geterr().values()) <= {"ignore", "warn"}
+        optional = not self.budgeted and set(np.geterr().values()) <= {"ignore", "warn"}
         for function, use in listed.items():
             if use.role == "partial" or not (self._demanded or optional or function.is_compiled):
                 continue
@@ -151,7 +151,7 @@ class Tracing:
 
 def checked(use: Use, batched: bool, watchful: bool, threads: int, watch: _core.Watch) -> Traced:
     trace = use.function.trace(len(use.x), use.over, batched=batched, watchful=watchful)
-    if trace.graph.outputs == use.outputs:
+    if trace.graph.outputs == use.outputs and (not batched or trace.shape[-1:] == (1,)):
         traced = Traced(use, trace, batched, threads, watch)
         if traced.passes_checks():
             return traced

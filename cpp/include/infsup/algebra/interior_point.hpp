@@ -36,7 +36,8 @@ public:
             const double before = error_;
             const Point last = at_;
             if (++steps_ > most_steps || idle > patience || !step()) return QpStatus::failed;
-            idle = error_ < 0.9 * before ? 0 : idle + 1;
+            idle = error_ < 0.9 * least_error_ ? 0 : idle + 1;
+            least_error_ = std::min(least_error_, error_);
             if (before < fair_accuracy && !(error_ < before)) {
                 // Rounding has taken over.
                 at_ = last;
@@ -47,6 +48,7 @@ public:
         return QpStatus::solved;
     }
 
+    Index steps() const { return steps_; }  // DBG
     /// Whether the point is close enough to stand for the solution.
     [[nodiscard]] bool accurate() const { return error_ <= fair_accuracy; }
 
@@ -74,8 +76,9 @@ private:
     static constexpr int most_steps = 100;
     static constexpr int patience = 8;
     static constexpr double fair_accuracy = 1e-9;
-    /// An equality is met as if its multiplier had this much give, which later steps take back.
-    static constexpr double give = 1e-9;
+    /// An equality is a spring this much stiffer than all else, whose give later steps take back. A stiffer one would
+    /// drown the rest in its rounding.
+    static constexpr double equality_stiffness = 1e2;
 
     void measure() {
         const Vector curved = qp_.hessian * at_.x;
@@ -98,6 +101,9 @@ private:
         target += share * share * share * complementarity_;
         const Point corrector = direction(target);
         const double length = std::min(1.0, 0.995 * room(corrector));
+        if (getenv("IP"))
+            fprintf(stderr, "   %ld err %.1e mu %.1e dual %.1e prim %.1e reach %.2g len %.2g\n", (long)steps_, error_,
+                    complementarity_, dual_residual_.max_abs(), primal_residual_.max_abs(), reach, length);  // DBG
         trend_ = (at_.slacks + length * corrector.slacks)
                      .over(at_.slacks)
                      .times(at_.multipliers)
@@ -110,7 +116,9 @@ private:
     }
 
     bool factor() {
-        weights_ = Vector::constant(constraints_.size(), force_ / std::min(give, std::max(1e-3 * give, error_)));
+        double stiffest = std::max(force_, qp_.hessian.diagonal().max());
+        for (const Index c : inequalities_) stiffest = std::max(stiffest, at_.multipliers[c] / at_.slacks[c]);
+        weights_ = Vector::constant(constraints_.size(), equality_stiffness * stiffest);
         for (const Index c : inequalities_) weights_[c] = at_.multipliers[c] / at_.slacks[c];
         const Vector own = weights_.times(scales_).times(scales_);
         const Index rows = constraints_.rows();
@@ -183,6 +191,7 @@ private:
     Matrix lower_;
     double complementarity_ = 0;
     double error_ = infinity;
+    double least_error_ = infinity;
     int steps_ = 0;
 };
 

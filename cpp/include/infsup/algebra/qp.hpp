@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "infsup/base/watch.hpp"
 
 namespace infsup {
@@ -25,6 +27,8 @@ struct QpSolution {
 struct WarmStart {
     Indices active;  ///< the best guess of the active set
     Indices likely;  ///< other rows that may well be active
+    /// Whether a rough solution already shows the caller that this problem lacks rows, and so will do.
+    std::function<bool(const Vector& x)> outdated{};
 };
 
 /// For a positive definite H. The variables should be of order one.

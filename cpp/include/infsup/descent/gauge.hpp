@@ -40,7 +40,7 @@ private:
     /// Relative noise that leaves the slopes some digits. A sum with very many kinks looks about this noisy.
     static constexpr double harmless = 1e-10;
 
-    static bool differenced(const Term& term) { return !term.exact() && !term.partial; }
+    static bool differenced(const Term& term) { return !term.gradient && !term.partial; }
 
     Scales scales_;
     double precision_ = 0;

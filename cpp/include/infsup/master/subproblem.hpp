@@ -43,13 +43,14 @@ public:
         for (;;) {
             Proposal proposal = solve_on(qp, working, active);
             if (!proposal.found) return proposal;
-            const Vector heights = levels_ + model_.normals.transpose() * proposal.step;
+            const Vector heights = heights_after(proposal.step);
             const Indices more = most_violated(working, heights);
             if (more.empty()) {
                 model_.summarize(heights, proposal);
                 return proposal;
             }
-            active = positive_entries(proposal.multipliers);
+            active =
+                largest(proposal.multipliers, std::min(variables(), count(positive_entries(proposal.multipliers))));
             working.insert(working.end(), more.begin(), more.end());
         }
     }
@@ -63,6 +64,11 @@ private:
         return row < last_ ? 1 / unit_ : (elastic() ? model_.price / unit_ : 1.0);
     }
     [[nodiscard]] double limit(Index row) const { return row < last_ ? top_ : request_.allowance; }
+
+    [[nodiscard]] Vector step_of(const Vector& x) const {
+        return x.head(size_).times(box_).at_least(model_.lower).at_most(model_.upper);
+    }
+    [[nodiscard]] Vector heights_after(const Vector& step) const { return levels_ + model_.normals.transpose() * step; }
 
     /// Finds the rows that can bind, and a unit for the height.
     void screen() {
@@ -104,12 +110,14 @@ private:
             if (row < last_) highest = std::max(highest, heights[row]);
             if (row >= last_ && elastic()) allowed = std::max(allowed, heights[row]);
         }
-        Vector excess = Vector::zero(levels_.size());
+        Vector excess = Vector::constant(levels_.size(), -infinity);
         for (const Index row : candidates_)
             if (!held[row])
                 excess[row] = (heights[row] - (row < last_ ? highest : allowed)) / std::max(reach_[row], 1e-300);
+        if (!(excess.max() > 0)) return {};
+        // Rows that are nearly violated come along, since they would be the reason for another round.
         Indices rows = largest(excess, working_size() / 2);
-        std::erase_if(rows, [&](Index row) { return !(excess[row] > 0); });
+        std::erase_if(rows, [&](Index row) { return !(excess[row] > -infinity); });
         return rows;
     }
 
@@ -178,11 +186,14 @@ private:
     Proposal solve_on(Qp& qp, const Indices& rows, const Indices& active) const {
         if (!(top_ > -infinity)) return {};
         fill_rows(qp, rows);
-        const QpSolution solution = solve_qp(qp, warm_start(qp, rows, active), watch_);
+        WarmStart start = warm_start(qp, rows, active);
+        if (count(rows) < count(candidates_))
+            start.outdated = [&](const Vector& x) { return !most_violated(rows, heights_after(step_of(x))).empty(); };
+        const QpSolution solution = solve_qp(qp, start, watch_);
         Proposal proposal;
         if (solution.status != QpStatus::solved) return proposal;
         proposal.found = true;
-        proposal.step = solution.x.head(size_).times(box_).at_least(model_.lower).at_most(model_.upper);
+        proposal.step = step_of(solution.x);
         proposal.multipliers = Vector::zero(levels_.size());
         double total = 0;
         for (Index i = 0; i < count(rows); ++i) {

@@ -10,7 +10,8 @@ struct Tridiagonal {
     Matrix basis;  ///< the matrix is basis * T * basis'
 };
 
-Tridiagonal reduce(Matrix a, Watch* watch) {
+Tridiagonal reduce(const Matrix& symmetric, Watch* watch) {
+    Matrix a = symmetric;
     const Index size = a.rows();
     Tridiagonal found{Vector(size), Vector::zero(size), Matrix::identity(size)};
     for (Index k = 0; k + 1 < size; ++k) {
@@ -75,7 +76,7 @@ Spectrum symmetric_spectrum(const Matrix& a, Watch* watch) {
     if (scale == 0) return {Vector::zero(size), Matrix::identity(size)};
     Matrix scaled = a / scale;
     symmetrize(scaled);
-    Tridiagonal t = reduce(std::move(scaled), watch);
+    Tridiagonal t = reduce(scaled, watch);
     const auto decoupled = [&](Index k) {
         return std::abs(t.beside[k]) <=
                (epsilon * (std::abs(t.diagonal[k]) + std::abs(t.diagonal[k + 1])) / 2) + 1e-150;

@@ -186,9 +186,11 @@ std::optional<Position> Polls::descend(const NewtonStep& newton) {
         share = longer;
         least = there;
     }
-    for (int cut = 0; cut < most_cuts && 2 * share * gain > threshold_; ++cut, share /= ray_growth)
+    for (int cut = 0; cut < most_cuts && 2 * share * gain > threshold_; ++cut) {
         if ((cut == 0 ? least : merit_at(share)) < standing_ - threshold_)
             if (auto better = confirm(share * step)) return better;
+        share /= ray_growth;
+    }
     return {};
 }
 

@@ -76,10 +76,10 @@ void attach_formula(Term& term, std::shared_ptr<TracedOracle> traced, Index entr
     const bool one_sided = std::ranges::all_of(term.sides, [&](const Side& side) { return side.sign == sign; });
     const Curvature in_x = graph.curvature(on_x, sign);
     const bool folded = in_x == Curvature::folded && one_sided;
-    term.formula = {
-        std::move(traced), entry,
-        in_x <= Curvature::affine ? Dependence::affine : (folded ? Dependence::folded : Dependence::general),
-        graph.has_kinks()};
+    term.formula = std::make_shared<Formula>(
+        Formula{std::move(traced), entry,
+                in_x <= Curvature::affine ? Dependence::affine : (folded ? Dependence::folded : Dependence::general),
+                graph.has_kinks()});
 }
 
 bool exact_gradient(const Term& term, const Vector& x, const Vector& scenario, Index side, Vector& out) {

@@ -19,7 +19,8 @@ void LocalOracle::calibrate(Position& at) {
     memory_.terms.resize(problem_.size());
     Calibration calibration(problem_, at, memory_.scales);
     // Probes along each axis would cost as much as the slopes, or far more. But each constraint needs a scale.
-    const bool from_slopes = (size > few_variables || exact_slopes()) &&
+    // Probes see more than slopes do, and those of a graph with few variables cost next to nothing.
+    const bool from_slopes = (size > few_variables || (exact_slopes() && !has_formulas())) &&
                              std::all_of(at.sites.begin() + 1, at.sites.end(),
                                          [&](const Site& site) { return site.size() <= most_rows(size); });
     const bool frugal = first && from_slopes && exact_slopes();

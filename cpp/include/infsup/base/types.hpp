@@ -63,7 +63,8 @@ inline Indices largest(const Vector& values, Index most) {
 }
 
 /// `rank` counts from one.
-inline double kth_largest(Vector values, Index rank) {
+inline double kth_largest(const View& given, Index rank) {
+    Vector values = given;
     std::nth_element(values.begin(), values.begin() + rank - 1, values.end(), std::greater<>());
     return values[rank - 1];
 }

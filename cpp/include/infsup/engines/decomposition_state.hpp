@@ -35,6 +35,7 @@ struct DecompositionState {
     void visit(Archive& archive) {
         Vector x = master.decision();
         std::vector<Batch> scenarios;
+        scenarios.reserve(master.center.sites.size());
         for (const Site& site : master.center.sites) scenarios.push_back(site.points);
         archive("x0", x0);
         archive("x", x);

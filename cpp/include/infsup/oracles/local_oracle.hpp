@@ -128,7 +128,7 @@ public:
     [[nodiscard]] bool affine(Index term) const { return memory_.terms[term].affine(); }
     [[nodiscard]] bool affine() const { return std::ranges::all_of(memory_.terms, &TermMemory::affine); }
     [[nodiscard]] bool has_formulas() const {
-        return std::ranges::any_of(problem_.terms, [](const Term& term) { return term.formula.has_value(); });
+        return std::ranges::any_of(problem_.terms, [](const Term& term) { return term.formula != nullptr; });
     }
     [[nodiscard]] bool exact_slopes() const;
     /// Whether all slopes are the user's own, and the values have borne them out.

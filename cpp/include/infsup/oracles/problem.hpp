@@ -52,7 +52,7 @@ struct Term {
     std::shared_ptr<Oracle> function, gradient, partial;
     std::shared_ptr<const Set> over;
     std::vector<Side> sides{Side{}};
-    std::optional<Formula> formula{};
+    std::shared_ptr<const Formula> formula{};
     bool affine_in_y = false;  ///< by its formula
     bool objective = false;
     const Frame* frame = nullptr;  ///< if set, every x below is in this frame

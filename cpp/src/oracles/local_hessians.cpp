@@ -1,4 +1,6 @@
 // The oracle's exact Hessian of the Lagrangian.
+#include <set>
+
 #include "infsup/oracles/local_oracle.hpp"
 
 namespace infsup {
@@ -27,8 +29,10 @@ Matrix LocalOracle::exact_hessian(const Position& at, const std::vector<BindingP
     if (granted < 2 * memory_.refused_work || !has_formulas()) return {};
     const Term& first = problem_.terms[0];
     const Vector reach = first.framed() ? Vector(first.frame->axes.abs() * step.abs()) : step.abs();
-    // At a vertex of an affine problem, the rows alone decide the step.
-    const bool vertex = affine() && count(pieces) > size;
+    // At a vertex of an affine problem, the rows alone decide the step. Rows on both flanks of a peak are one.
+    std::set<std::array<Index, 3>> distinct;
+    for (const BindingPiece& piece : pieces) distinct.insert({piece.term, piece.row, piece.branch});
+    const bool vertex = affine() && std::ssize(distinct) > size;
     Matrix sum = Matrix::zero(size, size);
     Index budget = granted;
     for (Index j = 0; j < problem_.size() && !vertex; ++j) {

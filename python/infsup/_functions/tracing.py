@@ -17,6 +17,8 @@ from infsup._trace.tape import Untraceable
 from infsup._trace.tracer import Trace
 
 _AGREEMENT = 1e-9  # as a share of the largest value that any check has seen
+# At some 20 ns an operation, a usual run of a longer graph takes more time than compiling does.
+_MOST_OPERATIONS_BESIDE_NUMBA = 1000
 
 
 class Use(NamedTuple):
@@ -130,7 +132,9 @@ class Tracing:
                 continue
             batched = vectorized and use.over is not None and use.role == "value" and not function.is_compiled
             try:
-                self.found[function] = checked(use, batched, self._watchful, threads, watch)
+                traced = checked(use, batched, self._watchful, threads, watch)
+                if self._demanded or not _better_with_numba(use, traced.trace):
+                    self.found[function] = traced
             except Untraceable as refusal:
                 if self._demanded and use.role == "value":
                     advice = "Without trace=True it runs as a black box."
@@ -147,6 +151,17 @@ class Tracing:
     def holds(self) -> bool:
         """Whether the data are as they were traced. A compiled function is not meant to follow them."""
         return all(function.is_compiled or traced.trace.holds() for function, traced in self.found.items())
+
+
+def _better_with_numba(use: Use, trace: Trace) -> bool:
+    """Whether a function from `compiled` is a long loop over single numbers, and Numba is there and can compile it."""
+    if not use.function.is_compiled or trace.graph.structure()[-1] <= _MOST_OPERATIONS_BESIDE_NUMBA:
+        return False
+    try:
+        use.function.loop(use.x, use.over, kind_of(use.over))
+    except (ImportError, TypeError):
+        return False
+    return True
 
 
 def checked(use: Use, batched: bool, watchful: bool, threads: int, watch: _core.Watch) -> Traced:

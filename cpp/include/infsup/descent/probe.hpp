@@ -86,6 +86,7 @@ public:
     void partials(const Vector& x, const Vector& lengths, const Vector& indices, Matrix& found) {
         const Index outputs = term_.function->shape.outputs;
         const Index size = indices.size();
+        if (term_.formula && !term_.partial && count(term_.sides) <= size && exact_partials(x, indices, found)) return;
         gradient_.resize(term_.gradient && !term_.partial ? outputs * x.size() : outputs * size);
         if (term_.partial)
             term_.partial->evaluate(x.data(), indices.data(), size, gradient_.data());
@@ -117,6 +118,16 @@ private:
 
     [[nodiscard]] double quotient(double there, Index output, double move) const {
         return move != 0 ? (there - raw_[output]) / move : 0.0;
+    }
+
+    /// One sweep for each side, where differences take one for each index.
+    bool exact_partials(const Vector& x, const Vector& indices, Matrix& found) {
+        found.resize(indices.size(), count(term_.sides));
+        for (Index s = 0; s < found.cols(); ++s) {
+            if (!exact_gradient(term_, x, {}, s, gradient_)) return false;
+            for (Index i = 0; i < indices.size(); ++i) found(i, s) = gradient_[static_cast<Index>(indices[i])];
+        }
+        return true;
     }
 
     void difference_partials(const Vector& x, const Vector& lengths, const Vector& indices) {

@@ -37,7 +37,7 @@ class Traced:
 
     def __init__(self, use: Use, trace: Trace, batched: bool, threads: int, watch: _core.Watch) -> None:
         self.trace, self._use, self._kind, self._batched = trace, use, kind_of(use.over), batched
-        self._scale, self._faithful = 0.0, True
+        self._scale, self._faithful = trace.scale or 0.0, True
         # A compiled function raises no errors, and gives NaN as the graph does.
         self._fault = None if use.function.is_compiled else self._instead_of_nan
         self.oracle = _core.TracedOracle(trace.graph, threads, watch, self._fault)
@@ -71,23 +71,29 @@ class Traced:
     def _agree(self, real: Array, own: Array) -> bool:
         if real.shape != own.shape:
             return False
-        largest = float(np.abs(real).max())
+        single = real.size == 1
+        largest = abs(real.item()) if single else float(np.abs(real).max())
         if not math.isfinite(largest):
             finite = np.isfinite(real)
             same = np.array_equal(real[~finite], own[~finite], equal_nan=True)
             return same and (not finite.any() or self._agree(real[finite], own[finite]))
         self._scale = max(self._scale, largest)
-        return bool(np.abs(real - own).max() <= _AGREEMENT * self._scale)
+        miss = abs(real.item() - own.item()) if single else float(np.abs(real - own).max())
+        return miss <= _AGREEMENT * self._scale
 
     def passes_checks(self) -> bool:
         """At a point with no zeros to hide differences, and at the start if that call has been made."""
+        if self.trace.scale is not None:
+            return True
         use, first = self._use, self._use.function.first_call
         x = use.x + _nudge(len(use.x)) * (np.abs(use.x) + (use.x == 0))
         y = use.over._native.sample(1, 1, False)[0] if use.over else x[:0]
         with np.errstate(all="ignore"):
-            return self._agree(*self._both(use.bounds._native.project(x) if use.bounds else x, y)) and (
+            passed = self._agree(*self._both(use.bounds._native.project(x) if use.bounds else x, y)) and (
                 first is None or self._agree(first[2].reshape(-1), self.oracle.uncounted(first[0], first[1]))
             )
+        self.trace.scale = self._scale if passed else None
+        return passed
 
 
 @functools.lru_cache(maxsize=16)

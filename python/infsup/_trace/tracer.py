@@ -17,12 +17,13 @@ from infsup._trace.symbols import Symbol, is_complex, operand, shape_of, window_
 from infsup._trace.tape import MOST_PATHS, TOO_MANY_PATHS, Tape, Untraceable, X, Y, current
 
 
-@dataclass(frozen=True)
+@dataclass
 class Trace:
     graph: _core.Graph
     shape: Shape  # of the result
     reads_data: bool
     checks: list[Callable[[], bool]]
+    scale: float | None = None  # of the real values that it has agreed with
 
     def holds(self) -> bool:
         """Whether all that the function read is as it was, as far as that is watched."""

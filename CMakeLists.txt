@@ -60,7 +60,7 @@ pybind11_add_module(_core NO_EXTRAS ${bindings})
 target_link_libraries(_core PRIVATE infsup)
 target_compile_options(_core PRIVATE -Wall -Wextra -Wno-missing-field-initializers)
 # Each source file pays some seconds for pybind11, so the glue is built as one.
-set(glue cpp/bindings/graph.cpp cpp/bindings/module.cpp cpp/bindings/problem.cpp cpp/bindings/sets.cpp)
+set(glue cpp/bindings/graph.cpp cpp/bindings/module.cpp cpp/bindings/problem.cpp cpp/bindings/proof.cpp cpp/bindings/sets.cpp)
 set_source_files_properties(${glue} PROPERTIES UNITY_GROUP glue)
 set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 install(TARGETS _core DESTINATION infsup)

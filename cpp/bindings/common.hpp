@@ -16,6 +16,7 @@ namespace py = pybind11;
 void bind_sets(py::module_& module);
 void bind_problem(py::module_& module);
 void bind_graph(py::module_& module);
+void bind_proof(py::module_& module);
 void bind_decomposition(py::module_& module);
 void bind_first_order(py::module_& module);
 void bind_design(py::module_& module);

@@ -7,6 +7,7 @@ PYBIND11_MODULE(_core, module) {
     bind_sets(module);
     bind_problem(module);
     bind_graph(module);
+    bind_proof(module);
     bind_decomposition(module);
     bind_first_order(module);
     bind_design(module);

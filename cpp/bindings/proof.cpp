@@ -1,0 +1,66 @@
+#include "infsup/proof/proof.hpp"
+
+#include "common.hpp"
+
+namespace infsup::bindings {
+namespace {
+
+using namespace proof;
+
+/// A kind's number, and the arrays of a `Factor`.
+using FactorRecord = std::tuple<int, Matrix, Vector, Vector, Vector>;
+
+std::shared_ptr<Region> make_region(std::vector<std::vector<FactorRecord>> pieces) {
+    auto region = std::make_shared<Region>();
+    for (auto& records : pieces) {
+        std::vector<Factor> factors;
+        factors.reserve(records.size());
+        for (auto& [kind, matrix, vector, lower, upper] : records)
+            factors.push_back({static_cast<Factor::Kind>(kind), std::move(matrix), std::move(vector), std::move(lower), std::move(upper)});
+        region->pieces.emplace_back(std::move(factors));
+    }
+    return region;
+}
+
+/// `sides` has an output, a sign and an offset in each row.
+Proof run_proof(const Graph& graph, const Vector& x, const Matrix& sides, const Region& region, const Claim& claim, double seconds) {
+    std::vector<Side> listed(sides.rows());
+    for (Index i = 0; i < sides.rows(); ++i) listed[i] = {static_cast<Index>(sides(i, 0)), sides(i, 1), sides(i, 2)};
+    const auto watch = interruptible_watch();
+    watch->limit(seconds, 0);
+    return with_gil_released(true, [&] { return prove(graph, x, listed, region, claim, *watch); });
+}
+
+/// An operation's range, its doubt and its Taylor coefficients. For tests.
+py::tuple enclosures(int code, double a_lo, double a_hi, double b_lo, double b_hi) {
+    const auto operation = static_cast<Operation>(code);
+    bool doubt = false;
+    const Interval range = enclose(operation, {a_lo, a_hi}, {b_lo, b_hi}, doubt);
+    std::vector<std::pair<double, double>> terms;
+    for (const Interval term : series(operation, {a_lo, a_hi}, {b_lo, b_hi}, range, highest_order + 1))
+        terms.emplace_back(term.lo, term.hi);
+    return py::make_tuple(terms, doubt);
+}
+
+}  // namespace
+
+void bind_proof(py::module_& module) {
+    py::class_<Region, std::shared_ptr<Region>>(module, "Region").def(py::init(&make_region));
+    py::class_<Claim>(module, "Claim").def(py::init<double, double, double, Index, Index>());
+    py::class_<Proof>(module, "Proof")
+        .def_property_readonly("ending", [](const Proof& self) {
+            constexpr std::array names{"finished", "out_of_budget", "out_of_time", "unbounded", "undefined"};
+            return names.at(self.ending);
+        })
+        .def_readonly("bound", &Proof::bound)
+        .def_readonly("rounding", &Proof::rounding)
+        .def_readonly("scenarios", &Proof::scenarios)
+        .def_readonly("place", &Proof::place)
+        .def_readonly("cells", &Proof::cells)
+        .def_readonly("work", &Proof::work)
+        .def("confirms", &Proof::confirms);
+    module.def("prove", &run_proof);
+    module.def("enclosures", &enclosures);
+}
+
+}  // namespace infsup::bindings

@@ -1,0 +1,208 @@
+#include "infsup/proof/enclosure.hpp"
+
+namespace infsup::proof {
+namespace {
+
+using Op = Operation;
+
+/// The costs of a plain step on intervals, and of one that calls the C library.
+constexpr Index step_work = 16, function_work = 80;
+
+/// Of a log a, which falls from 0 to -1/e and then rises.
+Interval entropy_range(Interval a) {
+    const auto at = [](double point) { return point == 0 ? 0.0 : Interval::of(point) * enclose(Op::log, Interval::of(point)); };
+    const Interval turn = enclose(Op::exp, -1.0);
+    const Interval ends = hull(at(a.lo), at(a.hi));
+    return meet(a, turn).empty() ? ends : hull(ends, -turn);
+}
+
+}  // namespace
+
+Enclosure::Enclosure(const Program& program, const Basis& basis)
+    : arithmetic(basis), program_(program), basis_(basis), known_(program.size()) {}
+
+void Enclosure::start(const Intervals& cell) {
+    undecided_.clear();
+    jumps_ = false;
+    bounded_ = std::ranges::all_of(cell, &Interval::bounded);
+}
+
+void Enclosure::ranges(const std::vector<int>& schedule, const Intervals& cell, Index lead) {
+    start(cell);
+    for (const int index : schedule) {
+        const int taken = find_range(index, cell, -1);
+        if (lead < 0) continue;
+        Known& own = known_[index];
+        const Step& step = program_[index];
+        if (step.operation == Op::input && !own.range.bounded())
+            own.growth = {1, hull(own.range.nearest(0), index == lead ? own.range.nearest(0) : 0.0)};
+        else
+            own.growth = own.range.empty() ? Growth{0, Interval::entire()} : growth_of(step, taken, own);
+        own.range = meet(own.range, own.growth.range());
+        arithmetic.work += 2 * step_work * (1 + step.terms);
+    }
+}
+
+void Enclosure::models(const std::vector<int>& schedule, const Intervals& cell, const std::vector<Assumption>& assumed) {
+    start(cell);
+    coefficients_.resize(schedule.size() * basis_.size());
+    double* free = coefficients_.data();
+    for (const int index : schedule) {
+        const Step& step = program_[index];
+        Known& own = known_[index];
+        own.model.terms = std::exchange(free, free + basis_.size());
+        own.blame = step.axes;
+        int taken = -1;
+        for (const Assumption& assumption : assumed)
+            if (assumption.step == index) taken = assumption.first ? step.a : step.b;
+        taken = find_range(index, cell, taken);
+        own.model.set(own.range);
+        if (own.range.empty() || own.range.is_point() || basis_.order() == 0) continue;
+        if (step.operation == Op::input) {
+            std::fill_n(own.model.terms + 1, basis_.variables(), 0.0);
+            own.model.spread = own.model.terms[1 + index] = std::exchange(own.model.remainder, 0.0);
+            own.model.degree = 1;
+            continue;
+        }
+        find_model(step, taken, own);
+        own.range = meet(own.range, own.model.range());
+        if (own.model.remainder > own.range.hi - own.range.lo) {
+            own.model.set(own.range);
+            own.blame = step.axes;
+        }
+        arithmetic.work += step_work;
+    }
+}
+
+int Enclosure::choice(const Step& step) const {
+    const Interval test = known_[step.c].range;
+    if (test.empty()) return -1;
+    const auto pick = [&](bool first, bool second) { return first ? step.a : (second ? step.b : -1); };
+    switch (step.operation) {
+        case Op::select:
+            return pick(!test.holds(0), test.is(0));
+        case Op::less:
+            return pick(test.lo > 0, test.hi <= 0);
+        case Op::equal:
+            return pick(test.is(0), !test.holds(0));
+        default:
+            return pick(test.lo >= 0, test.hi <= 0);
+    }
+}
+
+/// Returns the step that this one equals on the cell, if any.
+int Enclosure::find_range(int index, const Intervals& cell, int taken) {
+    const Step& step = program_[index];
+    Known& own = known_[index];
+    own.doubt = false;
+    arithmetic.work += step_work * std::max(step.terms, 1);
+    if (step.operation == Op::input || step.operation == Op::constant) {
+        own.range = step.operation == Op::input ? cell[index] : step.number;
+    } else if (step.operation == Op::contract) {
+        own.range = step.number;
+        for (const Summand& term : program_.summands(step)) {
+            const Known& operand = known_[term.step];
+            own.doubt = own.doubt || operand.doubt;
+            own.range = operand.range.empty() || own.range.empty() ? Interval::none() : own.range + (term.weight * operand.range);
+        }
+    } else if (step.is_switch() || step.operation == Op::select) {
+        const Known& a = known_[step.a];
+        const Known& b = known_[step.b];
+        if (taken < 0) taken = choice(step);
+        own.doubt = known_[step.c].doubt || (taken < 0 ? a.doubt || b.doubt : known_[taken].doubt);
+        if (known_[step.c].range.empty()) {
+            own.range = Interval::none();
+        } else if (taken >= 0) {
+            own.range = known_[taken].range;
+        } else {
+            const bool kink = step.operation == Op::maximum || step.operation == Op::absolute;
+            own.range = kink ? enclose(step.operation, a.range, b.range) : hull(a.range, b.range);
+            jumps_ = jumps_ || !kink;
+            if (step.is_switch()) undecided_.push_back(index);
+        }
+    } else if (step.operation == Op::multiply) {
+        own.range = product_range(step, own.doubt);
+    } else {
+        const Known& a = known_[step.a];
+        own.doubt = a.doubt || (step.b >= 0 && known_[step.b].doubt);
+        own.range = enclose(step.operation, a.range, step.b >= 0 ? known_[step.b].range : step.number, own.doubt);
+        const bool waves = step.operation == Op::sin || step.operation == Op::cos;
+        own.doubt = own.doubt || (waves && bounded_ && !a.range.bounded());
+        const bool cut = step.operation == Op::arctan2 && a.range.holds(0) && known_[step.b].range.lo <= 0;
+        const bool stairs = step.operation == Op::floor || step.operation == Op::rint;
+        jumps_ = jumps_ || cut || (stairs && !own.range.is_point());
+        // The twin of a power takes the logarithm of its base.
+        const bool apart = cut || (step.operation == Op::power && a.range.lo <= 0);
+        if (step.c >= 0 && !apart && !known_[step.c].doubt) {
+            taken = step.c;
+            own.range = meet(own.range, known_[taken].range);
+        }
+        if (step.operation != Op::square) arithmetic.work += function_work;
+    }
+    if (own.range.empty()) {
+        own.range = Interval::none();
+        own.doubt = true;
+    }
+    return taken;
+}
+
+Interval Enclosure::product_range(const Step& step, bool& doubt) const {
+    const Known& a = known_[step.a];
+    const Known& b = known_[step.b];
+    doubt = a.doubt || b.doubt;
+    if (a.range.empty() || b.range.empty()) return Interval::none();
+    for (const auto& [plain, other] : {std::pair(step.a, step.b), std::pair(step.b, step.a)})
+        if (!doubt && program_[other].operation == Op::log && program_[other].a == plain)
+            return entropy_range(known_[plain].range);
+    // Zero times the value at a pole.
+    doubt = doubt || (bounded_ && ((a.range.holds(0) && !b.range.bounded()) || (b.range.holds(0) && !a.range.bounded())));
+    return a.range * b.range;
+}
+
+void Enclosure::find_model(const Step& step, int taken, Known& own) {
+    const auto blame = [&](int operand) {
+        if (2 * own.model.inherited > own.model.remainder) own.blame = known_[operand].blame;
+    };
+    if (taken >= 0) {
+        double* const terms = own.model.terms;
+        own.model = known_[taken].model;
+        own.model.terms = terms;
+        std::copy_n(known_[taken].model.terms, basis_.size(own.model.degree), terms);
+        own.blame = known_[taken].blame;
+    } else if (step.operation == Op::contract) {
+        terms_.clear();
+        int worst = -1;
+        double most = -1;
+        for (const Summand& term : program_.summands(step)) {
+            terms_.push_back({&known_[term.step].model, term.weight});
+            const double share = term.weight.magnitude() * known_[term.step].model.remainder;
+            if (share > most || worst < 0) std::tie(worst, most) = std::pair(term.step, share);
+        }
+        arithmetic.combine(terms_, step.number, own.model);
+        blame(worst);
+    } else if (step.operation == Op::multiply || step.operation == Op::square) {
+        const int second = step.b >= 0 ? step.b : step.a;
+        const Known& a = known_[step.a];
+        const Known& b = known_[second];
+        arithmetic.multiply(a.model, b.model, own.model);
+        blame(a.model.remainder * b.range.magnitude() > b.model.remainder * a.range.magnitude() ? step.a : second);
+    } else if (step.operation == Op::maximum || step.operation == Op::absolute) {
+        relax_kink(step, own);
+    } else if (step.a >= 0 && step.b < 0) {
+        arithmetic.compose(step.operation, step.number, known_[step.a].model, known_[step.a].range, own.range, own.model);
+        blame(step.a);
+    }
+}
+
+/// The larger of a and b exceeds a mean of the two by a part of their distance.
+void Enclosure::relax_kink(const Step& step, Known& own) {
+    const Interval distance = known_[step.c].range * (step.operation == Op::absolute ? 2.0 : 1.0);
+    const double share = distance.hi / (distance.hi - distance.lo);
+    if (!(share >= 0 && share <= 1)) return;
+    const Interval rest = 1.0 - Interval(share);
+    terms_ = {{&known_[step.a].model, share}, {&known_[step.b].model, rest}};
+    const double excess = std::max((rest * distance).hi, (-share * distance).hi);
+    arithmetic.combine(terms_, {0, excess}, own.model);
+}
+
+}  // namespace infsup::proof

@@ -1,0 +1,266 @@
+#include "infsup/proof/proof.hpp"
+
+#include <cfenv>
+#include <deque>
+
+#include "infsup/base/parallel.hpp"
+#include "infsup/proof/bounder.hpp"
+#include "infsup/proof/structure.hpp"
+
+namespace infsup::proof {
+namespace {
+
+/// Beyond this many intervals in waiting cells, the search goes depth first, which needs no more room.
+constexpr Index most_waiting = Index{1} << 21;
+/// About a millisecond. A proof gets this much even when time is up, for a first bound.
+constexpr Index work_between_polls = Index{1} << 20;
+constexpr Index most_suspects = 16;
+constexpr Index lowering_work = 24;
+
+/// Rounding to nearest, with subnormal numbers, whatever another library has set.
+class DefaultArithmetic {
+public:
+    DefaultArithmetic() {
+        std::fegetenv(&before_);
+        std::fesetenv(FE_DFL_ENV);
+    }
+    DefaultArithmetic(const DefaultArithmetic&) = delete;
+    DefaultArithmetic& operator=(const DefaultArithmetic&) = delete;
+    ~DefaultArithmetic() { std::fesetenv(&before_); }
+
+private:
+    std::fenv_t before_{};
+};
+
+/// A program, with what each worker needs to bound it.
+struct Subject {
+    Subject(const Graph& graph, const Vector& x, const std::vector<Side>& sides, const Piece& piece)
+        : program(graph, x, sides, piece), basis(piece.variables(), Basis::order_for(piece.variables(), program.size())) {
+        bounders.emplace_back(program, basis);
+    }
+
+    Program program;
+    Basis basis;
+    std::deque<Bounder> bounders;
+};
+
+bool is_plain(const Piece& piece) {
+    return std::ranges::all_of(piece.factors(), [](const Factor& own) { return own.kind == Factor::box || own.kind == Factor::table; });
+}
+
+/// Every point of the region is, for each goal, in a cell that waits or in one whose bound went into `settled_`.
+class BranchAndBound {
+public:
+    BranchAndBound(const Claim& claim, Watch& watch) : claim_(claim), watch_(watch), best_(claim.value) {}
+
+    Proof run(const Graph& graph, const Vector& x, const std::vector<Side>& sides, const Region& region) {
+        bool covered = false;
+        try {
+            covered = plant(graph, x, sides, region);
+            while (covered && !(highest_.empty() && deepest_.empty()) && go_on()) play_round();
+        } catch (const LimitReached&) {
+            proof_.ending = Proof::out_of_time;
+        }
+        proof_.bound = covered && proof_.place.size() == 0 ? settled_ : endless;
+        for (const auto* waiting : {&highest_, &deepest_})
+            for (const Cell& cell : *waiting) proof_.bound = std::max(proof_.bound, cell.doubt ? endless : cell.bound);
+        if (worst_.size() > 0) append(proof_.scenarios, worst_.transpose());
+        return std::move(proof_);
+    }
+
+private:
+    struct Assessed {
+        Cell cell;
+        Sample sample{};
+        bool cut = false;
+        Index work = 0;
+    };
+
+    /// Half the tolerance, since the user's function rounds in its own way.
+    [[nodiscard]] double level() const { return best_ + (claim_.tolerance(best_) / 2); }
+    static bool lower(const Cell& a, const Cell& b) { return a.bound != b.bound ? a.bound < b.bound : a.depth < b.depth; }
+
+    bool go_on() {
+        if (proof_.work >= next_poll_) {
+            next_poll_ = proof_.work + work_between_polls;
+            watch_.poll();
+        }
+        if (proof_.ending == Proof::finished && proof_.work > claim_.budget) proof_.ending = Proof::out_of_budget;
+        return proof_.ending == Proof::finished;
+    }
+
+    /// Makes a cell for each piece and goal. Returns whether it got through them all.
+    bool plant(const Graph& graph, const Vector& x, const std::vector<Side>& sides, const Region& region) {
+        for (Index k = 0; k < count(region.pieces); ++k) {
+            const Piece& piece = region.pieces[k];
+            if (k == 0 || !is_plain(piece) || !is_plain(region.pieces[k - 1])) {
+                const Index work = lowering_work * (graph.stage(false).work + graph.stage(true).work);
+                if (work > claim_.budget - proof_.work) {
+                    proof_.ending = Proof::out_of_budget;
+                    return false;
+                }
+                subjects_.emplace_back(graph, x, sides, piece);
+                proof_.work += work;
+            }
+            const std::vector<int>& goals = subjects_.back().program.goals();
+            for (std::size_t g = 0; g < goals.size(); ++g) {
+                if ((k > 0 || g > 0) && !go_on()) return false;
+                plant_goal({piece.whole(), &piece, static_cast<int>(subjects_.size() - 1), goals[g]});
+            }
+        }
+        return true;
+    }
+
+    void plant_goal(Cell cell) {
+        Subject& subject = subjects_[cell.subject];
+        Bounder& bounder = subject.bounders[0];
+        const auto book = [&] { proof_.work += std::exchange(bounder.work(), 0); };
+        // On a line, a Taylor model sees all that structure would.
+        if (cell.piece->variables() > 1) {
+            const Shortcut found = use_structure(subject.program, *cell.piece, cell.goal, bounder.schedule(cell.goal), bounder.enclosure, [&] {
+                book();
+                return go_on();
+            });
+            cell.bound = found.bound;
+            cell.doubt = !(found.bound < endless);
+            cell.at_vertices = found.at_vertices;
+            const Sample sample = found.point.size() > 0 ? bounder.sample(cell, found.point) : Sample{};
+            book();
+            note(cell, sample);
+            if (settle(cell, sample)) return;
+            constexpr Index most_vertices = 2000;
+            if (cell.at_vertices && cell.piece->has(Factor::simplex)) {
+                cell.at_vertices = cell.piece->variables() <= most_vertices;
+                if (cell.at_vertices) cell.piece = &vertices_.try_emplace(cell.piece, cell.piece->with_vertices()).first->second;
+                cell.sides = cell.piece->whole();
+            }
+        }
+        Assessed root{std::move(cell)};
+        const double used = level();
+        assess(root, used, 0);
+        file(root, used);
+    }
+
+    void assess(Assessed& own, double used, Index worker) {
+        Bounder& bounder = subjects_[own.cell.subject].bounders[worker];
+        own.sample = bounder.assess(own.cell, used, own.cut);
+        own.work = std::exchange(bounder.work(), 0);
+    }
+
+    /// A long proof takes many cells a round, so that threads pay. How many does not depend on the threads.
+    void play_round() {
+        const Index cost = 1 + (proof_.work / proof_.cells);
+        const Index wanted = proof_.work < 16 * work_between_polls ? 1 : 1 + (work_between_polls / cost);
+        round_.clear();
+        while (count(round_) < 2 * wanted && !(highest_.empty() && deepest_.empty())) {
+            std::vector<Cell>& from = deepest_.empty() ? highest_ : deepest_;
+            if (deepest_.empty()) std::ranges::pop_heap(highest_, lower);
+            Cell cell = std::move(from.back());
+            from.pop_back();
+            if (settle(cell, {})) continue;
+            // A pole is chased alone, since all the cells along it are equally endless.
+            const bool alone = cell.bound == endless;
+            for (Cell& part : split(std::move(cell))) round_.push_back({std::move(part)});
+            if (alone) break;
+        }
+        const double used = level();
+        const Index workers = std::clamp<Index>(count(round_) * cost * 4 / work_between_polls, 1, claim_.workers);
+        for (Subject& subject : subjects_)
+            while (count(subject.bounders) < workers) subject.bounders.emplace_back(subject.program, subject.basis);
+        if (workers == 1) {
+            for (Assessed& own : round_) assess(own, used, 0);
+        } else {
+            in_parallel(workers, [&](Index worker) {
+                const DefaultArithmetic arithmetic;
+                for (Index k = worker; k < count(round_); k += workers) assess(round_[k], used, worker);
+            });
+        }
+        for (Assessed& own : round_) file(own, used);
+    }
+
+    void file(Assessed& own, double used) {
+        ++proof_.cells;
+        proof_.work += own.work;
+        if (own.cut) settled_ = std::max(settled_, used);
+        Cell& cell = own.cell;
+        note(cell, own.sample);
+        if (settle(cell, own.sample)) return;
+        if (cell.axis < 0) {
+            settle_smallest(cell, own.sample);
+        } else if (count(highest_) * (count(cell.sides) + 4) < most_waiting) {
+            highest_.push_back(std::move(cell));
+            std::ranges::push_heap(highest_, lower);
+        } else {
+            deepest_.push_back(std::move(cell));
+        }
+    }
+
+    void note(const Cell& cell, const Sample& sample) {
+        if (sample.point.size() == 0) return;
+        if (sample.value.empty()) {
+            stop_at(cell, sample.point, Proof::undefined);
+        } else if (sample.value.lo > best_ && !sample.doubt) {
+            best_ = sample.value.lo;
+            worst_ = cell.piece->scenario(sample.point);
+        }
+    }
+
+    /// Ends the work on a cell if its bound is low enough, or within rounding of a value.
+    bool settle(const Cell& cell, const Sample& sample) {
+        if (cell.doubt) return false;
+        if (cell.bound > level()) {
+            if (!(cell.bound <= sample.value.lo + (3 * sample.rounding)) || sample.value.empty()) return false;
+            proof_.rounding = std::max(proof_.rounding, sample.rounding);
+        }
+        settled_ = std::max(settled_, cell.bound);
+        return true;
+    }
+
+    /// A cell that cannot be split keeps its bound. The floats in it are left for the user's function to judge.
+    void settle_smallest(const Cell& cell, const Sample& inside) {
+        Bounder& bounder = subjects_[cell.subject].bounders[0];
+        Vector point(cell.piece->variables());
+        for (const double towards : {-endless, 0.0, endless}) {
+            for (Index i = 0; i < point.size(); ++i)
+                point[i] = cell.sides[i].bounded() ? cell.sides[i].nearest(towards) : cell.sides[i].middle();
+            const Sample sample = bounder.sample(cell, point);
+            note(cell, sample);
+            const bool suspect = sample.doubt || (cell.bound > level() && sample.point.size() > 0);
+            if (suspect && point.size() > 0 && proof_.scenarios.rows() < most_suspects)
+                append(proof_.scenarios, cell.piece->scenario(sample.point).transpose());
+        }
+        proof_.work += std::exchange(bounder.work(), 0);
+        // Far out, a cell is not small, and its doubt stands.
+        const bool open = cell.doubt && !std::ranges::all_of(cell.sides, &Interval::bounded);
+        if (cell.bound == endless || open) stop_at(cell, inside.point.size() > 0 ? inside.point : point, Proof::unbounded);
+        settled_ = std::max(settled_, cell.doubt && (open || point.size() == 0) ? endless : cell.bound);
+    }
+
+    void stop_at(const Cell& cell, const Vector& point, Proof::Ending ending) {
+        settled_ = endless;
+        if (proof_.place.size() > 0) return;
+        proof_.ending = ending;
+        proof_.place = cell.piece->scenario(point);
+    }
+
+    const Claim& claim_;
+    Watch& watch_;
+    Proof proof_;
+    double best_, settled_ = -endless;
+    Vector worst_;
+    std::deque<Subject> subjects_;
+    std::map<const Piece*, Piece> vertices_;
+    std::vector<Cell> highest_, deepest_;  ///< a heap and a stack
+    std::vector<Assessed> round_;
+    Index next_poll_ = 4 * work_between_polls;
+};
+
+}  // namespace
+
+Proof prove(const Graph& graph, const Vector& x, const std::vector<Side>& sides, const Region& region,
+            const Claim& claim, Watch& watch) {
+    const DefaultArithmetic arithmetic;
+    return BranchAndBound(claim, watch).run(graph, x, sides, region);
+}
+
+}  // namespace infsup::proof

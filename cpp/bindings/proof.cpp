@@ -11,6 +11,7 @@ using namespace proof;
 using FactorRecord = std::tuple<int, Matrix, Vector, Vector, Vector>;
 
 std::shared_ptr<Region> make_region(std::vector<std::vector<FactorRecord>> pieces) {
+    const DefaultArithmetic arithmetic;
     auto region = std::make_shared<Region>();
     for (auto& records : pieces) {
         std::vector<Factor> factors;
@@ -23,12 +24,24 @@ std::shared_ptr<Region> make_region(std::vector<std::vector<FactorRecord>> piece
 }
 
 /// `sides` has an output, a sign and an offset in each row.
-Proof run_proof(const Graph& graph, const Vector& x, const Matrix& sides, const Region& region, const Claim& claim, double seconds) {
+Proof run_proof(const Graphs& graphs, const Vector& x, const Matrix& sides, const Region& region, const Claim& claim, double seconds) {
     std::vector<Side> listed(sides.rows());
     for (Index i = 0; i < sides.rows(); ++i) listed[i] = {static_cast<Index>(sides(i, 0)), sides(i, 1), sides(i, 2)};
     const auto watch = interruptible_watch();
     watch->limit(seconds, 0);
-    return with_gil_released(true, [&] { return prove(graph, x, listed, region, claim, *watch); });
+    return with_gil_released(true, [&] { return prove(graphs, x, listed, region, claim, *watch); });
+}
+
+/// The lower and upper ends, with one point a row.
+std::pair<Matrix, Matrix> enclose_outputs(const Graph& graph, const Batch& points) {
+    const DefaultArithmetic arithmetic;
+    Matrix lower(points.rows(), graph.outputs());
+    Matrix upper(points.rows(), graph.outputs());
+    for (Index i = 0; i < points.rows(); ++i) {
+        const Intervals found = Program::outputs_at(graph, points.row(i));
+        for (Index j = 0; j < graph.outputs(); ++j) std::tie(lower(i, j), upper(i, j)) = std::pair(found[j].lo, found[j].hi);
+    }
+    return {lower, upper};
 }
 
 /// An operation's range, its doubt and its Taylor coefficients. For tests.
@@ -60,6 +73,8 @@ void bind_proof(py::module_& module) {
         .def_readonly("work", &Proof::work)
         .def("confirms", &Proof::confirms);
     module.def("prove", &run_proof);
+    module.def("enclose_outputs", &enclose_outputs);
+    module.def("graph_work", [](const Graph& graph) { return graph.stage(true).work; });
     module.def("enclosures", &enclosures);
 }
 

@@ -1,5 +1,7 @@
 #include "infsup/proof/program.hpp"
 
+#include <stdexcept>
+
 namespace infsup::proof {
 
 using Op = Operation;
@@ -7,14 +9,35 @@ using Op = Operation;
 /// Whole powers up to this are multiplied out, which stays smooth at zero.
 constexpr double largest_product = 1024;
 
-Program::Program(const Graph& graph, const Vector& x, const std::vector<Side>& sides, const Piece& piece) {
-    std::vector<Values> known(graph.nodes().size());
-    for (Index i = 0; i < graph.variables(); ++i) known[0].push_back({Interval::of(x[i])});
-    known[1] = coordinates(piece);
+Program::Program(const Graphs& graphs, const Vector& x, const std::vector<Side>& sides, const Piece& piece) {
+    const Values y = coordinates(piece);
     add_conditions(piece);
+    Values joined = y;
+    for (const Graph* inner : std::span(graphs).first(graphs.size() - 1))
+        for (const Value& output : outputs(*inner, x, y)) joined.push_back(output);
+    const Values found = outputs(*graphs.back(), x, joined);
+    for (const Side& side : sides)
+        add_goals(combine(1.0, found.at(side.output), -1.0, {Interval::of(side.offset)}), side.sign, 0.0);
+}
+
+Intervals Program::outputs_at(const Graph& graph, const Vector& y) {
+    Values point;
+    for (const double coordinate : y) point.push_back({Interval::of(coordinate)});
+    Intervals found;
+    for (const Value& output : Program().outputs(graph, {}, point))
+        found.push_back(output.step < 0 && !output.number.empty() ? output.number : Interval::entire());
+    return found;
+}
+
+Program::Values Program::outputs(const Graph& graph, const Vector& x, const Values& y) {
+    if (graph.variables() != x.size() || graph.coordinates() != count(y))
+        throw std::invalid_argument("a graph does not fit the sizes of x and y");
+    std::vector<Values> known(graph.nodes().size());
+    for (const double variable : x) known[0].push_back({Interval::of(variable)});
+    known[1] = y;
     for (Index k = 2; k <= graph.result(); ++k)
         if (graph[k].operation != Op::constant) known[k] = lower(graph, graph[k], known);
-    for (const Side& side : sides) add_goals(known.back().at(side.output), side.sign, side.offset);
+    return std::move(known.back());
 }
 
 Program::Values Program::coordinates(const Piece& piece) {

@@ -1,6 +1,5 @@
 #include "infsup/proof/proof.hpp"
 
-#include <cfenv>
 #include <deque>
 
 #include "infsup/base/parallel.hpp"
@@ -17,25 +16,10 @@ constexpr Index work_between_polls = Index{1} << 20;
 constexpr Index most_suspects = 16;
 constexpr Index lowering_work = 24;
 
-/// Rounding to nearest, with subnormal numbers, whatever another library has set.
-class DefaultArithmetic {
-public:
-    DefaultArithmetic() {
-        std::fegetenv(&before_);
-        std::fesetenv(FE_DFL_ENV);
-    }
-    DefaultArithmetic(const DefaultArithmetic&) = delete;
-    DefaultArithmetic& operator=(const DefaultArithmetic&) = delete;
-    ~DefaultArithmetic() { std::fesetenv(&before_); }
-
-private:
-    std::fenv_t before_{};
-};
-
 /// A program, with what each worker needs to bound it.
 struct Subject {
-    Subject(const Graph& graph, const Vector& x, const std::vector<Side>& sides, const Piece& piece)
-        : program(graph, x, sides, piece), basis(piece.variables(), Basis::order_for(piece.variables(), program.size())) {
+    Subject(const Graphs& graphs, const Vector& x, const std::vector<Side>& sides, const Piece& piece)
+        : program(graphs, x, sides, piece), basis(piece.variables(), Basis::order_for(piece.variables(), program.size())) {
         bounders.emplace_back(program, basis);
     }
 
@@ -53,10 +37,10 @@ class BranchAndBound {
 public:
     BranchAndBound(const Claim& claim, Watch& watch) : claim_(claim), watch_(watch), best_(claim.value) {}
 
-    Proof run(const Graph& graph, const Vector& x, const std::vector<Side>& sides, const Region& region) {
+    Proof run(const Graphs& graphs, const Vector& x, const std::vector<Side>& sides, const Region& region) {
         bool covered = false;
         try {
-            covered = plant(graph, x, sides, region);
+            covered = plant(graphs, x, sides, region);
             while (covered && !(highest_.empty() && deepest_.empty()) && go_on()) play_round();
         } catch (const LimitReached&) {
             proof_.ending = Proof::out_of_time;
@@ -90,16 +74,17 @@ private:
     }
 
     /// Makes a cell for each piece and goal. Returns whether it got through them all.
-    bool plant(const Graph& graph, const Vector& x, const std::vector<Side>& sides, const Region& region) {
+    bool plant(const Graphs& graphs, const Vector& x, const std::vector<Side>& sides, const Region& region) {
         for (Index k = 0; k < count(region.pieces); ++k) {
             const Piece& piece = region.pieces[k];
             if (k == 0 || !is_plain(piece) || !is_plain(region.pieces[k - 1])) {
-                const Index work = lowering_work * (graph.stage(false).work + graph.stage(true).work);
+                Index work = 0;
+                for (const Graph* graph : graphs) work += lowering_work * (graph->stage(false).work + graph->stage(true).work);
                 if (work > claim_.budget - proof_.work) {
                     proof_.ending = Proof::out_of_budget;
                     return false;
                 }
-                subjects_.emplace_back(graph, x, sides, piece);
+                subjects_.emplace_back(graphs, x, sides, piece);
                 proof_.work += work;
             }
             const std::vector<int>& goals = subjects_.back().program.goals();
@@ -257,10 +242,10 @@ private:
 
 }  // namespace
 
-Proof prove(const Graph& graph, const Vector& x, const std::vector<Side>& sides, const Region& region,
+Proof prove(const Graphs& graphs, const Vector& x, const std::vector<Side>& sides, const Region& region,
             const Claim& claim, Watch& watch) {
     const DefaultArithmetic arithmetic;
-    return BranchAndBound(claim, watch).run(graph, x, sides, region);
+    return BranchAndBound(claim, watch).run(graphs, x, sides, region);
 }
 
 }  // namespace infsup::proof

@@ -40,6 +40,7 @@ public:
           options_(std::move(options)),
           adversary_(problem_, samplers_, options_.subproblem) {
         for (Term& term : problem_.terms) term.frame = &state.master.oracle.frame;
+        for (const Term& term : problem_.terms) limits_.push_back(term.indexed() ? 0.0 : term.sides[0].offset);
         problem_.terms[0].objective = true;
         projection_.project(span_of(x0));
         state.x0 = center().x = std::move(x0);
@@ -51,6 +52,7 @@ public:
     ~Decomposition() = default;
 
     void step() {
+        leave_room();
         undo_ = state;
         try {
             play_round();
@@ -84,10 +86,11 @@ public:
     /// With a share of zero, the last round's search has to do. Multipliers that take longer than `seconds` are left
     /// out.
     Report report(double share, double seconds = infinity) {
-        if (state.status != Status::running) return state.best;
+        if (state.status != Status::running) return as_stated(state.best);
+        leave_room();
         Report best = state.best;
         best.status = Status::running;
-        if (center().sites.empty() && !best.terms.empty()) return best;
+        if (center().sites.empty() && !best.terms.empty()) return as_stated(best);
         State scratch = state;
         Effort effort = final_effort();
         effort.samples = std::max<Index>(1, static_cast<Index>(share * static_cast<double>(effort.samples)));
@@ -95,7 +98,7 @@ public:
         Report current =
             summarize(share > 0 || !state.searched() ? search_all(center(), effort, scratch.searches) : center());
         if (!options_.master) problem_.watch->within(seconds, [&] { master(scratch).explain(current); });
-        return best.terms.empty() || improves(current, current.violation()) ? current : best;
+        return as_stated(best.terms.empty() || improves(current, current.violation()) ? current : best);
     }
 
     /// For a state that was reached under another tolerance: the best decision so far becomes the next start.
@@ -107,9 +110,41 @@ public:
         state.resume(std::exchange(state.best, {}).x);
     }
 
+    /// For an end that a proof has refuted: goes on from there, with `more` scenarios for each term.
+    void appeal(const std::vector<Batch>& more, Matrix appeals) {
+        std::vector<Batch> scenarios(problem_.size());
+        for (Index j = 0; j < problem_.size(); ++j) {
+            if (problem_.terms[j].indexed()) continue;
+            if (j < count(center().sites)) scenarios[j] = center().sites[j].points;
+            append(scenarios[j], state.best.terms.at(j).scenarios);
+            append(scenarios[j], more.at(j));
+        }
+        reopen();
+        state.resume(Vector(center().x), scenarios);
+        state.appeals = std::move(appeals);
+    }
+
     State state;
 
 private:
+    /// Moves each constraint's limit in by the room that it must leave.
+    void leave_room() {
+        for (Index j = 0; j < count(limits_); ++j) {
+            if (problem_.terms[j].indexed()) continue;
+            Side& side = problem_.terms[j].sides[0];
+            side.offset = limits_[j] - (j < state.appeals.rows() ? side.sign * state.appeals(j, 0) : 0.0);
+        }
+    }
+
+    /// With the limits as they were stated.
+    [[nodiscard]] Report as_stated(Report report) const {
+        for (Index j = 1; j < std::min(state.appeals.rows(), count(report.terms)); ++j) {
+            report.terms[j].value -= state.appeals(j, 0);
+            report.bound -= state.appeals(j, 0) * report.terms[j].weights.sum();
+        }
+        return report;
+    }
+
     void play_round() {
         ++state.iteration;
         ++state.round;
@@ -290,6 +325,7 @@ private:
     DecompositionOptions options_;
     Adversary adversary_;
     State undo_;
+    std::vector<double> limits_;  ///< as they were stated
 };
 
 }  // namespace infsup

@@ -18,6 +18,10 @@ struct DecompositionState {
     Status status = Status::running;
     Index iteration = 0, round = 0, start = 0, misses = 0, skipped_starts = 0;
 
+    /// A row for each term, once a proof has sent the run back. The first column is the room that a constraint must
+    /// leave, and the others are the prover's own.
+    Matrix appeals;
+
     /// Whether the current start has had its first search.
     [[nodiscard]] bool searched() const {
         return !master.center.sites.empty() && !master.center.sites[0].peaks.empty();
@@ -50,6 +54,10 @@ struct DecompositionState {
         archive("start", start);
         archive("misses", misses);
         archive("skipped_starts", skipped_starts);
+        if (archive.holds("proof.layout", 1))
+            archive("proof.appeals", appeals);
+        else
+            appeals = {};
         if (archive.holds("memory.layout", memory_layout))
             archive("memory", master);
         else

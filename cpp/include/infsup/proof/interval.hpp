@@ -1,6 +1,7 @@
 #pragma once
 
 #include <bit>
+#include <cfenv>
 #include <cfloat>
 #include <cmath>
 #include <cstdint>
@@ -17,6 +18,21 @@ namespace infsup::proof {
 inline constexpr double endless = std::numeric_limits<double>::infinity();
 /// Above this, the error of a product is itself a float. It also exceeds all that underflow can lose in one step.
 inline constexpr double tiny = 1e-290;
+
+/// Rounding to nearest, with subnormal numbers, whatever another library has set.
+class DefaultArithmetic {
+public:
+    DefaultArithmetic() {
+        std::fegetenv(&before_);
+        std::fesetenv(FE_DFL_ENV);
+    }
+    DefaultArithmetic(const DefaultArithmetic&) = delete;
+    DefaultArithmetic& operator=(const DefaultArithmetic&) = delete;
+    ~DefaultArithmetic() { std::fesetenv(&before_); }
+
+private:
+    std::fenv_t before_{};
+};
 
 inline double next_up(double a) {
     if (!(a < endless)) return a;

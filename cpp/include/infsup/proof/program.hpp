@@ -9,7 +9,7 @@
 
 namespace infsup::proof {
 
-/// `sign` times one of a graph's outputs, plus `offset`.
+/// sign * (output - offset).
 struct Side {
     Index output = 0;
     double sign = 1, offset = 0;
@@ -47,10 +47,15 @@ struct Condition {
     bool equality = false;
 };
 
-/// A graph at one x, as steps on single numbers. The first steps are a piece's variables.
+/// Graphs of x and y. The last is the function, and its y goes on with the outputs of the others.
+using Graphs = std::vector<const Graph*>;
+
+/// A function at one x, as steps on single numbers. The first steps are a piece's variables.
 class Program {
 public:
-    Program(const Graph& graph, const Vector& x, const std::vector<Side>& sides, const Piece& piece);
+    Program(const Graphs& graphs, const Vector& x, const std::vector<Side>& sides, const Piece& piece);
+    /// Holds each output of a function of y alone at one point.
+    static Intervals outputs_at(const Graph& graph, const Vector& y);
 
     [[nodiscard]] Index size() const { return count(steps_); }
     [[nodiscard]] const Step& operator[](Index step) const { return steps_[step]; }
@@ -71,6 +76,8 @@ private:
     };
     using Values = std::vector<Value>;
 
+    Program() = default;
+    Values outputs(const Graph& graph, const Vector& x, const Values& y);
     Values coordinates(const Piece& piece);
     void add_conditions(const Piece& piece);
     Values lower(const Graph& graph, const Node& node, const std::vector<Values>& known);

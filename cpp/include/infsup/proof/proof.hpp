@@ -41,7 +41,7 @@ struct Proof {
 
 /// Bounds the largest of the sides over the region, by structure or else by branch and bound. The result does not
 /// depend on the number of workers.
-Proof prove(const Graph& graph, const Vector& x, const std::vector<Side>& sides, const Region& region,
+Proof prove(const Graphs& graphs, const Vector& x, const std::vector<Side>& sides, const Region& region,
             const Claim& claim, Watch& watch);
 
 }  // namespace infsup::proof

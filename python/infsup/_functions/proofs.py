@@ -1,0 +1,162 @@
+"""Bounds on a traced function that hold for every point of a set."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from infsup import _core
+from infsup._base.checks import LARGEST_COUNT, Array
+from infsup._base.status import Status
+from infsup._sets.base import Set
+from infsup._sets.combinations import Product, Union
+from infsup._sets.shapes import Ball, Ellipsoid, Points, Polytope, Simplex
+
+_BOX, _BALL, _ELLIPSOID, _SIMPLEX, _POLYTOPE, _TABLE = range(6)
+_NOTHING = np.empty(0)
+_WHOLE = np.array([[0.0, 1.0, 0.0]])
+
+# Work is counted in multiplications, of which a core does about 1e9 a second. Unasked, a proof gets a fixed amount and a
+# multiple of what the job spent on values. On demand and without max_time, it gets what takes about a minute.
+_LEAST_WORK, _WORK_PER_OPERATION, _MOST_WORK = 400_000, 2, 2**36
+_WORK_PER_POINT = 400  # of a finite set, at the least
+# Each scenario that a proof hands back costs another solve.
+MOST_APPEALS = 50
+
+PROVEN = "It is proven that no scenario is worse."
+
+
+def checked_prove(prove: Any, trace: Any) -> Any:
+    """The `trace` that goes with `prove`."""
+    if prove not in (None, True, False):
+        raise TypeError(f"prove must be None, True or False, not {prove!r}")
+    if prove and trace is not None and not trace:
+        raise ValueError("prove=True needs the function's formula, which trace=False forbids reading")
+    return True if prove and trace is None else trace
+
+
+def _pieces(region: Set) -> list[list[tuple[Any, ...]]]:
+    """A union of products, from the set's own arguments, which define it exactly."""
+    if isinstance(region, Union):
+        return [piece for member in region.sets for piece in _pieces(member)]
+    if isinstance(region, Product):
+        return [list(itertools.chain(*parts)) for parts in itertools.product(*map(_pieces, region.factors))]
+    factor: tuple[Any, ...]
+    if isinstance(region, Ball):
+        ones = np.ones(region.dimension)
+        factor = _BALL, np.array([region.radius]), region.center, -ones, ones
+    elif isinstance(region, Ellipsoid):
+        ones = np.ones(region.factor.shape[1])
+        factor = _ELLIPSOID, region.factor, region.center, -ones, ones
+    elif isinstance(region, Simplex):
+        factor = _SIMPLEX, _NOTHING, _NOTHING, np.zeros(region.dimension), np.ones(region.dimension)
+    elif isinstance(region, Polytope):
+        factor = _POLYTOPE, region.A, region.b, region._native.lower, region._native.upper
+    elif isinstance(region, Points):
+        rows = region.rows.reshape(-1, region.dimension)
+        factor = _TABLE, rows, _NOTHING, rows.min(axis=0), rows.max(axis=0)
+    else:
+        box: Any = getattr(region, "box", region)  # with its infinite sides
+        factor = _BOX, _NOTHING, _NOTHING, box.lower, box.upper
+    return [[factor]]
+
+
+def _region(over: Set | None) -> _core.Region:
+    if over is None:
+        return _no_scenarios()
+    if over._for_proofs is None or over._discrete:  # the rows of a table belong to the user, who may change them
+        over._for_proofs = _core.Region(_pieces(over))
+    return over._for_proofs
+
+
+@functools.cache
+def _no_scenarios() -> _core.Region:
+    return _core.Region([[]])
+
+
+class Evidence(NamedTuple):
+    """The end of one proof, in the sign in which it is an upper bound."""
+
+    bound: float
+    tight: bool  # whether the bound is within the tolerance of `value`
+    value: float  # the worst that is known
+    worse: Array | None = None  # a scenario that gives `value`, if the proof found it
+    refutes: bool = False  # whether that is worse than claimed by more than the tolerance
+    ending: str = "out_of_budget"
+    place: Array = _NOTHING
+    rounding: float = 0.0
+
+    def failure(self, name: str) -> tuple[Status, str]:
+        """Why there is no tight bound."""
+        if self.ending == "out_of_time":
+            return Status.max_time, "The time limit was reached during the proof, so proven is wider than tol."
+        if self.ending in ("unbounded", "undefined"):
+            return Status.stalled, (
+                f"No bound on {name} could be proven near y = {self.place}: it may have a pole or no value there, or "
+                "grow without limit. Leave that place out of the set."
+            )
+        return Status.stalled, (
+            f"The bound on {name} could not be brought within tol, so proven is wider. Raise tol, or give the proof "
+            "more time with max_time."
+        )
+
+
+class Prover:
+    """The choice and the limits for one call of a job."""
+
+    def __init__(self, prove: bool | None, seconds: float, threads: int) -> None:
+        self.demanded, self._threads, self._deadline = bool(prove), threads, time.perf_counter() + seconds
+        self._least = _LEAST_WORK
+
+    def _budget(self, graphs: Sequence[_core.Graph], evaluations: int) -> int:
+        if self.demanded:
+            return _MOST_WORK if self._deadline == math.inf else LARGEST_COUNT
+        return self._least + _WORK_PER_OPERATION * evaluations * sum(map(_core.graph_work, graphs))
+
+    def bound(
+        self,
+        graphs: Sequence[_core.Graph],
+        over: Set | None,
+        real: Callable[[Array], float],
+        value: float,
+        tolerance: tuple[float, float],
+        evaluations: int,
+        x: Array = _NOTHING,
+        sides: Array = _WHOLE,
+    ) -> Evidence:
+        """Tests the claim that `value` is the maximum, within an absolute or a relative `tolerance`.
+
+        The last graph is the function, and takes y and then the outputs of the others. `real` gives the value at a point
+        from the user's own code, and `evaluations` is what the job has spent.
+        """
+        budget, finite = self._budget(graphs, evaluations), over and (over._stand_in or over)
+        if isinstance(finite, Points) and len(finite.rows) * _WORK_PER_POINT > budget and not self.demanded:
+            return Evidence(math.inf, False, value)
+        claim = _core.Claim(value, *tolerance, budget, self._threads)
+        proof = _core.prove(graphs, x, sides, _region(over), claim, self._deadline - time.perf_counter())
+        worst, worse, ending, scenarios = value, None, proof.ending, proof.scenarios
+        if ending == "out_of_budget":  # so that all failures together cost no more than two
+            self._least //= 2
+        suspects = [proof.place] if ending == "undefined" else []
+        for point in [*suspects, *scenarios] if over and (suspects or len(scenarios)) else ():
+            assert over is not None
+            inside = over._native.project(point)
+            with np.errstate(all="ignore"):
+                found = real(inside)
+            # Far out, and just beyond a curved edge, a function may fail in floats where its formula does not.
+            if not found < math.inf and (self.demanded or over._is_box) and (ending == "undefined" or not over._open):
+                raise ValueError(f"the function is {'infinite' if found > 0 else 'NaN'} at y = {inside}")
+            if worst < found < math.inf:
+                worst, worse = found, inside
+        bound, tight = max(proof.bound, worst), proof.confirms(claim, worst)
+        refutes = worst - value > max(tolerance[0], tolerance[1] * abs(value), 4 * proof.rounding)
+        return Evidence(bound, tight, worst, worse, refutes, ending, proof.place, proof.rounding)
+
+    def proven(self, evidence: Evidence) -> float | None:
+        return evidence.bound if self.demanded or evidence.tight else None

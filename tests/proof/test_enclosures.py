@@ -1,4 +1,4 @@
-"""Enclosures hold the exact values. Each of these tests fails if the rounding is not outward."""
+"""Enclosures hold the exact values. Without outward rounding, all of these tests fail but those of exact operations."""
 
 import math
 

@@ -126,6 +126,8 @@ int Enclosure::find_range(int index, const Intervals& cell, int taken) {
         const Known& a = known_[step.a];
         own.doubt = a.doubt || (step.b >= 0 && known_[step.b].doubt);
         own.range = enclose(step.operation, a.range, step.b >= 0 ? known_[step.b].range : step.number, own.doubt);
+        if (step.operation == Op::divide && program_[step.a].operation == Op::sin && program_[step.a].a == step.b && !own.range.empty())
+            own.range = meet(own.range, {(1.0 - (square(known_[step.b].range) / 6.0)).lo, 1});  // sin a / a
         const bool waves = step.operation == Op::sin || step.operation == Op::cos;
         own.doubt = own.doubt || (waves && bounded_ && !a.range.bounded());
         const bool cut = step.operation == Op::arctan2 && a.range.holds(0) && known_[step.b].range.lo <= 0;

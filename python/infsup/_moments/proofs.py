@@ -1,0 +1,86 @@
+"""Proven bounds on an expectation, by weak duality.
+
+Whatever the multipliers u, E f is at most the largest f(z) - u @ (g(z) - e), where each e is the end of its moment's
+range on the side of its multiplier.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from infsup._base.checks import Array
+from infsup._base.status import Status
+from infsup._functions.proofs import Evidence, Prover
+from infsup._moments.attempt import SIGNS, Bound
+from infsup._moments.problem import Statement
+from infsup._moments.simulator import Simulator
+from infsup._trace.tracer import trace
+
+
+def _lagrangian(v: Any, place: int, sign: float, parts: list[tuple[float, float, list[tuple[int, float]]]]) -> Any:
+    """`v` is z and then the user's functions. Each moment's function is a product of its entries, less their centres."""
+    total = sign * v[place]
+    for multiplier, end, factors in parts:
+        product = v[factors[0][0]] - factors[0][1]
+        for entry, centre in factors[1:]:
+            product = product * (v[entry] - centre)
+        total = total - multiplier * (product - end)
+    return total
+
+
+class MomentProofs:
+    def __init__(self, simulator: Simulator, known: list[Statement], prover: Prover, tol: float) -> None:
+        self._simulator, self._known, self._prover, self._tol = simulator, known, prover, tol
+        self.evidence: dict[int, Evidence] = {}
+
+    def refutations(self, bounds: dict[int, Bound], evaluations: int) -> list[Array]:
+        """Tries to prove both bounds, and returns the points at which one fails."""
+        size = max((abs(bound.value) for bound in bounds.values() if math.isfinite(bound.value)), default=0.0)
+        for sign, bound in bounds.items():
+            value = sign * bound.value
+            found = Evidence(math.inf, value == math.inf, value)
+            if bound.law and not found.tight:
+                found = self._prove(sign, sign * bound.law.multipliers, value, size, evaluations // 2)
+            # Far out, multipliers that are only rounding errors spoil a bound that the function's own range gives.
+            if not found.tight and (self._prover.demanded or self._simulator.over._open):
+                plain = self._prove(sign, np.zeros(len(self._known)), value, size, 0)
+                if plain.bound < found.bound:
+                    close = plain.tight and not plain.refutes
+                    found = plain if close else found._replace(bound=plain.bound)
+            self.evidence[sign] = found
+        return [found.worse for found in self.evidence.values() if found.refutes and found.worse is not None]
+
+    def _prove(self, sign: int, multipliers: Array, value: float, size: float, evaluations: int) -> Evidence:
+        over, functions = self._simulator.over, self._simulator.traced
+        inner = list(dict.fromkeys(each for each in functions if each))
+        order = {id(each): over.dimension + k for k, each in enumerate(inner)}
+        parts = []
+        for statement, traced, multiplier in zip(self._known, functions[1:], multipliers.tolist(), strict=True):
+            end = float(statement.ub if multiplier > 0 else statement.lb)
+            if multiplier and math.isfinite(end):
+                parts.append((multiplier, end, statement.centres or [(order[id(traced)], 0.0)]))
+        arguments = (order[id(functions[0])], float(sign), parts)
+        outer = trace(_lagrangian, arguments, 0, (over.dimension + len(inner),), watchful=False)
+
+        def real(z: Array) -> float:
+            return float(_lagrangian(np.concatenate([z, *(each.call(z[:0], z) for each in inner)]), *arguments))
+
+        graphs = [*(each.trace.graph for each in inner), outer.graph]
+        return self._prover.bound(graphs, over, real, value, (self._tol * size, self._tol), evaluations)
+
+    def fields(self, status: Status) -> dict[str, Any]:
+        """What the evidence changes in a result."""
+        if not self.evidence:
+            return {}
+        lower, upper = (self.evidence[sign] for sign in SIGNS)
+        fields: dict[str, Any] = {"proven": (-lower.bound + 0.0, upper.bound)}
+        failed = next((found for found in (upper, lower) if found.refutes or not found.tight), None)
+        if failed is None:
+            return fields | {"risk": 0.0}
+        fields = fields if self._prover.demanded else {}
+        if status == Status.converged and (self._prover.demanded or (failed.refutes and not self._simulator.over._open)):
+            fields["status"], fields["message"] = failed.failure("the expectation")
+        return fields

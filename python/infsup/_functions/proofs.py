@@ -26,6 +26,7 @@ _WHOLE = np.array([[0.0, 1.0, 0.0]])
 # multiple of what the job spent on values. On demand and without max_time, it gets what takes about a minute.
 _LEAST_WORK, _WORK_PER_OPERATION, _MOST_WORK = 400_000, 2, 2**36
 _WORK_PER_POINT = 400  # of a finite set, at the least
+_GRACE_SECONDS = 0.1  # past max_time, in which a proof may still start, for a first bound
 # Each scenario that a proof hands back costs another solve.
 MOST_APPEALS = 50
 
@@ -138,6 +139,8 @@ class Prover:
         budget, finite = self._budget(graphs, evaluations), over and (over._stand_in or over)
         if isinstance(finite, Points) and len(finite.rows) * _WORK_PER_POINT > budget and not self.demanded:
             return Evidence(math.inf, False, value)
+        if time.perf_counter() > self._deadline + _GRACE_SECONDS:
+            return Evidence(math.inf, False, value, ending="out_of_time")
         claim = _core.Claim(value, *tolerance, budget, self._threads)
         proof = _core.prove(graphs, x, sides, _region(over), claim, self._deadline - time.perf_counter())
         worst, worse, ending, scenarios = value, None, proof.ending, proof.scenarios

@@ -40,14 +40,14 @@ class Traced:
         self._fault = None if use.function.is_compiled else self._instead_of_nan
         self.oracle = _core.TracedOracle(trace.graph, threads, watch, self._fault)
 
-    def _call(self, x: Array, y: Array) -> Array:
+    def call(self, x: Array, y: Array) -> Array:
         use = self._use
         arguments = python_arguments(x, y[:, None] if self._batched else y, self._kind)
         return np.asarray(use.function.at_point(use.outputs, *arguments), dtype=float).reshape(-1)
 
     def _instead_of_nan(self, x: Array, y: Array) -> Array:
         """The function itself says what happens where the graph is not finite: it may raise an error."""
-        values = self._call(x, y)
+        values = self.call(x, y)
         self._faithful = self._faithful and not np.isfinite(values).all()
         return values
 
@@ -60,7 +60,7 @@ class Traced:
     def _both(self, x: Array, y: Array) -> tuple[Array, Array]:
         own = self.oracle.uncounted(x, y)
         try:
-            real = self._call(x, y)
+            real = self.call(x, y)
         except Exception:
             # Where the graph is not finite, the run makes this call again and the error reaches the user.
             real = np.full(len(own), np.nan) if np.isfinite(own).all() else own

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import Any, Unpack
 
@@ -86,6 +87,21 @@ class Decomposition(MinimaxSolver):
             lend(checked_master(self._arguments["master"], problem)),
             lend(checked_subproblem(self._arguments["subproblem"], problem)),
         )
+
+    def _planned_evaluations(self) -> int:
+        return int((self._engine.nit + 16) * self._samples * sum(term.over is not None for term in self._problem.terms))
+
+    def _drive(self, iterations: int, seconds: float, go_on: Callable[[], bool] | None) -> None:
+        """An end is final once the proofs have no objection."""
+        last, deadline = self._engine.nit + iterations, time.perf_counter() + seconds
+        super()._drive(iterations, seconds, go_on)
+        while self._engine.status != "running" and (audit := self._audited(self._searched(0.0))):
+            appeal = audit.appeal(self._engine.appeals, self._status)
+            if appeal is None:
+                break
+            self._engine.appeal(*appeal)
+            super()._drive(last - self._engine.nit, max(deadline - time.perf_counter(), 0.0), go_on)
+        self._last_call, self._seconds_left = (iterations, seconds, go_on), max(deadline - time.perf_counter(), 0.0)
 
     def _remark(self) -> str:
         skipped = self._engine.skipped_starts

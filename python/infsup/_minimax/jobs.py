@@ -25,7 +25,9 @@ from infsup._minimax.first_order import PartialGradient, StochasticMinimax, Swit
 from infsup._minimax.horizon import ENDLESS, Horizon, overflowed
 from infsup._minimax.options import Arguments, JobOptions
 from infsup._minimax.problem import NativeProblem, Problem
-from infsup._minimax.reporting import translate
+from infsup._minimax.reporting import proven_value, translate
+from infsup._minimax.proofs import Audit
+from infsup._functions.proofs import Prover, checked_prove
 from infsup._minimax.results import Result, WorstCase
 from infsup._minimax.solver import MinimaxSolver
 from infsup._minimax.terms import TermReport
@@ -37,7 +39,7 @@ _ENGINES: dict[str, Any] = {
 # Above this many variables, a first-order engine is the faster way to a few digits.
 _MANY_VARIABLES = 500
 _LOOSE_TOL = 1e-3
-_AUDIT_TOL = 1e-8  # how near to its limit a supremum at the horizon must be
+_AUDIT_TOL = 1e-8  # how near to its limit a supremum at the horizon must be, and a proof to the worst case
 
 
 def _automatic(options: Arguments) -> str:
@@ -111,6 +113,9 @@ def minimax(
     trace
         Whether to read the functions' formulas, for exact derivatives and native speed. By default each is traced where
         that is safe; ``True`` raises a `TypeError` where it is not.
+    prove
+        Whether to prove that no scenario is worse than reported. By default that is tried for traced functions, within a
+        small budget; with ``True``, only a proven result is `converged`.
     workers
         A number of threads for traced and compiled functions (-1 for all cores), a `concurrent.futures.Executor`, or a
         function like `map`.
@@ -176,6 +181,7 @@ def worst_case(
     max_time: float | None = None,
     vectorized: bool | None = None,
     trace: bool | None = None,
+    prove: bool | None = None,
     workers: Workers = 1,
     rng: Seed = None,
 ) -> WorstCase:
@@ -190,7 +196,7 @@ def worst_case(
     given: Arguments = {"fun": fun, "x0": x, "over": over, "args": args, "maximize": lowest, "sampler": sampler}
     problem = Problem({**given, "vectorized": vectorized})
     samples, seed = sample_count(samples, "samples", problem.coordinates), seed_from(rng)
-    for batching, tracing in ((vectorized, trace), (vectorized or False, False)):
+    for batching, tracing in ((vectorized, checked_prove(prove, trace)), (vectorized or False, False)):
         oracles = Oracles(batching, workers, tracing=Tracing(tracing, meddling=problem.has_own_sampler))
         native = NativeProblem(problem, oracles)
         seconds = deadline - time.perf_counter()
@@ -208,6 +214,11 @@ def worst_case(
         if real := native.confirmed(problem.x0, [report]):
             report = real[0]
             break
+    proofs = None
+    if prove or (prove is None and oracles.tracing.found):
+        prover = Prover(prove, deadline - time.perf_counter(), oracles.threads)
+        proofs = Audit(problem, oracles, problem.x0, [report], prover, _AUDIT_TOL, oracles.watch.evaluations)
+        (report,) = proofs.amended([report])
     found = translate(problem.terms[0], report)
     if not ended:
         message = "The time limit was reached; this is the worst scenario seen so far. Raise max_time."
@@ -221,10 +232,11 @@ def worst_case(
         fun=found.fun,
         worst_case=found.worst_case,
         risk=found.risk,
+        proven=proven_value(problem, report),
         nfev=oracles.watch.evaluations,
         traced=oracles.tracing.complete,
         _profile=found.profile,
     )
     if ended and over._open:
         audit = Horizon(problem, 0, problem.x0, oracles, _AUDIT_TOL).judge_objective(audit, report)
-    return confirmed(audit, {"fun": audit.fun, "worst_case": report.worst})
+    return confirmed(proofs.judged(audit) if proofs else audit, {"fun": audit.fun, "worst_case": report.worst})

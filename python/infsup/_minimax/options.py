@@ -24,6 +24,7 @@ class Common(TypedDict, total=False):
     max_evals: Annotated[int | None, None]
     vectorized: Annotated[bool | None, None]
     trace: Annotated[bool | None, None]
+    prove: Annotated[bool | None, None]
     workers: Annotated[Workers, 1]
     rng: Annotated[Seed, None]
     callback: Annotated[Callback | None, None]

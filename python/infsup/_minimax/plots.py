@@ -29,6 +29,17 @@ def _landscape(axes: Any, profile: Any, marked: Any, level: float, label: str) -
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), frameon=False)
 
 
+def _proven(axes: Any, part: Any) -> None:
+    """A constraint's bound is on its violation, and its limit may lie on either side."""
+    if part.proven is None or not np.isfinite(part.proven):
+        return
+    if isinstance(part, Result | WorstCase) and part._profile is not None and part._profile.shape[1] == 2:
+        axes.axhline(part.proven, color="tab:green", linewidth=1, label="proven bound")
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), frameon=False)
+    what = "bound" if isinstance(part, Result | WorstCase) else "violation at most"
+    axes.set_title(f"{axes.get_title()}\nproven {what} {part.proven:.8g}")
+
+
 @draw.register(Result)
 def _result(found: Any) -> Any:
     parts = [("fun", found)] + [(f"constraints[{i}]", part) for i, part in enumerate(found.constraints)]
@@ -50,9 +61,11 @@ def _result(found: Any) -> Any:
     for axes, (title, part) in zip(others, drawn, strict=False):
         _landscape(axes, part._profile, part.scenarios, part.fun, "binding scenarios")
         axes.set_title(f"{title} at the answer")
+        _proven(axes, part)
     if atoms:
         draw_atoms(others[0], found.scenarios, found.weights, "scenario")
         others[0].set_title("binding scenarios")
+        _proven(others[0], found)
     return figure
 
 
@@ -65,4 +78,5 @@ def _worst_case(found: Any) -> Any:
     else:
         _landscape(axes, found._profile, np.array([found.worst_case]), found.fun, "worst case")
     axes.set_title(f"worst value {found.fun:.8g}")
+    _proven(axes, found)
     return figure

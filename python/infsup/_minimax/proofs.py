@@ -19,11 +19,12 @@ from infsup._minimax.terms import Term, TermReport
 
 ResultT = TypeVar("ResultT", Result, WorstCase)
 
-_PROBES = 8  # points that show a function's scale
+_PROBES = 4  # points that show a function's scale
 _OBJECTIVE_SHARE = 1e-3  # of that scale, below which an objective's value counts as zero
 _MOST_RETREATS = 8  # from a constraint's limit, each four times as far as the last
 # The columns of an engine's table of appeals.
 _ROOM, _RETREATS, _REFUTALS = range(3)
+_UNTRACED = "There is no proof: {name} has ceased to agree with its trace, or its data have changed."
 _REFUTED = "A proof found a scenario that is worse than those that the method saw, so x may not be optimal."
 
 
@@ -31,11 +32,11 @@ class Audit:
     """The evidence on each term at one decision. A term that is not traced has none."""
 
     def __init__(
-        self, problem: Problem, oracles: Oracles, x: Array, reports: list[TermReport], prover: Prover, tol: float
+        self, problem: Problem, oracles: Oracles, x: Array, reports: list[TermReport], prover: Prover, tol: float, evaluations: int
     ) -> None:
         self.x, self._problem, self._prover, self._tol = x, problem, prover, tol
-        self._evaluations = oracles.watch.evaluations // max(sum(term.over is not None for term in problem.terms), 1)
-        self._tolerances = [0.0] * len(reports)
+        self._evaluations = evaluations // max(sum(term.over is not None for term in problem.terms), 1)
+        self._values, self._tolerances = [report.value for report in reports], [0.0] * len(reports)
         self.evidence: list[Evidence | None] = []
         for j, (term, report) in enumerate(zip(problem.terms, reports, strict=True)):
             traced = oracles.tracing.found.get(term.function)
@@ -67,14 +68,13 @@ class Audit:
         most = 1 + abs(term.sides[0][2])
         if term.domain is None:
             return 0.0
-        values = traced.uncounted.evaluate(self.x, term.domain._native.sample(0, _PROBES, True))
+        values = np.array([traced.oracle.uncounted(self.x, y) for y in term.domain._native.sample(0, _PROBES, True)])
         with np.errstate(all="ignore"):
             depth = float(np.sort(value - _heights(term, values).max(axis=-1))[_PROBES // 4])
         return min(depth, most) if depth > 0 else 0.0
 
-    @property
-    def out_of_time(self) -> bool:
-        return any(found and found.ending == "out_of_time" for found in self.evidence)
+    def covers(self, x: Array, reports: list[TermReport]) -> bool:
+        return x.tolist() == self.x.tolist() and [report.value for report in reports] == self._values
 
     def amended(self, reports: list[TermReport]) -> list[TermReport]:
         """With the worse scenarios, and with what is proven."""
@@ -116,12 +116,14 @@ class Audit:
     def _lacks_room(self, j: int, found: Evidence) -> bool:
         return self._prover.demanded and j > 0 and found.tight and found.bound > 0
 
-    def judged(self, result: ResultT) -> ResultT:
+    def judged(self, result: ResultT, remark: str = "") -> ResultT:
         """With the status and the message that the evidence allows."""
         if not result.success:
             return result
         pairs = list(zip(self._problem.terms, self.evidence, strict=True))
         for term, found in pairs:
+            if found is None and self._prover.demanded:
+                return replace(result, status=Status.stalled, message=_UNTRACED.format(name=term.function.name))
             if found is None or found.tight:
                 continue
             status, reason = found.failure(term.function.name)
@@ -133,7 +135,7 @@ class Audit:
             return replace(result, status=Status.stalled, message=_REFUTED)
         searched = [found for term, found in pairs if term.over]
         if searched and all(found and found.tight for found in searched):
-            return replace(result, message=f"Converged. {PROVEN}" if isinstance(result, Result) else PROVEN)
+            return replace(result, message=f"Converged. {PROVEN}{remark}" if isinstance(result, Result) else PROVEN)
         return result
 
 

@@ -74,6 +74,10 @@ def translate(term: Term, report: TermReport) -> Finding:
     return Finding(fun, worst, scenarios, weights, risk, profile if profile.size else None)
 
 
+def proven_value(problem: Problem, objective: TermReport) -> float | None:
+    return None if objective.proven is None else problem.sign * objective.proven + 0.0
+
+
 def _merged(scenarios: Array, weights: Array) -> tuple[Array, Array]:
     """Several entries of a vector may bind at one y."""
     distinct, positions = np.unique(scenarios, axis=0, return_inverse=True)
@@ -84,7 +88,7 @@ def _constraint_result(parts: list[tuple[Term, TermReport]]) -> ConstraintResult
     if not parts:
         nothing = np.empty(0)
         return ConstraintResult(
-            fun=math.nan, slack=math.inf, worst_case=None, scenarios=nothing, weights=nothing, risk=0.0
+            fun=math.nan, slack=math.inf, worst_case=None, scenarios=nothing, weights=nothing, risk=0.0, proven=-math.inf
         )
     parts.sort(key=lambda part: -part[1].value)
     (term, report), found = parts[0], [translate(*part) for part in parts]
@@ -93,6 +97,7 @@ def _constraint_result(parts: list[tuple[Term, TermReport]]) -> ConstraintResult
         scenarios, weights = np.concatenate([f.scenarios for f in found]), np.concatenate([f.weights for f in found])
     if term.over and term.outputs > 1:
         scenarios, weights = _merged(scenarios, weights)
+    bounds = [each.proven for _, each in parts if each.proven is not None]
     return ConstraintResult(
         fun=found[0].fun,
         slack=-report.value,
@@ -100,6 +105,7 @@ def _constraint_result(parts: list[tuple[Term, TermReport]]) -> ConstraintResult
         scenarios=scenarios,
         weights=weights,
         risk=max(each.risk for each in found),
+        proven=max(bounds) if len(bounds) == len(parts) else None,
         _profile=found[0].profile,
     )
 
@@ -137,6 +143,7 @@ def make_result(
         maxcv=maxcv,
         constraints=tuple(map(_constraint_result, parts)),
         risk=risk,
+        proven=proven_value(problem, report.terms[0]),
         method=method,
         nit=nit,
         nfev=nfev,

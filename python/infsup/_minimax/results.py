@@ -39,6 +39,8 @@ class ConstraintResult(Summary):
         The binding scenarios, and their Lagrange multipliers.
     risk
         As in `Result`.
+    proven
+        A number that the violation exceeds for no scenario, or ``None``. At most 0 means feasible.
     """
 
     fun: float
@@ -47,9 +49,10 @@ class ConstraintResult(Summary):
     scenarios: Array
     weights: Array
     risk: float
+    proven: float | None = None
     _profile: Array | None = field(default=None)
 
-    _shown = ("fun", "slack", "worst_case", "scenarios", "weights")
+    _shown = ("fun", "slack", "proven", "worst_case", "scenarios", "weights")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -59,10 +62,11 @@ class WorstCase(Outcome):
     fun: float
     worst_case: Any
     risk: float
+    proven: float | None = None
     nfev: int
     _profile: Array | None = field(default=None)
 
-    _shown = ("fun", "worst_case", "risk", "nfev")
+    _shown = ("fun", "proven", "worst_case", "risk", "nfev")
 
     def plot(self) -> Any:
         """Draw the function over y, with its worst case. Returns a Matplotlib figure."""
@@ -87,7 +91,9 @@ class Result(Outcome):
         The largest violation, and a `ConstraintResult` for each constraint.
     risk
         With 95% confidence, the chance that a drawn scenario is worse than reported is below this, for the objective
-        and for each constraint. It is 0 for finite sets, which are searched whole.
+        and for each constraint. It is 0 for finite sets, which are searched whole, and after a proof.
+    proven
+        A number that ``fun(x, y)`` exceeds for no y (for `maximin`, falls below for no y), or ``None``.
     traced
         Whether the objective and all constraints were traced; `explain` says why one is not.
     success, status, message
@@ -105,6 +111,7 @@ class Result(Outcome):
     maxcv: float
     constraints: tuple[ConstraintResult, ...]
     risk: float
+    proven: float | None = None
     method: str
     nit: int
     nfev: int
@@ -115,6 +122,7 @@ class Result(Outcome):
         "status",
         "message",
         "fun",
+        "proven",
         "bound",
         "x",
         "scenarios",

@@ -14,6 +14,8 @@ from infsup._base.solver import Solver
 from infsup._base.status import Status
 from infsup._functions.oracles import Oracles
 from infsup._functions.policies import is_users_code
+from infsup._functions.proofs import Prover, checked_prove
+from infsup._minimax.proofs import Audit
 from infsup._functions.tracing import Tracing
 from infsup._minimax import identity
 from infsup._minimax.options import Arguments
@@ -27,6 +29,7 @@ from infsup._minimax.verdict import checked
 _RESERVE_PER_TERM = 10
 # Past max_time, each step towards a result may take this long, or a fortieth of the limit: within 0.2 s, or a tenth.
 _GRACE_SECONDS = 0.08
+_FIRST_ORDER_SAMPLES, _FINAL_SAMPLES = 8, 4096
 _POLICIES = ("master", "subproblem", "samples", "step", "slack", "refresh", "probabilities")
 
 
@@ -54,8 +57,9 @@ class MinimaxSolver(Solver[Result]):
         # Finding out whether a function takes batches repeats a few points, which a budget forbids.
         vectorized = False if arguments["vectorized"] is None and self._max_evals else arguments["vectorized"]
         costly = vectorized is False or is_executor(arguments["workers"])
+        trace = checked_prove(arguments["prove"], arguments["trace"])
         tracing = Tracing(
-            False if self._graphs_fail else arguments["trace"],
+            False if self._graphs_fail else trace,
             budgeted=bool(self._max_evals),
             watchful=not self._runs_once or self._callback is not None,
             meddling=self._problem.has_own_sampler or any(is_users_code(arguments.get(name)) for name in _POLICIES),
@@ -66,6 +70,7 @@ class MinimaxSolver(Solver[Result]):
         self._engine = self._make_engine()
         self._spare_seconds = self._rate = 0.0
         self._seconds_left = math.inf
+        self._audit: Audit | None = None
 
     def _budget_for_iterations(self) -> int:
         if self._max_evals is None:
@@ -88,10 +93,25 @@ class MinimaxSolver(Solver[Result]):
 
     def _drive(self, iterations: int, seconds: float, go_on: Callable[[], bool] | None) -> None:
         self._status, self._last_call = Status.stopped, (iterations, seconds, go_on)
+        self._audit = None
         started, before = time.perf_counter(), self._oracles.watch.evaluations
         self._status = Status(self._engine.run(iterations, seconds, self._budget, go_on))
         self._rate = (self._oracles.watch.evaluations - before) / (time.perf_counter() - started)
         self._spare_seconds, self._seconds_left = seconds / 10, max(seconds - (time.perf_counter() - started), 0.0)
+
+    def _planned_evaluations(self) -> int:
+        """About what the run has spent. Unlike the count, it does not depend on how often a result was asked for."""
+        return int(_FIRST_ORDER_SAMPLES * self._engine.nit + _FINAL_SAMPLES)
+
+    def _audited(self, report: Report) -> Audit | None:
+        """The proofs at a report's decision, which are made once."""
+        prove = self._arguments["prove"]
+        if not (prove or (prove is None and self._oracles.tracing.found)) or report.status == "unbounded":
+            return None
+        if self._audit is None or not self._audit.covers(report.x, report.terms):
+            prover = Prover(prove, self._seconds_left, self._oracles.threads)
+            self._audit = Audit(self._problem, self._oracles, report.x, report.terms, prover, self._tol, self._planned_evaluations())
+        return self._audit
 
     def _reopen(self) -> None:
         super()._reopen()
@@ -134,7 +154,8 @@ class MinimaxSolver(Solver[Result]):
         terms = self._native.confirmed(report.x, report.terms)
         if terms is None and not self._exclusive.paused:
             return self._repeat_plainly()
-        report = report._replace(terms=terms or report.terms)
+        audit = self._audited(report) if terms else None
+        report = report._replace(terms=audit.amended(terms) if audit and terms else terms or report.terms)
         nit, fun, gap, maxcv = self._engine.history(self._sign)
         result = make_result(
             self._problem,
@@ -147,7 +168,8 @@ class MinimaxSolver(Solver[Result]):
             traced=self._oracles.tracing.complete,
             remark=self._remark(),
         )
-        return checked(result, self._problem, report, self._oracles, self._tol)
+        result = checked(result, self._problem, report, self._oracles, self._tol)
+        return audit.judged(result, self._remark()) if audit else result
 
     def _repeat_plainly(self) -> Result:
         """A graph or a batch passed its first checks and failed at the answer, so nothing learnt from it can stand."""

@@ -73,3 +73,4 @@ class TermReport(NamedTuple):
     weights: Array
     risk: float
     profile: Array
+    proven: float | None = None

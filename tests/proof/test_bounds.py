@@ -7,10 +7,10 @@ import platform
 
 import numpy as np
 import pytest
+from exact import proof_of
 from scipy.optimize import linprog
 from scipy.special import logsumexp
 
-from exact import proof_of
 from infsup import Ball, Box, Ellipsoid, Points, Polytope, Product, Simplex, Union
 
 TABLE = np.random.default_rng(0).standard_normal((60, 40))
@@ -35,9 +35,17 @@ MAXIMA = {
     "far peak": (lambda t: 1 / (1 + (t + 1e9) ** 2), ALL, 1),
     "plane": (lambda y: y[0] * np.exp(-y @ y), [ALL] * 2, (2 * math.e) ** -0.5),
     "bands": (lambda t: np.cos(t), Union((1, 2), Points([0.5, 3]), (4, 5.5)), math.cos(0.5)),
-    "product": (lambda y: np.sin(y[0] * y[1] + y[2]), Product(Points([1, 3, 2]), Ball([0, 0], 0.25)), math.sin(10**0.5 / 4)),
+    "product": (
+        lambda y: np.sin(y[0] * y[1] + y[2]),
+        Product(Points([1, 3, 2]), Ball([0, 0], 0.25)),
+        math.sin(10**0.5 / 4),
+    ),
     "flat ellipsoid": (lambda y: np.sin(y[0] + y[1]), Ellipsoid([0, 0], [[0.25], [0.5]]), math.sin(0.75)),
-    "triangle": (lambda y: np.sin(y[0]) * np.sin(y[1]), Polytope([[-1, 0], [0, -1], [1, 1]], [0, 0, 2]), math.sin(1) ** 2),
+    "triangle": (
+        lambda y: np.sin(y[0]) * np.sin(y[1]),
+        Polytope([[-1, 0], [0, -1], [1, 1]], [0, 0, 2]),
+        math.sin(1) ** 2,
+    ),
     "bilinear": (lambda y: y[0] * y[1] - y[1] * y[2] + y[2] * y[3], [(-1, 2)] * 4, 7),
 }
 STRUCTURED = {

@@ -6,9 +6,9 @@ import mpmath as mp
 import numpy as np
 import pytest
 import scipy.special
+from exact import BINARY, UNARY, exactly, proof_of
 
 import infsup
-from exact import BINARY, UNARY, exactly, proof_of
 from infsup import _core
 
 CODES = {name: code for code, name in enumerate(_core.operation_names())}

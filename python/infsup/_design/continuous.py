@@ -17,6 +17,7 @@ from infsup._design.candidates import features_grow, unusual_points
 from infsup._design.criteria import Criterion, inverse_root
 from infsup._design.frame import Frame
 from infsup._design.problem import Density, Model
+from infsup._design.proofs import DesignProof
 from infsup._design.results import MESSAGES, Design, checked_design
 from infsup._design.weights import Solution, Weighting, gradient_at
 from infsup._functions.function import Function
@@ -50,7 +51,7 @@ class OnSet:
             frame = Frame(seen, np.full(values.shape[1], 1e-13), model.intercept)
             frame.report_dependence([str(j) for j in range(values.shape[1])], criterion)
             self.shift, self.whitening, root, self.kept = frame.shift, frame.whitening, frame.root, frame.kept
-        rows = self.whiten(values)
+        rows, self.root = self.whiten(values), root
         root = criterion.weigh(root, rows.T @ rows / len(rows))
         free = float(np.clip(mass, least, most) - least)
         self.weighting = Weighting(
@@ -149,7 +150,10 @@ class AtomSearch:
 
     def __init__(self, model: Model, criterion: Criterion, mass: float, seed: int, nodes: int) -> None:
         self.on_set = OnSet(model, criterion, mass, nodes)
-        self._model, self._seed = model, seed
+        self._model, self._seed, self._proof = model, seed, None
+        if model.prover and (traced := model.features.traced):
+            own = self.on_set
+            self._proof = DesignProof(model, traced, criterion, own.kept, own.root, own.weighting.root, model.prover)
 
     def _weighting(self, points: Array) -> Weighting:
         return replace(
@@ -221,16 +225,25 @@ class AtomSearch:
             solution = self._weighting(points).solve(start, rounds.tol / 100, rounds.seconds_left())
             atoms, weighting, tidy = self._tidy(points, solution, rounds)
             peaks, heights = self._peaks(tidy, atoms[np.argsort(-tidy.weights)[:256]])
-            tidy = weighting.certify(tidy, heights[0])
+            tidy, proof = weighting.certify(tidy, heights[0]), self._proof
+            proved = bool(proof and tidy.loss <= rounds.tol)
+            if (
+                proof
+                and proved
+                and (found := proof.bound_gradient(tidy.slope, heights[0], rounds.tol)).worse is not None
+            ):
+                peaks, tidy = np.vstack([found.worse, peaks]), weighting.certify(tidy, found.value)
             if not rounds.go_on(tidy.value, tidy.gap, tidy.loss):
                 break
             more = peaks if tidy.slope is solution.slope else np.r_[peaks, self._peaks(solution, peaks)[0], atoms]
             points, start = np.r_[points, more], np.r_[solution.weights, np.zeros(len(more))]
+        if proof and proof.prover.demanded and not proved:
+            proof.bound_gradient(tidy.slope, heights[0], rounds.tol)
         if on_set.criterion.singular:
             atoms, tidy = self._without_floor(atoms, tidy, rounds.tol)
         used = tidy.weights > 0
         density = Density(self._model, on_set.shift, tidy.slope, tidy.level) if self._model.has_lower else None
-        return on_set.design(
+        design = on_set.design(
             tidy,
             rounds,
             np.r_[atoms, on_set.points],
@@ -239,3 +252,4 @@ class AtomSearch:
             weights=tidy.weights[used],
             density=density,
         )
+        return proof.judged(design, atoms[used], tidy.weights[used], on_set.mass, rounds.tol) if proof else design

@@ -13,16 +13,19 @@ from infsup._base.checks import Array, Positions, Seed, positive, real_array, se
 from infsup._base.options import spelt_out, with_defaults
 from infsup._base.rounds import Rounds
 from infsup._base.solver import Callback
+from infsup._base.status import Status
 from infsup._design.criteria import Criterion, CriterionLike, MomentCriterion
 from infsup._design.options import DesignOptions
 from infsup._design.pacing import design_in_time, features_in_time, on_all_points
 from infsup._design.problem import Model, refuse_function_options
+from infsup._design.proofs import proven_on_points
 from infsup._design.results import MESSAGES, Design, Selection, checked_design
 from infsup._design.sources import open_table
 from infsup._design.tables import Rows
 from infsup._design.working_set import Measures, WorkingSet
 from infsup._functions.function import Function
 from infsup._functions.oracles import thread_count
+from infsup._functions.proofs import Prover, checked_prove
 from infsup._functions.tracing import Tracing
 from infsup._sets.shapes import Points
 
@@ -60,23 +63,34 @@ def optimal_design(features: Any, *, rng: Seed = 0, **options: Unpack[DesignOpti
     """
     given: DesignOptions = with_defaults(DesignOptions, options, "optimal_design")
     seed, meddling = seed_from(rng), given["callback"] is not None or isinstance(given["criterion"], MomentCriterion)
-    for trace in (given["trace"], False):
+    for trace in (checked_prove(given["prove"], given["trace"]), False):
         tracing = Tracing(trace, meddling=meddling)
         design, model = _best_measure(features, given, seed, tracing)
         if model is None or model.confirms(design):
             break
+    if given["prove"] and design.success and design.proven is None:
+        message = "There is no proof, since features does not agree with its trace."
+        design = replace(design, status=Status.stalled, message=message)
     return replace(design, traced=tracing.complete)
 
 
 def _best_measure(features: Any, given: DesignOptions, seed: int, tracing: Tracing) -> tuple[Design, Model | None]:
     criterion, lower, upper, intercept = given["criterion"], given["lower"], given["upper"], bool(given["intercept"])
     mass, threads, model = positive(given["mass"], "mass"), thread_count(given["workers"]), None
+    plain = all(np.isscalar(side) for side in (lower, upper)) and (lower, upper) == (0, math.inf)
+    provable = plain and Function.accepts(features) and not isinstance(criterion, MomentCriterion)
+    if given["prove"] and not provable:
+        raise ValueError(
+            "prove=True needs features that are a function on a set, no lower or upper, and no MomentCriterion"
+        )
     limits = given["tol"], given["max_iter"], given["max_time"]
     with Rounds("optimal_design", *limits, given["callback"], given["progress"]) as rounds:
         if Function.accepts(features):
             model = Model(
                 features, given["over"], lower, upper, intercept, given["args"], given["vectorized"], threads, tracing
             )
+            if provable and given["prove"] in (None, True):
+                model.prover = Prover(given["prove"], rounds.seconds_left(), threads)
             finite = model.over._stand_in or model.over
             if not isinstance(finite, Points):
                 return design_in_time(model, Criterion(criterion, model.size), mass, seed, rounds), model
@@ -111,7 +125,11 @@ def _best_measure(features: Any, given: DesignOptions, seed: int, tracing: Traci
     weighting = working.weighting
     information = weighting.appraise(solution.weights).information
     design = checked_design(design, weighting.criterion, information, weighting.root, rounds.tol)
-    return design if model is None else on_all_points(design, seen, model.over._as_rows(points)), model
+    if model is None:
+        return design, None
+    if given["prove"]:
+        design = proven_on_points(design, model, weighting.criterion, points[seen], features, mass, rounds.tol)
+    return on_all_points(design, seen, model.over._as_rows(points)), model
 
 
 def table_measures(mass: float, lower: Any, upper: Any) -> Measures:

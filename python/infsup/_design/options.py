@@ -24,6 +24,7 @@ class DesignOptions(TypedDict, total=False):
     max_time: Annotated[float | None, None]
     vectorized: Annotated[bool | None, None]
     trace: Annotated[bool | None, None]
+    prove: Annotated[bool | None, None]
     workers: Annotated[int, 1]
     callback: Annotated[Callback | None, None]
     progress: Annotated[bool, False]

@@ -15,6 +15,7 @@ from infsup._design.tables import MOST_COLUMNS
 from infsup._design.weights import gradient_at
 from infsup._functions.function import Function
 from infsup._functions.oracles import FunctionOfPoints, Oracles, Workers
+from infsup._functions.proofs import Prover
 from infsup._functions.tracing import Tracing, Use
 from infsup._sets.arguments import scenario_set
 from infsup._sets.base import Set
@@ -45,6 +46,7 @@ class Model:
         self.over: Set = scenario_set(over)
         self._arguments = (features, self.over, lower, upper, intercept, args, vectorized)
         self.intercept, self.oracles = intercept, Oracles(vectorized, workers, tracing=tracing)
+        self.prover: Prover | None = None  # if a proof is to be tried
         function = Function(features, "features", args)
         outputs = function.count_outputs(np.empty(0), self.over, batched=vectorized is True)
         if outputs > MOST_COLUMNS:

@@ -8,6 +8,7 @@ over the mass times the largest |B h|^2. Here R has r columns.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,11 @@ from infsup import _core
 from infsup._base.checks import Array
 from infsup._design.criteria import Criterion
 from infsup._design.problem import Model
+from infsup._design.results import Design
+from infsup._design.weights import gradient_at
 from infsup._functions.proofs import Evidence, Prover
 from infsup._functions.tracing import Traced
-from infsup._trace.tracer import trace
+from infsup._trace.tracer import graph_of
 
 _EPSILON = float(np.finfo(float).eps)
 
@@ -56,14 +59,23 @@ def _power_mean(values: Array, order: float) -> float:
     top = float(values.max())
     if order == math.inf or top == 0:
         return top
-    return top * float(np.mean((values / top) ** order) ** (1 / order) if order else np.exp(np.log(values / top).mean()))
+    return top * float(
+        np.mean((values / top) ** order) ** (1 / order) if order else np.exp(np.log(values / top).mean())
+    )
 
 
 class DesignProof:
     """`root` takes the `kept` features to the solver's coordinates, in which the criterion has the root `weighed`."""
 
     def __init__(
-        self, model: Model, traced: Traced, criterion: Criterion, kept: list[int], root: Array, weighed: Array, prover: Prover
+        self,
+        model: Model,
+        traced: Traced,
+        criterion: Criterion,
+        kept: list[int],
+        root: Array,
+        weighed: Array,
+        prover: Prover,
     ) -> None:
         self._model, self._traced, self._criterion, self._kept, self._root = model, traced, criterion, kept, root
         self._weighed, self.prover = weighed, prover
@@ -76,39 +88,54 @@ class DesignProof:
         matrix[:, self._kept] = self._dual
         first, ones = model.over.dimension, int(model.intercept)
         arguments = (first, matrix[:, ones:].copy(), matrix[:, 0] * ones)
-        outer = trace(_gradient, arguments, 0, (first + model.size - ones,), watchful=False)
+        outer = graph_of(_gradient, first + model.size - ones, *arguments)
 
         def real(y: Array) -> float:
             return float(_gradient(np.r_[y, self._traced.call(y[:0], y)], *arguments))
 
-        graphs, evaluations = [self._traced.trace.graph, outer.graph], model.oracles.watch.evaluations
+        graphs, evaluations = [self._traced.trace.graph, outer], model.oracles.watch.evaluations
         self.evidence = self.prover.bound(graphs, model.over, real, height, (0.0, tol / 8), evaluations)
         return self.evidence
 
+    def judged(self, design: Design, atoms: Array, weights: Array, mass: float, tol: float) -> Design:
+        """With what the last bound on a gradient proves of it."""
+        if self.evidence is None or design.efficiency is None or not (self.evidence.tight or self.prover.demanded):
+            return design
+        proven = min(self._efficiency(atoms, weights, mass, self.evidence.bound), design.efficiency)
+        if proven >= design.efficiency - tol:
+            return replace(design, proven=proven, message=f"{design.message} The efficiency is proven.")
+        if not self.prover.demanded:
+            return design
+        status, message = (
+            self.evidence.failure("the criterion's gradient") if design.success else (design.status, design.message)
+        )
+        return replace(design, proven=proven, status=status, message=message)
+
     @np.errstate(all="ignore")
-    def efficiency(self, atoms: Array, weights: Array, mass: float) -> float:
-        """Of this design, by the last bound on a gradient."""
+    def _efficiency(self, atoms: Array, weights: Array, mass: float, height: float) -> float:
         lower, upper = (
             np.c_[np.ones((len(atoms), int(self._model.intercept))), side][:, self._kept]
             for side in _core.enclose_outputs(self._traced.trace.graph, atoms)
         )
         scales = np.sqrt(weights)[:, None]
         rows, doubt = scales * lower, scales * (upper - lower + 4 * _EPSILON * np.abs(lower))
-        if self.evidence is None or len(rows) < len(self._kept) or not np.isfinite(doubt).all():
+        if len(rows) < len(self._kept) or not np.isfinite(doubt).all():
             return 0.0
         try:
-            triangle = np.linalg.qr(rows, mode="r")
+            triangle = np.asarray(np.linalg.qr(rows, mode="r"))
             whitening = np.linalg.inv(triangle)
             order, root = self._order_and_root(triangle)
             # whitening' M whitening is at least this times the identity.
             floor = 1 - _distance_from_identity(*_product(rows, whitening, doubt))
             own = _power_mean(_singular_values(whitening.T, root)[1] ** 2, order)
-            best = _power_mean(_singular_values(self._dual, root)[0] ** 2, 1 if order == math.inf else order / (order + 1))
+            best = _power_mean(
+                _singular_values(self._dual, root)[0] ** 2, 1 if order == math.inf else order / (order + 1)
+            )
         except np.linalg.LinAlgError:
             return 0.0
         # Far more than the rounding of the means and of this line.
         safety = 1 - 1e-12 * (1 + 1 / (order or 1))
-        found = safety * floor * root.shape[1] * best / (own * mass * np.float64(self.evidence.bound))
+        found = safety * floor * root.shape[1] * best / (own * mass * np.float64(height))
         return float(found) if floor > 0 and safety > 0 and 0 < found < math.inf else 0.0
 
     def _order_and_root(self, triangle: Array) -> tuple[float, Array]:
@@ -116,5 +143,22 @@ class DesignProof:
         if criterion.given == "D":  # which no linear map changes
             return 0.0, triangle.T
         if criterion.predictive:
-            return 1.0, np.linalg.solve(self._root, self._weighed)
+            return 1.0, np.asarray(np.linalg.solve(self._root, self._weighed), dtype=float)
         return math.inf if criterion.given == "E" else criterion.power, criterion.weigh(np.eye(len(triangle)))
+
+
+def proven_on_points(
+    design: Design, model: Model, criterion: Criterion, points: Array, features: Array, mass: float, tol: float
+) -> Design:
+    """For a design that was solved as a table, in the user's own coordinates."""
+    traced, weights, size = model.features.traced, design.weights, model.size
+    if traced is None or model.prover is None or weights is None:
+        return design
+    if len(design.information) < size:
+        raise ValueError("prove=True on a finite set needs independent features")
+    rows = np.c_[np.ones((len(features), int(model.intercept))), features]
+    weighed = criterion.weigh(np.eye(size), rows.T @ rows / len(rows))
+    slope = criterion.transform(design.information, weighed)
+    proof = DesignProof(model, traced, criterion, list(range(size)), np.eye(size), weighed, model.prover)
+    proof.bound_gradient(slope, float(gradient_at(slope, rows).max()), tol)
+    return proof.judged(design, points[weights > 0], weights[weights > 0], mass, tol)

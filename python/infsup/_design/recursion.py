@@ -20,6 +20,7 @@ from infsup._design.results import Design
 from infsup._functions.function import Function
 from infsup._functions.oracles import Oracles
 from infsup._functions.policies import is_users_code, native_sampler, native_schedule
+from infsup._functions.proofs import checked_prove
 from infsup._functions.tracing import Tracing
 
 
@@ -65,6 +66,9 @@ class OptimalSubmeasure(Solver[Design]):
 
     def _build(self) -> None:
         given = self._arguments
+        checked_prove(given["prove"], None)
+        if given["prove"]:
+            raise ValueError("prove=True needs a design with atoms, which optimal_design gives")
         meddling = isinstance(given["criterion"], MomentCriterion) or any(
             is_users_code(given[name]) for name in ("level_step", "moment_step", "sampler")
         )

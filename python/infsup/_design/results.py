@@ -45,6 +45,8 @@ class Design(Outcome):
         The criterion, and the threshold on its gradient, signed so that larger is better.
     gap, efficiency
         The duality gap, and the lower bound on the efficiency that follows (``None`` for a `MomentCriterion`).
+    proven
+        For atoms on a set: a proven lower bound on the efficiency, or ``None``.
     integration_error
         For a density: how much its mass or its criterion changes, relatively, on a second set of integration points.
     nit
@@ -59,10 +61,11 @@ class Design(Outcome):
     level: float
     gap: float
     efficiency: float | None
+    proven: float | None = None
     integration_error: float | None = None
     nit: int
 
-    _shown = ("status", "value", "efficiency", "level", "points", "weights", "integration_error")
+    _shown = ("status", "value", "efficiency", "proven", "level", "points", "weights", "integration_error")
 
     def plot(self) -> Any:
         """Draw the weights, the atoms or the density. Returns a Matplotlib figure."""

@@ -22,9 +22,10 @@ _BOX, _BALL, _ELLIPSOID, _SIMPLEX, _POLYTOPE, _TABLE = range(6)
 _NOTHING = np.empty(0)
 _WHOLE = np.array([[0.0, 1.0, 0.0]])
 
-# Work is counted in multiplications, of which a core does about 1e9 a second. Unasked, a proof gets a fixed amount and a
-# multiple of what the job spent on values. On demand and without max_time, it gets what takes about a minute.
+# Work is counted in multiplications, of which a core does about 1e9 a second. Unasked, a proof gets a fixed amount
+# and a share of what the job spent on values. On demand and without max_time, it gets what takes about a minute.
 _LEAST_WORK, _WORK_PER_OPERATION, _MOST_WORK = 400_000, 2, 2**36
+_WORK_PER_PIVOT = 10  # for each entry of a linear program
 _WORK_PER_POINT = 400  # of a finite set, at the least
 _GRACE_SECONDS = 0.1  # past max_time, in which a proof may still start, for a first bound
 # Each scenario that a proof hands back costs another solve.
@@ -68,17 +69,28 @@ def _pieces(region: Set) -> list[list[tuple[Any, ...]]]:
     return [[factor]]
 
 
-def _region(over: Set | None) -> _core.Region:
+def _work_to_enclose(region: Set) -> int:
+    """A polytope's sides take two linear programs each, unless its rows state them."""
+    if isinstance(region, Union | Product):
+        return sum(map(_work_to_enclose, region._arguments))
+    if not isinstance(region, Polytope):
+        return 0
+    plain = region.A[np.count_nonzero(region.A, axis=1) == 1]
+    stated = (plain > 0).any(axis=0) | (plain < 0).any(axis=0)
+    return 2 * np.count_nonzero(~stated) * region.A.size * region.dimension * _WORK_PER_PIVOT
+
+
+def _region(over: Set | None, seconds: float = math.inf) -> _core.Region:
     if over is None:
         return _no_scenarios()
     if over._for_proofs is None or over._discrete:  # the rows of a table belong to the user, who may change them
-        over._for_proofs = _core.Region(_pieces(over))
+        over._for_proofs = _core.Region(_pieces(over), seconds)
     return over._for_proofs
 
 
 @functools.cache
 def _no_scenarios() -> _core.Region:
-    return _core.Region([[]])
+    return _core.Region([[]], math.inf)
 
 
 class Evidence(NamedTuple):
@@ -133,16 +145,21 @@ class Prover:
     ) -> Evidence:
         """Tests the claim that `value` is the maximum, within an absolute or a relative `tolerance`.
 
-        The last graph is the function, and takes y and then the outputs of the others. `real` gives the value at a point
-        from the user's own code, and `evaluations` is what the job has spent.
+        The last graph is the function, and takes y and then the outputs of the others. `real` gives the value at a
+        point from the user's own code, and `evaluations` is what the job has spent.
         """
         budget, finite = self._budget(graphs, evaluations), over and (over._stand_in or over)
-        if isinstance(finite, Points) and len(finite.rows) * _WORK_PER_POINT > budget and not self.demanded:
+        least = len(finite.rows) * _WORK_PER_POINT if isinstance(finite, Points) else _work_to_enclose(over) if over else 0
+        if least > budget and not self.demanded:
             return Evidence(math.inf, False, value)
-        if time.perf_counter() > self._deadline + _GRACE_SECONDS:
+        try:
+            region = _region(over, self._deadline - time.perf_counter())
+        except _core.LimitReached:
+            region = None
+        if region is None or time.perf_counter() > self._deadline + _GRACE_SECONDS:
             return Evidence(math.inf, False, value, ending="out_of_time")
         claim = _core.Claim(value, *tolerance, budget, self._threads)
-        proof = _core.prove(graphs, x, sides, _region(over), claim, self._deadline - time.perf_counter())
+        proof = _core.prove(graphs, x, sides, region, claim, self._deadline - time.perf_counter())
         worst, worse, ending, scenarios = value, None, proof.ending, proof.scenarios
         if ending == "out_of_budget":  # so that all failures together cost no more than two
             self._least //= 2

@@ -18,6 +18,7 @@ from infsup._base.status import Status
 from infsup._functions.function import UserFunction
 from infsup._functions.oracles import Oracles, Workers
 from infsup._functions.policies import sample_count
+from infsup._functions.proofs import Prover, checked_prove
 from infsup._functions.tracing import Tracing
 from infsup._minimax.constraints import read_constraints
 from infsup._minimax.decomposition import MOST_VARIABLES, Decomposition
@@ -25,9 +26,8 @@ from infsup._minimax.first_order import PartialGradient, StochasticMinimax, Swit
 from infsup._minimax.horizon import ENDLESS, Horizon, overflowed
 from infsup._minimax.options import Arguments, JobOptions
 from infsup._minimax.problem import NativeProblem, Problem
-from infsup._minimax.reporting import proven_value, translate
 from infsup._minimax.proofs import Audit
-from infsup._functions.proofs import Prover, checked_prove
+from infsup._minimax.reporting import proven_value, translate
 from infsup._minimax.results import Result, WorstCase
 from infsup._minimax.solver import MinimaxSolver
 from infsup._minimax.terms import TermReport
@@ -114,8 +114,8 @@ def minimax(
         Whether to read the functions' formulas, for exact derivatives and native speed. By default each is traced where
         that is safe; ``True`` raises a `TypeError` where it is not.
     prove
-        Whether to prove that no scenario is worse than reported. By default that is tried for traced functions, within a
-        small budget; with ``True``, only a proven result is `converged`.
+        Whether to prove that no scenario is worse than reported. By default that is tried for traced functions, within
+        a small budget; with ``True``, only a proven result is `converged`.
     workers
         A number of threads for traced and compiled functions (-1 for all cores), a `concurrent.futures.Executor`, or a
         function like `map`.

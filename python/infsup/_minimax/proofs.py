@@ -32,7 +32,14 @@ class Audit:
     """The evidence on each term at one decision. A term that is not traced has none."""
 
     def __init__(
-        self, problem: Problem, oracles: Oracles, x: Array, reports: list[TermReport], prover: Prover, tol: float, evaluations: int
+        self,
+        problem: Problem,
+        oracles: Oracles,
+        x: Array,
+        reports: list[TermReport],
+        prover: Prover,
+        tol: float,
+        evaluations: int,
     ) -> None:
         self.x, self._problem, self._prover, self._tol = x, problem, prover, tol
         self._evaluations = evaluations // max(sum(term.over is not None for term in problem.terms), 1)
@@ -43,7 +50,9 @@ class Audit:
             if term.matrix is not None:
                 self.evidence.append(_linear_evidence(term, term.matrix, x, report.value))
             else:
-                self.evidence.append(self._prove(j, traced, report.value) if traced and report.value < math.inf else None)
+                self.evidence.append(
+                    self._prove(j, traced, report.value) if traced and report.value < math.inf else None
+                )
 
     def _prove(self, j: int, traced: Traced, value: float) -> Evidence:
         term = self._problem.terms[j]
@@ -103,10 +112,17 @@ class Audit:
                 more[j] = found.worse[None]
             if found.refutes and status != Status.infeasible:
                 own[_REFUTALS] += own[_REFUTALS] < MOST_APPEALS
-            elif own[_ROOM] > 0 and found.bound > 0 and (status != Status.converged or own[_RETREATS] >= _MOST_RETREATS):
+            elif (
+                own[_ROOM] > 0 and found.bound > 0 and (status != Status.converged or own[_RETREATS] >= _MOST_RETREATS)
+            ):
                 own[_ROOM], own[_RETREATS] = 0, math.inf  # it leaves no room
             elif self._lacks_room(j, found) and status == Status.converged and own[_RETREATS] < _MOST_RETREATS:
-                own[_ROOM] = 4 * own[_ROOM] + 2 * max(found.value, 0) + min(2 * found.bound, self._tolerances[j] / 64) + 4 * found.rounding
+                own[_ROOM] = (
+                    4 * own[_ROOM]
+                    + 2 * max(found.value, 0)
+                    + min(2 * found.bound, self._tolerances[j] / 64)
+                    + 4 * found.rounding
+                )
                 own[_ROOM] = own[_ROOM] or 2 * found.bound
                 own[_RETREATS] += 1
         if status != Status.converged and (table == before).all():

@@ -88,7 +88,13 @@ def _constraint_result(parts: list[tuple[Term, TermReport]]) -> ConstraintResult
     if not parts:
         nothing = np.empty(0)
         return ConstraintResult(
-            fun=math.nan, slack=math.inf, worst_case=None, scenarios=nothing, weights=nothing, risk=0.0, proven=-math.inf
+            fun=math.nan,
+            slack=math.inf,
+            worst_case=None,
+            scenarios=nothing,
+            weights=nothing,
+            risk=0.0,
+            proven=-math.inf,
         )
     parts.sort(key=lambda part: -part[1].value)
     (term, report), found = parts[0], [translate(*part) for part in parts]

@@ -15,11 +15,11 @@ from infsup._base.status import Status
 from infsup._functions.oracles import Oracles
 from infsup._functions.policies import is_users_code
 from infsup._functions.proofs import Prover, checked_prove
-from infsup._minimax.proofs import Audit
 from infsup._functions.tracing import Tracing
 from infsup._minimax import identity
 from infsup._minimax.options import Arguments
 from infsup._minimax.problem import NativeProblem, Problem
+from infsup._minimax.proofs import Audit
 from infsup._minimax.reporting import Report, make_result
 from infsup._minimax.results import History, Result
 from infsup._minimax.terms import TermReport
@@ -110,7 +110,9 @@ class MinimaxSolver(Solver[Result]):
             return None
         if self._audit is None or not self._audit.covers(report.x, report.terms):
             prover = Prover(prove, self._seconds_left, self._oracles.threads)
-            self._audit = Audit(self._problem, self._oracles, report.x, report.terms, prover, self._tol, self._planned_evaluations())
+            self._audit = Audit(
+                self._problem, self._oracles, report.x, report.terms, prover, self._tol, self._planned_evaluations()
+            )
         return self._audit
 
     def _reopen(self) -> None:

@@ -67,6 +67,9 @@ class Attempt:
     def points(self) -> Array:
         return next(iter(self.sides.values())).points
 
+    def covers(self, point: Array) -> bool:
+        return bool(self._simulator.over._contains(point[None])[0])
+
     def _solve(self, points: Array, signs: tuple[int, ...]) -> Status:
         rounds = self._task.rounds
         self.sides = {sign: DualSolver(self._simulator, sign, *self._task.ranges, rounds.tol, points) for sign in signs}

@@ -16,10 +16,12 @@ from infsup._base.status import Status
 from infsup._functions.function import Function, UserFunction
 from infsup._functions.oracles import Oracles, Workers
 from infsup._functions.policies import sample_count
+from infsup._functions.proofs import MOST_APPEALS, Prover, checked_prove
 from infsup._functions.tracing import Tracing
 from infsup._moments.attempt import SIGNS, Attempt, Bound, Task
 from infsup._moments.open_ranges import is_long, widen
 from infsup._moments.problem import Moment, centre_and_deviations, statements, typical_points, without_fixed_coordinates
+from infsup._moments.proofs import MomentProofs
 from infsup._moments.results import Distribution, MomentBounds
 from infsup._moments.simulator import Simulator
 from infsup._sets.arguments import scenario_set
@@ -54,6 +56,7 @@ def moment_bounds(
     max_evals: int | None = None,
     vectorized: bool | None = None,
     trace: bool | None = None,
+    prove: bool | None = None,
     workers: Workers = 1,
     rng: Seed = None,
     callback: Callback | None = None,
@@ -102,7 +105,7 @@ def moment_bounds(
 
     # Finding out whether a function takes batches repeats a few points, which a budget forbids.
     for batching, traced in (
-        (False if vectorized is None and max_evals else vectorized, trace),
+        (False if vectorized is None and max_evals else vectorized, checked_prove(prove, trace)),
         (vectorized or False, False),
     ):
         with Rounds(
@@ -112,9 +115,14 @@ def moment_bounds(
             oracles = Oracles(batching, workers, remember=True, tracing=tracing)
             simulator = Simulator(function, known, region, oracles, seed, samples)
             task = Task(known, rounds, oracles.watch, budget)
-            attempt, status, bounds = _solve(task, simulator, stated, first, seed)
+            proofs = MomentProofs(simulator, known, Prover(prove, rounds.seconds_left(), oracles.threads), rounds.tol)
+            proving = prove in (None, True) and tracing.complete
+            attempt, status, bounds = _solve_and_prove(
+                task, simulator, stated, first, seed, proofs if proving else None
+            )
             refuted = attempt if status == Status.infeasible else None
             fields = _conflict(refuted) if refuted else _fields(status, bounds, bool(attempt and attempt.on_edge))
+            fields |= {} if refuted else proofs.fields(status, fields["message"])
         laws = [law for law in (fields["minimizer"], fields["maximizer"]) if law]
         heaviest = np.reshape([law.points[law.weights.argmax()] for law in laws], (-1, region.dimension))
         if simulator.confirms(refuted.points[-3:] if refuted else heaviest):
@@ -123,6 +131,32 @@ def moment_bounds(
     result = MomentBounds(**fields, nit=rounds.nit, nfev=oracles.watch.evaluations, traced=tracing.complete)
     # Only an infinite side of over can make a bound infinite.
     return confirmed(result, {} if region._open else {"lower": result.lower, "upper": result.upper}, *values)
+
+
+def _solve_and_prove(
+    task: Task,
+    simulator: Simulator,
+    stated: tuple[Array, Array],
+    first: Callable[[Set], Array],
+    seed: int,
+    proofs: MomentProofs | None,
+) -> tuple[Attempt | None, Status, dict[int, Bound]]:
+    """Starts again, with each point at which a proof refutes a bound."""
+    missed = np.empty((0, simulator.over.dimension))
+
+    def start(part: Set) -> Array:
+        return np.concatenate([first(part), missed[part._contains(missed)]]) if len(missed) else first(part)
+
+    while True:
+        attempt, status, bounds = _solve(task, simulator, stated, start, seed)
+        more = proofs.refutations(bounds, task.watch.evaluations) if proofs and status != Status.infeasible else []
+        # The cuts of a set with infinite sides would leave a far point out again.
+        if attempt and simulator.over._open:
+            more = [point for point in more if attempt.covers(point)]
+        if not more or status not in (Status.converged, Status.stalled) or len(missed) >= MOST_APPEALS:
+            return attempt, status, bounds
+        missed = np.vstack([missed, *more])
+        task.rounds.restart()
 
 
 def _solve(

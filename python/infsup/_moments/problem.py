@@ -49,6 +49,9 @@ class Statement(NamedTuple):
     function: Function | _core.Oracle  # the latter for a mean, a variance or a covariance
     lb: float
     ub: float
+    centres: tuple[
+        tuple[int, float], ...
+    ] = ()  # such a function is the product of these coordinates less these numbers
 
 
 def statements(over: Set, moments: Any, mean: Any, variance: Any, covariance: Any) -> list[Statement]:
@@ -61,7 +64,7 @@ def statements(over: Set, moments: Any, mean: Any, variance: Any, covariance: An
 
     def add(name: str, centres: list[tuple[int, float]], lb: float, ub: float) -> None:
         label = name if over._scalar else f"{name}{[i for i, _ in centres[: 1 + (name == 'covariance')]]}"
-        found.append(Statement(label, _core.central_product_oracle(over.dimension, centres), lb, ub))
+        found.append(Statement(label, _core.central_product_oracle(over.dimension, centres), lb, ub, tuple(centres)))
 
     means = [] if mean is None else _ranges(mean, "mean", over)
     for i, (lb, ub) in enumerate(means):

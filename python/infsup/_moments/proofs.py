@@ -17,11 +17,11 @@ from infsup._functions.proofs import Evidence, Prover
 from infsup._moments.attempt import SIGNS, Bound
 from infsup._moments.problem import Statement
 from infsup._moments.simulator import Simulator
-from infsup._trace.tracer import trace
+from infsup._trace.tracer import graph_of
 
 
 def _lagrangian(v: Any, place: int, sign: float, parts: list[tuple[float, float, list[tuple[int, float]]]]) -> Any:
-    """`v` is z and then the user's functions. Each moment's function is a product of its entries, less their centres."""
+    """`v` is z and then the user's functions. A moment's function is a product of its entries, less their centres."""
     total = sign * v[place]
     for multiplier, end, factors in parts:
         product = v[factors[0][0]] - factors[0][1]
@@ -61,26 +61,29 @@ class MomentProofs:
         for statement, traced, multiplier in zip(self._known, functions[1:], multipliers.tolist(), strict=True):
             end = float(statement.ub if multiplier > 0 else statement.lb)
             if multiplier and math.isfinite(end):
-                parts.append((multiplier, end, statement.centres or [(order[id(traced)], 0.0)]))
+                parts.append((multiplier, end, list(statement.centres) or [(order[id(traced)], 0.0)]))
         arguments = (order[id(functions[0])], float(sign), parts)
-        outer = trace(_lagrangian, arguments, 0, (over.dimension + len(inner),), watchful=False)
+        outer = graph_of(_lagrangian, over.dimension + len(inner), *arguments)
 
         def real(z: Array) -> float:
             return float(_lagrangian(np.concatenate([z, *(each.call(z[:0], z) for each in inner)]), *arguments))
 
-        graphs = [*(each.trace.graph for each in inner), outer.graph]
+        graphs = [*(each.trace.graph for each in inner), outer]
         return self._prover.bound(graphs, over, real, value, (self._tol * size, self._tol), evaluations)
 
-    def fields(self, status: Status) -> dict[str, Any]:
+    def fields(self, status: Status, message: str) -> dict[str, Any]:
         """What the evidence changes in a result."""
-        if not self.evidence:
-            return {}
-        lower, upper = (self.evidence[sign] for sign in SIGNS)
-        fields: dict[str, Any] = {"proven": (-lower.bound + 0.0, upper.bound)}
+        unproven = Evidence(math.inf, False, math.inf)
+        lower, upper = (self.evidence.get(sign, unproven) for sign in SIGNS)
+        pair = (-lower.bound + 0.0, upper.bound)
         failed = next((found for found in (upper, lower) if found.refutes or not found.tight), None)
         if failed is None:
-            return fields | {"risk": 0.0}
-        fields = fields if self._prover.demanded else {}
-        if status == Status.converged and (self._prover.demanded or (failed.refutes and not self._simulator.over._open)):
+            return {"proven": pair, "risk": 0.0, "message": f"{message} The bounds are proven."}
+        fields: dict[str, Any] = {"proven": pair} if self._prover.demanded else {}
+        # Far out, a point may exceed the dual and yet carry too little mass to matter.
+        refuted = failed.refutes and not self._simulator.over._open
+        if status == Status.converged and (self._prover.demanded or refuted):
             fields["status"], fields["message"] = failed.failure("the expectation")
+        elif failed.place.size and not self._simulator.over._open:
+            fields["message"] = f"{message} {failed.failure('the expectation')[1]}"
         return fields

@@ -46,6 +46,8 @@ class MomentBounds(Outcome):
         A `Distribution` for each, or ``None`` if there is none.
     conflict
         If no distribution has the moments, the names of some that cannot hold together.
+    proven
+        A pair that is proven to hold the expectation under every distribution with the moments, or ``None``.
     risk, nit, nfev
         As in `Result`.
     """
@@ -55,11 +57,12 @@ class MomentBounds(Outcome):
     minimizer: Distribution | None
     maximizer: Distribution | None
     conflict: tuple[str, ...] = ()
+    proven: tuple[float, float] | None = None
     risk: float
     nit: int
     nfev: int
 
-    _shown = ("status", "message", "lower", "upper", "risk", "nfev")
+    _shown = ("status", "message", "lower", "upper", "proven", "risk", "nfev")
 
     def plot(self) -> Any:
         """Draw the two extremal distributions. Returns a Matplotlib figure."""

@@ -34,6 +34,7 @@ class Simulator:
         distinct = {_key(each): each for each in reversed(functions) if isinstance(each, Function)}
         oracles.read(Use(function, np.empty(0), over, 1) for function in distinct.values())
         self._columns = [self._oracle_of(function) for function in functions]
+        self.traced = [self._users[_key(each)].traced if isinstance(each, Function) else None for each in functions]
 
     @property
     def columns(self) -> int:

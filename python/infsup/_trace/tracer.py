@@ -66,6 +66,16 @@ def trace(
         current.tape = outer  # type: ignore[assignment]
 
 
+def graph_of(formula: Callable[..., Any], coordinates: int, *args: Any) -> _core.Graph:
+    """Of one of the library's own functions of a vector, which needs no sealing."""
+    outer = getattr(current, "tape", None)
+    tape = current.tape = Tape(0, coordinates)
+    try:
+        return tape.graph(_result_node(formula(Symbol(layout.whole(Y, (coordinates,))), *args), tape))
+    finally:
+        current.tape = outer  # type: ignore[assignment]
+
+
 def _result_node(found: Any, tape: Tape) -> int:
     """A node that computes just the result's entries, in order."""
     window = window_of(found)

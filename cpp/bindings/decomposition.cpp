@@ -60,7 +60,8 @@ py::tuple peaks(std::shared_ptr<Oracle> oracle, std::shared_ptr<Set> over, bool 
 void bind_decomposition(py::module_& module) {
     bind_minimax_run<Method>(module, "Decomposition")
         .def(py::init(&create))
-        .def("appeal", [](Run<Method>& self, const std::vector<Batch>& more, Matrix appeals) { self.engine.appeal(more, std::move(appeals)); })
+        .def("appeal", [](Run<Method>& self, const std::vector<Batch>& more,
+                          Matrix appeals) { self.engine.appeal(more, std::move(appeals)); })
         .def_property_readonly("appeals", [](const Run<Method>& self) { return self.engine.state.appeals; })
         .def_property_readonly("skipped_starts",
                                [](const Run<Method>& self) { return self.engine.state.skipped_starts; });

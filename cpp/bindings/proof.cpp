@@ -10,21 +10,25 @@ using namespace proof;
 /// A kind's number, and the arrays of a `Factor`.
 using FactorRecord = std::tuple<int, Matrix, Vector, Vector, Vector>;
 
-std::shared_ptr<Region> make_region(std::vector<std::vector<FactorRecord>> pieces) {
+std::shared_ptr<Region> make_region(std::vector<std::vector<FactorRecord>> pieces, double seconds) {
+    const auto watch = interruptible_watch();
+    watch->limit(seconds, 0);
     const DefaultArithmetic arithmetic;
     auto region = std::make_shared<Region>();
     for (auto& records : pieces) {
         std::vector<Factor> factors;
         factors.reserve(records.size());
         for (auto& [kind, matrix, vector, lower, upper] : records)
-            factors.push_back({static_cast<Factor::Kind>(kind), std::move(matrix), std::move(vector), std::move(lower), std::move(upper)});
-        region->pieces.emplace_back(std::move(factors));
+            factors.push_back({static_cast<Factor::Kind>(kind), std::move(matrix), std::move(vector), std::move(lower),
+                               std::move(upper)});
+        region->pieces.emplace_back(std::move(factors), watch.get());
     }
     return region;
 }
 
 /// `sides` has an output, a sign and an offset in each row.
-Proof run_proof(const Graphs& graphs, const Vector& x, const Matrix& sides, const Region& region, const Claim& claim, double seconds) {
+Proof run_proof(const Graphs& graphs, const Vector& x, const Matrix& sides, const Region& region, const Claim& claim,
+                double seconds) {
     std::vector<Side> listed(sides.rows());
     for (Index i = 0; i < sides.rows(); ++i) listed[i] = {static_cast<Index>(sides(i, 0)), sides(i, 1), sides(i, 2)};
     const auto watch = interruptible_watch();
@@ -39,7 +43,8 @@ std::pair<Matrix, Matrix> enclose_outputs(const Graph& graph, const Batch& point
     Matrix upper(points.rows(), graph.outputs());
     for (Index i = 0; i < points.rows(); ++i) {
         const Intervals found = Program::outputs_at(graph, points.row(i));
-        for (Index j = 0; j < graph.outputs(); ++j) std::tie(lower(i, j), upper(i, j)) = std::pair(found[j].lo, found[j].hi);
+        for (Index j = 0; j < graph.outputs(); ++j)
+            std::tie(lower(i, j), upper(i, j)) = std::pair(found[j].lo, found[j].hi);
     }
     return {lower, upper};
 }
@@ -61,10 +66,12 @@ void bind_proof(py::module_& module) {
     py::class_<Region, std::shared_ptr<Region>>(module, "Region").def(py::init(&make_region));
     py::class_<Claim>(module, "Claim").def(py::init<double, double, double, Index, Index>());
     py::class_<Proof>(module, "Proof")
-        .def_property_readonly("ending", [](const Proof& self) {
-            constexpr std::array names{"finished", "out_of_budget", "out_of_time", "unbounded", "undefined"};
-            return names.at(self.ending);
-        })
+        .def_property_readonly("ending",
+                               [](const Proof& self) {
+                                   constexpr std::array names{"finished", "out_of_budget", "out_of_time",
+                                                              "pole",     "unbounded",     "undefined"};
+                                   return names.at(self.ending);
+                               })
         .def_readonly("bound", &Proof::bound)
         .def_readonly("rounding", &Proof::rounding)
         .def_readonly("scenarios", &Proof::scenarios)

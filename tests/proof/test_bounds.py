@@ -25,6 +25,7 @@ MAXIMA = {
     "sawtooth": (lambda t: 3 * t - np.floor(3 * t), (0, 1), 1),
     "both edges of a domain": (lambda t: np.sqrt(t - t * t), (0, 1), 0.5),
     "guarded root": (lambda t: np.where(t > 0.2, np.sqrt(t - 0.2), 0) - t, (0.1, 1), 0.05),
+    "power of itself": (lambda t: -(t**t), (0, 1), -math.exp(-1 / math.e)),
     "removable gap": (lambda t: np.sinc(t), (-1, 2), 1),
     "ridge of a kink": (lambda y: np.sin(y[0] + y[1]) - abs(y[0] - y[1]), [(-1, 1)] * 2, 1),
     "phase": (lambda w: -np.angle((1 + 0.25j * w) / (1 + 1j * w)), (0, 10), math.asin(0.6)),
@@ -67,15 +68,16 @@ STRUCTURED = {
 def test_known_maximum(name):
     fun, over, right = (MAXIMA | STRUCTURED)[name]
     proof = proof_of(fun, over)
-    assert proof.ending == "finished" and -1e-13 <= (proof.bound - right) / max(abs(right), 1) <= 1e-9
+    assert proof.ending == "finished"
+    assert -1e-13 <= (proof.bound - right) / max(abs(right), 1) <= 1e-9
     assert name in MAXIMA or proof.cells < 100
 
 
 @pytest.mark.parametrize(
     ("fun", "ending", "place"),
     [
-        (lambda t: 1e-300 / (t * t - 2) ** 2, "unbounded", 2**0.5),
-        (lambda t: 1e-40 * np.tan(t), "unbounded", math.pi / 2),
+        (lambda t: 1e-300 / (t * t - 2) ** 2, "pole", 2**0.5),
+        (lambda t: 1e-40 * np.tan(t), "pole", math.pi / 2),
         (lambda t: np.sqrt((t - 0.3) ** 2 - 1e-24), "undefined", 0.3),
         (lambda t: t + 0 * np.log(abs(t - 0.7) - 1e-12), "undefined", 0.7),
         (lambda t: np.maximum(5, np.arcsin(1 + 1e-14 - (t - 1) ** 2)), "undefined", 1),
@@ -83,7 +85,8 @@ def test_known_maximum(name):
 )
 def test_faults_have_a_place(fun, ending, place):
     proof = proof_of(fun, (0, 2))
-    assert (proof.ending, proof.bound) == (ending, math.inf) and proof.place == pytest.approx([place], abs=1e-6)
+    assert (proof.ending, proof.bound) == (ending, math.inf)
+    assert proof.place == pytest.approx([place], abs=1e-6)
 
 
 def waves(y):
@@ -93,7 +96,8 @@ def waves(y):
 def test_a_budget_leaves_a_valid_bound_whatever_the_workers():
     box = Box([-2] * 8, [2] * 8)
     one, three = (proof_of(waves, box, budget=4 * 10**7, workers=workers) for workers in (1, 3))
-    assert one.ending == "out_of_budget" and waves(one.scenarios[-1]) < one.bound <= 8
+    assert one.ending == "out_of_budget"
+    assert waves(one.scenarios[-1]) < one.bound <= 8
     assert (one.bound, one.cells, one.scenarios.tolist()) == (three.bound, three.cells, three.scenarios.tolist())
 
 

@@ -3,7 +3,6 @@
 import math
 import pickle
 import signal
-import time
 
 import numpy as np
 import pytest
@@ -32,16 +31,23 @@ def quadratic(y):
 @pytest.mark.parametrize("prove", [None, True])
 def test_spikes_move_the_decision(prove):
     result = infsup.minimax(hidden, [0.5], over=(0, 1), prove=prove, rng=0)
-    assert result.success and result.x == pytest.approx([1]) and result.risk == 0 and "proven" in result.message
-    assert 9 <= result.proven <= 9 + 1e-6 and result.fun <= result.proven
+    assert result.success
+    assert result.x == pytest.approx([1])
+    assert result.risk == 0
+    assert "proven" in result.message
+    assert 9 <= result.proven <= 9 + 1e-6
+    assert result.fun <= result.proven
     floor = ForAll(lambda x, t: x[0] - 3 * spike(t), (0, 1), lb=1)
     result = infsup.minimize(lambda x: x[0], [9], constraints=floor, prove=prove, rng=0)
-    assert result.success and result.fun == pytest.approx(4) and result.constraints[0].proven <= (0 if prove else 1e-7)
+    assert result.success
+    assert result.fun == pytest.approx(4)
+    assert result.constraints[0].proven <= (0 if prove else 1e-7)
 
 
 def test_vector_functions_and_signs():
     result = infsup.maximin(lambda x, t: np.array([x[0] + t, 3 - x[0] - spike(t)]), [0], over=(0, 1), rng=0)
-    assert result.x == pytest.approx([1]) and 1 - 1e-7 <= result.proven <= result.fun
+    assert result.x == pytest.approx([1])
+    assert 1 - 1e-7 <= result.proven <= result.fun
     audit = infsup.worst_case(lambda x, t: 1 - spike(t), [0], over=(0, 1), lowest=True, rng=0)
     assert -1e-7 <= audit.proven <= 0 <= audit.fun < 1e-7
 
@@ -55,7 +61,9 @@ def test_split_runs_and_checkpoints_pass_through_proofs():
     while (last := parts.run(1)).status == "max_iter":
         state, parts = parts._engine.snapshot(), solver()
         parts._engine.restore(state)
-    assert whole.success and whole.constraints[0].proven <= 0 and whole.bound <= 3.25**2 <= whole.proven
+    assert whole.success
+    assert whole.constraints[0].proven <= 0
+    assert whole.bound <= 3.25**2 <= whole.proven
     assert (last.x.tolist(), last.nit, last.proven) == (whole.x.tolist(), whole.nit, whole.proven)
 
 
@@ -67,16 +75,23 @@ def test_a_constraint_without_room_ends_within_tol(cramped):
     roomy, row = ForAll(lambda x, t: np.sin(t) - x[0], (0, 3)), LinearConstraint([[1, 1]], ub=5)
     result = infsup.minimize(lambda x: x[0] + x[1], [3, 3], constraints=[cramped, roomy, row], prove=True, rng=0)
     first, second, third = (each.proven for each in result.constraints)
-    assert result.success and result.fun == pytest.approx(2) and first <= 1e-7 and second <= 0
+    assert result.success
+    assert result.fun == pytest.approx(2)
+    assert first <= 1e-7
+    assert second <= 0
     assert third == pytest.approx(-3)
 
 
 def test_no_proof_without_a_formula_or_a_budget():
     for options in ({"trace": False}, {"prove": False}):
         result = infsup.minimax(hidden, [0.5], over=(0, 1), rng=0, **options)
-        assert result.proven is None and result.risk > 0 and "proven" not in repr(result)
+        assert result.proven is None
+        assert result.risk > 0
+        assert "proven" not in repr(result)
     audit = infsup.worst_case(waves, [0], over=[(-2, 2)] * 12, rng=0)
-    assert audit.success and audit.proven is None and audit.risk > 0
+    assert audit.success
+    assert audit.proven is None
+    assert audit.risk > 0
     with pytest.raises(TypeError, match="prove"):
         infsup.minimax(hidden, [0], over=(0, 1), prove="yes")
     with pytest.raises(ValueError, match="trace=False"):
@@ -92,21 +107,26 @@ def test_changed_data_void_a_proof():
     solver = infsup.Decomposition(lambda x, t: (x[0] - data[0] * t) ** 2, [0], over=(0, 1), prove=True, rng=0)
     assert solver.run().proven == pytest.approx(0.25)
     data[0] = 2
-    assert solver.result().proven is None and not solver.result().success
+    assert solver.result().proven is None
+    assert not solver.result().success
 
 
 def test_poles_and_gaps_are_reported():
     audit = infsup.worst_case(lambda x, t: 1e-60 / (t * t - 3) ** 2 - t, [0], over=(0, 2), prove=True, rng=0)
-    assert audit.status == "stalled" and audit.proven == math.inf and "1.732" in audit.message
+    assert audit.status == "stalled"
+    assert audit.proven == math.inf
+    assert "1.732" in audit.message
     audit = infsup.worst_case(lambda x, t: 1e-60 / (t * t - 3) ** 2 - t, [0], over=(0, 2), rng=0)
-    assert audit.proven is None and "1.732" in audit.message
+    assert (audit.status, audit.proven) == ("stalled", None)
+    assert "1.732" in audit.message
     with pytest.raises(ValueError, match=r"NaN at y = \[0\.(3|2999)"):
         infsup.worst_case(lambda x, t: np.sqrt(abs(t - 0.3) - 1e-12), [0], over=(0, 1), rng=0)
 
 
 def test_limits_and_signals_end_a_proof():
     audit = infsup.worst_case(waves, [0], over=[(-2, 2)] * 20, prove=True, max_time=0.3, rng=0)
-    assert audit.status == "max_time" and audit.fun <= audit.proven
+    assert audit.status == "max_time"
+    assert audit.fun <= audit.proven
     before = signal.signal(signal.SIGALRM, signal.default_int_handler)
     try:
         signal.setitimer(signal.ITIMER_REAL, 0.5)
@@ -118,7 +138,8 @@ def test_limits_and_signals_end_a_proof():
 
 def test_a_first_order_engine_reports_what_it_missed():
     result = infsup.minimax(hidden, [0.5], over=(0, 1), method="stochastic", max_iter=200, rng=0)
-    assert not result.success and result.fun <= result.proven == pytest.approx(hidden(result.x, 0.6180339))
+    assert not result.success
+    assert result.fun <= result.proven == pytest.approx(hidden(result.x, 0.6180339))
 
 
 def test_results_pickle_and_plot():
@@ -141,8 +162,11 @@ def test_results_pickle_and_plot():
 )
 def test_moment_bounds(fun, known, lower, upper, prove):
     found = infsup.moment_bounds(fun, prove=prove, rng=0, **known)
-    assert found.success and found.risk == 0 and found.upper == pytest.approx(upper)
-    assert lower - 1e-7 <= found.proven[0] <= lower and upper - 1e-15 <= found.proven[1] <= upper + 1e-7
+    assert found.success
+    assert found.risk == 0
+    assert found.upper == pytest.approx(upper)
+    assert lower - 1e-7 <= found.proven[0] <= lower
+    assert upper - 1e-15 <= found.proven[1] <= upper + 1e-7
 
 
 @pytest.mark.parametrize(
@@ -150,7 +174,8 @@ def test_moment_bounds(fun, known, lower, upper, prove):
 )
 def test_designs(criterion):
     design = infsup.optimal_design(quadratic, over=(-1, 1), criterion=criterion, mass=3, prove=True)
-    assert design.success and 1 - 2e-6 <= design.proven <= design.efficiency
+    assert design.success
+    assert 1 - 2e-6 <= design.proven <= design.efficiency
 
 
 @pytest.mark.parametrize(("criterion", "best"), [("D", math.log(4 / 27)), ("A", 8), ("E", 0.2)])
@@ -163,4 +188,5 @@ def test_a_rough_design_is_no_better_than_proven(criterion, best):
 
 def test_a_spike_joins_the_design():
     design = infsup.optimal_design(lambda y: np.array([y + 5 * spike(y)]), over=(0, 1), intercept=True, prove=True)
-    assert design.points == pytest.approx([0, 0.6180339], abs=1e-6) and design.proven > 1 - 2e-6
+    assert design.points == pytest.approx([0, 0.6180339], abs=1e-6)
+    assert design.proven > 1 - 2e-6

@@ -65,7 +65,7 @@ const std::vector<int>& Bounder::schedule(int goal) {
 
 Sample Bounder::sample(const Cell& cell, Vector point) {
     cell.piece->project(point);
-    if (cell.piece->has(Factor::polytope)) work() += program_work / 8;
+    work() += cell.piece->work();
     if (!point.all_finite()) return {};
     enclosure.ranges(schedule(cell.goal), Intervals(point.begin(), point.end()));
     const Known& found = enclosure[cell.goal];
@@ -108,7 +108,8 @@ Sample Bounder::assess(Cell& cell, double level, bool& cut) {
                 for (Index i = 0; i < size; ++i)
                     point[i] = cell.sides[i].nearest(point[i] + (cell.sides[i].reach(point[i]) * found.peak.place[i]));
             if (cell.bound > level) scores = found.scores;
-            if (!by_cases && !cell.doubt) cut = cut_by_slopes(cell, found.slopes, found.peak.linear_bound, level, scores);
+            if (!by_cases && !cell.doubt)
+                cut = cut_by_slopes(cell, found.slopes, found.peak.linear_bound, level, scores);
         }
     }
     if (cell.bound <= level && !cell.doubt) return {};
@@ -151,7 +152,8 @@ Bounder::Estimate Bounder::estimate(const Cell& cell, const std::vector<Assumpti
     }
     if (found.scores.any()) found.scores = std::min(model->remainder, farthest) * (found.scores / found.scores.max());
     for (Index k = 1 + size; k < basis_.size(model->degree); ++k)
-        for (int j = 0; j < basis_[k].degree; ++j) found.scores[basis_[k].axes[j]] += std::abs(model->terms[k]) / basis_[k].degree;
+        for (int j = 0; j < basis_[k].degree; ++j)
+            found.scores[basis_[k].axes[j]] += std::abs(model->terms[k]) / basis_[k].degree;
     return found;
 }
 
@@ -201,7 +203,8 @@ const Model* Bounder::lagrangian(int goal, const std::vector<Assumption>& assume
     // Of the two sides of one equation at most one binds, which saves the linear program.
     const bool apart = terms.size() == 1 || (terms.size() == 2 && terms[0].model == terms[1].model);
     Vector weights = apart ? Vector(count(terms)) : multipliers(slopes, normals, limits);
-    for (Index j = 0; apart && j < count(terms); ++j) weights[j] = multipliers(slopes, normals.col(j), limits.segment(j, 1))[0];
+    for (Index j = 0; apart && j < count(terms); ++j)
+        weights[j] = multipliers(slopes, normals.col(j), limits.segment(j, 1))[0];
     work() += apart ? cell_work : program_work + (size * normals.size());
     for (Index j = 0; j < count(terms); ++j) terms[j].weight = -terms[j].weight.lo * weights[j];
     terms.push_back({&plain, 1.0});

@@ -172,7 +172,8 @@ void inverse_function(Series& terms, Interval a, double constant, double quadrat
     Interval last = sign / (exponent == -1 ? base : root(base));
     for (int k = 1; k <= order; ++k) {
         terms[k] = last / k;
-        const Interval next = ((exponent + 1 - k) * 2 * quadratic * a * last) + (((2 * exponent) + 2 - k) * quadratic * before);
+        const Interval next =
+            ((exponent + 1 - k) * 2 * quadratic * a * last) + (((2 * exponent) + 2 - k) * quadratic * before);
         before = last;
         last = next / (k * base);
     }

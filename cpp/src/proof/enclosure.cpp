@@ -10,7 +10,9 @@ constexpr Index step_work = 16, function_work = 80;
 
 /// Of a log a, which falls from 0 to -1/e and then rises.
 Interval entropy_range(Interval a) {
-    const auto at = [](double point) { return point == 0 ? 0.0 : Interval::of(point) * enclose(Op::log, Interval::of(point)); };
+    const auto at = [](double point) {
+        return point == 0 ? 0.0 : Interval::of(point) * enclose(Op::log, Interval::of(point));
+    };
     const Interval turn = enclose(Op::exp, -1.0);
     const Interval ends = hull(at(a.lo), at(a.hi));
     return meet(a, turn).empty() ? ends : hull(ends, -turn);
@@ -43,7 +45,8 @@ void Enclosure::ranges(const std::vector<int>& schedule, const Intervals& cell, 
     }
 }
 
-void Enclosure::models(const std::vector<int>& schedule, const Intervals& cell, const std::vector<Assumption>& assumed) {
+void Enclosure::models(const std::vector<int>& schedule, const Intervals& cell,
+                       const std::vector<Assumption>& assumed) {
     start(cell);
     coefficients_.resize(schedule.size() * basis_.size());
     double* free = coefficients_.data();
@@ -103,7 +106,8 @@ int Enclosure::find_range(int index, const Intervals& cell, int taken) {
         for (const Summand& term : program_.summands(step)) {
             const Known& operand = known_[term.step];
             own.doubt = own.doubt || operand.doubt;
-            own.range = operand.range.empty() || own.range.empty() ? Interval::none() : own.range + (term.weight * operand.range);
+            own.range = operand.range.empty() || own.range.empty() ? Interval::none()
+                                                                   : own.range + (term.weight * operand.range);
         }
     } else if (step.is_switch() || step.operation == Op::select) {
         const Known& a = known_[step.a];
@@ -126,16 +130,15 @@ int Enclosure::find_range(int index, const Intervals& cell, int taken) {
         const Known& a = known_[step.a];
         own.doubt = a.doubt || (step.b >= 0 && known_[step.b].doubt);
         own.range = enclose(step.operation, a.range, step.b >= 0 ? known_[step.b].range : step.number, own.doubt);
-        if (step.operation == Op::divide && program_[step.a].operation == Op::sin && program_[step.a].a == step.b && !own.range.empty())
+        if (step.operation == Op::divide && program_[step.a].operation == Op::sin && program_[step.a].a == step.b &&
+            !own.range.empty())
             own.range = meet(own.range, {(1.0 - (square(known_[step.b].range) / 6.0)).lo, 1});  // sin a / a
         const bool waves = step.operation == Op::sin || step.operation == Op::cos;
         own.doubt = own.doubt || (waves && bounded_ && !a.range.bounded());
         const bool cut = step.operation == Op::arctan2 && a.range.holds(0) && known_[step.b].range.lo <= 0;
         const bool stairs = step.operation == Op::floor || step.operation == Op::rint;
         jumps_ = jumps_ || cut || (stairs && !own.range.is_point());
-        // The twin of a power takes the logarithm of its base.
-        const bool apart = cut || (step.operation == Op::power && a.range.lo <= 0);
-        if (step.c >= 0 && !apart && !known_[step.c].doubt) {
+        if (step.c >= 0 && !cut && !known_[step.c].doubt) {
             taken = step.c;
             own.range = meet(own.range, known_[taken].range);
         }
@@ -157,7 +160,8 @@ Interval Enclosure::product_range(const Step& step, bool& doubt) const {
         if (!doubt && program_[other].operation == Op::log && program_[other].a == plain)
             return entropy_range(known_[plain].range);
     // Zero times the value at a pole.
-    doubt = doubt || (bounded_ && ((a.range.holds(0) && !b.range.bounded()) || (b.range.holds(0) && !a.range.bounded())));
+    doubt =
+        doubt || (bounded_ && ((a.range.holds(0) && !b.range.bounded()) || (b.range.holds(0) && !a.range.bounded())));
     return a.range * b.range;
 }
 
@@ -191,7 +195,8 @@ void Enclosure::find_model(const Step& step, int taken, Known& own) {
     } else if (step.operation == Op::maximum || step.operation == Op::absolute) {
         relax_kink(step, own);
     } else if (step.a >= 0 && step.b < 0) {
-        arithmetic.compose(step.operation, step.number, known_[step.a].model, known_[step.a].range, own.range, own.model);
+        arithmetic.compose(step.operation, step.number, known_[step.a].model, known_[step.a].range, own.range,
+                           own.model);
         blame(step.a);
     }
 }

@@ -124,7 +124,8 @@ Peak peak_of(const Basis& basis, const Model& model, double enough, Index& work)
         const double slope = std::abs(terms[1 + i]);
         const double bend = model.degree > 1 ? terms[basis.products(1 + i)[1 + i]] : 0.0;
         const bool inside = slope < -2 * bend;
-        parabolas = add_up(parabolas, inside ? multiply_up(divide_up(slope, -bend), multiply_up(slope, 0.25)) : add_up(slope, bend));
+        parabolas = add_up(
+            parabolas, inside ? multiply_up(divide_up(slope, -bend), multiply_up(slope, 0.25)) : add_up(slope, bend));
         lines = add_up(lines, add_up(slope, std::max(bend, 0.0)));
         peak.place[i] = inside ? terms[1 + i] / (-2 * bend) : std::copysign(1.0, terms[1 + i]);
     }

@@ -188,7 +188,10 @@ Program::Value Program::sum() {
     } else if (!open_terms_.empty() && !found.number.empty()) {
         const auto first = static_cast<int>(summands_.size());
         summands_.insert(summands_.end(), open_terms_.begin(), open_terms_.end());
-        found = push({.operation = Op::contract, .number = found.number, .first = first, .terms = static_cast<int>(open_terms_.size())});
+        found = push({.operation = Op::contract,
+                      .number = found.number,
+                      .first = first,
+                      .terms = static_cast<int>(open_terms_.size())});
     }
     open_terms_.clear();
     return found;
@@ -224,9 +227,11 @@ Program::Value Program::apply(Op operation, Value a, Value b) {
         case Op::absolute:
             return push({.operation = operation, .a = a.step, .b = step_of(apply(Op::negative, a)), .c = a.step});
         case Op::maximum:
-            return push({.operation = operation, .a = step_of(a), .b = step_of(b), .c = step_of(combine(1.0, a, -1.0, b))});
+            return push(
+                {.operation = operation, .a = step_of(a), .b = step_of(b), .c = step_of(combine(1.0, a, -1.0, b))});
         case Op::power:
-            if (b.step < 0 && b.number.is_point() && b.number.lo >= 1 && b.number.lo <= largest_product && b.number.lo == std::floor(b.number.lo))
+            if (b.step < 0 && b.number.is_point() && b.number.lo >= 1 && b.number.lo <= largest_product &&
+                b.number.lo == std::floor(b.number.lo))
                 return whole_power(a, static_cast<int>(b.number.lo));
             break;
         case Op::less:
@@ -246,17 +251,23 @@ Program::Value Program::apply(Op operation, Value a, Value b) {
 
 Program::Value Program::whole_power(Value base, int exponent) {
     if (exponent == 1) return base;
-    return exponent % 2 == 1 ? apply(Op::multiply, whole_power(base, exponent - 1), base) : apply(Op::square, whole_power(base, exponent / 2));
+    return exponent % 2 == 1 ? apply(Op::multiply, whole_power(base, exponent - 1), base)
+                             : apply(Op::square, whole_power(base, exponent / 2));
 }
 
 Program::Value Program::compare(Op operation, Value a, Value b) {
     if (a.number.empty() || b.number.empty()) return {Interval::none()};
     const auto make = [&] {
-        return push({.operation = operation, .a = step_of({1.0}), .b = step_of({0.0}), .c = step_of(combine(1.0, b, -1.0, a))}).step;
+        return push({.operation = operation,
+                     .a = step_of({1.0}),
+                     .b = step_of({0.0}),
+                     .c = step_of(combine(1.0, b, -1.0, a))})
+            .step;
     };
     // Two constants with the same enclosure may differ.
     if (!a.number.is_point() || !b.number.is_point()) return {0.0, make()};
-    const std::array key{operation == Op::less ? 0.0 : 1.0, static_cast<double>(a.step), a.number.lo, static_cast<double>(b.step), b.number.lo};
+    const std::array key{operation == Op::less ? 0.0 : 1.0, static_cast<double>(a.step), a.number.lo,
+                         static_cast<double>(b.step), b.number.lo};
     const auto [place, fresh] = comparisons_.try_emplace(key);
     if (fresh) place->second = make();
     return {0.0, place->second};

@@ -19,7 +19,8 @@ constexpr Index lowering_work = 24;
 /// A program, with what each worker needs to bound it.
 struct Subject {
     Subject(const Graphs& graphs, const Vector& x, const std::vector<Side>& sides, const Piece& piece)
-        : program(graphs, x, sides, piece), basis(piece.variables(), Basis::order_for(piece.variables(), program.size())) {
+        : program(graphs, x, sides, piece),
+          basis(piece.variables(), Basis::order_for(piece.variables(), program.operations())) {
         bounders.emplace_back(program, basis);
     }
 
@@ -29,7 +30,8 @@ struct Subject {
 };
 
 bool is_plain(const Piece& piece) {
-    return std::ranges::all_of(piece.factors(), [](const Factor& own) { return own.kind == Factor::box || own.kind == Factor::table; });
+    return std::ranges::all_of(piece.factors(),
+                               [](const Factor& own) { return own.kind == Factor::box || own.kind == Factor::table; });
 }
 
 /// Every point of the region is, for each goal, in a cell that waits or in one whose bound went into `settled_`.
@@ -62,14 +64,23 @@ private:
 
     /// Half the tolerance, since the user's function rounds in its own way.
     [[nodiscard]] double level() const { return best_ + (claim_.tolerance(best_) / 2); }
-    static bool lower(const Cell& a, const Cell& b) { return a.bound != b.bound ? a.bound < b.bound : a.depth < b.depth; }
+    static bool lower(const Cell& a, const Cell& b) {
+        return a.bound != b.bound ? a.bound < b.bound : a.depth < b.depth;
+    }
+
+    /// Around single peaks, few cells wait. Where many do, their number is growing with no end in sight.
+    [[nodiscard]] bool hopeless() const {
+        return proof_.work > claim_.budget / 4 && !highest_.empty() && highest_[0].piece->variables() > 1 &&
+               count(highest_) > 8 + (proof_.cells / 8);
+    }
 
     bool go_on() {
         if (proof_.work >= next_poll_) {
             next_poll_ = proof_.work + work_between_polls;
             watch_.poll();
         }
-        if (proof_.ending == Proof::finished && proof_.work > claim_.budget) proof_.ending = Proof::out_of_budget;
+        if (proof_.ending == Proof::finished && (proof_.work > claim_.budget || hopeless()))
+            proof_.ending = Proof::out_of_budget;
         return proof_.ending == Proof::finished;
     }
 
@@ -79,7 +90,8 @@ private:
             const Piece& piece = region.pieces[k];
             if (k == 0 || !is_plain(piece) || !is_plain(region.pieces[k - 1])) {
                 Index work = 0;
-                for (const Graph* graph : graphs) work += lowering_work * (graph->stage(false).work + graph->stage(true).work);
+                for (const Graph* graph : graphs)
+                    work += lowering_work * (graph->stage(false).work + graph->stage(true).work);
                 if (work > claim_.budget - proof_.work) {
                     proof_.ending = Proof::out_of_budget;
                     return false;
@@ -102,10 +114,11 @@ private:
         const auto book = [&] { proof_.work += std::exchange(bounder.work(), 0); };
         // On a line, a Taylor model sees all that structure would.
         if (cell.piece->variables() > 1) {
-            const Shortcut found = use_structure(subject.program, *cell.piece, cell.goal, bounder.schedule(cell.goal), bounder.enclosure, [&] {
-                book();
-                return go_on();
-            });
+            const Shortcut found = use_structure(subject.program, *cell.piece, cell.goal, bounder.schedule(cell.goal),
+                                                 bounder.enclosure, [&] {
+                                                     book();
+                                                     return go_on();
+                                                 });
             cell.bound = found.bound;
             cell.doubt = !(found.bound < endless);
             cell.at_vertices = found.at_vertices;
@@ -116,9 +129,16 @@ private:
             constexpr Index most_vertices = 2000;
             if (cell.at_vertices && cell.piece->has(Factor::simplex)) {
                 cell.at_vertices = cell.piece->variables() <= most_vertices;
-                if (cell.at_vertices) cell.piece = &vertices_.try_emplace(cell.piece, cell.piece->with_vertices()).first->second;
+                if (cell.at_vertices)
+                    cell.piece = &vertices_.try_emplace(cell.piece, cell.piece->with_vertices()).first->second;
                 cell.sides = cell.piece->whole();
             }
+        }
+        if (subject.program.operations() * subject.basis.size() / count(subject.program.goals()) >
+            claim_.budget - proof_.work) {
+            if (proof_.ending == Proof::finished) proof_.ending = Proof::out_of_budget;
+            deepest_.push_back(std::move(cell));
+            return;
         }
         Assessed root{std::move(cell)};
         const double used = level();
@@ -216,8 +236,11 @@ private:
         }
         proof_.work += std::exchange(bounder.work(), 0);
         // Far out, a cell is not small, and its doubt stands.
-        const bool open = cell.doubt && !std::ranges::all_of(cell.sides, &Interval::bounded);
-        if (cell.bound == endless || open) stop_at(cell, inside.point.size() > 0 ? inside.point : point, Proof::unbounded);
+        const bool bounded = std::ranges::all_of(cell.sides, &Interval::bounded);
+        const bool open = cell.doubt && !bounded;
+        if (cell.bound == endless || open)
+            stop_at(cell, inside.point.size() > 0 ? inside.point : point,
+                    cell.doubt || !bounded ? Proof::unbounded : Proof::pole);
         settled_ = std::max(settled_, cell.doubt && (open || point.size() == 0) ? endless : cell.bound);
     }
 

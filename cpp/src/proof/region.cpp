@@ -90,7 +90,7 @@ double polytope_support(const Factor& factor, const Interval* sides, const Inter
 }
 
 /// The guess comes from linear programs in floats. A convex set that meets a box but not its faces lies inside it.
-Intervals enclosing_box(const Factor& factor) {
+Intervals enclosing_box(const Factor& factor, Watch* watch) {
     const Index size = factor.size();
     Intervals known(size, Interval::entire());
     for (int pass = 0; pass < 2; ++pass)
@@ -99,12 +99,14 @@ Intervals enclosing_box(const Factor& factor) {
     Intervals padded(size);
     for (Index i = 0; i < size; ++i) {
         const Interval guess = hull(Interval::of(factor.lower[i]), Interval::of(factor.upper[i]));
-        const double pad = ((guess.hi - guess.lo) / 8) + (1e-6 * (guess.magnitude() + (factor.upper - factor.lower).max()));
+        const double pad =
+            ((guess.hi - guess.lo) / 8) + (1e-6 * (guess.magnitude() + (factor.upper - factor.lower).max()));
         padded[i] = guess + Interval(-pad, pad);
     }
     Intervals found = known;
     Intervals slopes(size, 0.0);
     for (Index i = 0; i < size; ++i) {
+        if (watch != nullptr) watch->poll();
         const auto farthest = [&](double sign) {
             slopes[i] = sign;
             return polytope_support(factor, padded.data(), slopes.data());
@@ -136,8 +138,12 @@ void project_on_polytope(const Factor& factor, const View& point) {
     // In units of the distance to go, so that the solver's tolerances are relative to it.
     const Vector lengths = square_roots(factor.matrix.row_squared_norms()).at_least(tiny);
     const double unit = -room.over(lengths).min();
-    const Qp nearest{Matrix::identity(point.size()), Vector::zero(point.size()), factor.matrix.over(lengths).transpose(),
-                     (room.over(lengths) + (4 * epsilon * point.max_abs())) / unit, {}, {}};
+    const Qp nearest{Matrix::identity(point.size()),
+                     Vector::zero(point.size()),
+                     factor.matrix.over(lengths).transpose(),
+                     (room.over(lengths) + (4 * epsilon * point.max_abs())) / unit,
+                     {},
+                     {}};
     const QpSolution found = solve_qp(nearest);
     if (found.status == QpStatus::solved)
         point.add_scaled(unit, found.x);
@@ -150,7 +156,8 @@ void project_on_polytope(const Factor& factor, const View& point) {
 Vector multipliers(const Vector& slopes, Matrix normals, Vector limits) {
     const Index rows = limits.size();
     const double steepest = slopes.max_abs();
-    if (!(steepest > 0) || !slopes.all_finite() || !normals.all_finite() || !limits.all_finite()) return Vector::zero(rows);
+    if (!(steepest > 0) || !slopes.all_finite() || !normals.all_finite() || !limits.all_finite())
+        return Vector::zero(rows);
     if (rows == 1) return finite_part(Vector::constant(1, one_multiplier(slopes, normals.col(0), limits[0])));
     Vector lengths(rows);
     for (Index j = 0; j < rows; ++j) {
@@ -158,17 +165,18 @@ Vector multipliers(const Vector& slopes, Matrix normals, Vector limits) {
         normals.col(j) /= lengths[j];
     }
     const Index size = slopes.size();
-    const QpSolution found = solve_semidefinite_qp({Matrix::zero(size, size), slopes / -steepest, std::move(normals),
-                                                    limits.over(lengths), Vector::constant(size, -1), Vector::ones(size)});
+    const QpSolution found =
+        solve_semidefinite_qp({Matrix::zero(size, size), slopes / -steepest, std::move(normals), limits.over(lengths),
+                               Vector::constant(size, -1), Vector::ones(size)});
     if (found.multipliers.size() != rows) return Vector::zero(rows);
     return finite_part((steepest * found.multipliers).over(lengths)).at_least(0.0);
 }
 
-Piece::Piece(std::vector<Factor> factors) : factors_(std::move(factors)) {
+Piece::Piece(std::vector<Factor> factors, Watch* watch) : factors_(std::move(factors)) {
     for (Factor& factor : factors_) {
         factor.first = variables_;
         variables_ += factor.size();
-        const Intervals sides = factor.kind == Factor::polytope ? enclosing_box(factor) : Intervals();
+        const Intervals sides = factor.kind == Factor::polytope ? enclosing_box(factor, watch) : Intervals();
         for (Index i = 0; i < factor.size(); ++i)
             whole_.push_back(sides.empty() ? Interval(factor.lower[i], factor.upper[i]) : sides[i]);
     }
@@ -191,7 +199,8 @@ bool Piece::contract(Intervals& cell) const {
                 if (!contract_row(sides, factor.size(), [&](Index) { return sign; }, sign)) return false;
         if (factor.kind != Factor::table) continue;
         const Interval rows = cell[table++];
-        const View part = factor.matrix.middle_rows(static_cast<Index>(rows.lo), static_cast<Index>(rows.hi - rows.lo) + 1);
+        const View part =
+            factor.matrix.middle_rows(static_cast<Index>(rows.lo), static_cast<Index>(rows.hi - rows.lo) + 1);
         for (Index i = 0; i < factor.size(); ++i) sides[i] = {part.col(i).min(), part.col(i).max()};
     }
     return true;
@@ -208,11 +217,20 @@ void Piece::project(Vector& point) const {
     }
 }
 
+Index Piece::work() const {
+    constexpr Index to_set_up = 2500;
+    Index sum = 8 * variables_;
+    for (const Factor& factor : factors_)
+        if (factor.kind == Factor::polytope) sum += to_set_up + (factor.matrix.size() * factor.size());
+    return sum;
+}
+
 Vector Piece::scenario(const Vector& point) const {
     Vector joined;
     for (const Factor& factor : factors_) {
         Vector own = View(point.data() + factor.first, factor.size());
-        if (factor.is_round()) own = factor.vector + (factor.kind == Factor::ball ? factor.matrix[0] * own : factor.matrix * own);
+        if (factor.is_round())
+            own = factor.vector + (factor.kind == Factor::ball ? factor.matrix[0] * own : factor.matrix * own);
         append(joined, own);
     }
     return joined;
@@ -232,7 +250,8 @@ double Piece::support(const Intervals& slopes, const Vector& point) const {
         }
         if (factor.is_round()) sum = sum + enclose(Operation::sqrt, squares);
         if (factor.kind == Factor::simplex) sum = sum + Interval::of(steepest);
-        if (factor.kind == Factor::polytope) sum = sum + Interval::of(polytope_support(factor, &whole_[factor.first], own));
+        if (factor.kind == Factor::polytope)
+            sum = sum + Interval::of(polytope_support(factor, &whole_[factor.first], own));
     }
     return sum.hi;
 }

@@ -27,6 +27,7 @@ public:
         : program_(program), piece_(piece), schedule_(schedule), known_(enclosure), shapes_(schedule.size()) {}
 
     Shortcut run(int goal, const std::function<bool()>& go_on) {
+        known_.arithmetic.work += program_.size();
         known_.ranges(schedule_, piece_.whole());
         if (known_[goal].doubt) return {};
         for (const int index : schedule_) shape(index) = known_[index].doubt ? Shape{} : shape_of(program_[index]);
@@ -34,7 +35,8 @@ public:
         const Shape own = shape(inner_);
         const bool concave = sign_ > 0 ? own.concave : own.convex;
         const bool boxed = std::ranges::all_of(piece_.whole(), &Interval::bounded);
-        const bool cornered = boxed && !piece_.has(Factor::ball) && !piece_.has(Factor::ellipsoid) && !piece_.has(Factor::polytope);
+        const bool cornered =
+            boxed && !piece_.has(Factor::ball) && !piece_.has(Factor::ellipsoid) && !piece_.has(Factor::polytope);
         Shortcut found;
         found.at_vertices = cornered && (sign_ > 0 ? own.convex : own.concave);
         constexpr Index largest_form = 2000;
@@ -52,7 +54,9 @@ public:
 
 private:
     Shape& shape(int index) { return shapes_[place(index)]; }
-    [[nodiscard]] Index place(int index) const { return std::ranges::lower_bound(schedule_, index) - schedule_.begin(); }
+    [[nodiscard]] Index place(int index) const {
+        return std::ranges::lower_bound(schedule_, index) - schedule_.begin();
+    }
     [[nodiscard]] Series series_of(const Step& step, int order) const {
         const Interval operand = known_[step.a].range;
         return series(step.operation, operand, step.number, enclose(step.operation, operand, step.number), order);
@@ -79,7 +83,8 @@ private:
             return {(step.operation == Op::maximum || step.operation == Op::absolute) && a.convex && b.convex};
         }
         if (step.operation == Op::multiply) {
-            if (a.degree > 0 && b.degree > 0) return {false, false, std::min(a.degree + b.degree, Shape::no_polynomial)};
+            if (a.degree > 0 && b.degree > 0)
+                return {false, false, std::min(a.degree + b.degree, Shape::no_polynomial)};
             const Shape& other = a.degree == 0 ? b : a;
             const Interval weight = known_[a.degree == 0 ? step.a : step.b].range;
             return {other.stays_convex(weight), other.stays_convex(-weight), other.degree};
@@ -96,7 +101,8 @@ private:
     }
 
     [[nodiscard]] bool has_twin(const Step& step) const {
-        if (step.operation == Op::arctan2 || (step.operation == Op::power && known_[step.a].range.lo <= 0)) return false;
+        if (step.operation == Op::arctan2 || (step.operation == Op::power && known_[step.a].range.lo <= 0))
+            return false;
         return !known_[step.c].doubt;
     }
 
@@ -142,7 +148,9 @@ private:
         for (auto index = schedule_.rbegin(); index != schedule_.rend(); ++index) {
             const Step& step = program_[*index];
             const Interval own = adjoints_[*index];
-            const auto pass = [&](int operand, Interval slope) { adjoints_[operand] = adjoints_[operand] + (own * slope); };
+            const auto pass = [&](int operand, Interval slope) {
+                adjoints_[operand] = adjoints_[operand] + (own * slope);
+            };
             if (own.is(0) || step.operation == Op::constant || step.operation == Op::frozen) continue;
             known_.arithmetic.work += 24 * Index{1 + step.terms};
             if (step.operation == Op::input) {
@@ -215,9 +223,10 @@ private:
         constexpr int most_steps = 2000, patience = 30;
         Vector best = point;
         double least = endless;
-        for (int step = 0, idle = 0; step < most_steps && idle < patience && go_on(); ++step, ++idle) {
+        for (int step = 0, idle = 0; step < most_steps && idle < patience && (affine || go_on()); ++step, ++idle) {
             Vector next = point + (length * slope);
             piece_.project(next);
+            known_.arithmetic.work += piece_.work();
             if (!next.all_finite()) break;
             if (affine) return next;
             const Vector move = next - point;
@@ -232,7 +241,8 @@ private:
             if (value.lo > level + (value.hi - value.lo)) level += (value.lo - level) / 4;
             const double bend = -move.dot(next_slope - slope);
             const double residual = move.max_abs() / length;
-            length = std::min(bend > 0 ? move.squared_norm() / bend : 4 * length, longest * extent / next_slope.max_abs());
+            length =
+                std::min(bend > 0 ? move.squared_norm() / bend : 4 * length, longest * extent / next_slope.max_abs());
             point = next;
             slope = next_slope;
             if (move.max_abs() <= 4 * epsilon * point.max_abs() || !slope.any()) return point;
@@ -252,7 +262,8 @@ private:
         for (const Factor& factor : piece_.factors()) {
             if (!factor.is_round()) continue;
             double multiplier = 0;
-            for (Index i = factor.first; i < factor.first + factor.size(); ++i) multiplier += slopes[i].middle() * point[i] / 2;
+            for (Index i = factor.first; i < factor.first + factor.size(); ++i)
+                multiplier += slopes[i].middle() * point[i] / 2;
             if (!(multiplier > 0 && multiplier < endless)) continue;
             value = value + multiplier;
             for (Index i = factor.first; i < factor.first + factor.size(); ++i) {

@@ -5,7 +5,7 @@ namespace {
 
 /// In no basis has a monomial more divisors, so no coefficient of a product is a longer sum.
 constexpr double longest_sum = 16;
-constexpr Index most_coefficients = Index{1} << 22;
+constexpr Index most_coefficients = Index{1} << 23;
 /// The cost of one operation on intervals.
 constexpr Index interval_work = 8;
 
@@ -47,7 +47,8 @@ Basis::Basis(Index variables, int order) : variables_(variables), order_(order),
             const Monomial& b = monomials_[j];
             const int degree = a.degree + b.degree;
             std::array<int, highest_order> axes{};
-            std::merge(a.axes.begin(), a.axes.begin() + a.degree, b.axes.begin(), b.axes.begin() + b.degree, axes.begin());
+            std::merge(a.axes.begin(), a.axes.begin() + a.degree, b.axes.begin(), b.axes.begin() + b.degree,
+                       axes.begin());
             // Its rank in the combinatorial number system.
             Index place = degree > 0 ? ends_[degree - 1] : 0;
             for (int k = 0; k < degree; ++k) place += axes[k] > 0 ? choose(axes[k] + k, k + 1) : 0;
@@ -56,11 +57,11 @@ Basis::Basis(Index variables, int order) : variables_(variables), order_(order),
     }
 }
 
-int Basis::order_for(Index variables, Index steps) {
+int Basis::order_for(Index variables, Index operations) {
     constexpr std::array orders{0, highest_order, 4, 3};
     constexpr Index most_for_second_order = 32;
     int order = variables < count(orders) ? orders[variables] : (variables <= most_for_second_order ? 2 : 1);
-    while (order > 0 && choose(variables + order, order) * steps > most_coefficients) --order;
+    while (order > 0 && choose(variables + order, order) * operations > most_coefficients) --order;
     return order;
 }
 

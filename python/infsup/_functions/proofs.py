@@ -24,7 +24,10 @@ _WHOLE = np.array([[0.0, 1.0, 0.0]])
 
 # Work is counted in multiplications, of which a core does about 1e9 a second. Unasked, a proof gets a fixed amount
 # and a share of what the job spent on values. On demand and without max_time, it gets what takes about a minute.
-_LEAST_WORK, _WORK_PER_OPERATION, _MOST_WORK = 400_000, 2, 2**36
+_LEAST_WORK, _MOST_WORK = 500_000, 2**36
+_SHARE = 0.25
+# On a line a proof all but always ends, so it gets a further share, up to a few milliseconds.
+_SHARE_ON_A_LINE, _MOST_ON_A_LINE = 2, 2_500_000
 _WORK_PER_PIVOT = 10  # for each entry of a linear program
 _WORK_PER_POINT = 400  # of a finite set, at the least
 _GRACE_SECONDS = 0.1  # past max_time, in which a proof may still start, for a first bound
@@ -109,6 +112,8 @@ class Evidence(NamedTuple):
         """Why there is no tight bound."""
         if self.ending == "out_of_time":
             return Status.max_time, "The time limit was reached during the proof, so proven is wider than tol."
+        if self.ending == "pole":
+            return Status.stalled, f"There is a pole of {name} near y = {self.place}. Leave that place out of the set."
         if self.ending in ("unbounded", "undefined"):
             return Status.stalled, (
                 f"No bound on {name} could be proven near y = {self.place}: it may have a pole or no value there, or "
@@ -127,10 +132,12 @@ class Prover:
         self.demanded, self._threads, self._deadline = bool(prove), threads, time.perf_counter() + seconds
         self._least = _LEAST_WORK
 
-    def _budget(self, graphs: Sequence[_core.Graph], evaluations: int) -> int:
+    def _budget(self, graphs: Sequence[_core.Graph], over: Set | None, evaluations: int) -> int:
         if self.demanded:
             return _MOST_WORK if self._deadline == math.inf else LARGEST_COUNT
-        return self._least + _WORK_PER_OPERATION * evaluations * sum(map(_core.graph_work, graphs))
+        spent = evaluations * sum(map(_core.graph_work, graphs))
+        further = min(_SHARE_ON_A_LINE * spent, _MOST_ON_A_LINE) if over and over.dimension == 1 else 0
+        return self._least + int(_SHARE * spent) + further
 
     def bound(
         self,
@@ -148,8 +155,10 @@ class Prover:
         The last graph is the function, and takes y and then the outputs of the others. `real` gives the value at a
         point from the user's own code, and `evaluations` is what the job has spent.
         """
-        budget, finite = self._budget(graphs, evaluations), over and (over._stand_in or over)
-        least = len(finite.rows) * _WORK_PER_POINT if isinstance(finite, Points) else _work_to_enclose(over) if over else 0
+        budget, finite = self._budget(graphs, over, evaluations), over and (over._stand_in or over)
+        least = (
+            len(finite.rows) * _WORK_PER_POINT if isinstance(finite, Points) else _work_to_enclose(over) if over else 0
+        )
         if least > budget and not self.demanded:
             return Evidence(math.inf, False, value)
         try:

@@ -74,13 +74,15 @@ class Audit:
 
     def _scale(self, term: Term, traced: Traced, value: float) -> float:
         """How far below its worst the function lies nearby. A long set or a pole must not make that large."""
-        most = 1 + abs(term.sides[0][2])
         if term.domain is None:
             return 0.0
-        values = np.array([traced.oracle.uncounted(self.x, y) for y in term.domain._native.sample(0, _PROBES, True)])
-        with np.errstate(all="ignore"):
-            depth = float(np.sort(value - _heights(term, values).max(axis=-1))[_PROBES // 4])
-        return min(depth, most) if depth > 0 else 0.0
+        sides = [(int(output), sign, offset) for output, sign, offset in term.sides.table.tolist()]
+        depths = []
+        for y in term.domain._native.sample(0, _PROBES, True):
+            outputs = traced.oracle.uncounted(self.x, y).tolist()
+            depths.append(value - max(sign * (outputs[entry] - offset) for entry, sign, offset in sides))
+        depth = sorted(depths)[1]
+        return min(depth, 1 + abs(sides[0][2])) if depth > 0 else 0.0
 
     def covers(self, x: Array, reports: list[TermReport]) -> bool:
         return x.tolist() == self.x.tolist() and [report.value for report in reports] == self._values
@@ -100,6 +102,8 @@ class Audit:
 
     def appeal(self, earlier: Array, status: Status) -> tuple[list[Array], Array] | None:
         """The scenarios and the table with which the decomposition is to go on, if it is to."""
+        if not (self._prover.demanded or earlier.size or any(found and found.refutes for found in self.evidence)):
+            return None
         terms = self._problem.terms
         before = earlier if earlier.size else np.zeros((len(terms), 3))
         table = before.copy()
@@ -143,7 +147,7 @@ class Audit:
             if found is None or found.tight:
                 continue
             status, reason = found.failure(term.function.name)
-            if self._prover.demanded or (found.refutes and found.place.size):
+            if self._prover.demanded or (found.place.size and (found.refutes or _is_pole(term, found))):
                 return replace(result, status=status, message=reason)
             if found.place.size and not (term.over and term.over._open):
                 result = replace(result, message=f"{result.message} {reason}")
@@ -153,6 +157,11 @@ class Audit:
         if searched and all(found and found.tight for found in searched):
             return replace(result, message=f"Converged. {PROVEN}{remark}" if isinstance(result, Result) else PROVEN)
         return result
+
+
+def _is_pole(term: Term, found: Evidence) -> bool:
+    """Far out on an infinite side, an overflow looks the same."""
+    return found.ending == "pole" and not (term.over and term.over._open)
 
 
 def _heights(term: Term, outputs: Array) -> Array:

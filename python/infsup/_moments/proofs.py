@@ -81,7 +81,7 @@ class MomentProofs:
             return {"proven": pair, "risk": 0.0, "message": f"{message} The bounds are proven."}
         fields: dict[str, Any] = {"proven": pair} if self._prover.demanded else {}
         # Far out, a point may exceed the dual and yet carry too little mass to matter.
-        refuted = failed.refutes and not self._simulator.over._open
+        refuted = (failed.refutes or failed.ending == "pole") and not self._simulator.over._open
         if status == Status.converged and (self._prover.demanded or refuted):
             fields["status"], fields["message"] = failed.failure("the expectation")
         elif failed.place.size and not self._simulator.over._open:

@@ -22,7 +22,8 @@ inline Axes axis_bit(Index axis) { return Axes{1} << (axis % 64); }
 /// One real number, computed from earlier steps. `contract` is `number` plus a weighted sum.
 ///
 /// A *switch* (`maximum`, `absolute`, `less`, `equal`) takes step `a` or step `b`, as the sign of step `c` says.
-/// `select` takes `a` where `c` is not zero. In other steps `c`, if any, is a *twin*: the same function in simpler steps.
+/// `select` takes `a` where `c` is not zero. In other steps `c`, if any, is a *twin*: the same function in simpler
+/// steps.
 struct Step {
     Operation operation = Operation::constant;
     int a = -1, b = -1, c = -1;
@@ -58,6 +59,7 @@ public:
     static Intervals outputs_at(const Graph& graph, const Vector& y);
 
     [[nodiscard]] Index size() const { return count(steps_); }
+    [[nodiscard]] Index operations() const { return size() + count(summands_); }
     [[nodiscard]] const Step& operator[](Index step) const { return steps_[step]; }
     [[nodiscard]] std::span<const Summand> summands(const Step& step) const {
         return {summands_.data() + step.first, static_cast<std::size_t>(step.terms)};

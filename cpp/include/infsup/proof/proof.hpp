@@ -22,6 +22,7 @@ struct Proof {
         finished,
         out_of_budget,
         out_of_time,
+        pole,       ///< at `place`
         unbounded,  ///< no bound is finite near `place`
         undefined   ///< the formula has no value at `place`
     };

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/base/types.hpp"
+#include "infsup/base/watch.hpp"
 #include "infsup/proof/interval.hpp"
 
 namespace infsup::proof {
@@ -25,7 +25,7 @@ struct Factor {
 /// A product of plain sets. A cell of it has an interval for each variable, and then for each table a range of rows.
 class Piece {
 public:
-    explicit Piece(std::vector<Factor> factors);
+    explicit Piece(std::vector<Factor> factors, Watch* watch = nullptr);
 
     [[nodiscard]] const std::vector<Factor>& factors() const { return factors_; }
     [[nodiscard]] Index variables() const { return variables_; }
@@ -37,6 +37,8 @@ public:
     bool contract(Intervals& cell) const;
     /// Moves variables into the set, up to rounding. Those of tables stay.
     void project(Vector& point) const;
+    /// What a projection costs.
+    [[nodiscard]] Index work() const;
     [[nodiscard]] Vector scenario(const Vector& point) const;
     /// An upper bound on slopes . (u - point) over the set.
     [[nodiscard]] double support(const Intervals& slopes, const Vector& point) const;

@@ -16,8 +16,8 @@ public:
     };
 
     Basis(Index variables, int order);
-    /// The highest order that pays, and whose models fit in memory for so many steps.
-    static int order_for(Index variables, Index steps);
+    /// The highest order that pays, and whose models fit in memory and take milliseconds for so many operations.
+    static int order_for(Index variables, Index operations);
 
     [[nodiscard]] Index variables() const { return variables_; }
     [[nodiscard]] int order() const { return order_; }
@@ -41,7 +41,7 @@ struct Model {
     double* terms = nullptr;  ///< not owned; those above `degree` mean nothing
     int degree = 0;
     double remainder = 0;
-    double spread = 0;      ///< at least the sum of the terms' sizes, but for the constant
+    double spread = 0;     ///< at least the sum of the terms' sizes, but for the constant
     double inherited = 0;  ///< the part of the remainder that comes from those of the operands
 
     [[nodiscard]] Interval range() const {

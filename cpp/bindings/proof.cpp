@@ -5,44 +5,45 @@
 namespace infsup::bindings {
 namespace {
 
-using namespace proof;
+using proof::Claim;
+using proof::Proof;
 
 /// A kind's number, and the arrays of a `Factor`.
 using FactorRecord = std::tuple<int, Matrix, Vector, Vector, Vector>;
 
-std::shared_ptr<Region> make_region(std::vector<std::vector<FactorRecord>> pieces, double seconds) {
+std::shared_ptr<proof::Region> make_region(std::vector<std::vector<FactorRecord>> pieces, double seconds) {
     const auto watch = interruptible_watch();
     watch->limit(seconds, 0);
-    const DefaultArithmetic arithmetic;
-    auto region = std::make_shared<Region>();
+    const proof::DefaultArithmetic arithmetic;
+    auto region = std::make_shared<proof::Region>();
     for (auto& records : pieces) {
-        std::vector<Factor> factors;
+        std::vector<proof::Factor> factors;
         factors.reserve(records.size());
         for (auto& [kind, matrix, vector, lower, upper] : records)
-            factors.push_back({static_cast<Factor::Kind>(kind), std::move(matrix), std::move(vector), std::move(lower),
-                               std::move(upper)});
+            factors.push_back({static_cast<proof::Factor::Kind>(kind), std::move(matrix), std::move(vector),
+                               std::move(lower), std::move(upper)});
         region->pieces.emplace_back(std::move(factors), watch.get());
     }
     return region;
 }
 
 /// `sides` has an output, a sign and an offset in each row.
-Proof run_proof(const Graphs& graphs, const Vector& x, const Matrix& sides, const Region& region, const Claim& claim,
-                double seconds) {
-    std::vector<Side> listed(sides.rows());
+Proof run_proof(const proof::Graphs& graphs, const Vector& x, const Matrix& sides, const proof::Region& region,
+                const Claim& claim, double seconds) {
+    std::vector<proof::Side> listed(sides.rows());
     for (Index i = 0; i < sides.rows(); ++i) listed[i] = {static_cast<Index>(sides(i, 0)), sides(i, 1), sides(i, 2)};
     const auto watch = interruptible_watch();
     watch->limit(seconds, 0);
-    return with_gil_released(true, [&] { return prove(graphs, x, listed, region, claim, *watch); });
+    return with_gil_released(true, [&] { return proof::prove(graphs, x, listed, region, claim, *watch); });
 }
 
 /// The lower and upper ends, with one point a row.
 std::pair<Matrix, Matrix> enclose_outputs(const Graph& graph, const Batch& points) {
-    const DefaultArithmetic arithmetic;
+    const proof::DefaultArithmetic arithmetic;
     Matrix lower(points.rows(), graph.outputs());
     Matrix upper(points.rows(), graph.outputs());
     for (Index i = 0; i < points.rows(); ++i) {
-        const Intervals found = Program::outputs_at(graph, points.row(i));
+        const proof::Intervals found = proof::Program::outputs_at(graph, points.row(i));
         for (Index j = 0; j < graph.outputs(); ++j)
             std::tie(lower(i, j), upper(i, j)) = std::pair(found[j].lo, found[j].hi);
     }
@@ -53,9 +54,10 @@ std::pair<Matrix, Matrix> enclose_outputs(const Graph& graph, const Batch& point
 py::tuple enclosures(int code, double a_lo, double a_hi, double b_lo, double b_hi) {
     const auto operation = static_cast<Operation>(code);
     bool doubt = false;
-    const Interval range = enclose(operation, {a_lo, a_hi}, {b_lo, b_hi}, doubt);
+    const proof::Interval range = proof::enclose(operation, {a_lo, a_hi}, {b_lo, b_hi}, doubt);
     std::vector<std::pair<double, double>> terms;
-    for (const Interval term : series(operation, {a_lo, a_hi}, {b_lo, b_hi}, range, highest_order + 1))
+    for (const proof::Interval term :
+         proof::series(operation, {a_lo, a_hi}, {b_lo, b_hi}, range, proof::highest_order + 1))
         terms.emplace_back(term.lo, term.hi);
     return py::make_tuple(terms, doubt);
 }
@@ -63,7 +65,7 @@ py::tuple enclosures(int code, double a_lo, double a_hi, double b_lo, double b_h
 }  // namespace
 
 void bind_proof(py::module_& module) {
-    py::class_<Region, std::shared_ptr<Region>>(module, "Region").def(py::init(&make_region));
+    py::class_<proof::Region, std::shared_ptr<proof::Region>>(module, "Region").def(py::init(&make_region));
     py::class_<Claim>(module, "Claim").def(py::init<double, double, double, Index, Index>());
     py::class_<Proof>(module, "Proof")
         .def_property_readonly("ending",

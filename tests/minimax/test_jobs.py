@@ -19,7 +19,7 @@ def test_result_fields():
     assert result.scenarios == pytest.approx([0, 0.5, 1], abs=1e-5)
     assert result.weights == pytest.approx([0.25, 0.5, 0.25], abs=1e-5)
     assert (result.status, result.method, result.maxcv, result.constraints) == ("converged", "decomposition", 0, ())
-    assert result.risk == pytest.approx(1 - 0.05 ** (1 / 4096))
+    assert (result.risk, result.proven) == (0, pytest.approx(result.fun))
     assert isinstance(result.worst_case, float)
     assert list(result.history.nit) == list(range(1, result.nit + 1))
     assert repr(pickle.loads(pickle.dumps(result))) == repr(result)

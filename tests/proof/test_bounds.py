@@ -47,6 +47,7 @@ MAXIMA = {
         Polytope([[-1, 0], [0, -1], [1, 1]], [0, 0, 2]),
         math.sin(1) ** 2,
     ),
+    "equal branches": (lambda y: 2 * y[0] - np.where(y[1] > 0, y[0], y[0]), Ball([0, 3], 1), 1),
     "bilinear": (lambda y: y[0] * y[1] - y[1] * y[2] + y[2] * y[3], [(-1, 2)] * 4, 7),
 }
 STRUCTURED = {

@@ -160,8 +160,10 @@ private:
             } else if (step.is_switch() || step.operation == Op::select) {
                 // At a tie that rounding hides, or in a corner of the piece, either side may be the one that counts.
                 const int taken = known_[step.c].range.holds(0) && step.is_switch() ? -1 : known_.choice(step);
-                for (const int operand : {step.a, step.b})
-                    if (taken < 0 || taken == operand) pass(operand, {taken < 0 ? 0.0 : 1.0, 1});
+                if (taken >= 0)
+                    pass(taken, 1.0);
+                else
+                    for (const int operand : {step.a, step.b}) pass(operand, {0, 1});
             } else if (step.operation == Op::multiply) {
                 pass(step.a, known_[step.b].range);
                 pass(step.b, known_[step.a].range);

@@ -139,5 +139,6 @@ def test_random_expressions(seed):
             finite += proof.bound < math.inf
             for point in [*drawn[np.argsort(-sign * heights)[:2]], *proof.scenarios[-1:]]:
                 value = in_mpmath(tree, inside(point))
-                assert value is None or sign * value <= proof.bound, (in_numpy(tree), region, sign, point)
+                slack = mp.mpf(1e-65)  # for mpmath's own rounding, since a bound may be exact
+                assert value is None or sign * value - slack <= proof.bound, (in_numpy(tree), region, sign, point)
     assert finite > 30

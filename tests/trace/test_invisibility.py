@@ -4,12 +4,15 @@ import inspect
 import math
 import pickle
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
 from scipy import integrate
 
 import infsup
+from infsup._trace.tape import Untraceable
+from infsup._trace.tracer import trace as traced_graph
 
 PARABOLA = 0.0450173884  # the largest error of the best parabola to exp on [-1, 1]
 TALLY = 0
@@ -202,3 +205,18 @@ def test_compiled_needs_no_numba_and_follows_its_data(monkeypatch):
     assert fit(fast).fun == pytest.approx(PARABOLA)
     height[0] = 2
     assert fit(fast).fun == pytest.approx(2 * PARABOLA)
+
+
+def test_a_huge_loop_is_given_up_early():
+    def long(x):
+        total = x[0]
+        for _ in range(10**6):
+            total = 0.5 * total + x[0]
+        return total
+
+    tracemalloc.start()
+    with pytest.raises(Untraceable, match="too large"):
+        traced_graph(long, (), 1, None, watchful=False)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 100e6

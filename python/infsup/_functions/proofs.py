@@ -80,7 +80,7 @@ def _work_to_enclose(region: Set) -> int:
         return 0
     plain = region.A[np.count_nonzero(region.A, axis=1) == 1]
     stated = (plain > 0).any(axis=0) | (plain < 0).any(axis=0)
-    return 2 * np.count_nonzero(~stated) * region.A.size * region.dimension * _WORK_PER_PIVOT
+    return 2 * int(np.count_nonzero(~stated)) * region.A.size * region.dimension * _WORK_PER_PIVOT
 
 
 def _region(over: Set | None, seconds: float = math.inf) -> _core.Region:

@@ -17,7 +17,6 @@ constexpr Index most_for_pivots = 400;
 constexpr double rough_accuracy = 1e-6;
 
 QpSolution solve_by_pivots(const Qp& qp, Indices likely, const Indices& more, Watch* watch) {
-    if (getenv("QP") && qp.gradient.size() > 20) fprintf(stderr, "P");  // DBG
     likely.insert(likely.end(), more.begin(), more.end());
     std::erase_if(likely, [&](Index c) { return c >= qp.limits.size(); });
     return DualActiveSet(qp, watch).solve(std::move(likely));
@@ -40,7 +39,6 @@ QpSolution solve_from_inside(const Qp& qp, const Constraints& constraints, const
     }
     for (const double accuracy : {1e-9, 1e-13, 1e-17}) {
         const QpStatus status = interior.reach(accuracy);
-        if (getenv("QP")) fprintf(stderr, "I%ld", interior.steps());  // DBG
         if (status == QpStatus::infeasible) return {status, {}, {}};
         if (auto exact = ActiveSetNewton(qp, constraints, interior.active_set(), watch).solve()) return *exact;
         if (status == QpStatus::failed) break;
@@ -52,16 +50,6 @@ QpSolution solve_from_inside(const Qp& qp, const Constraints& constraints, const
 }  // namespace
 
 QpSolution solve_qp(const Qp& qp, const WarmStart& start, Watch* watch) {
-    struct T {
-        const Qp& q;
-        Index a;
-        clock_t t = clock();
-        ~T() {
-            if (getenv("QP"))
-                fprintf(stderr, "  qp n %ld rows %ld guess %ld %.1f ms\n", q.gradient.size(), q.limits.size(), a,
-                        (clock() - t) / 1e3);
-        }
-    } timer{qp, count(start.active)};  // DBG
     const Index size = qp.gradient.size();
     if (size <= most_for_pivots_alone) return solve_by_pivots(qp, start.likely, start.active, watch);
     const Constraints constraints(qp);

@@ -330,8 +330,8 @@ void Master::explain(Report& report) {
     if (!oracle_.calibrated()) return;
     LinearModel model = bundle_.model();
     model.curvature = oracle_.hessian(state_.center, control_.prices);
-    const Subproblem::Request request{&control_.curvature(), 1, std::max(control_.trust_radius, 1.0),
-                                      sqp_.violation(), control_.restoring()};
+    const Subproblem::Request request{&control_.curvature(), 1, std::max(control_.trust_radius, 1.0), sqp_.violation(),
+                                      control_.restoring()};
     const Proposal proposal = sqp_.relax(model, request, sqp_.solve(model, request));
     if (!proposal.found) return;
     const Explanation explanation(problem_, bundle_, state_.center, model, proposal);

@@ -153,7 +153,7 @@ void project_on_polytope(const Factor& factor, const View& point) {
 
 }  // namespace
 
-Vector multipliers(const Vector& slopes, Matrix normals, Vector limits) {
+Vector multipliers(const Vector& slopes, Matrix normals, const Vector& limits) {
     const Index rows = limits.size();
     const double steepest = slopes.max_abs();
     if (!(steepest > 0) || !slopes.all_finite() || !normals.all_finite() || !limits.all_finite())

@@ -48,7 +48,6 @@ public:
         return QpStatus::solved;
     }
 
-    Index steps() const { return steps_; }  // DBG
     /// Whether the point is close enough to stand for the solution.
     [[nodiscard]] bool accurate() const { return error_ <= fair_accuracy; }
 
@@ -101,9 +100,6 @@ private:
         target += share * share * share * complementarity_;
         const Point corrector = direction(target);
         const double length = std::min(1.0, 0.995 * room(corrector));
-        if (getenv("IP"))
-            fprintf(stderr, "   %ld err %.1e mu %.1e dual %.1e prim %.1e reach %.2g len %.2g\n", (long)steps_, error_,
-                    complementarity_, dual_residual_.max_abs(), primal_residual_.max_abs(), reach, length);  // DBG
         trend_ = (at_.slacks + length * corrector.slacks)
                      .over(at_.slacks)
                      .times(at_.multipliers)

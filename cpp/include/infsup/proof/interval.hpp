@@ -74,8 +74,8 @@ struct Interval {
     double lo = 0, hi = 0;
 
     Interval() = default;
-    Interval(double point) : lo(point), hi(point) {}
-    Interval(double low, double high) : lo(low), hi(high) {}
+    constexpr Interval(double point) noexcept : lo(point), hi(point) {}
+    constexpr Interval(double low, double high) noexcept : lo(low), hi(high) {}
     static Interval entire() { return {-endless, endless}; }
     static Interval none() { return {endless, -endless}; }
     /// An infinity stands for the numbers beyond the floats, and NaN for none.

@@ -58,6 +58,6 @@ struct Region {
 
 /// Multipliers, none negative, for the maximum of slopes . d subject to normals' d <= limits and |d| <= 1. They need
 /// not be accurate: any give a valid bound.
-Vector multipliers(const Vector& slopes, Matrix normals, Vector limits);
+Vector multipliers(const Vector& slopes, Matrix normals, const Vector& limits);
 
 }  // namespace infsup::proof

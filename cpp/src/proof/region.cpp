@@ -77,7 +77,7 @@ double polytope_support(const Factor& factor, const Interval* sides, const Inter
         limits.add_scaled(-sides[i].middle(), factor.matrix.col(i));
         normals.row(i) *= reach;
     }
-    const Vector weights = multipliers(scaled, std::move(normals), std::move(limits));
+    const Vector weights = multipliers(scaled, std::move(normals), limits);
     const Indices used = positive_entries(weights);
     Interval sum = 0.0;
     for (const Index j : used) sum = sum + (Interval(weights[j]) * factor.vector[j]);

@@ -190,3 +190,13 @@ def test_a_spike_joins_the_design():
     design = infsup.optimal_design(lambda y: np.array([y + 5 * spike(y)]), over=(0, 1), intercept=True, prove=True)
     assert design.points == pytest.approx([0, 0.6180339], abs=1e-6)
     assert design.proven > 1 - 2e-6
+
+
+def test_a_long_proof_shows_its_time(capsys):
+    def ridge(x, y):
+        square = np.sum(y**2, axis=0)
+        return x[0] ** 2 + square * np.exp(-square) + 1e-12 * np.prod(y, axis=0)
+
+    result = infsup.minimax(ridge, [1], over=[(-1, 1)] * 4, prove=True, max_time=2, progress=True, rng=0)
+    assert result.status == "max_time"
+    assert "proof: 00:0" in capsys.readouterr().err

@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
+import threading
 import time
+from collections.abc import Iterator
+
+_TICK_SECONDS = 0.2
 
 
 class ProgressBar:
@@ -29,3 +34,25 @@ class ProgressBar:
     def close(self) -> None:
         self._show()
         self._bar.close()
+
+
+@contextlib.contextmanager
+def clock(name: str) -> Iterator[None]:
+    """Shows the time that a native call has taken so far, once that is noticeable. The call must release the GIL."""
+    from tqdm.auto import tqdm
+
+    ended = threading.Event()
+
+    def tick() -> None:
+        if not ended.wait(_TICK_SECONDS):
+            with tqdm(desc=name, bar_format="{desc}: {elapsed}", leave=False) as line:
+                while not ended.wait(_TICK_SECONDS):
+                    line.refresh()
+
+    thread = threading.Thread(target=tick)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()

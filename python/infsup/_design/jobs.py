@@ -90,7 +90,7 @@ def _best_measure(features: Any, given: DesignOptions, seed: int, tracing: Traci
                 features, given["over"], lower, upper, intercept, given["args"], given["vectorized"], threads, tracing
             )
             if provable and given["prove"] in (None, True):
-                model.prover = Prover(given["prove"], rounds.seconds_left(), threads)
+                model.prover = Prover(given["prove"], rounds.seconds_left(), threads, given["progress"])
             finite = model.over._stand_in or model.over
             if not isinstance(finite, Points):
                 return design_in_time(model, Criterion(criterion, model.size), mass, seed, rounds), model

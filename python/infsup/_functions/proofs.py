@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import math
@@ -13,6 +14,7 @@ import numpy as np
 
 from infsup import _core
 from infsup._base.checks import LARGEST_COUNT, Array
+from infsup._base.progress import clock
 from infsup._base.status import Status
 from infsup._sets.base import Set
 from infsup._sets.combinations import Product, Union
@@ -128,9 +130,9 @@ class Evidence(NamedTuple):
 class Prover:
     """The choice and the limits for one call of a job."""
 
-    def __init__(self, prove: bool | None, seconds: float, threads: int) -> None:
+    def __init__(self, prove: bool | None, seconds: float, threads: int, progress: bool = False) -> None:
         self.demanded, self._threads, self._deadline = bool(prove), threads, time.perf_counter() + seconds
-        self._least = _LEAST_WORK
+        self._least, self._progress = _LEAST_WORK, progress
 
     def _budget(self, graphs: Sequence[_core.Graph], over: Set | None, evaluations: int) -> int:
         if self.demanded:
@@ -168,7 +170,8 @@ class Prover:
         if region is None or time.perf_counter() > self._deadline + _GRACE_SECONDS:
             return Evidence(math.inf, False, value, ending="out_of_time")
         claim = _core.Claim(value, *tolerance, budget, self._threads)
-        proof = _core.prove(graphs, x, sides, region, claim, self._deadline - time.perf_counter())
+        with clock("proof") if self._progress else contextlib.nullcontext():
+            proof = _core.prove(graphs, x, sides, region, claim, self._deadline - time.perf_counter())
         worst, worse, ending, scenarios = value, None, proof.ending, proof.scenarios
         if ending == "out_of_budget":  # so that all failures together cost no more than two
             self._least //= 2

@@ -109,7 +109,7 @@ class MinimaxSolver(Solver[Result]):
         if not (prove or (prove is None and self._oracles.tracing.found)) or report.status == "unbounded":
             return None
         if self._audit is None or not self._audit.covers(report.x, report.terms):
-            prover = Prover(prove, self._seconds_left, self._oracles.threads)
+            prover = Prover(prove, self._seconds_left, self._oracles.threads, self._arguments["progress"])
             self._audit = Audit(
                 self._problem, self._oracles, report.x, report.terms, prover, self._tol, self._planned_evaluations()
             )

@@ -115,7 +115,8 @@ def moment_bounds(
             oracles = Oracles(batching, workers, remember=True, tracing=tracing)
             simulator = Simulator(function, known, region, oracles, seed, samples)
             task = Task(known, rounds, oracles.watch, budget)
-            proofs = MomentProofs(simulator, known, Prover(prove, rounds.seconds_left(), oracles.threads), rounds.tol)
+            prover = Prover(prove, rounds.seconds_left(), oracles.threads, progress)
+            proofs = MomentProofs(simulator, known, prover, rounds.tol)
             proving = prove in (None, True) and tracing.complete
             attempt, status, bounds = _solve_and_prove(
                 task, simulator, stated, first, seed, proofs if proving else None

@@ -67,7 +67,7 @@ def frugal() -> None:
     )
     for case in PUBLISHED:
         if case.starts == 1:
-            result = case.solver()(samples=16, tol=1e-4, vectorized=False, rng=0)
+            result = case.solver()(samples=16, tol=1e-4, trace=False, vectorized=False, rng=0)
             value, violation = case.judge(result.x)
             others = (count_work(ROUTES[name], case)[1] for name in ("NumPy", "exchange"))
             row(case.name, result.nfev, f"{abs(value - case.optimum):.0e}", f"{violation:.0e}", *others)

@@ -29,5 +29,7 @@ def test_a_long_compiled_loop_goes_to_numba():
             total += (x[i] - 1) ** 2
         return total
 
-    short, long = (infsup.PartialGradient(infsup.compiled(squares), np.zeros(n), rng=0).run(10) for n in (5, 500))
-    assert (short.traced, long.traced) == (True, False)
+    fast = infsup.compiled(squares)
+    short, long = (infsup.minimize(fast, np.zeros(n), max_iter=1, rng=0) for n in (5, 400))
+    stepwise = infsup.PartialGradient(fast, np.zeros(5), rng=0).run(10)
+    assert (short.traced, long.traced, stepwise.traced) == (True, False, False)

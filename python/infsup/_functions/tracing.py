@@ -112,13 +112,24 @@ class Tracing:
         The user's code may run between two iterations, after which `holds` is asked.
     meddling
         The user's code runs inside the iterations, where it could change a function's data unseen.
+    stepwise
+        The run makes very many small calls, in which any graph is several times slower than Numba's code.
     """
 
-    def __init__(self, trace: Any, *, budgeted: bool = False, watchful: bool = False, meddling: bool = False) -> None:
+    def __init__(
+        self,
+        trace: Any,
+        *,
+        budgeted: bool = False,
+        watchful: bool = False,
+        meddling: bool = False,
+        stepwise: bool = False,
+    ) -> None:
         if trace not in (None, True, False):
             raise TypeError(f"trace must be None, True or False, not {trace!r}")
         self._demanded, self._unread = bool(trace), trace is None or bool(trace)
         self.budgeted, self._watchful, self._meddling = budgeted, watchful, meddling
+        self._most_beside_numba = 0 if stepwise else _MOST_OPERATIONS_BESIDE_NUMBA
         self.found: dict[Function, Traced] = {}
         self.complete = False  # whether every function that gives values is traced
 
@@ -139,7 +150,7 @@ class Tracing:
             batched = vectorized and use.over is not None and use.role == "value" and not function.is_compiled
             try:
                 traced = checked(use, batched, self._watchful, threads, watch)
-                if self._demanded or not _better_with_numba(use, traced.trace):
+                if self._demanded or not _better_with_numba(use, traced.trace, self._most_beside_numba):
                     self.found[function] = traced
             except Untraceable as refusal:
                 if self._demanded and use.role == "value":
@@ -159,9 +170,9 @@ class Tracing:
         return all(function.is_compiled or traced.trace.holds() for function, traced in self.found.items())
 
 
-def _better_with_numba(use: Use, trace: Trace) -> bool:
-    """Whether a function from `compiled` is a long loop over single numbers, and Numba is there and can compile it."""
-    if not use.function.is_compiled or trace.graph.structure()[-1] <= _MOST_OPERATIONS_BESIDE_NUMBA:
+def _better_with_numba(use: Use, trace: Trace, most_operations: int) -> bool:
+    """Whether a function from `compiled` has too long a graph, and Numba is there and can compile it."""
+    if not use.function.is_compiled or trace.graph.structure()[-1] <= most_operations:
         return False
     try:
         use.function.loop(use.x, use.over, kind_of(use.over))

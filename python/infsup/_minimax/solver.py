@@ -61,6 +61,7 @@ class MinimaxSolver(Solver[Result]):
         tracing = Tracing(
             False if self._graphs_fail else trace,
             budgeted=bool(self._max_evals),
+            stepwise=self._method != "decomposition",
             watchful=not self._runs_once or self._callback is not None,
             meddling=self._problem.has_own_sampler or any(is_users_code(arguments.get(name)) for name in _POLICIES),
         )

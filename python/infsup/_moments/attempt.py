@@ -34,6 +34,7 @@ class Task(NamedTuple):
     rounds: Rounds
     watch: _core.Watch
     budget: int
+    signs: tuple[int, ...]
 
     @property
     def ranges(self) -> tuple[Array, Array]:
@@ -43,7 +44,7 @@ class Task(NamedTuple):
 class Attempt:
     """Solves for the bounds with the given `signs`, starting from some `points` of the simulator's set."""
 
-    def __init__(self, task: Task, simulator: Simulator, points: Array, signs: tuple[int, ...] = SIGNS) -> None:
+    def __init__(self, task: Task, simulator: Simulator, points: Array, signs: tuple[int, ...]) -> None:
         self._task, self._simulator = task, simulator
         self.sides: dict[int, DualSolver] = {}
         self.on_edge = False

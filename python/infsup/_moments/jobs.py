@@ -89,6 +89,54 @@ def moment_bounds(
     >>> round(infsup.moment_bounds(lambda z: z >= 2, over=(-5, 5), mean=0, variance=1, rng=0).upper, 8)
     0.2
     """
+    return solve_bounds(
+        fun,
+        SIGNS,
+        over=over,
+        moments=moments,
+        mean=mean,
+        variance=variance,
+        covariance=covariance,
+        args=args,
+        tol=tol,
+        samples=samples,
+        max_iter=max_iter,
+        max_time=max_time,
+        max_evals=max_evals,
+        vectorized=vectorized,
+        trace=trace,
+        prove=prove,
+        workers=workers,
+        rng=rng,
+        callback=callback,
+        progress=progress,
+    )
+
+
+def solve_bounds(
+    fun: UserFunction,
+    signs: tuple[int, ...],
+    *,
+    over: Any,
+    moments: Moment | Iterable[Moment] = (),
+    mean: Any = None,
+    variance: Any = None,
+    covariance: Any = None,
+    args: Any = (),
+    tol: float = 1e-8,
+    samples: int = 256,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    max_evals: int | None = None,
+    vectorized: bool | None = None,
+    trace: bool | None = None,
+    prove: bool | None = None,
+    workers: Workers = 1,
+    rng: Seed = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+) -> MomentBounds:
+    """`moment_bounds` for the bounds in `signs` alone: -1 is the lower one, 1 the upper. The other one is infinite."""
     region, seed = scenario_set(over), seed_from(rng)
     known = statements(region, moments, mean, variance, covariance)
     function = Function(fun, "fun", args)
@@ -114,7 +162,7 @@ def moment_bounds(
             tracing = Tracing(traced, budgeted=bool(max_evals), meddling=callback is not None)
             oracles = Oracles(batching, workers, remember=True, tracing=tracing)
             simulator = Simulator(function, known, region, oracles, seed, samples)
-            task = Task(known, rounds, oracles.watch, budget)
+            task = Task(known, rounds, oracles.watch, budget, tuple(sorted(signs)))
             prover = Prover(prove, rounds.seconds_left(), oracles.threads, progress)
             proofs = MomentProofs(simulator, known, prover, rounds.tol)
             proving = prove in (None, True) and tracing.complete
@@ -131,7 +179,8 @@ def moment_bounds(
     values = [_afresh(law, simulator) for law in laws if status == Status.converged]
     result = MomentBounds(**fields, nit=rounds.nit, nfev=oracles.watch.evaluations, traced=tracing.complete)
     # Only an infinite side of over can make a bound infinite.
-    return confirmed(result, {} if region._open else {"lower": result.lower, "upper": result.upper}, *values)
+    finite = {name: getattr(result, name) for sign, name in ((-1, "lower"), (1, "upper")) if sign in signs}
+    return confirmed(result, {} if region._open else finite, *values)
 
 
 def _solve_and_prove(
@@ -165,25 +214,27 @@ def _solve(
 ) -> tuple[Attempt | None, Status, dict[int, Bound]]:
     if simulator.over._open:
         return widen(task, simulator, *stated, first, seed)
-    attempt = Attempt(task, simulator, first(simulator.over))
-    bounds = {sign: attempt.bound(sign) for sign in SIGNS}
+    attempt = Attempt(task, simulator, first(simulator.over), task.signs)
+    bounds = {sign: attempt.bound(sign) for sign in task.signs}
     if attempt.status == Status.stalled and not attempt.on_edge and is_long(simulator.over, *stated):
-        solved = {sign: bounds[sign] for sign in SIGNS if attempt.sides[sign].loss == 0}
+        solved = {sign: bounds[sign] for sign in task.signs if attempt.sides[sign].loss == 0}
         if (again := widen(task, simulator, *stated, first, seed, solved))[1] == Status.converged:
             return again
     return attempt, attempt.status, bounds
 
 
 def _fields(status: Status, bounds: dict[int, Bound], on_edge: bool) -> dict[str, Any]:
-    lower, upper = sorted(bound.value for bound in bounds.values())
+    low, high = (bounds.get(sign, Bound(sign * math.inf)) for sign in SIGNS)
+    lower, upper = sorted((low.value, high.value))
+    endless = any(math.isinf(bound.value) for bound in bounds.values())
     message = _ON_EDGE if on_edge else _MESSAGES[status]
     return {
         "status": status,
-        "message": _ENDLESS if status == Status.converged and math.isinf(upper - lower) else message,
+        "message": _ENDLESS if status == Status.converged and endless else message,
         "lower": lower,
         "upper": upper,
-        "minimizer": bounds[-1].law,
-        "maximizer": bounds[1].law,
+        "minimizer": low.law,
+        "maximizer": high.law,
         "risk": max(bound.risk for bound in bounds.values()),
     }
 

@@ -14,7 +14,7 @@ import numpy as np
 from infsup import _core
 from infsup._base.checks import Array
 from infsup._base.status import Status
-from infsup._moments.attempt import SIGNS, Attempt, Bound, Task
+from infsup._moments.attempt import Attempt, Bound, Task
 from infsup._moments.results import Distribution
 from infsup._moments.simulator import Simulator
 from infsup._sets.base import Set
@@ -164,10 +164,10 @@ def widen(
     try:
         tails = Tails(task, simulator, centre, seed)
     except _core.LimitReached as reached:
-        return None, Status(str(reached)), {sign: Bound(sign * math.inf) for sign in SIGNS}
+        return None, Status(str(reached)), {sign: Bound(sign * math.inf) for sign in task.signs}
     finally:
         task.watch.lift_limits()
-    limits = {sign: Limit(sign, tails, task.rounds.tol) for sign in SIGNS}
+    limits = {sign: Limit(sign, tails, task.rounds.tol) for sign in task.signs}
     for sign, bound in (solved or {}).items():
         limits[sign].bound, limits[sign].settled = bound, True
     units = _units(centre, deviations)
@@ -175,7 +175,7 @@ def widen(
     for width in _WIDTHS:
         cut = _cut(simulator.over, centre - width * radius * units, centre + width * radius * units)
         task.rounds.restart()
-        attempt = Attempt(task, simulator.on(cut), first(cut), tuple(s for s in SIGNS if not limits[s].settled))
+        attempt = Attempt(task, simulator.on(cut), first(cut), tuple(s for s in task.signs if not limits[s].settled))
         if attempt.status == Status.infeasible and not feasible:
             infeasible = attempt
             if any(tails.refutes(solver.multipliers) for solver in attempt.sides.values() if solver.infeasible):

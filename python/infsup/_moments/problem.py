@@ -52,6 +52,8 @@ class Statement(NamedTuple):
     centres: tuple[
         tuple[int, float], ...
     ] = ()  # such a function is the product of these coordinates less these numbers
+    entry: int = 0  # of a user's function that returns a vector
+    entries: int = 1  # the length of that vector
 
 
 def statements(over: Set, moments: Any, mean: Any, variance: Any, covariance: Any) -> list[Statement]:

@@ -73,8 +73,8 @@ class MomentProofs:
 
     def fields(self, status: Status, message: str) -> dict[str, Any]:
         """What the evidence changes in a result."""
-        unproven = Evidence(math.inf, False, math.inf)
-        lower, upper = (self.evidence.get(sign, unproven) for sign in SIGNS)
+        unasked = Evidence(math.inf, bool(self.evidence), math.inf)
+        lower, upper = (self.evidence.get(sign, unasked) for sign in SIGNS)
         pair = (-lower.bound + 0.0, upper.bound)
         failed = next((found for found in (upper, lower) if found.refutes or not found.tight), None)
         if failed is None:

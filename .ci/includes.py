@@ -5,7 +5,16 @@ import sys
 from pathlib import Path
 
 # From the bottom up. Folders in one layer do not use each other.
-LAYERS = ["base", "algebra", "sets", "policies graph", "oracles", "search proof", "master descent design", "engines"]
+LAYERS = [
+    "base",
+    "algebra",
+    "sets",
+    "policies graph",
+    "oracles",
+    "search proof",
+    "master descent design transport",
+    "engines",
+]
 HEIGHTS = {folder: height for height, layer in enumerate(LAYERS) for folder in layer.split()}
 
 faults = [

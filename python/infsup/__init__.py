@@ -9,6 +9,7 @@ from infsup._design.jobs import optimal_design, select_rows
 from infsup._design.recursion import OptimalSubmeasure
 from infsup._design.results import Design, Selection
 from infsup._design.stream import StreamSelector
+from infsup._distributions.sets import MomentSet, Wasserstein
 from infsup._functions.compiled import compiled
 from infsup._functions.pointers import CompiledFunction
 from infsup._functions.policies import PiecewiseStep, PowerStep
@@ -42,6 +43,7 @@ __all__ = [
     "Moment",
     "MomentBounds",
     "MomentCriterion",
+    "MomentSet",
     "OptimalSubmeasure",
     "PartialGradient",
     "PhiCriterion",
@@ -58,6 +60,7 @@ __all__ = [
     "StreamSelector",
     "SwitchingMinimax",
     "Union",
+    "Wasserstein",
     "WorstCase",
     "compiled",
     "explain",

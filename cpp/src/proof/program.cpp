@@ -30,7 +30,7 @@ Intervals Program::outputs_at(const Graph& graph, const Vector& y) {
 }
 
 Program::Values Program::outputs(const Graph& graph, const Vector& x, const Values& y) {
-    if (graph.variables() != x.size() || graph.coordinates() != count(y))
+    if ((graph.variables() > 0 && graph.variables() != x.size()) || graph.coordinates() != count(y))
         throw std::invalid_argument("a graph does not fit the sizes of x and y");
     std::vector<Values> known(graph.nodes().size());
     for (const double variable : x) known[0].push_back({Interval::of(variable)});

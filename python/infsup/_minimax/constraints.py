@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from infsup._base.checks import Array, real_array, require_finite, warn
 from infsup._functions.derivatives import with_jac
 from infsup._functions.function import Function, UserFunction
+from infsup._minimax.ambiguity import AmbiguitySet
 from infsup._minimax.terms import Sides, Term
 from infsup._sets.arguments import scenario_set
 from infsup._sets.base import Set
@@ -26,7 +27,8 @@ class ForAll:
     g
         ``g(x, y)``, written as an objective is. It may return a vector, and then every entry counts.
     over
-        This constraint's own set of scenarios.
+        This constraint's own set of scenarios. With a `MomentSet` or a `Wasserstein` ball, the limits are on the
+        expectation of `g`, under each of its distributions.
     lb, ub
         Numbers, or one for each entry of `g`.
     jac
@@ -46,7 +48,9 @@ class ForAll:
         sampler: Any = None,
     ) -> None:
         self.g, self.jac, self.sampler = Function(g, "g").source, jac, sampler
-        self.over = scenario_set(over)
+        self.over = over if isinstance(over, AmbiguitySet) else scenario_set(over)
+        if sampler is not None and isinstance(over, AmbiguitySet):
+            raise ValueError("sampler cannot be combined with a MomentSet or a Wasserstein ball")
         limits = _limits(lb, 0.0 if lb is None and ub is None else ub, "")
         self.lb, self.ub = (limit.item() if limit.size == 1 else limit for limit in limits)
 
@@ -66,6 +70,7 @@ class Constraint:
     sampler: Any = None
     partial: Function | None = None
     matrix: Array | None = None
+    ambiguity: AmbiguitySet | None = None  # whose support is `over`
 
     @property
     def has_equality(self) -> bool:
@@ -102,18 +107,29 @@ class Constraint:
         return Sides(entries, 1.0 - 2 * below, limits[below, entries])
 
 
-def read_constraints(given: Any, variables: int) -> list[Constraint]:
+def listed(given: Any) -> Any:
     several = isinstance(given, list | tuple) or (hasattr(given, "__iter__") and not isinstance(given, Mapping | str))
-    listed = given if several else [] if given is None else [given]
-    return [_read(constraint, f"constraints[{i}]", variables) for i, constraint in enumerate(listed)]
+    return given if several else [] if given is None else [given]
+
+
+def read_constraints(given: Any, variables: int, *, ambiguous: bool = False) -> list[Constraint]:
+    """Only a caller that says `ambiguous` can deal with sets of distributions."""
+    found = [_read(constraint, f"constraints[{i}]", variables) for i, constraint in enumerate(listed(given))]
+    for each in () if ambiguous else found:
+        if each.ambiguity:
+            raise TypeError(f"{each.function.name} is over a set of distributions, which only the job functions take")
+    return found
 
 
 def _read(given: Any, name: str, variables: int) -> Constraint:
+    if isinstance(given, Constraint):
+        return given
     if isinstance(given, ForAll):
         functions = with_jac(given.g, given.jac, name, f"the jac of {name}")
-        return Constraint(
-            *functions, np.array(given.lb, ndmin=1), np.array(given.ub, ndmin=1), given.over, given.sampler
-        )
+        limits = np.array(given.lb, ndmin=1), np.array(given.ub, ndmin=1)
+        if isinstance(given.over, AmbiguitySet):
+            return Constraint(*functions, *limits, given.over.support, ambiguity=given.over)
+        return Constraint(*functions, *limits, given.over, given.sampler)
     if isinstance(given, Mapping):
         return _from_dictionary(given, name)
     if not (hasattr(given, "lb") and hasattr(given, "ub") and (hasattr(given, "A") or hasattr(given, "fun"))):

@@ -20,8 +20,10 @@ from infsup._functions.oracles import Oracles, Workers
 from infsup._functions.policies import sample_count
 from infsup._functions.proofs import Prover, checked_prove
 from infsup._functions.tracing import Tracing
+from infsup._minimax.ambiguity import AmbiguitySet
 from infsup._minimax.constraints import read_constraints
 from infsup._minimax.decomposition import MOST_VARIABLES, Decomposition
+from infsup._minimax.expectations import DistributionalProblem, require_one_number, speaks_of_distributions
 from infsup._minimax.first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
 from infsup._minimax.horizon import ENDLESS, Horizon, overflowed
 from infsup._minimax.options import Arguments, JobOptions
@@ -60,17 +62,24 @@ def _automatic(options: Arguments) -> str:
     return "decomposition" if n <= MOST_VARIABLES and refused and not stepwise else method
 
 
-def _solver(method: str, options: JobOptions, problem: Arguments) -> MinimaxSolver:
+def _solve(method: str, options: JobOptions, problem: Arguments, *, single: bool = False) -> Result:
+    """With `single`, the objective must be one number."""
     if "maximize" in options:
         raise TypeError("maximize is for the engine classes; here, choose between minimax and maximin")
     if not isinstance(method, str) or (method != "auto" and method not in _ENGINES):
         raise ValueError(f"method must be one of {['auto', *_ENGINES]}, not {method!r}")
     arguments: Arguments = settled({**problem, **options})
+    if speaks_of_distributions(arguments):
+        if method not in ("auto", "decomposition"):
+            raise ValueError(f'method must be "auto" or "decomposition" for a set of distributions, not {method!r}')
+        return DistributionalProblem(arguments, single=single).solve()
     engine = _ENGINES[_automatic(arguments) if method == "auto" else method]
     solver: MinimaxSolver = engine.__new__(engine)
     solver._runs_once = True
     engine.__init__(solver, **arguments)
-    return solver
+    if single:
+        require_one_number(solver._problem.terms[0].outputs)
+    return solver.run()
 
 
 @spelt_out(JobOptions, open_ended=True)
@@ -87,7 +96,8 @@ def minimax(
         The first decision. It is projected into `bounds`.
     over
         The scenarios: ``(lo, hi)``, a list of such pairs, or a set such as `Ball` or `Points`. An interval
-        or a box may have infinite sides.
+        or a box may have infinite sides. With a `MomentSet` or a `Wasserstein` ball, the expectation of `fun` under
+        the worst distribution is minimised.
     method
         ``"auto"``, ``"decomposition"``, ``"stochastic"``, ``"switching"`` or ``"partial-gradient"``.
 
@@ -135,7 +145,7 @@ def minimax(
     >>> round(fit.fun, 8), fit.scenarios.round(4).tolist()
     (0.125, [0.0, 0.5, 1.0])
     """
-    return _solver(method, options, {"fun": fun, "x0": x0, "over": over}).run()
+    return _solve(method, options, {"fun": fun, "x0": x0, "over": over})
 
 
 @spelt_out(JobOptions, open_ended=True)
@@ -146,7 +156,7 @@ def maximin(
 
     Every value is reported in the sign of `fun`, so `Result.bound` is an upper bound.
     """
-    return _solver(method, options, {"fun": fun, "x0": x0, "over": over, "maximize": True}).run()
+    return _solve(method, options, {"fun": fun, "x0": x0, "over": over, "maximize": True})
 
 
 @spelt_out(JobOptions, open_ended=True)
@@ -162,11 +172,7 @@ def minimize(fun: UserFunction, x0: ArrayLike, *, method: str = "auto", **option
     """
     if "over" in options:
         raise TypeError("minimize takes no over: use minimax, or put the set in a ForAll constraint")
-    solver = _solver(method, options, {"fun": fun, "x0": x0})
-    outputs = solver._problem.terms[0].outputs
-    if outputs != 1:
-        raise ValueError(f"fun must return one number, but returned {outputs}; minimax minimises the largest entry")
-    return solver.run()
+    return _solve(method, options, {"fun": fun, "x0": x0}, single=True)
 
 
 def worst_case(
@@ -188,13 +194,17 @@ def worst_case(
     """Audit a decision: search `over` for the largest ``fun(x, y)``, climbing from the peaks among `samples` draws.
 
     With ``lowest=True``, `fun` is a payoff as in `maximin`, and its worst case is its smallest value. When `max_time`
-    runs out, the result is the worst scenario seen so far, with that status and a risk of 1. The other arguments are
-    those of `minimax`.
+    runs out, the result is the worst scenario seen so far, with that status and a risk of 1. Over a `MomentSet` or a
+    `Wasserstein` ball, it finds the worst expectation and its distribution. The other arguments are those of `minimax`.
     """
     deadline = time.perf_counter() + checked_limits(None, max_time)[1]
-    x, over = finite_array(x, "x", 1), scenario_set(over)
-    given: Arguments = {"fun": fun, "x0": x, "over": over, "args": args, "maximize": lowest, "sampler": sampler}
-    problem = Problem({**given, "vectorized": vectorized})
+    x = finite_array(x, "x", 1)
+    given: Arguments = {"fun": fun, "x0": x, "args": args, "maximize": lowest, "sampler": sampler}
+    if isinstance(over, AmbiguitySet):
+        given |= {"over": over, "max_time": max_time, "vectorized": vectorized, "trace": trace, "prove": prove}
+        return DistributionalProblem({**given, "workers": workers, "rng": rng}).audit(samples)
+    over = scenario_set(over)
+    problem = Problem({**given, "over": over, "vectorized": vectorized})
     samples, seed = sample_count(samples, "samples", problem.coordinates), seed_from(rng)
     for batching, tracing in ((vectorized, checked_prove(prove, trace)), (vectorized or False, False)):
         oracles = Oracles(batching, workers, tracing=Tracing(tracing, meddling=problem.has_own_sampler))

@@ -9,6 +9,8 @@ import numpy as np
 from infsup._base.plotting import MARK, coordinates, draw, draw_atoms, new_figure
 from infsup._minimax.results import Result, WorstCase
 
+_SPECK = 1e-5  # of the largest weight
+
 
 def _landscape(axes: Any, profile: Any, marked: Any, level: float, label: str) -> None:
     """The final search's samples, with the marked scenarios at the given level."""
@@ -29,6 +31,14 @@ def _landscape(axes: Any, profile: Any, marked: Any, level: float, label: str) -
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), frameon=False)
 
 
+def _distribution(axes: Any, part: Any) -> None:
+    """A speck of mass far out stands for a limit, and would leave no room for the rest."""
+    shown = part.weights > _SPECK * part.weights.max(initial=0)
+    draw_atoms(axes, part.scenarios[shown], part.weights[shown], "z")
+    if not shown.all():
+        axes.set_xlabel(f"{axes.get_xlabel()} (and a mass of {part.weights[~shown].sum():.1e} that is not shown)")
+
+
 def _proven(axes: Any, part: Any) -> None:
     """A constraint's bound is on its violation, and its limit may lie on either side."""
     if part.proven is None or not np.isfinite(part.proven):
@@ -44,8 +54,9 @@ def _proven(axes: Any, part: Any) -> None:
 def _result(found: Any) -> Any:
     parts = [("fun", found)] + [(f"constraints[{i}]", part) for i, part in enumerate(found.constraints)]
     drawn = [(title, part) for title, part in parts if part._profile is not None][:3]
-    atoms = not drawn and len(found.scenarios) > 0
-    figure, (first, *others) = new_figure(1 + len(drawn) + atoms)
+    laws = [(title, part) for title, part in parts if part._is_distribution][: 3 - len(drawn)]
+    atoms = not drawn and not laws and len(found.scenarios) > 0
+    figure, (first, *others) = new_figure(1 + len(drawn) + len(laws) + atoms)
     history = found.history
     lines = {
         "gap": history.gap,
@@ -62,6 +73,10 @@ def _result(found: Any) -> Any:
         _landscape(axes, part._profile, part.scenarios, part.fun, "binding scenarios")
         axes.set_title(f"{title} at the answer")
         _proven(axes, part)
+    for axes, (title, part) in zip(others[len(drawn) :], laws, strict=False):
+        _distribution(axes, part)
+        axes.set_title(f"worst distribution for {title}")
+        _proven(axes, part)
     if atoms:
         draw_atoms(others[0], found.scenarios, found.weights, "scenario")
         others[0].set_title("binding scenarios")
@@ -72,7 +87,9 @@ def _result(found: Any) -> Any:
 @draw.register(WorstCase)
 def _worst_case(found: Any) -> Any:
     figure, (axes,) = new_figure(1)
-    if found._profile is None:
+    if found._is_distribution:
+        _distribution(axes, found)
+    elif found._profile is None:
         axes.stem(np.atleast_1d(found.worst_case))
         axes.set(xlabel="coordinate", ylabel="worst y")
     else:

@@ -36,7 +36,7 @@ class ConstraintResult(Summary):
     slack
         The distance from there to the limit; negative if violated.
     scenarios, weights
-        The binding scenarios, and their Lagrange multipliers.
+        The binding scenarios, and their Lagrange multipliers. Over a set of distributions, the worst distribution.
     risk
         As in `Result`.
     proven
@@ -51,25 +51,32 @@ class ConstraintResult(Summary):
     risk: float
     proven: float | None = None
     _profile: Array | None = field(default=None)
+    _is_distribution: bool = False
 
     _shown = ("fun", "slack", "proven", "worst_case", "scenarios", "weights")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class WorstCase(Outcome):
-    """The audit of one decision. The fields are those of `Result`."""
+    """The audit of one decision. The fields are those of `Result`.
+
+    `scenarios` and `weights` are the worst distribution of a `MomentSet` or a `Wasserstein` ball, and else ``None``.
+    """
 
     fun: float
     worst_case: Any
+    scenarios: Array | None = None
+    weights: Array | None = None
     risk: float
     proven: float | None = None
     nfev: int
     _profile: Array | None = field(default=None)
+    _is_distribution: bool = False
 
-    _shown = ("fun", "proven", "worst_case", "risk", "nfev")
+    _shown = ("fun", "proven", "worst_case", "scenarios", "weights", "risk", "nfev")
 
     def plot(self) -> Any:
-        """Draw the function over y, with its worst case. Returns a Matplotlib figure."""
+        """Draw the function over y with its worst case, or the worst distribution. Returns a Matplotlib figure."""
         return draw(self)
 
 
@@ -84,7 +91,8 @@ class Result(Outcome):
     worst_case
         The y that gives `fun`; for a vector function, the position of the entry.
     scenarios, weights
-        The binding scenarios, one a row, and their multipliers, which sum to 1.
+        The binding scenarios, one a row, and their multipliers, which sum to 1. Over a `MomentSet` or a `Wasserstein`
+        ball they are the worst distribution, `fun` is its expectation, and `worst_case` its atom with the worst value.
     bound
         A bound on the optimum from the other side, valid if the problem is convex in x, or ``None``.
     maxcv, constraints
@@ -117,6 +125,7 @@ class Result(Outcome):
     nfev: int
     history: History
     _profile: Array | None = field(default=None)
+    _is_distribution: bool = False
 
     _shown = (
         "status",

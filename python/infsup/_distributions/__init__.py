@@ -1,0 +1,1 @@
+"""Distributions that are only partly known: the sets, and the worst expectation over each."""

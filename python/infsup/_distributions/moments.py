@@ -1,0 +1,108 @@
+"""The worst expectation over the distributions with given moments: a moment bound at each x that the master asks for."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from infsup import _core
+from infsup._base.checks import Array
+from infsup._base.status import Status
+from infsup._distributions.expectation import LIMIT, WorstExpectation
+from infsup._minimax.ambiguity import Assessment, Context, Integrand
+from infsup._moments.jobs import solve_bounds
+from infsup._sets.base import Set
+
+_PRECISION_SHARE = 1 / 64  # of tol, since the master compares values that differ by less than that
+_LIMITS = (Status.max_time, Status.max_evals)
+
+
+class MomentExpectation(WorstExpectation):
+    _endless = (
+        "The worst expectation is infinite at this x: along an infinite side of support, the function grows faster than "
+        "the moments can hold it. State a higher moment, bound support, or start where it is finite."
+    )
+
+    def __init__(self, support: Set, stated: dict[str, Any], integrand: Integrand, context: Context) -> None:
+        super().__init__(support, integrand, context)
+        self._stated, self._searches = stated, 0
+        self._latest: tuple[Array, Assessment] | None = None
+        self._known: Assessment | None = None  # the latest that has a distribution
+
+    def _bound(self, x: Array, tol: float, prove: bool | None, search: int = 0) -> Assessment:
+        (function, _, entry, entries, sign), context = self._integrand, self._context
+        source, args, x = function.source, function.args, x.copy()
+        fun = lambda z: source(x + 0.0, z, *args) if entries == 1 else source(x + 0.0, z, *args)[entry]
+        fun.__module__ = "x"
+        found = solve_bounds(
+            fun,
+            (int(sign),),
+            over=self._support,
+            **self._stated,
+            tol=tol,
+            samples=max(context.draws // 16, 1),
+            max_time=context.seconds,
+            max_evals=max(context.evaluations, 1) if context.budgeted else None,
+            vectorized=context.vectorized,
+            trace=context.trace,
+            prove=prove,
+            workers=context.workers,
+            rng=context.seed // 2 + search,
+        )
+        context.evaluations -= found.nfev
+        law, value = (found.maximizer, found.upper) if sign > 0 else (found.minimizer, -found.lower)
+        status, message = found.status, found.message.replace("widen over", "widen support")
+        if status == Status.converged and value == math.inf:
+            return self._without_atoms(Status.unbounded, self._endless, value, found.risk)
+        if law is None:
+            return self._without_atoms(status, message, value, found.risk)
+        points = law.points.reshape(len(law.weights), -1)
+        proven = None if found.proven is None else sign * found.proven[sign > 0]
+        heights = self._heights(x, points)
+        self._known = Assessment(status, message, value, points, law.weights, heights, found.risk, proven, found.traced)
+        return self._known
+
+    def _solved(self, x: Array) -> Assessment:
+        if self._latest is None or (self._latest[0] != x).any():
+            found = self._bound(x, _PRECISION_SHARE * self._context.tol, False)
+            if found.status in _LIMITS:
+                raise _core.LimitReached(str(found.status))
+            self._latest = x.copy(), found
+        return self._latest[1]
+
+    def begin(self) -> Assessment | None:
+        try:
+            found = self._solved(self._context.x0)
+        except _core.LimitReached as limit:
+            return self._at_limit(self._context.x0, Status(str(limit)))
+        except ValueError as error:
+            return self._overflow(error)
+        return None if math.isfinite(found.value) and len(found.weights) else found
+
+    def _value(self, x: Array) -> float:
+        found = self._solved(x)
+        # Where the two sides did not meet, the distribution is the better guess.
+        sharp = found.status == Status.converged or not len(found.weights)
+        return found.value if sharp else float(found.weights @ found.heights)
+
+    def _gradient(self, x: Array) -> Array:
+        found = self._solved(x)
+        slope = self._slopes.at_atoms(x, found.points, found.weights) if len(found.weights) else None
+        return self._slopes.differenced(x, self._value(x), self._value) if slope is None else slope
+
+    def _value_at_hand(self, x: Array) -> float:
+        return float(self._known.weights @ self._heights(x, self._known.points)) if self._known else math.inf
+
+    def _at_limit(self, x: Array, status: Status) -> Assessment:
+        message = LIMIT.format(limit=status)
+        if self._known is None:
+            return self._without_atoms(status, message, math.inf)
+        heights = self._heights(x, self._known.points)
+        value = float(self._known.weights @ heights)
+        return self._known._replace(status=status, message=message, value=value, heights=heights, risk=1.0, proven=None)
+
+    def _searched(self, x: Array) -> Assessment:
+        self._searches += 1
+        self._latest = None
+        found = self._bound(x, self._context.tol / 4, self._context.prove, self._searches)
+        return self._at_limit(x, found.status) if found.status in _LIMITS and not len(found.weights) else found

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +12,10 @@ from infsup import _core
 from infsup._base.checks import LARGEST_COUNT, Array
 from infsup._base.rounds import Rounds
 from infsup._base.status import Status
-from infsup._moments.dual import DualSolver
-from infsup._moments.jumps import jumps_in_space, jumps_on_a_line
 from infsup._moments.problem import Statement
 from infsup._moments.results import Distribution
 from infsup._moments.simulator import Simulator
+from infsup._sets.base import Set
 
 SIGNS = (-1, 1)  # of the lower and the upper bound
 _SIDE_ROUNDS = 60  # for a question on the side, such as whether some of the moments can hold
@@ -27,6 +27,12 @@ class Bound(NamedTuple):
     risk: float = 1.0
 
 
+class Solution(NamedTuple):
+    attempt: Attempt | None  # the one that decided
+    status: Status
+    bounds: dict[int, Bound]
+
+
 class Task(NamedTuple):
     """What stays the same from one set to the next."""
 
@@ -35,6 +41,9 @@ class Task(NamedTuple):
     watch: _core.Watch
     budget: int
     signs: tuple[int, ...]
+    centre: Array  # with `deviations`, as `centre_and_deviations` gives them
+    deviations: Array
+    first: Callable[[Set], Array]  # the points to start from, on the set or on a cut of it
 
     @property
     def ranges(self) -> tuple[Array, Array]:
@@ -46,13 +55,13 @@ class Attempt:
 
     def __init__(self, task: Task, simulator: Simulator, points: Array, signs: tuple[int, ...]) -> None:
         self._task, self._simulator = task, simulator
-        self.sides: dict[int, DualSolver] = {}
+        self.sides: dict[int, _core.ColumnGeneration] = {}
         self.on_edge = False
         task.watch.limit(task.rounds.seconds_left(), task.budget)
         try:
-            self.status = self._solve(np.r_[points, jumps_on_a_line(simulator, points)], signs)
+            self.status = self._solve(np.concatenate([points, simulator.jumps_on_a_line(points)]), signs)
             # The samples may only have missed the cells in which the distribution lives.
-            if self.status == Status.infeasible and len(more := jumps_in_space(simulator, self.points)):
+            if self.status == Status.infeasible and len(more := simulator.jumps_in_space(self.points)):
                 task.rounds.restart()
                 self.status = self._solve(np.r_[self.points, more], signs)
             for solver in self.sides.values():
@@ -72,8 +81,8 @@ class Attempt:
         return bool(self._simulator.over._contains(point[None])[0])
 
     def _solve(self, points: Array, signs: tuple[int, ...]) -> Status:
-        rounds = self._task.rounds
-        self.sides = {sign: DualSolver(self._simulator, sign, *self._task.ranges, rounds.tol, points) for sign in signs}
+        rounds, ranges, values = self._task.rounds, self._task.ranges, self._simulator.values(points)
+        self.sides = {sign: self._simulator.solver(sign, ranges, rounds.tol, points, values) for sign in signs}
         sides = list(self.sides.values())
         while True:
             for solver in sides:
@@ -82,19 +91,18 @@ class Attempt:
                 if solver.infeasible:
                     return Status.infeasible
             gap, loss = max(solver.gap for solver in sides), sum(solver.loss for solver in sides)
-            if not rounds.go_on(signs[-1] * sides[-1].dual.bound, gap, loss, nfev=self._task.watch.evaluations):
+            if not rounds.go_on(signs[-1] * sides[-1].bound, gap, loss, nfev=self._task.watch.evaluations):
                 return rounds.status
 
     def bound(self, sign: int) -> Bound:
         if sign not in self.sides:
             return Bound(sign * math.inf)
         solver, law = self.sides[sign], None
-        if solver.has_the_moments():
-            merge = self.status == Status.converged and self._task.budget == LARGEST_COUNT
-            atoms, weights, value = solver.atoms(merge=merge)
+        if found := solver.distribution(self.status == Status.converged and self._task.budget == LARGEST_COUNT):
+            atoms, weights, value = found
             rows = self._simulator.over._as_rows(atoms)
             law = Distribution(points=rows, weights=weights, value=value, multipliers=sign * solver.multipliers + 0.0)
-        return Bound(float(sign * solver.dual.bound) + 0.0, law, solver.dual.risk)
+        return Bound(float(sign * solver.bound) + 0.0, law, solver.risk)
 
     def conflict(self) -> tuple[str, ...]:
         """Drops each moment in turn, and leaves it out if the rest still cannot hold."""
@@ -106,8 +114,8 @@ class Attempt:
             needed[j] = not self._ask(self._simulator, 0, ranges, self._task.rounds.tol).infeasible
         return tuple(self._task.known[j].name for j in np.flatnonzero(needed))
 
-    def _ask(self, simulator: Simulator, sign: int, ranges: tuple[Array, Array], tol: float) -> DualSolver:
-        solver = DualSolver(simulator, sign, *ranges, tol, self.points)
+    def _ask(self, simulator: Simulator, sign: int, ranges: tuple[Array, Array], tol: float) -> _core.ColumnGeneration:
+        solver = simulator.solver(sign, ranges, tol, self.points, simulator.values(self.points))
         for _ in range(_SIDE_ROUNDS):
             solver.advance()
             if solver.infeasible or solver.loss == 0:
@@ -117,7 +125,7 @@ class Attempt:
     def _hangs_on_rounding(self) -> bool:
         """Whether only one distribution has the moments, and the bounds differ because an atom of it is at a jump."""
         low, high, over = self.sides[-1], self.sides[1], self._simulator.over
-        if over._discrete or high.dual.bound + low.dual.bound <= math.sqrt(self._task.rounds.tol) * high.spread:
+        if over._discrete or high.bound + low.bound <= math.sqrt(self._task.rounds.tol) * high.spread:
             return False
         atoms = high.shared_atoms(low)
         if atoms is None:
@@ -131,4 +139,4 @@ class Attempt:
             apart: Any = np.abs(z.reshape(over.dimension, -1).T[:, None] - atoms) > reach
             return apart.any(axis=2).all(axis=1)
 
-        return self._ask(self._simulator.of(elsewhere), 1, self._task.ranges, 1e-3).dual.bound < 1e-2
+        return self._ask(self._simulator.of(elsewhere), 1, self._task.ranges, 1e-3).bound < 1e-2

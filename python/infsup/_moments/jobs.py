@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,15 @@ from infsup._base.solver import Callback
 from infsup._base.status import Status
 from infsup._functions.function import Function, UserFunction
 from infsup._functions.oracles import Oracles, Workers
-from infsup._functions.policies import sample_count
+from infsup._functions.policies import checked_sampler, is_users_code, sample_count
 from infsup._functions.proofs import MOST_APPEALS, Prover, checked_prove
 from infsup._functions.tracing import Tracing
-from infsup._moments.attempt import SIGNS, Attempt, Bound, Task
-from infsup._moments.open_ranges import is_long, widen
+from infsup._moments.attempt import SIGNS, Attempt, Bound, Solution, Task
+from infsup._moments.open_ranges import solve
 from infsup._moments.problem import Moment, centre_and_deviations, statements, typical_points, without_fixed_coordinates
 from infsup._moments.proofs import MomentProofs
 from infsup._moments.results import Distribution, MomentBounds
-from infsup._moments.simulator import Simulator
+from infsup._moments.simulator import Simulator, UsersFunctions
 from infsup._sets.arguments import scenario_set
 from infsup._sets.base import Set
 
@@ -50,6 +50,7 @@ def moment_bounds(
     covariance: Any = None,
     args: Any = (),
     tol: float = 1e-8,
+    sampler: Any = "uniform",
     samples: int = 256,
     max_iter: int | None = None,
     max_time: float | None = None,
@@ -78,6 +79,9 @@ def moment_bounds(
         For each coordinate, a number or a range ``(lo, hi)``. A variance needs an exact mean.
     covariance
         A matrix, in place of `variance`.
+    sampler
+        The law of the searches' samples, as in `minimax`: ``"uniform"``, ``"quasi"``, a `scipy.stats` distribution, or
+        a function ``(rng, k)`` that returns a batch. It says where to look, and nothing about the law of Z.
     samples
         Points drawn by each search; the final ones draw 16 times as many. Both bounds share them.
 
@@ -99,6 +103,7 @@ def moment_bounds(
         covariance=covariance,
         args=args,
         tol=tol,
+        sampler=sampler,
         samples=samples,
         max_iter=max_iter,
         max_time=max_time,
@@ -124,6 +129,7 @@ def solve_bounds(
     covariance: Any = None,
     args: Any = (),
     tol: float = 1e-8,
+    sampler: Any = "uniform",
     samples: int = 256,
     max_iter: int | None = None,
     max_time: float | None = None,
@@ -138,18 +144,20 @@ def solve_bounds(
 ) -> MomentBounds:
     """`moment_bounds` for the bounds in `signs` alone: -1 is the lower one, 1 the upper. The other one is infinite."""
     region, seed = scenario_set(over), seed_from(rng)
-    known = statements(region, moments, mean, variance, covariance)
+    known = statements(region, moments, mean, variance, covariance, batched=bool(vectorized))
     function = Function(fun, "fun", args)
     samples = sample_count(samples, "samples", 16 * (1 if region._discrete else region.dimension))
     budget = LARGEST_COUNT if max_evals is None else whole_number(max_evals, "max_evals")
     region = without_fixed_coordinates(region, mean, variance, covariance)
+    law = checked_sampler(sampler, region)
     stated = centre_and_deviations(region, mean, variance, covariance)
 
     def first(part: Set) -> Array:
         typical = typical_points(part, mean, variance, covariance, samples, seed)
         # The mean alone is the best distribution for a convex function, and on a long axis no draw is near it.
         centre = stated[0][None][part._contains(stated[0][None]) & (mean is not None)]
-        return np.concatenate([part._native.sample(seed, samples, True), typical, centre])
+        drawn = centre[:0] if isinstance(law, str) else law(seed, samples, 1)
+        return np.concatenate([part._native.sample(seed, samples, True), typical, centre, drawn[part._contains(drawn)]])
 
     # Finding out whether a function takes batches repeats a few points, which a budget forbids.
     for batching, traced in (
@@ -159,22 +167,21 @@ def solve_bounds(
         with Rounds(
             "moment_bounds", tol, max_iter, max_time, callback, progress, usual=200 + 40 * len(known)
         ) as rounds:
-            tracing = Tracing(traced, budgeted=bool(max_evals), meddling=callback is not None)
+            tracing = Tracing(traced, budgeted=bool(max_evals), meddling=callback is not None or is_users_code(sampler))
             oracles = Oracles(batching, workers, remember=True, tracing=tracing)
-            simulator = Simulator(function, known, region, oracles, seed, samples)
-            task = Task(known, rounds, oracles.watch, budget, tuple(sorted(signs)))
+            users = UsersFunctions(function, known, region, oracles)
+            simulator = Simulator(users.columns, users.fault, region, oracles, seed, samples, law)
+            task = Task(known, rounds, oracles.watch, budget, tuple(sorted(signs)), *stated, first)
             prover = Prover(prove, rounds.seconds_left(), oracles.threads, progress)
-            proofs = MomentProofs(simulator, known, prover, rounds.tol)
+            proofs = MomentProofs(region, users.traced, known, prover, rounds.tol)
             proving = prove in (None, True) and tracing.complete
-            attempt, status, bounds = _solve_and_prove(
-                task, simulator, stated, first, seed, proofs if proving else None
-            )
+            attempt, status, bounds = _solve_and_prove(task, simulator, proofs if proving else None)
             refuted = attempt if status == Status.infeasible else None
             fields = _conflict(refuted) if refuted else _fields(status, bounds, bool(attempt and attempt.on_edge))
             fields |= {} if refuted else proofs.fields(status, fields["message"])
-        laws = [law for law in (fields["minimizer"], fields["maximizer"]) if law]
+        laws = [each for each in (fields["minimizer"], fields["maximizer"]) if each]
         heaviest = np.reshape([law.points[law.weights.argmax()] for law in laws], (-1, region.dimension))
-        if simulator.confirms(refuted.points[-3:] if refuted else heaviest):
+        if users.confirms(refuted.points[-3:] if refuted else heaviest):
             break
     values = [_afresh(law, simulator) for law in laws if status == Status.converged]
     result = MomentBounds(**fields, nit=rounds.nit, nfev=oracles.watch.evaluations, traced=tracing.complete)
@@ -183,44 +190,23 @@ def solve_bounds(
     return confirmed(result, {} if region._open else finite, *values)
 
 
-def _solve_and_prove(
-    task: Task,
-    simulator: Simulator,
-    stated: tuple[Array, Array],
-    first: Callable[[Set], Array],
-    seed: int,
-    proofs: MomentProofs | None,
-) -> tuple[Attempt | None, Status, dict[int, Bound]]:
+def _solve_and_prove(task: Task, simulator: Simulator, proofs: MomentProofs | None) -> Solution:
     """Starts again, with each point at which a proof refutes a bound."""
     missed = np.empty((0, simulator.over.dimension))
 
     def start(part: Set) -> Array:
-        return np.concatenate([first(part), missed[part._contains(missed)]]) if len(missed) else first(part)
+        return np.concatenate([task.first(part), missed[part._contains(missed)]])
 
     while True:
-        attempt, status, bounds = _solve(task, simulator, stated, start, seed)
+        attempt, status, bounds = solve(task._replace(first=start) if len(missed) else task, simulator)
         more = proofs.refutations(bounds, task.watch.evaluations) if proofs and status != Status.infeasible else []
         # The cuts of a set with infinite sides would leave a far point out again.
         if attempt and simulator.over._open:
             more = [point for point in more if attempt.covers(point)]
         if not more or status not in (Status.converged, Status.stalled) or len(missed) >= MOST_APPEALS:
-            return attempt, status, bounds
+            return Solution(attempt, status, bounds)
         missed = np.vstack([missed, *more])
         task.rounds.restart()
-
-
-def _solve(
-    task: Task, simulator: Simulator, stated: tuple[Array, Array], first: Callable[[Set], Array], seed: int
-) -> tuple[Attempt | None, Status, dict[int, Bound]]:
-    if simulator.over._open:
-        return widen(task, simulator, *stated, first, seed)
-    attempt = Attempt(task, simulator, first(simulator.over), task.signs)
-    bounds = {sign: attempt.bound(sign) for sign in task.signs}
-    if attempt.status == Status.stalled and not attempt.on_edge and is_long(simulator.over, *stated):
-        solved = {sign: bounds[sign] for sign in task.signs if attempt.sides[sign].loss == 0}
-        if (again := widen(task, simulator, *stated, first, seed, solved))[1] == Status.converged:
-            return again
-    return attempt, attempt.status, bounds
 
 
 def _fields(status: Status, bounds: dict[int, Bound], on_edge: bool) -> dict[str, Any]:
@@ -251,7 +237,7 @@ def _conflict(attempt: Attempt) -> dict[str, Any]:
         "minimizer": None,
         "maximizer": None,
         "conflict": conflict,
-        "risk": max(solver.dual.risk for solver in attempt.sides.values()),
+        "risk": max(solver.risk for solver in attempt.sides.values()),
     }
 
 

@@ -7,14 +7,13 @@ carry only the little mass that the moments leave it, so what it exceeds the dua
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from infsup import _core
 from infsup._base.checks import Array
 from infsup._base.status import Status
-from infsup._moments.attempt import Attempt, Bound, Task
+from infsup._moments.attempt import Attempt, Bound, Solution, Task
 from infsup._moments.results import Distribution
 from infsup._moments.simulator import Simulator
 from infsup._sets.base import Set
@@ -43,14 +42,14 @@ def _cut(over: Set, lower: Array, upper: Array) -> Set:
     return Box(*(sides[:, 0] if over._scalar else sides))
 
 
-def is_long(over: Set, centre: Array, deviations: Array) -> bool:
+def _is_long(over: Set, centre: Array, deviations: Array) -> bool:
     """Whether a box is so much wider than the stated moments that rounding can stall the solve on all of it."""
     if not isinstance(over, Box) or not over._contains(centre[None]).all():
         return False
-    return bool((over.upper - over.lower > TAIL_STEP * _units(centre, deviations)).any())
+    return bool((over.upper - over.lower > TAIL_STEP * units_of(centre, deviations)).any())
 
 
-def _units(centre: Array, deviations: Array) -> Array:
+def units_of(centre: Array, deviations: Array) -> Array:
     """Each coordinate's own scale, as far as it has been stated."""
     return np.where((deviations > 0) & (deviations < np.inf), deviations, np.abs(centre) + (centre == 0))
 
@@ -58,9 +57,9 @@ def _units(centre: Array, deviations: Array) -> Array:
 class Tails:
     """The functions at samples of all scales, and at the horizon."""
 
-    def __init__(self, task: Task, simulator: Simulator, centre: Array, seed: int) -> None:
+    def __init__(self, task: Task, simulator: Simulator) -> None:
         self._simulator, (self._lower, self._upper) = simulator, task.ranges
-        self._points, pairs = _far_points(simulator.over, centre, 16 * simulator.samples, seed)
+        self._points, pairs = _far_points(simulator.over, task.centre, 16 * simulator.samples, simulator.seed)
         self._values = simulator.values(self._points, overflow=True)
         self._far, self._near = (simulator.values(p, overflow=True) for p in pairs)
         far, near = self._far[:, 1:], self._near[:, 1:]
@@ -150,32 +149,26 @@ class Limit:
             self.settled = True
 
 
-def widen(
-    task: Task,
-    simulator: Simulator,
-    centre: Array,
-    deviations: Array,
-    first: Callable[[Set], Array],
-    seed: int,
-    solved: dict[int, Bound] | None = None,
-) -> tuple[Attempt | None, Status, dict[int, Bound]]:
-    """The attempt that decided, the status and the bounds. `first` gives the points to start from on a cut."""
+def widen(task: Task, simulator: Simulator, solved: dict[int, Bound] | None = None) -> Solution:
+    centre = task.centre
     task.watch.limit(task.rounds.seconds_left(), task.budget)
     try:
-        tails = Tails(task, simulator, centre, seed)
+        tails = Tails(task, simulator)
     except _core.LimitReached as reached:
-        return None, Status(str(reached)), {sign: Bound(sign * math.inf) for sign in task.signs}
+        return Solution(None, Status(str(reached)), {sign: Bound(sign * math.inf) for sign in task.signs})
     finally:
         task.watch.lift_limits()
     limits = {sign: Limit(sign, tails, task.rounds.tol) for sign in task.signs}
     for sign, bound in (solved or {}).items():
         limits[sign].bound, limits[sign].settled = bound, True
-    units = _units(centre, deviations)
+    units = units_of(centre, task.deviations)
     radius, infeasible, feasible = tails.radius(centre, units), None, False
     for width in _WIDTHS:
         cut = _cut(simulator.over, centre - width * radius * units, centre + width * radius * units)
         task.rounds.restart()
-        attempt = Attempt(task, simulator.on(cut), first(cut), tuple(s for s in task.signs if not limits[s].settled))
+        attempt = Attempt(
+            task, simulator.on(cut), task.first(cut), tuple(s for s in task.signs if not limits[s].settled)
+        )
         if attempt.status == Status.infeasible and not feasible:
             infeasible = attempt
             if any(tails.refutes(solver.multipliers) for solver in attempt.sides.values() if solver.infeasible):
@@ -190,9 +183,23 @@ def widen(
             break
     exhausted = attempt.status in (Status.converged, Status.stalled, Status.infeasible)
     if infeasible is attempt:
-        return infeasible, Status.infeasible, {}
+        return Solution(infeasible, Status.infeasible, {})
     for limit in limits.values():
         limit.extrapolate()
     settled = all(limit.settled for limit in limits.values())
     status = Status.converged if settled else Status.stalled if exhausted else attempt.status
-    return attempt, status, {sign: limit.bound for sign, limit in limits.items()}
+    return Solution(attempt, status, {sign: limit.bound for sign, limit in limits.items()})
+
+
+def solve(task: Task, simulator: Simulator) -> Solution:
+    """On the whole set at once, if that is bounded and rounding allows it."""
+    if simulator.over._open:
+        return widen(task, simulator)
+    attempt = Attempt(task, simulator, task.first(simulator.over), task.signs)
+    bounds = {sign: attempt.bound(sign) for sign in task.signs}
+    stalled = attempt.status == Status.stalled and not attempt.on_edge
+    if stalled and _is_long(simulator.over, task.centre, task.deviations):
+        solved = {sign: bounds[sign] for sign in task.signs if attempt.sides[sign].loss == 0}
+        if (again := widen(task, simulator, solved)).status == Status.converged:
+            return again
+    return Solution(attempt, attempt.status, bounds)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from infsup import _core
 from infsup._base.checks import Array, finite_array, real_array, real_number
@@ -18,30 +21,64 @@ MOST_MOMENTS = 250
 
 
 class Moment:
-    """The statement ``lb <= E g(Z) <= ub``, or ``E g(Z) == eq``. Messages call it by `name`, if it has one."""
+    """The statement ``lb <= E g(Z) <= ub``, or ``E g(Z) == eq``.
+
+    Parameters
+    ----------
+    g
+        ``g(z)``. It may return a vector, ``(r,)`` for a point and ``(r, k)`` for a batch, and is then called once for
+        all entries.
+    lb, ub, eq
+        Each is a number, which holds for every entry, or has one for each.
+    name
+        What messages call it. An entry of a vector gets its index added, as in ``moments[0][2]``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import infsup
+    >>> powers = infsup.Moment(lambda z: np.array([z, z**2]), eq=[0, 1])
+    >>> round(infsup.moment_bounds(lambda z: z >= 2, over=(-5, 5), moments=powers, rng=0).upper, 8)
+    0.2
+    """
 
     def __init__(
         self,
         g: UserFunction,
-        lb: float = -math.inf,
-        ub: float = math.inf,
+        lb: ArrayLike = -math.inf,
+        ub: ArrayLike = math.inf,
         *,
-        eq: float | None = None,
+        eq: ArrayLike | None = None,
         name: str | None = None,
     ) -> None:
         self.g, self.name = Function(g, "g").source, name
-        self.lb, self.ub = real_number(lb, "lb"), real_number(ub, "ub")
+        self.lb, self.ub = _end(lb, "lb"), _end(ub, "ub")
+        if 1 < np.size(self.lb) != np.size(self.ub) > 1:
+            raise ValueError(f"lb has {np.size(self.lb)} entries, but ub has {np.size(self.ub)}")
+        limited = np.any((self.lb > -math.inf) | (self.ub < math.inf))
         if eq is not None:
-            if (self.lb, self.ub) != (-math.inf, math.inf):
+            if limited:
                 raise ValueError("eq cannot be combined with lb or ub")
-            self.lb = self.ub = real_number(eq, "eq")
-        if self.lb > self.ub or self.lb == math.inf or self.ub == -math.inf:
-            raise ValueError(f"eq must be finite and lb must not exceed ub, but the range is {self.lb} to {self.ub}")
-        if (self.lb, self.ub) == (-math.inf, math.inf):
+            self.lb = self.ub = _end(eq, "eq")
+        elif np.all((self.lb == -math.inf) & (self.ub == math.inf)):
             raise ValueError("a Moment needs eq, lb or ub")
+        if np.any((self.lb > self.ub) | (self.lb == math.inf) | (self.ub == -math.inf)):
+            raise ValueError(f"eq must be finite and lb must not exceed ub, but the range is {self.lb} to {self.ub}")
 
     def __repr__(self) -> str:
         return f"Moment({self.name or getattr(self.g, '__name__', 'g')}, {self.lb}, {self.ub})"
+
+
+def _end(value: Any, name: str) -> Any:
+    """A float, or a vector."""
+    if not isinstance(value, list | tuple) and not np.ndim(value):
+        return real_number(value, name)
+    ends = real_array(value, name)
+    if ends.ndim > 1 or not ends.size:
+        raise ValueError(f"{name} must be a number or a non-empty vector, but has shape {ends.shape}")
+    if np.isnan(ends).any():
+        raise ValueError(f"{name} must not be NaN")
+    return ends
 
 
 class Statement(NamedTuple):
@@ -56,13 +93,30 @@ class Statement(NamedTuple):
     entries: int = 1  # the length of that vector
 
 
-def statements(over: Set, moments: Any, mean: Any, variance: Any, covariance: Any) -> list[Statement]:
-    found = []
-    for i, moment in enumerate([moments] if isinstance(moments, Moment) else moments):
+def _of_users(over: Set, moments: Any, batched: bool) -> Iterator[Statement]:
+    lengths: dict[int, int] = {}
+    listed = [moments] if isinstance(moments, Moment) else list(moments)
+    for i, moment in enumerate(listed):
         if not isinstance(moment, Moment):
             raise TypeError(f"moments[{i}] must be a Moment, not {moment!r:.80}")
         name = moment.name or f"moments[{i}]"
-        found.append(Statement(name, Function(moment.g, name), moment.lb, moment.ub))
+        function = Function(moment.g, name)
+        if id(moment.g) not in lengths:
+            with np.errstate(over="ignore") if over._open else contextlib.nullcontext():
+                lengths[id(moment.g)] = function.count_outputs(np.empty(0), over, batched=batched)
+        length, given = lengths[id(moment.g)], np.broadcast(moment.lb, moment.ub)
+        if given.size not in (1, length):
+            raise ValueError(f"{name} has limits for {given.size} entries, but its function returns {length}")
+        for entry, (lb, ub) in enumerate(list(given) * (length // given.size)):
+            label = f"{name}[{entry}]" if length > 1 else name
+            yield Statement(label, function, float(lb), float(ub), (), entry, length)
+
+
+def statements(
+    over: Set, moments: Any, mean: Any, variance: Any, covariance: Any, *, batched: bool = False
+) -> list[Statement]:
+    """One for each number that is known. Each user's function is called once, with a batch if `batched`."""
+    found = list(_of_users(over, moments, batched))
 
     def add(name: str, centres: list[tuple[int, float]], lb: float, ub: float) -> None:
         label = name if over._scalar else f"{name}{[i for i, _ in centres[: 1 + (name == 'covariance')]]}"

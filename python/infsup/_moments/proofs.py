@@ -6,6 +6,7 @@ range on the side of its multiplier.
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import Any
 
@@ -16,7 +17,7 @@ from infsup._base.status import Status
 from infsup._functions.proofs import Evidence, Prover
 from infsup._moments.attempt import SIGNS, Bound
 from infsup._moments.problem import Statement
-from infsup._moments.simulator import Simulator
+from infsup._sets.base import Set
 from infsup._trace.tracer import graph_of
 
 
@@ -32,8 +33,9 @@ def _lagrangian(v: Any, place: int, sign: float, parts: list[tuple[float, float,
 
 
 class MomentProofs:
-    def __init__(self, simulator: Simulator, known: list[Statement], prover: Prover, tol: float) -> None:
-        self._simulator, self._known, self._prover, self._tol = simulator, known, prover, tol
+    def __init__(self, over: Set, traced: list[Any], known: list[Statement], prover: Prover, tol: float) -> None:
+        """`traced` has the graph of the function, and then that of each moment of the user's own."""
+        self._over, self._traced, self._known, self._prover, self._tol = over, traced, known, prover, tol
         self.evidence: dict[int, Evidence] = {}
 
     def refutations(self, bounds: dict[int, Bound], evaluations: int) -> list[Array]:
@@ -45,7 +47,7 @@ class MomentProofs:
             if bound.law and not found.tight:
                 found = self._prove(sign, sign * bound.law.multipliers, value, size, evaluations // 2)
             # Far out, multipliers that are only rounding errors spoil a bound that the function's own range gives.
-            if not found.tight and (self._prover.demanded or self._simulator.over._open):
+            if not found.tight and (self._prover.demanded or self._over._open):
                 plain = self._prove(sign, np.zeros(len(self._known)), value, size, 0)
                 if plain.bound < found.bound:
                     close = plain.tight and not plain.refutes
@@ -54,16 +56,17 @@ class MomentProofs:
         return [found.worse for found in self.evidence.values() if found.refutes and found.worse is not None]
 
     def _prove(self, sign: int, multipliers: Array, value: float, size: float, evaluations: int) -> Evidence:
-        over, functions = self._simulator.over, self._simulator.traced
+        over, functions = self._over, self._traced
         inner = list(dict.fromkeys(each for each in functions if each))
-        order = {id(each): over.dimension + k for k, each in enumerate(inner)}
+        places = list(itertools.accumulate((each.trace.graph.outputs for each in inner), initial=over.dimension))
+        order = {id(each): place for each, place in zip(inner, places, strict=False)}
         parts = []
         for statement, traced, multiplier in zip(self._known, functions[1:], multipliers.tolist(), strict=True):
             end = float(statement.ub if multiplier > 0 else statement.lb)
             if multiplier and math.isfinite(end):
-                parts.append((multiplier, end, list(statement.centres) or [(order[id(traced)], 0.0)]))
+                parts.append((multiplier, end, list(statement.centres) or [(order[id(traced)] + statement.entry, 0.0)]))
         arguments = (order[id(functions[0])], float(sign), parts)
-        outer = graph_of(_lagrangian, over.dimension + len(inner), *arguments)
+        outer = graph_of(_lagrangian, places[-1], *arguments)
 
         def real(z: Array) -> float:
             return float(_lagrangian(np.concatenate([z, *(each.call(z[:0], z) for each in inner)]), *arguments))
@@ -81,9 +84,9 @@ class MomentProofs:
             return {"proven": pair, "risk": 0.0, "message": f"{message} The bounds are proven."}
         fields: dict[str, Any] = {"proven": pair} if self._prover.demanded else {}
         # Far out, a point may exceed the dual and yet carry too little mass to matter.
-        refuted = (failed.refutes or failed.ending == "pole") and not self._simulator.over._open
+        refuted = (failed.refutes or failed.ending == "pole") and not self._over._open
         if status == Status.converged and (self._prover.demanded or refuted):
             fields["status"], fields["message"] = failed.failure("the expectation")
-        elif failed.place.size and not self._simulator.over._open:
+        elif failed.place.size and not self._over._open:
             fields["message"] = f"{message} {failed.failure('the expectation')[1]}"
         return fields

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,10 @@ from infsup._sets.base import Set
 
 SIGNS = (-1, 1)  # of the lower and the upper bound
 _SIDE_ROUNDS = 60  # for a question on the side, such as whether some of the moments can hold
+
+
+def usual_rounds(known: list[Statement]) -> int:
+    return 200 + 40 * len(known)
 
 
 class Bound(NamedTuple):
@@ -45,6 +50,15 @@ class Task(NamedTuple):
     deviations: Array
     first: Callable[[Set], Array]  # the points to start from, on the set or on a cut of it
 
+    @contextlib.contextmanager
+    def limited(self) -> Iterator[None]:
+        """Within this, evaluations raise `LimitReached` once the time or the budget is spent."""
+        self.watch.limit(self.rounds.seconds_left(), self.budget)
+        try:
+            yield
+        finally:
+            self.watch.lift_limits()
+
     @property
     def ranges(self) -> tuple[Array, Array]:
         return np.array([s.lb for s in self.known]), np.array([s.ub for s in self.known])
@@ -57,21 +71,23 @@ class Attempt:
         self._task, self._simulator = task, simulator
         self.sides: dict[int, _core.ColumnGeneration] = {}
         self.on_edge = False
-        task.watch.limit(task.rounds.seconds_left(), task.budget)
         try:
-            self.status = self._solve(np.concatenate([points, simulator.jumps_on_a_line(points)]), signs)
-            # The samples may only have missed the cells in which the distribution lives.
-            if self.status == Status.infeasible and len(more := simulator.jumps_in_space(self.points)):
-                task.rounds.restart()
-                self.status = self._solve(np.r_[self.points, more], signs)
-            for solver in self.sides.values():
-                if solver.loss > 0 and self.status != Status.infeasible:
-                    solver.verify()
-            if self.status == Status.converged and signs == SIGNS and self._hangs_on_rounding():
-                self.status, self.on_edge = Status.stalled, True
+            with task.limited():
+                self._settle(points, signs)
         except _core.LimitReached as limit:
             self.status = Status(str(limit))
-        task.watch.lift_limits()
+
+    def _settle(self, points: Array, signs: tuple[int, ...]) -> None:
+        self.status = self._solve(np.concatenate([points, self._simulator.jumps_on_a_line(points)]), signs)
+        # The samples may only have missed the cells in which the distribution lives.
+        if self.status == Status.infeasible and len(more := self._simulator.jumps_in_space(self.points)):
+            self._task.rounds.restart()
+            self.status = self._solve(np.r_[self.points, more], signs)
+        for solver in self.sides.values():
+            if solver.loss > 0 and self.status != Status.infeasible:
+                solver.verify()
+        if self.status == Status.converged and signs == SIGNS and self._hangs_on_rounding():
+            self.status, self.on_edge = Status.stalled, True
 
     @property
     def points(self) -> Array:
@@ -108,10 +124,11 @@ class Attempt:
         """Drops each moment in turn, and leaves it out if the rest still cannot hold."""
         lower, upper = self._task.ranges
         needed = np.ones(len(lower), dtype=bool)
-        for j in reversed(range(len(lower))):
-            needed[j] = False
-            ranges = np.where(needed, lower, -math.inf), np.where(needed, upper, math.inf)
-            needed[j] = not self._ask(self._simulator, 0, ranges, self._task.rounds.tol).infeasible
+        with contextlib.suppress(_core.LimitReached), self._task.limited():
+            for j in reversed(range(len(lower))):
+                rest = needed & (np.arange(len(lower)) != j)
+                ranges = np.where(rest, lower, -math.inf), np.where(rest, upper, math.inf)
+                needed[j] = not self._ask(self._simulator, 0, ranges, self._task.rounds.tol).infeasible
         return tuple(self._task.known[j].name for j in np.flatnonzero(needed))
 
     def _ask(self, simulator: Simulator, sign: int, ranges: tuple[Array, Array], tol: float) -> _core.ColumnGeneration:

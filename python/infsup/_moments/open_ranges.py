@@ -151,13 +151,11 @@ class Limit:
 
 def widen(task: Task, simulator: Simulator, solved: dict[int, Bound] | None = None) -> Solution:
     centre = task.centre
-    task.watch.limit(task.rounds.seconds_left(), task.budget)
     try:
-        tails = Tails(task, simulator)
+        with task.limited():
+            tails = Tails(task, simulator)
     except _core.LimitReached as reached:
         return Solution(None, Status(str(reached)), {sign: Bound(sign * math.inf) for sign in task.signs})
-    finally:
-        task.watch.lift_limits()
     limits = {sign: Limit(sign, tails, task.rounds.tol) for sign in task.signs}
     for sign, bound in (solved or {}).items():
         limits[sign].bound, limits[sign].settled = bound, True

@@ -125,18 +125,14 @@ def statements(
     means = [] if mean is None else _ranges(mean, "mean", over)
     for i, (lb, ub) in enumerate(means):
         add("mean", [(i, 0.0)], lb, ub)
-    if variance is not None and covariance is not None:
-        raise ValueError("give variance or covariance, not both")
+    matrix = None if covariance is None else _covariance_matrix(over, variance, covariance)
     if (variance is not None or covariance is not None) and (not means or any(lb != ub for lb, ub in means)):
         raise ValueError("variance and covariance need an exact mean. With a range for it, state E Z**2 as a Moment.")
     for i, (lb, ub) in enumerate([] if variance is None else _ranges(variance, "variance", over)):
         if ub < 0:
             raise ValueError(f"variance must not be negative, but is {ub}")
         add("variance", [(i, means[i][0])] * 2, lb, ub)
-    if covariance is not None:
-        matrix = finite_array(np.atleast_2d(covariance), "covariance", 2)
-        if matrix.shape != (over.dimension,) * 2 or not np.allclose(matrix, matrix.T, rtol=1e-12, atol=0):
-            raise ValueError(f"covariance must be a symmetric {over.dimension} by {over.dimension} matrix")
+    if matrix is not None:
         for i, j in zip(*(axis.tolist() for axis in np.triu_indices(over.dimension)), strict=True):
             add("covariance", [(i, means[i][0]), (j, means[j][0])], matrix[i, j], matrix[i, j])
     if len(found) > MOST_MOMENTS:
@@ -146,7 +142,15 @@ def statements(
     return found
 
 
-def typical_points(over: Set, mean: Any, variance: Any, covariance: Any, count: int, seed: int) -> Array:
+def first_points(over: Set, moments: tuple[Any, Any, Any], count: int, seed: int) -> Array:
+    """Where a solve starts, given the mean, the variance and the covariance as they were stated."""
+    # The mean alone is the best distribution for a convex function, and on a long axis no draw is near it.
+    centre = centre_and_deviations(over, *moments)[0][None]
+    near = centre[over._contains(centre) & (moments[0] is not None)]
+    return np.concatenate([over._native.sample(seed, count, True), _typical_points(over, *moments, count, seed), near])
+
+
+def _typical_points(over: Set, mean: Any, variance: Any, covariance: Any, count: int, seed: int) -> Array:
     """Points spread as the stated moments say, and wider. In several dimensions, uniform ones miss that region."""
     if over.dimension == 1 or over._discrete or (variance is None and covariance is None):
         return np.empty((0, over.dimension))
@@ -157,6 +161,27 @@ def typical_points(over: Set, mean: Any, variance: Any, covariance: Any, count: 
     values, vectors = np.linalg.eigh(np.clip(covariance, -widest, widest))
     draws = np.random.default_rng(seed).standard_normal((count, over.dimension)) * np.linspace(0, 2, count)[:, None]
     return np.array([over._native.project(point) for point in centre + draws * np.sqrt(np.abs(values)) @ vectors.T])
+
+
+def variances_alone(over: Set, variance: Any, covariance: Any) -> Any:
+    """The `variance` for independent coordinates."""
+    if not over._is_box:
+        raise ValueError(f"independent needs over to be a box, but it is {over!r:.80}")
+    if covariance is None:
+        return variance
+    matrix = _covariance_matrix(over, variance, covariance)
+    if np.count_nonzero(matrix - np.diag(matrix.diagonal())):
+        raise ValueError("covariance must be diagonal if the coordinates are independent")
+    return matrix.diagonal().reshape(() if over._scalar else -1)
+
+
+def _covariance_matrix(over: Set, variance: Any, covariance: Any) -> Array:
+    if variance is not None:
+        raise ValueError("give variance or covariance, not both")
+    matrix = finite_array(np.atleast_2d(covariance), "covariance", 2)
+    if matrix.shape != (over.dimension,) * 2 or (np.abs(matrix - matrix.T) > 1e-12 * np.abs(matrix)).any():
+        raise ValueError(f"covariance must be a symmetric {over.dimension} by {over.dimension} matrix")
+    return matrix
 
 
 def without_fixed_coordinates(over: Set, mean: Any, variance: Any, covariance: Any) -> Set:

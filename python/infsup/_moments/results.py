@@ -23,12 +23,15 @@ class Distribution(Summary):
     multipliers
         The rate at which the bound changes with each stated moment, or with the end of its range that binds: first
         `moments`, then `mean`, then `variance` or the upper triangle of `covariance`, row by row.
+    marginals
+        If the coordinates are independent, the points and the weights of each. Otherwise ``None``.
     """
 
     points: Array
     weights: Array
     value: float
     multipliers: Array
+    marginals: tuple[tuple[Array, Array], ...] | None = None
 
     _shown = ("value", "points", "weights", "multipliers")
 
@@ -41,7 +44,7 @@ class MomentBounds(Outcome):
     ----------
     lower, upper
         The dual values, which err on the safe side if the searches found the global maxima. If no distribution has the
-        moments, they are NaN.
+        moments, they are NaN. For independent coordinates they are the best found, and the true range may be wider.
     minimizer, maximizer
         A `Distribution` for each, or ``None`` if there is none.
     conflict
@@ -49,7 +52,7 @@ class MomentBounds(Outcome):
     proven
         A pair that is proven to hold the expectation under every distribution with the moments, or ``None``.
     risk, nit, nfev
-        As in `Result`.
+        As in `Result`. For independent coordinates the risk is 1: nothing rules out a worse distribution.
     """
 
     lower: float

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from infsup import _core
 from infsup._base.checks import Array, finite_array, real_array, real_number
@@ -18,30 +21,64 @@ MOST_MOMENTS = 250
 
 
 class Moment:
-    """The statement ``lb <= E g(Z) <= ub``, or ``E g(Z) == eq``. Messages call it by `name`, if it has one."""
+    """The statement ``lb <= E g(Z) <= ub``, or ``E g(Z) == eq``.
+
+    Parameters
+    ----------
+    g
+        ``g(z)``. It may return a vector, ``(r,)`` for a point and ``(r, k)`` for a batch, and is then called once for
+        all entries.
+    lb, ub, eq
+        Each is a number, which holds for every entry, or has one for each.
+    name
+        What messages call it. An entry of a vector gets its index added, as in ``moments[0][2]``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import infsup
+    >>> powers = infsup.Moment(lambda z: np.array([z, z**2]), eq=[0, 1])
+    >>> round(infsup.moment_bounds(lambda z: z >= 2, over=(-5, 5), moments=powers, rng=0).upper, 8)
+    0.2
+    """
 
     def __init__(
         self,
         g: UserFunction,
-        lb: float = -math.inf,
-        ub: float = math.inf,
+        lb: ArrayLike = -math.inf,
+        ub: ArrayLike = math.inf,
         *,
-        eq: float | None = None,
+        eq: ArrayLike | None = None,
         name: str | None = None,
     ) -> None:
         self.g, self.name = Function(g, "g").source, name
-        self.lb, self.ub = real_number(lb, "lb"), real_number(ub, "ub")
+        self.lb, self.ub = _end(lb, "lb"), _end(ub, "ub")
+        if 1 < np.size(self.lb) != np.size(self.ub) > 1:
+            raise ValueError(f"lb has {np.size(self.lb)} entries, but ub has {np.size(self.ub)}")
+        limited = np.any((self.lb > -math.inf) | (self.ub < math.inf))
         if eq is not None:
-            if (self.lb, self.ub) != (-math.inf, math.inf):
+            if limited:
                 raise ValueError("eq cannot be combined with lb or ub")
-            self.lb = self.ub = real_number(eq, "eq")
-        if self.lb > self.ub or self.lb == math.inf or self.ub == -math.inf:
-            raise ValueError(f"eq must be finite and lb must not exceed ub, but the range is {self.lb} to {self.ub}")
-        if (self.lb, self.ub) == (-math.inf, math.inf):
+            self.lb = self.ub = _end(eq, "eq")
+        elif np.all((self.lb == -math.inf) & (self.ub == math.inf)):
             raise ValueError("a Moment needs eq, lb or ub")
+        if np.any((self.lb > self.ub) | (self.lb == math.inf) | (self.ub == -math.inf)):
+            raise ValueError(f"eq must be finite and lb must not exceed ub, but the range is {self.lb} to {self.ub}")
 
     def __repr__(self) -> str:
         return f"Moment({self.name or getattr(self.g, '__name__', 'g')}, {self.lb}, {self.ub})"
+
+
+def _end(value: Any, name: str) -> Any:
+    """A float, or a vector."""
+    if not isinstance(value, list | tuple) and not np.ndim(value):
+        return real_number(value, name)
+    ends = real_array(value, name)
+    if ends.ndim > 1 or not ends.size:
+        raise ValueError(f"{name} must be a number or a non-empty vector, but has shape {ends.shape}")
+    if np.isnan(ends).any():
+        raise ValueError(f"{name} must not be NaN")
+    return ends
 
 
 class Statement(NamedTuple):
@@ -56,13 +93,30 @@ class Statement(NamedTuple):
     entries: int = 1  # the length of that vector
 
 
-def statements(over: Set, moments: Any, mean: Any, variance: Any, covariance: Any) -> list[Statement]:
-    found = []
-    for i, moment in enumerate([moments] if isinstance(moments, Moment) else moments):
+def _of_users(over: Set, moments: Any, batched: bool) -> Iterator[Statement]:
+    lengths: dict[int, int] = {}
+    listed = [moments] if isinstance(moments, Moment) else list(moments)
+    for i, moment in enumerate(listed):
         if not isinstance(moment, Moment):
             raise TypeError(f"moments[{i}] must be a Moment, not {moment!r:.80}")
         name = moment.name or f"moments[{i}]"
-        found.append(Statement(name, Function(moment.g, name), moment.lb, moment.ub))
+        function = Function(moment.g, name)
+        if id(moment.g) not in lengths:
+            with np.errstate(over="ignore") if over._open else contextlib.nullcontext():
+                lengths[id(moment.g)] = function.count_outputs(np.empty(0), over, batched=batched)
+        length, given = lengths[id(moment.g)], np.broadcast(moment.lb, moment.ub)
+        if given.size not in (1, length):
+            raise ValueError(f"{name} has limits for {given.size} entries, but its function returns {length}")
+        for entry, (lb, ub) in enumerate(list(given) * (length // given.size)):
+            label = f"{name}[{entry}]" if length > 1 else name
+            yield Statement(label, function, float(lb), float(ub), (), entry, length)
+
+
+def statements(
+    over: Set, moments: Any, mean: Any, variance: Any, covariance: Any, *, batched: bool = False
+) -> list[Statement]:
+    """One for each number that is known. Each user's function is called once, with a batch if `batched`."""
+    found = list(_of_users(over, moments, batched))
 
     def add(name: str, centres: list[tuple[int, float]], lb: float, ub: float) -> None:
         label = name if over._scalar else f"{name}{[i for i, _ in centres[: 1 + (name == 'covariance')]]}"
@@ -71,18 +125,14 @@ def statements(over: Set, moments: Any, mean: Any, variance: Any, covariance: An
     means = [] if mean is None else _ranges(mean, "mean", over)
     for i, (lb, ub) in enumerate(means):
         add("mean", [(i, 0.0)], lb, ub)
-    if variance is not None and covariance is not None:
-        raise ValueError("give variance or covariance, not both")
+    matrix = None if covariance is None else _covariance_matrix(over, variance, covariance)
     if (variance is not None or covariance is not None) and (not means or any(lb != ub for lb, ub in means)):
         raise ValueError("variance and covariance need an exact mean. With a range for it, state E Z**2 as a Moment.")
     for i, (lb, ub) in enumerate([] if variance is None else _ranges(variance, "variance", over)):
         if ub < 0:
             raise ValueError(f"variance must not be negative, but is {ub}")
         add("variance", [(i, means[i][0])] * 2, lb, ub)
-    if covariance is not None:
-        matrix = finite_array(np.atleast_2d(covariance), "covariance", 2)
-        if matrix.shape != (over.dimension,) * 2 or not np.allclose(matrix, matrix.T, rtol=1e-12, atol=0):
-            raise ValueError(f"covariance must be a symmetric {over.dimension} by {over.dimension} matrix")
+    if matrix is not None:
         for i, j in zip(*(axis.tolist() for axis in np.triu_indices(over.dimension)), strict=True):
             add("covariance", [(i, means[i][0]), (j, means[j][0])], matrix[i, j], matrix[i, j])
     if len(found) > MOST_MOMENTS:
@@ -92,7 +142,15 @@ def statements(over: Set, moments: Any, mean: Any, variance: Any, covariance: An
     return found
 
 
-def typical_points(over: Set, mean: Any, variance: Any, covariance: Any, count: int, seed: int) -> Array:
+def first_points(over: Set, moments: tuple[Any, Any, Any], count: int, seed: int) -> Array:
+    """Where a solve starts, given the mean, the variance and the covariance as they were stated."""
+    # The mean alone is the best distribution for a convex function, and on a long axis no draw is near it.
+    centre = centre_and_deviations(over, *moments)[0][None]
+    near = centre[over._contains(centre) & (moments[0] is not None)]
+    return np.concatenate([over._native.sample(seed, count, True), _typical_points(over, *moments, count, seed), near])
+
+
+def _typical_points(over: Set, mean: Any, variance: Any, covariance: Any, count: int, seed: int) -> Array:
     """Points spread as the stated moments say, and wider. In several dimensions, uniform ones miss that region."""
     if over.dimension == 1 or over._discrete or (variance is None and covariance is None):
         return np.empty((0, over.dimension))
@@ -103,6 +161,27 @@ def typical_points(over: Set, mean: Any, variance: Any, covariance: Any, count: 
     values, vectors = np.linalg.eigh(np.clip(covariance, -widest, widest))
     draws = np.random.default_rng(seed).standard_normal((count, over.dimension)) * np.linspace(0, 2, count)[:, None]
     return np.array([over._native.project(point) for point in centre + draws * np.sqrt(np.abs(values)) @ vectors.T])
+
+
+def variances_alone(over: Set, variance: Any, covariance: Any) -> Any:
+    """The `variance` for independent coordinates."""
+    if not over._is_box:
+        raise ValueError(f"independent needs over to be a box, but it is {over!r:.80}")
+    if covariance is None:
+        return variance
+    matrix = _covariance_matrix(over, variance, covariance)
+    if np.count_nonzero(matrix - np.diag(matrix.diagonal())):
+        raise ValueError("covariance must be diagonal if the coordinates are independent")
+    return matrix.diagonal().reshape(() if over._scalar else -1)
+
+
+def _covariance_matrix(over: Set, variance: Any, covariance: Any) -> Array:
+    if variance is not None:
+        raise ValueError("give variance or covariance, not both")
+    matrix = finite_array(np.atleast_2d(covariance), "covariance", 2)
+    if matrix.shape != (over.dimension,) * 2 or (np.abs(matrix - matrix.T) > 1e-12 * np.abs(matrix)).any():
+        raise ValueError(f"covariance must be a symmetric {over.dimension} by {over.dimension} matrix")
+    return matrix
 
 
 def without_fixed_coordinates(over: Set, mean: Any, variance: Any, covariance: Any) -> Set:

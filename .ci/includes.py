@@ -12,7 +12,7 @@ LAYERS = [
     "policies graph",
     "oracles",
     "search proof",
-    "master descent design transport",
+    "master descent design moments transport",
     "engines",
 ]
 HEIGHTS = {folder: height for height, layer in enumerate(LAYERS) for folder in layer.split()}

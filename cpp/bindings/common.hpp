@@ -20,6 +20,7 @@ void bind_proof(py::module_& module);
 void bind_decomposition(py::module_& module);
 void bind_first_order(py::module_& module);
 void bind_design(py::module_& module);
+void bind_moments(py::module_& module);
 void bind_transport(py::module_& module);
 
 /// Calls Python from a loop that may have released the GIL.

@@ -11,6 +11,7 @@ PYBIND11_MODULE(_core, module) {
     bind_decomposition(module);
     bind_first_order(module);
     bind_design(module);
+    bind_moments(module);
     bind_transport(module);
     module.def("kernels", [] { return infsup::kernels().name; });
     module.def("available_kernels", [] {

@@ -32,9 +32,30 @@ py::tuple distribution(const WorstExpectation& self) {
     return py::make_tuple(points, weights, origins);
 }
 
+/// One output of a graph as a function of y alone. What depends on x stays in it, so a proof covers that arithmetic
+/// too.
+std::shared_ptr<Graph> graph_at(const Graph& graph, const py::array_t<double, py::array::c_style>& x, Index entry) {
+    if (x.size() != graph.variables()) throw std::invalid_argument("x has the wrong length");
+    std::vector<Node> nodes = graph.nodes();
+    nodes.push_back({.operation = Operation::copy, .arguments = {{.node = graph.result(), .offset = entry}}});
+    Node decision = nodes[0];
+    decision.operation = Operation::constant;
+    decision.data = x.data();
+    nodes.insert(nodes.begin() + 2, decision);
+    nodes[0] = {.rows = 0};
+    for (Node& node : nodes) {
+        node.inputs = on_none;
+        for (Argument& argument : node.arguments)
+            argument.node = argument.node == 1 ? 1 : std::max<Index>(argument.node + 1, 2);
+    }
+    return std::make_shared<Graph>(std::move(nodes));
+}
+
 }  // namespace
 
 void bind_transport(py::module_& module) {
+    module.def("graph_at", &graph_at, py::arg(), py::arg().noconvert(), py::arg(), py::keep_alive<0, 1>(),
+               py::keep_alive<0, 2>());
     py::class_<ExpectationSlopes>(module, "ExpectationSlopes")
         .def(py::init([](const Problem& problem, const Vector& x0,
                          const std::optional<std::shared_ptr<TracedOracle>>& traced,

@@ -187,6 +187,52 @@ def peaks(
     oracle: Oracle, over: Set, native: bool, x: Array, seed: int, samples: int, known: Array, precision: float, /
 ) -> tuple[Array, Array, float]: ...
 
+class Support:
+    def __init__(self, over: Set, box: bool, convex: bool, discrete: bool, /) -> None: ...
+
+class MomentFunctions:
+    def __init__(
+        self, columns: Sequence[tuple[Oracle, int]], blend: Array, fault: Callable[[Array], bool], /
+    ) -> None: ...
+    def values(self, points: Array, /) -> Array: ...
+    def unchecked(self, points: Array, /) -> Array: ...
+    def jumps_on_a_line(self, over: Support, points: Array, /) -> Array: ...
+    def jumps_on_segments(self, over: Support, starts: Array, ends: Array, /) -> Array: ...
+
+def section_oracle(whole: Oracle, basis: Array, origins: Array, weights: Array, /) -> Oracle: ...
+def linear_forms(graph: Graph, /) -> Array: ...
+
+class ColumnGeneration:
+    points: Array
+    multipliers: Array
+    bound: float
+    risk: float
+    loss: float
+    spread: float
+    gap: float
+    infeasible: bool
+    def __init__(
+        self,
+        functions: MomentFunctions,
+        over: Support,
+        sampler: Sampler,
+        native: bool,
+        watch: Watch,
+        samples: int,
+        seed: int,
+        sign: float,
+        lower: Array,
+        upper: Array,
+        tol: float,
+        points: Array,
+        values: Array,
+        /,
+    ) -> None: ...
+    def advance(self) -> None: ...
+    def verify(self) -> None: ...
+    def distribution(self, merge: bool, /) -> tuple[Array, Array, float] | None: ...
+    def shared_atoms(self, other: ColumnGeneration, /) -> Array | None: ...
+
 class Criterion:
     def __init__(
         self,
@@ -277,6 +323,7 @@ def graph_work(graph: Graph, /) -> int: ...
 def enclosures(
     operation: int, a_lo: float, a_hi: float, b_lo: float, b_hi: float, /
 ) -> tuple[list[tuple[float, float]], bool]: ...
+def graph_at(graph: Graph, x: Array, entry: int, /) -> Graph: ...
 
 class ExpectationSlopes:
     def __init__(self, problem: Problem, x0: Array, traced: TracedOracle | None, entry: int, /) -> None: ...

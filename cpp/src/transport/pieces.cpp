@@ -165,13 +165,30 @@ void AffinePieces::start(Plan& plan) const {
     }
 }
 
+/// Shortening a slope until the price pays for it leaves a rest, which gains the most at the limits. Under the
+/// one-norm each entry is shortened on its own, and the bound is exact.
+Vector AffinePieces::greatest_worths(Index piece, double price) const {
+    Vector rest = slopes_.col(piece);
+    const double share = 1 - (price / ball_->dual_norm(rest));
+    double gain = 0;
+    for (Index j = 0; j < rest.size(); ++j) {
+        const double own = rest[j];
+        rest[j] = ball_->norm == Norm::one ? std::copysign(std::max(std::abs(own) - price, 0.0), own) : share * own;
+        if (rest[j] != 0) gain += rest[j] * (own > 0 ? (*sides_)[j].hi : (*sides_)[j].lo);
+    }
+    Vector worths = heights_.col(piece) + gain;
+    worths.add_product(ball_->samples.transpose(), rest, -1);
+    return worths;
+}
+
 void AffinePieces::offer(double price, Plan& plan) const {
     Vector point;
     for (Index k = 0; k < size(); ++k) {
         const Vector slope = slopes_.col(k);
         if (ball_->dual_norm(slope) <= price) continue;
+        const Vector worths = greatest_worths(k, price);
         for (Index i = 0; i < ball_->size(); ++i) {
-            if (!ball_->best_move(i, slope, 0, price, point)) continue;
+            if (worths[i] <= plan.height(i, price) || !ball_->best_move(i, slope, 0, price, point)) continue;
             double value = heights_(i, k);
             for (Index j = 0; j < slope.size(); ++j) value += std::abs(slope[j]) * point[j];
             ball_->arrive(i, slope, point);
@@ -210,6 +227,7 @@ Vector AffinePieces::certificate(Index sample, Index piece, double price) const 
 double AffinePieces::proven_bound(double price) const {
     const proof::DefaultArithmetic arithmetic;
     using proof::add_up, proof::multiply_up;
+    if (ball_->radius == 0) price = infinity;  // which then costs nothing
     double needed = 0;
     double sum = 0;
     for (Index i = 0; i < ball_->size(); ++i) {

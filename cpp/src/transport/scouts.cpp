@@ -1,9 +1,11 @@
 #include "infsup/transport/scouts.hpp"
 
+#include "infsup/transport/facets.hpp"
+
 namespace infsup::transport {
 namespace {
 
-constexpr Index table_size = 128, most_listed_points = 4096, most_shared_summits = 32;
+constexpr Index table_size = 128, most_table_rows = 512, most_listed_points = 4096, most_shared_summits = 32;
 constexpr std::size_t peaks_per_sample = 4;
 /// In a fresh search, all samples together climb from about this many starts, and each from at least four.
 constexpr Index starts_in_all = 2048;
@@ -12,6 +14,13 @@ constexpr double nearest_draw = 0.03, farthest_draw = 30;
 
 void offer_to(Plan& plan, const Climber& own) {
     plan.offer({own.sample, own.distance, own.value, 0}, own.point.data());
+}
+
+std::vector<Climber*> addresses(std::vector<Climber>& climbers) {
+    std::vector<Climber*> found;
+    found.reserve(climbers.size());
+    for (Climber& own : climbers) found.push_back(&own);
+    return found;
 }
 
 }  // namespace
@@ -91,6 +100,8 @@ void Scouts::offer(double price, double precision, Plan& plan) {
     const bool first = !table_is_current_;
     if (first) table_ = evaluated(table_.points);
     table_is_current_ = true;
+    if (first) facets_ = facets(here, table_);
+    try_starts(here, offers_of(facets_, here, plan), plan);
     if (first) try_starts(here, promising(table_, price / 2, plan), plan);
     try_starts(here, promising(table_, price, plan), plan);
     try_starts(here, promising(summits(), price, plan), plan);
@@ -102,6 +113,15 @@ void Scouts::search(double price, double precision, Index draws, Plan& plan) {
     Batch points = draw(draws);
     append(points, ball_.support->vertices());
     const Peaks table = evaluated(std::move(points));
+    // A point of each facet joins the table, unless that has had its fill.
+    for (const Climber& facet : facets(here, table)) {
+        const auto same = [&](const Climber& own) {
+            return (own.slope - facet.slope).norm() <= 1e-6 * own.slope.norm();
+        };
+        if (table_.points.rows() >= most_table_rows || std::ranges::any_of(facets_, same)) continue;
+        append(table_.points, facet.point.transpose());
+        table_is_current_ = false;
+    }
     for (const double share : {1.0, 0.5, 0.125}) try_starts(here, promising(table, share * price, plan), plan);
     if (!ball_.support->finite()) try_many_starts(here, table, draws, plan);
     offer(price, precision, plan);
@@ -135,6 +155,26 @@ std::vector<Climber> Scouts::promising(const Peaks& table, double price, const P
     return found;
 }
 
+/// Those that a table, the samples and their peaks lie on.
+std::vector<Climber> Scouts::facets(const Terrain& terrain, const Peaks& table) const {
+    if (ball_.support->finite()) return {};
+    std::vector<Climber> rows;
+    for (Index row = 0; row < table.size(); ++row) {
+        const Vector point = table.points.row(row);
+        if (table.values[row] > -infinity)
+            rows.push_back({0, point, table.values[row], ball_.distance(0, point.data())});
+    }
+    terrain.measure_slopes(addresses(rows));
+    std::vector<const Climber*> all;
+    const auto add = [&](const std::vector<Climber>& some) {
+        for (const Climber& own : some) all.push_back(&own);
+    };
+    add(rows);
+    add(homes_);
+    for (const auto& own : peaks_) add(own);
+    return facets_among(std::move(all));
+}
+
 /// Some of the peaks that are being followed. One sample's peak often lies next to another's.
 Peaks Scouts::summits() const {
     std::vector<const Climber*> all;
@@ -153,10 +193,7 @@ Peaks Scouts::summits() const {
 /// Climbs from the samples and from their peaks. A peak that slides into another one at this price is kept where it
 /// was, since at a lower price or another x it may well be back.
 void Scouts::advance(const Terrain& terrain, Plan& plan) {
-    std::vector<Climber*> resting;
-    resting.reserve(homes_.size());
-    for (Climber& home : homes_) resting.push_back(&home);
-    if (!ball_.support->finite()) terrain.measure_slopes(resting);
+    if (!ball_.support->finite()) terrain.measure_slopes(addresses(homes_));
     std::vector<Climber> moved;
     for (const auto& own : peaks_) moved.insert(moved.end(), own.begin(), own.end());
     terrain.climb(moved);

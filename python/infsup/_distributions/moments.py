@@ -1,4 +1,4 @@
-"""The worst expectation over the distributions with given moments: a moment bound at each x that the master asks for."""
+"""The worst expectation over the distributions with given moments: one moment bound for each x."""
 
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ _LIMITS = (Status.max_time, Status.max_evals)
 
 class MomentExpectation(WorstExpectation):
     _endless = (
-        "The worst expectation is infinite at this x: along an infinite side of support, the function grows faster than "
-        "the moments can hold it. State a higher moment, bound support, or start where it is finite."
+        "The worst expectation is infinite at this x: along an infinite side of support, the function grows faster "
+        "than the moments can hold it. State a higher moment, bound support, or start where it is finite."
     )
 
     def __init__(self, support: Set, stated: dict[str, Any], integrand: Integrand, context: Context) -> None:

@@ -29,6 +29,8 @@ private:
 
     /// The part of a slope that points towards infinite sides.
     [[nodiscard]] Vector open_part(const Vector& slope) const;
+    /// For each sample, a bound on what a piece can be worth to it.
+    [[nodiscard]] Vector greatest_worths(Index piece, double price) const;
     [[nodiscard]] Vector certificate(Index sample, Index piece, double price) const;
 
     std::vector<proof::Intervals> forms_;  ///< the slopes of each piece, and then its constant

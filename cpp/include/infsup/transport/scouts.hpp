@@ -25,6 +25,7 @@ private:
     [[nodiscard]] Peaks evaluated(Batch points) const;
     [[nodiscard]] bool together(const Climber& a, const Climber& b) const;
     [[nodiscard]] std::vector<Climber> promising(const Peaks& table, double price, const Plan& plan) const;
+    [[nodiscard]] std::vector<Climber> facets(const Terrain& terrain, const Peaks& table) const;
     [[nodiscard]] Peaks summits() const;
     void advance(const Terrain& terrain, Plan& plan);
     void try_starts(const Terrain& terrain, std::vector<Climber> starts, Plan& plan);
@@ -39,6 +40,7 @@ private:
     Vector x_, lengths_;
     Peaks table_;
     bool table_is_current_ = false;
+    std::vector<Climber> facets_;
     std::vector<Climber> homes_;               ///< the samples themselves
     std::vector<std::vector<Climber>> peaks_;  ///< of each sample
 };

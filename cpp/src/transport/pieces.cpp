@@ -156,8 +156,6 @@ void AffinePieces::start(Plan& plan) const {
         double reach = infinity;
         for (Index j = 0; j < point.size(); ++j)
             if (point[j] != 0) reach = std::min(reach, ball_->room(i, j, point[j]) / 2);
-        // On its own piece it loses nothing, and so need go no farther than twice the budget.
-        if (heights_(i, k) == tops[i]) reach = std::min(reach, 2 * ball_->budget());
         point *= reach;
         const double distance = ball_->norm == Norm::two ? point.norm() : reach;
         point += ball_->samples.col(i);

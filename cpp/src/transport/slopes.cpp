@@ -1,5 +1,6 @@
 #include "infsup/transport/slopes.hpp"
 
+#include "infsup/base/random.hpp"
 #include "infsup/oracles/traced_oracle.hpp"
 
 namespace infsup::transport {
@@ -7,6 +8,8 @@ namespace {
 
 /// Of a length: more than a search leaves between an atom and its edge, and too little for curvature to show.
 constexpr double edge_share = 1e-7;
+/// In lengths: far enough from a kink that the stencil is unlikely to reach back to it.
+constexpr double aside_distance = 100 * aside_share;
 
 }  // namespace
 
@@ -34,8 +37,16 @@ std::optional<Vector> ExpectationSlopes::at_atoms(const Vector& x, const Batch& 
         if (found.all_finite()) return found * weights;
     }
     if (!may_have_edges_) values = term().values(x, points);
-    const auto measure = [&](const Indices& rows, double share) { return measured(x, take(points, rows), share); };
-    return kink_aware_slopes(values, OnKink::mean, measure) * weights;
+    const auto measure = [&](const Indices& rows, double share) {
+        const Batch own = take(points, rows);
+        if (share != aside_share) return measured(x, own, share);
+        Vector aside = x + (aside_distance * generic_direction(x.size()).times(first_lengths_.at_least(x.abs())));
+        aside.clamp(problem_.bounds->lower(), problem_.bounds->upper());
+        Stencils found = measured(aside, own, share);
+        found.centre_values = term().values_at_each(aside, own);
+        return found;
+    };
+    return kink_aware_slopes(values, OnKink::aside, measure) * weights;
 }
 
 Vector ExpectationSlopes::differenced(const Vector& x, double value,

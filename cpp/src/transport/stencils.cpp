@@ -7,7 +7,8 @@ namespace infsup::transport {
 namespace {
 
 /// The first suits a smooth function. With the last, a kink that is still inside costs no digit of the value.
-constexpr std::array shares{1e-5, 1e-7, 1e-9};
+constexpr double coarsest_share = 1e-5, finest_share = 1e-9;
+constexpr std::array shares{coarsest_share, 1e-7, finest_share, aside_share};
 /// Slopes on the two sides that differ by this share of their size are no effect of curvature.
 constexpr double kink_share = 1e-4;
 
@@ -57,9 +58,10 @@ Matrix kink_aware_slopes(const Vector& values, OnKink rule,
     Matrix slopes, lowest, highest;
     Indices rows = first_indices(values.size());
     for (const double share : shares) {
+        if (share == aside_share && rule != OnKink::aside) break;
         const Stencils found = measure(rows, share);
         const Index axes = found.first_steps.cols();
-        const bool coarsest = share == shares.front();
+        const bool coarsest = share == coarsest_share;
         if (coarsest) slopes = lowest = highest = Matrix(axes, values.size());
         Indices kinked;
         Vector own(axes), gentler(axes);
@@ -69,7 +71,7 @@ Matrix kink_aware_slopes(const Vector& values, OnKink rule,
             double allowed = 0;
             bool plausible = true;
             for (Index j = 0; j < axes; ++j) {
-                const Sides sides(found, k, j, values[row]);
+                const Sides sides(found, k, j, share == aside_share ? found.centre_values[k] : values[row]);
                 const double a = found.first_steps(k, j);
                 const double b = found.second_steps(k, j);
                 own[j] = a == b ? 0.0 : ((sides.first * b) - (sides.second * a)) / (b - a);
@@ -88,7 +90,7 @@ Matrix kink_aware_slopes(const Vector& values, OnKink rule,
             }
             const bool smooth = bend <= allowed;
             if (coarsest || (smooth && plausible)) slopes.col(row) = own;
-            if (!smooth && share == shares.back() && rule == OnKink::gentler) slopes.col(row) = gentler;
+            if (!smooth && share == finest_share && rule == OnKink::gentler) slopes.col(row) = gentler;
             if (!smooth) kinked.push_back(row);
         }
         rows = std::move(kinked);

@@ -78,7 +78,7 @@ void WorstExpectation::settle() {
     settled_ = ball_.radius == 0;
     while (!settled_ && count(tried) < most_prices) {
         function_.watch().poll();
-        const bool own_price = price == plan_.price();
+        const bool own_price = price == plan_.price() && price >= least * (1 - 1e-12);
         const Index atoms = plan_.atoms();
         price = std::max(price, least);
         if (pieces_)

@@ -46,7 +46,10 @@ public:
         const double square = (target_ - own.point).squared_norm();
         const double seen = 2 * (promised_ - gain) / square;
         const bool leapt = std::exchange(leaping_, false);
-        if (!(gain > rounding())) {
+        // From far away, a step over a cliff may gain, and yet lose the peak at its edge.
+        const double height = own.value - terrain_->homes[own.sample].value;
+        const bool fell = height > 0 && promised_ - gain > (height / 2) + rounding();
+        if (!(gain > rounding()) || fell) {
             ended_ = leapt;
             if (!leapt) shorten(seen, square);
             return;

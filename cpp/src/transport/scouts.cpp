@@ -6,6 +6,8 @@ namespace infsup::transport {
 namespace {
 
 constexpr Index table_size = 128, most_table_rows = 512, most_listed_points = 4096, most_shared_summits = 32;
+constexpr Index most_pioneers = 8;
+constexpr double pioneers_price_share = 1e-3;
 constexpr std::size_t peaks_per_sample = 4;
 /// In a fresh search, all samples together climb from about this many starts, and each from at least four.
 constexpr Index starts_in_all = 2048;
@@ -34,17 +36,17 @@ Scouts::Scouts(const Term& term, const WassersteinBall& ball, Watch& watch, std:
         lengths_[j] = std::min(spread + ball.radius, support.upper()[j] - support.lower()[j]);
     }
     for (Index i = 0; i < ball.size(); ++i) homes_.push_back({.sample = i, .point = ball.samples.col(i)});
-    table_.points = draw(table_size);
-    if (support.vertices().rows() <= table_size) append(table_.points, support.vertices());
+    lasting_ = draw(table_size);
+    if (support.vertices().rows() <= table_size) append(lasting_, support.vertices());
     if (!support.finite()) return;
     Batch listed;
     for (const Batch& block : support.chart().choices.front().table->blocks())
         if (listed.rows() <= most_listed_points) append(listed, block);
-    if (listed.rows() <= most_listed_points) table_.points = std::move(listed);
+    if (listed.rows() <= most_listed_points) lasting_ = std::move(listed);
 }
 
 Terrain Scouts::terrain(double price, double precision) const {
-    return {term_, x_, ball_, lengths_, watch_, price, precision};
+    return {term_, x_, ball_, homes_, lengths_, watch_, price, precision};
 }
 
 /// Half from the support's own law, and half from around the samples, where transport is cheap.
@@ -98,11 +100,14 @@ void Scouts::offer(double price, double precision, Plan& plan) {
     advance(here, plan);
     // A draw lies below its peak, so once for each x the samples also try what would pay at half the price.
     const bool first = !table_is_current_;
-    if (first) table_ = evaluated(table_.points);
+    if (first) table_ = evaluated(lasting_);
     table_is_current_ = true;
     if (first) facets_ = facets(here, table_);
     try_starts(here, offers_of(facets_, here, plan), plan);
-    if (first) try_starts(here, promising(table_, price / 2, plan), plan);
+    if (first) {
+        try_starts(here, promising(table_, price / 2, plan), plan);
+        send_pioneers(here, plan);
+    }
     try_starts(here, promising(table_, price, plan), plan);
     try_starts(here, promising(summits(), price, plan), plan);
     if (ball_.coordinates() > 1) polish(here, false, plan);
@@ -118,8 +123,8 @@ void Scouts::search(double price, double precision, Index draws, Plan& plan) {
         const auto same = [&](const Climber& own) {
             return (own.slope - facet.slope).norm() <= 1e-6 * own.slope.norm();
         };
-        if (table_.points.rows() >= most_table_rows || std::ranges::any_of(facets_, same)) continue;
-        append(table_.points, facet.point.transpose());
+        if (lasting_.rows() >= most_table_rows || std::ranges::any_of(facets_, same)) continue;
+        append(lasting_, facet.point.transpose());
         table_is_current_ = false;
     }
     for (const double share : {1.0, 0.5, 0.125}) try_starts(here, promising(table, share * price, plan), plan);
@@ -217,6 +222,17 @@ void Scouts::try_starts(const Terrain& terrain, std::vector<Climber> starts, Pla
         offer_to(plan, own);
         keep(std::move(own), terrain.price);
     }
+}
+
+/// Where draws are sparse, even the best may pay no sample. So a few samples climb from what would pay at a far lower
+/// price, and their peaks join the table for this x.
+void Scouts::send_pioneers(const Terrain& terrain, Plan& plan) {
+    const std::vector<Climber> all = promising(table_, pioneers_price_share * terrain.price, plan);
+    std::vector<Climber> few;
+    for (Index k = 0, size = std::min(count(all), most_pioneers); k < size; ++k)
+        few.push_back(all[k * count(all) / size]);
+    terrain.climb(few);
+    for (const Climber& own : few) table_.add({own.point.transpose(), Vector::constant(1, own.value)});
 }
 
 /// After each random start for each sample, all try the one that has gained the most.

@@ -156,12 +156,13 @@ class DistributionalProblem:
             require_one_number(solver._problem.terms[0].outputs)
         try:
             run = solver.run()
-            ending, claims = run.status, [demand.expectation.value(run.x) for demand in self._demands]
+            limited = [each.fun for each in run.constraints[len(ordinary) :]]
+            ending, claims = run.status, [self._sign * run.fun] * self._goals + limited
         except _core.LimitReached as limit:
             for demand in self._demands:
                 demand.expectation.give_up()
             run = solver.result()
-            ending, claims = Status(str(limit)), [math.inf] * len(self._demands)
+            ending, claims = Status(str(limit)), [math.nan] * len(self._demands)
         self._runs.append(run)
         self._nit += run.nit
         context.evaluations -= run.nfev * plain
@@ -172,14 +173,17 @@ class DistributionalProblem:
         self._callback(replace(now, nit=self._nit + now.nit, nfev=self._evaluations()))
 
     def _doubt(self, claims: list[float], found: list[Assessment]) -> float:
-        """By how many tolerances the run underrated an expectation that matters."""
-        goal, doubt = max(claims[: self._goals], default=0.0), 0.0
-        for demand, claim, own in zip(self._demands, claims, found, strict=True):
-            level = goal if demand.constraint < 0 else max(claim, demand.limit)
-            if own.revised or own.value > level:
-                allowed = self._context.tol * max(own.size, abs(level))
-                doubt = max(doubt, (own.value - level) / allowed if allowed and not own.revised else math.inf)
-        return doubt
+        """By how many tolerances the run misjudged an expectation that matters."""
+        if any(own.revised for own in found):
+            return math.inf
+        goals, misses = found[: self._goals], []
+        if goals:
+            worst = max(goals, key=lambda own: own.value)
+            misses.append((abs(worst.value - claims[0]), worst.size))
+        for demand, claim, own in list(zip(self._demands, claims, found, strict=True))[self._goals :]:
+            miss = abs(max(own.value, demand.limit) - max(claim, demand.limit))
+            misses.append((miss, max(own.size, abs(demand.limit))))
+        return max((miss / max(self._context.tol * size, 1e-300) for miss, size in misses if miss > 0), default=0.0)
 
     def _retreat(self, found: list[Assessment]) -> bool:
         """Moves in each limit that a demanded proof could not show to hold."""

@@ -22,7 +22,8 @@ struct Terrain {
     const Term& term;
     const Vector& x;
     const WassersteinBall& ball;
-    const Vector& lengths;  ///< typical ones of the coordinates
+    const std::vector<Climber>& homes;  ///< the samples, with their values
+    const Vector& lengths;              ///< typical ones of the coordinates
     Watch& watch;
     double price, precision;
 

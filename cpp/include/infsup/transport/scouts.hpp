@@ -29,6 +29,7 @@ private:
     [[nodiscard]] Peaks summits() const;
     void advance(const Terrain& terrain, Plan& plan);
     void try_starts(const Terrain& terrain, std::vector<Climber> starts, Plan& plan);
+    void send_pioneers(const Terrain& terrain, Plan& plan);
     void try_many_starts(const Terrain& terrain, const Peaks& table, Index draws, Plan& plan);
     void polish(const Terrain& terrain, bool every_sample, Plan& plan);
     void keep(Climber climber, double price);
@@ -38,6 +39,7 @@ private:
     Watch& watch_;
     Draws draws_;
     Vector x_, lengths_;
+    Batch lasting_;  ///< the points of the table that serve every x
     Peaks table_;
     bool table_is_current_ = false;
     std::vector<Climber> facets_;

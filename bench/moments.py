@@ -1,9 +1,11 @@
-"""Moment bounds beside a linear program on a grid, and beside mystic.
+"""Moment bounds beside a linear program on a grid, mystic, and a semidefinite program in CVXPY.
 
-python bench/moments.py [upper_bounds] [against_mystic]
+python bench/moments.py [upper_bounds] [against_mystic] [covariances] [independent_inputs]
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,11 +72,106 @@ def upper_bounds() -> None:
 
 def against_mystic() -> None:
     """Timed in turns, so that a slow spell of the machine does not decide the ratio."""
-    heading("Times faster than mystic on Cantelli's bound", ["pairs", "least", "median", "most"])
-    problem = PROBLEMS["Cantelli"][:3]
-    ratios = [timed(cantelli_by_mystic)[0] / timed(lambda: ours(*problem))[0] for _ in range(15)]
-    row(len(ratios), min(ratios), np.median(ratios), max(ratios))
+    heading("Times faster than mystic on Cantelli's bound", ["stated with", "ms", "least", "median", "most"])
+    fun, over, moments, _ = PROBLEMS["Cantelli"]
+    for name, solve in {
+        "mean, variance": lambda: infsup.moment_bounds(fun, over=over, mean=0, variance=1, rng=0),
+        "two Moments": lambda: ours(fun, over, moments),
+    }.items():
+        peer, own = np.array([(timed(cantelli_by_mystic)[0], timed(solve, 0.1)[0]) for _ in range(9)]).T
+        row(name, 1e3 * np.median(own), *np.quantile(peer / own, [0, 0.5, 1]))
+
+
+def by_semidefinite_program(mean: Any, covariance: Any, pieces: list[tuple[Any, float]], event: Any = None) -> float:
+    """The upper bound on the whole space: the cheapest quadratic above each affine piece, and above 1 on the event
+    that an affine function is positive (Bertsimas and Popescu, 2005)."""
+    import cvxpy as cp
+
+    def affine(slope: Any, level: float) -> Any:
+        return np.block([[np.zeros_like(covariance), slope[:, None] / 2], [slope / 2, level]])
+
+    second = np.block([[covariance + np.outer(mean, mean), mean[:, None]], [mean, 1]])
+    quadratic = cp.Variable(second.shape, symmetric=True)
+    above = [quadratic >> affine(*piece) for piece in pieces]
+    if event:
+        above.append(quadratic >> affine(0 * mean, 1) + cp.Variable(nonneg=True) * affine(*event))
+    return cp.Problem(cp.Minimize(cp.trace(second @ quadratic)), above).solve(solver="CLARABEL")
+
+
+def covariance_problems(size: int) -> Iterator[tuple[str, Callable[..., Any], dict[str, Any], tuple[Any, ...], float]]:
+    """The function, the keywords, the same for the semidefinite program, and the exact upper bound."""
+    rng, zero = np.random.default_rng(size), np.zeros(size)
+    known = {"over": [(-5, 5)] * size, "mean": zero, "covariance": np.eye(size)}
+    limit = 2 * size**0.5
+    yield "tail of a sum", lambda z: z.sum(0) >= limit, known, ([(zero, 0)], (zero + 1, -limit)), 0.2
+    factor, (mean, a, b) = rng.normal(size=(size, size)), rng.normal(size=(3, size))
+    covariance = factor @ factor.T / size + 0.2 * np.eye(size)
+    known = {"over": [(-np.inf, np.inf)] * size, "mean": mean, "covariance": covariance}
+
+    def excess(slope: Any, level: float) -> float:
+        return (slope @ mean + level + np.sqrt(slope @ covariance @ slope + (slope @ mean + level) ** 2)) / 2
+
+    yield "shortfall", lambda z: np.maximum(a @ z - 1, 0), known, ([(zero, 0), (a, -1)],), excess(a, -1)
+    larger = b @ mean + excess(a - b, 0)
+    yield "larger of two", lambda z: np.maximum(a @ z, b @ z), known, ([(a, 0), (b, 0)],), larger
+
+
+def covariances() -> None:
+    columns = ["problem", "dimensions", "CVXPY, ms", "its error", "ms", "error", "status", "times faster"]
+    heading("A mean and a covariance (infsup finds the lower bound too, and both distributions)", columns)
+    for size in (6, 10):
+        for name, fun, known, program, exact in covariance_problems(size):
+            peer, value = timed(partial(by_semidefinite_program, known["mean"], known["covariance"], *program))
+            own, found = timed(partial(infsup.moment_bounds, fun, **known, max_time=30, rng=0))
+            errors = [f"{abs(bound - exact):.0e}" for bound in (value, found.upper)]
+            row(name, size, 1e3 * peer, errors[0], 1e3 * own, errors[1], found.status, peer / own)
+
+
+# A plate's thickness in mm, and a projectile's obliquity and speed in km/s. The mean area is known to lie in a range.
+IMPACT, MEAN_AREA = [(1.524, 2.667), (0, np.pi / 6), (2.1, 2.8)], (5.5, 7.5)
+
+
+def perforated_area(z: Any, maths: Any = np, larger: Any = np.maximum) -> Any:
+    """In square mm: the surrogate of Owhadi, Scovel, Sullivan, McKerns and Ortiz, SIAM Review 55, 2013."""
+    thickness, obliquity, speed = z
+    ballistic_limit = 0.5794 * (thickness / maths.cos(obliquity) ** 0.4482) ** 1.4004
+    excess = larger(maths.tanh(speed / ballistic_limit - 1), 0)
+    return 10.3936 * (thickness / 1.778) ** 0.4757 * maths.cos(obliquity) ** 1.0275 * excess**0.4682
+
+
+def impact_by_mystic(seed: int) -> float:
+    """Differential evolution on two atoms for each coordinate. The mean is held by an exact penalty: imposing it on
+    each trial with `set_expect`, as mystic's examples do, takes a nested optimisation and far longer."""
+    from mystic.math.discrete import product_measure
+    from mystic.solvers import diffev2
+    from mystic.tools import random_seed
+
+    def chance_and_miss(v: list[float]) -> tuple[float, float]:
+        law = product_measure()
+        law.load([entry for i in (0, 3, 6) for entry in (v[i], 1 - v[i], v[i + 1], v[i + 2])], (2, 2, 2))
+        areas = [(perforated_area(z, math, max), w) for z, w in zip(law.positions, law.weights, strict=True)]
+        mean = sum(area * weight for area, weight in areas)
+        return sum(weight for area, weight in areas if area == 0), max(MEAN_AREA[0] - mean, mean - MEAN_AREA[1], 0)
+
+    def cost(v: list[float]) -> float:
+        chance, miss = chance_and_miss(v)
+        return miss - chance
+
+    random_seed(seed)
+    box = [side for ends in IMPACT for side in ((0, 1), ends, ends)]
+    found = diffev2(cost, box, npop=40, bounds=box, ftol=1e-8, gtol=200, maxiter=10**5, maxfun=10**7, disp=False)
+    return -cost(found)
+
+
+def independent_inputs() -> None:
+    columns = ["seed", "mystic, s", "its bound", "s", "bound", "times faster"]
+    heading("The largest chance that a plate is not perforated (infsup finds the least too)", columns)
+    known = {"over": IMPACT, "moments": infsup.Moment(perforated_area, *MEAN_AREA), "independent": True}
+    for seed in range(3):
+        peer, value = timed(partial(impact_by_mystic, seed))
+        own, found = timed(partial(infsup.moment_bounds, lambda z: perforated_area(z) == 0, **known, rng=seed))
+        row(seed, peer, f"{value:.8f}", own, f"{found.upper:.8f}", peer / own)
 
 
 if __name__ == "__main__":
-    run_parts(upper_bounds, against_mystic)
+    run_parts(upper_bounds, against_mystic, covariances, independent_inputs)

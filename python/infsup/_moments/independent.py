@@ -63,7 +63,7 @@ def _start(task: Task, steps: Steps, gains: Array, k: int, rng: np.random.Genera
         high = high[gains[high] > gains.min()] if np.ptp(gains) else high
         other = task.centre.clip(*steps.sides) if k % 2 else rng.choice(steps.samples)
         pairs = np.array([steps.samples[rng.choice(high)], other])
-    shares = rng.uniform(0.1, 0.9, pairs.shape[1]) if k else np.full(pairs.shape[1], 0.5)
+    shares = 0.5 + (k > 0) * rng.uniform(-0.4, 0.4, len(task.centre))
     return tuple(
         Marginal(pair, np.array([share, 1 - share])) if pair[0] != pair[1] else Marginal(pair[:1], np.ones(1))
         for pair, share in zip(pairs.T, shares, strict=True)

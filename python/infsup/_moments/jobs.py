@@ -22,14 +22,7 @@ from infsup._functions.tracing import Traced, Tracing
 from infsup._moments.attempt import SIGNS, Solution, Task, usual_rounds
 from infsup._moments.independent import solve_independent
 from infsup._moments.open_ranges import solve
-from infsup._moments.problem import (
-    Moment,
-    centre_and_deviations,
-    first_points,
-    statements,
-    variances_alone,
-    without_fixed_coordinates,
-)
+from infsup._moments.problem import Moment, Stated, statements_of_users, without_fixed_coordinates
 from infsup._moments.projection import solve_projected
 from infsup._moments.proofs import MomentProofs
 from infsup._moments.reporting import fields_of, with_joint_proof
@@ -108,17 +101,18 @@ def solve_bounds(fun: UserFunction, signs: tuple[int, ...], **keywords: Any) -> 
     """`moment_bounds` for the bounds in `signs` alone: -1 is the lower one, 1 the upper. The other one is infinite."""
     given = SimpleNamespace(**(moment_bounds.__kwdefaults__ or {}) | keywords)
     over, seed, vectorized = scenario_set(given.over), seed_from(given.rng), given.vectorized
-    moments, starts = _checked_independence(over, given)
-    known = statements(over, given.moments, *moments, batched=bool(vectorized))
+    stated, starts = _checked_independence(over, given)
+    known = stated.statements(over, statements_of_users(over, given.moments, bool(vectorized)))
+    centre, deviations = stated.centre_and_deviations(over)
     function = Function(fun, "fun", given.args)
     samples = sample_count(given.samples, "samples", 16 * (1 if over._discrete else over.dimension))
     budget = LARGEST_COUNT if given.max_evals is None else whole_number(given.max_evals, "max_evals")
-    over = without_fixed_coordinates(over, *moments)
+    over = without_fixed_coordinates(over, centre, deviations)
     sampler, budgeted = checked_sampler(given.sampler, over), bool(given.max_evals)
     meddling = given.callback is not None or is_users_code(given.sampler)
 
     def first(part: Set) -> Array:
-        points = first_points(part, moments, samples, seed)
+        points = stated.first_points(part, centre, samples, seed)
         if isinstance(sampler, str):
             return points
         drawn = sampler(seed, samples, 1)
@@ -141,7 +135,8 @@ def solve_bounds(fun: UserFunction, signs: tuple[int, ...], **keywords: Any) -> 
                 oracles.watch,
                 budget,
                 tuple(sorted(signs)),
-                *centre_and_deviations(over, *moments),
+                centre,
+                deviations,
                 first,
             )
             prover = Prover(given.prove, rounds.seconds_left(), oracles.threads, given.progress)
@@ -161,22 +156,23 @@ def solve_bounds(fun: UserFunction, signs: tuple[int, ...], **keywords: Any) -> 
     return confirmed(result, {} if over._open else finite, *values)
 
 
-def _checked_independence(over: Set, given: SimpleNamespace) -> tuple[tuple[Any, Any, Any], int | None]:
-    """The mean, the variance and the covariance, and the starts."""
+def _checked_independence(over: Set, given: SimpleNamespace) -> tuple[Stated, int | None]:
+    """The stated moments, and the starts."""
+    stated = Stated.checked(over, given.mean, given.variance, given.covariance)
     if given.independent not in (True, False):
         raise TypeError(f"independent must be True or False, not {given.independent!r:.80}")
     if given.independent:
         starts = None if given.starts is None else whole_number(given.starts, "starts")
-        return (given.mean, variances_alone(over, given.variance, given.covariance), None), starts
+        return stated.independent(over), starts
     if given.starts is not None:
         raise ValueError("starts needs independent=True. Without it the problem is convex, and one start is enough.")
-    return (given.mean, given.variance, given.covariance), None
+    return stated, None
 
 
 def _among_all(
     task: Task, simulator: Simulator, traced: Traced | None, proofs: MomentProofs | None
 ) -> tuple[Solution, dict[str, Any]]:
-    solution = (traced and solve_projected(task, simulator, traced.trace.graph)) or solve(task, simulator)
+    solution = solve_projected(task, simulator, traced.trace.graph) if traced else solve(task, simulator)
     if proofs:
         solution = _proven(task, simulator, solution, proofs)
     fields = fields_of(solution)

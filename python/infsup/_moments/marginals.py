@@ -19,7 +19,7 @@ from infsup._base.rounds import Rounds
 from infsup._base.status import Status
 from infsup._moments.attempt import Attempt, Task, usual_rounds
 from infsup._moments.open_ranges import solve, units_of
-from infsup._moments.simulator import Simulator
+from infsup._moments.simulator import NO_BLEND, Simulator
 from infsup._sets.base import Set
 from infsup._sets.open_sides import to_horizon
 from infsup._sets.shapes import Box
@@ -191,10 +191,9 @@ class Steps:
                 others = (origins, weights) if id(oracle) in averaged else (origins[:1], np.ones(1))
                 sections[id(oracle)] = _core.section_oracle(oracle, basis, *others)
             columns.append((sections[id(oracle)], entry))
-        settings: dict[str, Any] = {} if blend is None else {"blend": blend[[0, *(used + 1)]]}
-        if not thorough:
-            settings["samples"] = max(whole.samples // _QUICK, min(whole.samples, _QUICK))
-        return whole.section(columns, basis, origins, self._lines[i], **settings)
+        samples = whole.samples if thorough else max(whole.samples // _QUICK, min(whole.samples, _QUICK))
+        own = NO_BLEND if blend is None else blend[[0, *(used + 1)]]
+        return whole.section(columns, basis, origins, self._lines[i], samples, own)
 
     def _first(self, i: int, marginal: Marginal, count: int, part: Set) -> Array:
         low, high = part._native.lower.item(), part._native.upper.item()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,7 +93,8 @@ class Statement(NamedTuple):
     entries: int = 1  # the length of that vector
 
 
-def _of_users(over: Set, moments: Any, batched: bool) -> Iterator[Statement]:
+def statements_of_users(over: Set, moments: Any, batched: bool) -> Iterator[Statement]:
+    """Each function is called once, with a batch if `batched`, to learn its length."""
     lengths: dict[int, int] = {}
     listed = [moments] if isinstance(moments, Moment) else list(moments)
     for i, moment in enumerate(listed):
@@ -112,101 +113,112 @@ def _of_users(over: Set, moments: Any, batched: bool) -> Iterator[Statement]:
             yield Statement(label, function, float(lb), float(ub), (), entry, length)
 
 
+class Stated(NamedTuple):
+    """The checked `mean` and `variance`, as a range for each coordinate, and `covariance`."""
+
+    means: list[tuple[float, float]] | None
+    variances: list[tuple[float, float]] | None
+    covariance: Array | None
+
+    @staticmethod
+    def checked(over: Set, mean: Any, variance: Any, covariance: Any) -> Stated:
+        means = None if mean is None else _ranges(mean, "mean", over)
+        if variance is not None and covariance is not None:
+            raise ValueError("give variance or covariance, not both")
+        if (variance is not None or covariance is not None) and (not means or any(lb != ub for lb, ub in means)):
+            raise ValueError(
+                "variance and covariance need an exact mean. With a range for it, state E Z**2 as a Moment."
+            )
+        variances = None if variance is None else _ranges(variance, "variance", over)
+        if variances and (least := min(ub for _, ub in variances)) < 0:
+            raise ValueError(f"variance must not be negative, but is {least}")
+        if covariance is None:
+            return Stated(means, variances, None)
+        matrix = finite_array(np.atleast_2d(covariance), "covariance", 2)
+        if matrix.shape != (over.dimension,) * 2 or (np.abs(matrix - matrix.T) > 1e-12 * np.abs(matrix)).any():
+            raise ValueError(f"covariance must be a symmetric {over.dimension} by {over.dimension} matrix")
+        return Stated(means, None, matrix)
+
+    def independent(self, over: Set) -> Stated:
+        """The same for independent coordinates, which have no covariances to state."""
+        if not over._is_box:
+            raise ValueError(f"independent needs over to be a box, but it is {over!r:.80}")
+        if self.covariance is None:
+            return self
+        if np.count_nonzero(self.covariance - np.diag(self.covariance.diagonal())):
+            raise ValueError("covariance must be diagonal if the coordinates are independent")
+        return Stated(self.means, [(entry, entry) for entry in self.covariance.diagonal().tolist()], None)
+
+    def statements(self, over: Set, own: Iterable[Statement] = ()) -> list[Statement]:
+        """After those of the user's `own` functions."""
+        found, means = list(own), self.means or []
+
+        def add(name: str, indices: list[int], centres: list[tuple[int, float]], lb: float, ub: float) -> None:
+            oracle = _core.central_product_oracle(over.dimension, centres)
+            found.append(Statement(name if over._scalar else f"{name}{indices}", oracle, lb, ub, tuple(centres)))
+
+        for i, ends in enumerate(means):
+            add("mean", [i], [(i, 0.0)], *ends)
+        for i, ends in enumerate(self.variances or ()):
+            add("variance", [i], [(i, means[i][0])] * 2, *ends)
+        for i, row in enumerate(() if self.covariance is None else self.covariance.tolist()):
+            for j in range(i, len(row)):
+                add("covariance", [i, j], [(i, means[i][0]), (j, means[j][0])], row[j], row[j])
+        if len(found) > MOST_MOMENTS:
+            raise ValueError(
+                f"moments: {len(found)} are above the limit of {MOST_MOMENTS}. "
+                "Leaving some out gives wider, valid bounds."
+            )
+        return found
+
+    def centre_and_deviations(self, over: Set) -> tuple[Array, Array]:
+        """The admissible mean that is nearest to zero, and the largest standard deviations: infinite if not stated."""
+        ranges = self.means or zip(over._native.lower.tolist(), over._native.upper.tolist(), strict=True)
+        centre = np.array([min(max(0.0, lb), ub) for lb, ub in ranges])
+        if self.covariance is not None:
+            return centre, np.sqrt(np.abs(self.covariance.diagonal()))
+        return centre, np.sqrt([ub for _, ub in self.variances or [(0, math.inf)] * over.dimension])
+
+    def first_points(self, over: Set, centre: Array, count: int, seed: int) -> Array:
+        """Where a solve starts."""
+        parts = [over._native.sample(seed, count, True)]
+        if over.dimension > 1 and not over._discrete and (self.variances or self.covariance is not None):
+            parts.append(self._typical_points(over, centre, count, seed))
+        # The mean alone is the best distribution for a convex function, and on a long axis no draw is near it.
+        if self.means and over._contains(centre[None])[0]:
+            parts.append(centre[None])
+        return np.concatenate(parts)
+
+    def _typical_points(self, over: Set, centre: Array, count: int, seed: int) -> Array:
+        """Points spread as the moments say, and wider. In several dimensions, uniform ones miss that region."""
+        covariance = np.diag([ub for _, ub in self.variances or ()]) if self.covariance is None else self.covariance
+        widest = np.outer(*[over._native.upper - over._native.lower] * 2)
+        values, vectors = np.linalg.eigh(np.clip(covariance, -widest, widest))
+        draws = np.random.default_rng(seed).standard_normal((count, over.dimension)) * np.linspace(0, 2, count)[:, None]
+        return np.array([over._native.project(point) for point in centre + draws * np.sqrt(np.abs(values)) @ vectors.T])
+
+
 def statements(
     over: Set, moments: Any, mean: Any, variance: Any, covariance: Any, *, batched: bool = False
 ) -> list[Statement]:
-    """One for each number that is known. Each user's function is called once, with a batch if `batched`."""
-    found = list(_of_users(over, moments, batched))
-
-    def add(name: str, centres: list[tuple[int, float]], lb: float, ub: float) -> None:
-        label = name if over._scalar else f"{name}{[i for i, _ in centres[: 1 + (name == 'covariance')]]}"
-        found.append(Statement(label, _core.central_product_oracle(over.dimension, centres), lb, ub, tuple(centres)))
-
-    means = [] if mean is None else _ranges(mean, "mean", over)
-    for i, (lb, ub) in enumerate(means):
-        add("mean", [(i, 0.0)], lb, ub)
-    matrix = None if covariance is None else _covariance_matrix(over, variance, covariance)
-    if (variance is not None or covariance is not None) and (not means or any(lb != ub for lb, ub in means)):
-        raise ValueError("variance and covariance need an exact mean. With a range for it, state E Z**2 as a Moment.")
-    for i, (lb, ub) in enumerate([] if variance is None else _ranges(variance, "variance", over)):
-        if ub < 0:
-            raise ValueError(f"variance must not be negative, but is {ub}")
-        add("variance", [(i, means[i][0])] * 2, lb, ub)
-    if matrix is not None:
-        for i, j in zip(*(axis.tolist() for axis in np.triu_indices(over.dimension)), strict=True):
-            add("covariance", [(i, means[i][0]), (j, means[j][0])], matrix[i, j], matrix[i, j])
-    if len(found) > MOST_MOMENTS:
-        raise ValueError(
-            f"moments: {len(found)} are above the limit of {MOST_MOMENTS}. Leaving some out gives wider, valid bounds."
-        )
-    return found
-
-
-def first_points(over: Set, moments: tuple[Any, Any, Any], count: int, seed: int) -> Array:
-    """Where a solve starts, given the mean, the variance and the covariance as they were stated."""
-    # The mean alone is the best distribution for a convex function, and on a long axis no draw is near it.
-    centre = centre_and_deviations(over, *moments)[0][None]
-    near = centre[over._contains(centre) & (moments[0] is not None)]
-    return np.concatenate([over._native.sample(seed, count, True), _typical_points(over, *moments, count, seed), near])
-
-
-def _typical_points(over: Set, mean: Any, variance: Any, covariance: Any, count: int, seed: int) -> Array:
-    """Points spread as the stated moments say, and wider. In several dimensions, uniform ones miss that region."""
-    if over.dimension == 1 or over._discrete or (variance is None and covariance is None):
-        return np.empty((0, over.dimension))
-    centre = np.array(_ranges(mean, "mean", over))[:, 0]
-    if covariance is None:
-        covariance = np.diag(np.array(_ranges(variance, "variance", over))[:, 1])
-    widest = np.outer(*[over._native.upper - over._native.lower] * 2)
-    values, vectors = np.linalg.eigh(np.clip(covariance, -widest, widest))
-    draws = np.random.default_rng(seed).standard_normal((count, over.dimension)) * np.linspace(0, 2, count)[:, None]
-    return np.array([over._native.project(point) for point in centre + draws * np.sqrt(np.abs(values)) @ vectors.T])
-
-
-def variances_alone(over: Set, variance: Any, covariance: Any) -> Any:
-    """The `variance` for independent coordinates."""
-    if not over._is_box:
-        raise ValueError(f"independent needs over to be a box, but it is {over!r:.80}")
-    if covariance is None:
-        return variance
-    matrix = _covariance_matrix(over, variance, covariance)
-    if np.count_nonzero(matrix - np.diag(matrix.diagonal())):
-        raise ValueError("covariance must be diagonal if the coordinates are independent")
-    return matrix.diagonal().reshape(() if over._scalar else -1)
-
-
-def _covariance_matrix(over: Set, variance: Any, covariance: Any) -> Array:
-    if variance is not None:
-        raise ValueError("give variance or covariance, not both")
-    matrix = finite_array(np.atleast_2d(covariance), "covariance", 2)
-    if matrix.shape != (over.dimension,) * 2 or (np.abs(matrix - matrix.T) > 1e-12 * np.abs(matrix)).any():
-        raise ValueError(f"covariance must be a symmetric {over.dimension} by {over.dimension} matrix")
-    return matrix
-
-
-def without_fixed_coordinates(over: Set, mean: Any, variance: Any, covariance: Any) -> Set:
-    """A variance of zero pins a coordinate of a box to its mean. No multiplier could, if the function jumps there."""
-    box = over.box if isinstance(over, OpenBox) else over
-    if not isinstance(box, Box) or (variance is None and covariance is None):
-        return over
-    centre, deviations = centre_and_deviations(over, mean, variance, covariance)
-    fixed = (deviations == 0) & (box.lower <= centre) & (centre <= box.upper)
-    if not fixed.any():
-        return over
-    sides = np.where(fixed, centre, [box.lower, box.upper])
-    return to_horizon(Box(*(sides[:, 0] if box._scalar else sides)))
+    """One for each number that is known."""
+    return Stated.checked(over, mean, variance, covariance).statements(
+        over, statements_of_users(over, moments, batched)
+    )
 
 
 def centre_and_deviations(over: Set, mean: Any, variance: Any, covariance: Any) -> tuple[Array, Array]:
-    """The admissible mean that is nearest to zero, and the largest standard deviations: infinite if not stated."""
-    lower, upper = over._native.lower, over._native.upper
-    centre = np.clip(0, lower, upper) if mean is None else np.clip(0, *np.array(_ranges(mean, "mean", over)).T)
-    if covariance is not None:
-        return centre, np.sqrt(np.abs(np.diag(np.atleast_2d(covariance))))
-    variances = (
-        np.full(over.dimension, np.inf) if variance is None else np.array(_ranges(variance, "variance", over))[:, 1]
-    )
-    return centre, np.sqrt(variances)
+    return Stated.checked(over, mean, variance, covariance).centre_and_deviations(over)
+
+
+def without_fixed_coordinates(over: Set, centre: Array, deviations: Array) -> Set:
+    """A variance of zero pins a coordinate of a box to its mean. No multiplier could, if the function jumps there."""
+    box = over.box if isinstance(over, OpenBox) else over
+    if not isinstance(box, Box) or deviations.all():
+        return over
+    fixed = (deviations == 0) & (box.lower <= centre) & (centre <= box.upper)
+    sides = np.where(fixed, centre, [box.lower, box.upper])
+    return to_horizon(Box(*(sides[:, 0] if box._scalar else sides)))
 
 
 def _as_range(entry: Any) -> Any:
@@ -219,6 +231,8 @@ def _as_range(entry: Any) -> Any:
 
 def _ranges(value: Any, name: str, over: Set) -> list[tuple[float, float]]:
     """A value or a pair (lo, hi) for each coordinate. None leaves a side open."""
+    if type(value) in (float, int) and math.isfinite(value):
+        return [(float(value), float(value))] * over.dimension
     shape = () if over._scalar else (over.dimension,)
     if isinstance(value, list | tuple):
         listed = len(value) == over.dimension and not over._scalar

@@ -18,7 +18,7 @@ from infsup._base.checks import Array
 from infsup._base.status import Status
 from infsup._moments.attempt import Bound, Solution, Task
 from infsup._moments.open_ranges import solve
-from infsup._moments.problem import first_points, statements
+from infsup._moments.problem import Stated
 from infsup._moments.results import Distribution
 from infsup._moments.simulator import Simulator
 from infsup._sets.open_sides import to_horizon
@@ -26,20 +26,36 @@ from infsup._sets.shapes import Box
 
 _DEPENDENT = 1e-14  # a singular value of the linear forms that is only their rounding error
 # Lifting an atom rounds it, perhaps across a jump. These moves, relative to the numbers in play, can bring it back.
-_NUDGES = (1e-15, 1e-14, 1e-13, 1e-12)
+# The first leaves it clear of the jump in whatever order the user's code adds up.
+_NUDGES = (1e-14, 1e-13, 1e-12, 1e-15, 0.0)
 # If the extremal atoms leave no room, others are sought within these shares of the way to the box's sides.
 _INNER_SHARES = (0.9, 0.5)
 
 
-def solve_projected(task: Task, simulator: Simulator, graph: _core.Graph) -> Solution | None:
-    """None if the problem is of another kind, or if that does not settle it."""
+def solve_projected(task: Task, simulator: Simulator, graph: _core.Graph) -> Solution:
+    """What the projection does not settle is solved in full."""
+    if (projected := _projected(task, simulator, graph)) is None:
+        return solve(task, simulator)
+    left = tuple(sign for sign, bound in projected.bounds.items() if not bound.law)
+    if not left or projected.status != Status.converged:
+        return projected
+    attempt, status, bounds = solve(task._replace(signs=left), simulator)
+    if status != Status.converged:
+        # At a limit, the projection's bound may still be the better one.
+        bounds = {
+            s: own._replace(value=s * min(s * own.value, s * projected.bounds[s].value)) for s, own in bounds.items()
+        }
+    return Solution(attempt, status, projected.bounds | bounds)
+
+
+def _projected(task: Task, simulator: Simulator, graph: _core.Graph) -> Solution | None:
+    """A bound that is not known to be sharp has no distribution."""
     size, products = simulator.over.dimension, [each for each in task.known if len(each.centres) == 2]
     if size == 1 or not simulator.over._is_box or not size * (size + 1) // 2 == len(products) == len(task.known) - size:
         return None
-    covariance = np.zeros((size, size))
-    covariance[np.triu_indices(size)] = [each.lb for each in products]
+    covariance = _upper_triangle([each.lb for each in products], size)
     try:
-        root = np.linalg.cholesky(covariance.T)
+        root: Any = np.linalg.cholesky(covariance.T)
         forms = _core.linear_forms(graph) @ root
         _, lengths, axes = np.linalg.svd(forms / np.abs(forms).max(axis=1, keepdims=True).clip(1e-300))
         rank = np.count_nonzero(lengths > _DEPENDENT * lengths.max(initial=0))
@@ -50,6 +66,15 @@ def solve_projected(task: Task, simulator: Simulator, graph: _core.Graph) -> Sol
         return None
     finally:
         task.rounds.restart()
+
+
+_upper_entries = functools.cache(np.triu_indices)
+
+
+def _upper_triangle(entries: Any, size: int) -> Array:
+    matrix = np.zeros((size, size))
+    matrix[_upper_entries(size)] = entries
+    return matrix
 
 
 @functools.cache
@@ -74,30 +99,34 @@ class Projection:
         ends = self._forms * (np.array([self._lower, self._upper]) - self._mean)[:, None]
         ends[:, self._forms == 0] = 0
         low, high = ends.min(axis=0).sum(axis=1), ends.max(axis=0).sum(axis=1)
-        slack = _NUDGES[-1] * (self._magnitudes + np.abs([low, high]))
+        slack = max(_NUDGES) * (self._magnitudes + np.abs([low, high]))
         outer = self._solve_on(low - slack[0], high + slack[1], self._task.signs)
         if outer.attempt is None or outer.status in (Status.infeasible, Status.stalled):
             return None
-        status, bounds = outer.status, {}
+        status: Status = outer.status
+        bounds = {sign: Bound(bound.value) for sign, bound in outer.bounds.items()}
         try:
             for sign, bound in outer.bounds.items() if status == Status.converged else ():
                 spread = outer.attempt.sides[sign].spread if sign in outer.attempt.sides else 0.0
-                if (lifted := self._sharp(sign, bound, spread)) is None:
-                    return None
-                bounds[sign] = lifted
+                if lifted := self._sharp(sign, bound, spread):
+                    bounds[sign] = lifted
         except _core.LimitReached as limit:
             status = Status(str(limit))
-        return Solution(None, status, {sign: Bound(bound.value) for sign, bound in outer.bounds.items()} | bounds)
+        return Solution(None, status, bounds)
 
     def _solve_on(self, low: Array, high: Array, signs: tuple[int, ...]) -> Solution:
         over, simulator = to_horizon(Box(low, high)), self._simulator
-        moments = np.zeros(self._rank), None, np.eye(self._rank)
-        known = statements(over, (), *moments)
+        stated = Stated([(0.0, 0.0)] * self._rank, None, np.eye(self._rank))
+        known = stated.statements(over)
         along = _core.section_oracle(self._fun, self._basis, self._mean[None], np.ones(1))
         columns: list[Any] = [(along, 0), *((each.function, 0) for each in known)]
-        section = simulator.section(columns, self._basis, self._mean[None], over)
-        first = functools.partial(first_points, moments=moments, count=simulator.samples, seed=simulator.seed)
-        task = self._task._replace(known=known, signs=signs, centre=moments[0], deviations=moments[0] + 1, first=first)
+        section = simulator.section(columns, self._basis, self._mean[None], over, simulator.samples)
+        first = functools.partial(
+            stated.first_points, centre=np.zeros(self._rank), count=simulator.samples, seed=simulator.seed
+        )
+        task = self._task._replace(
+            known=known, signs=signs, centre=np.zeros(self._rank), deviations=np.ones(self._rank), first=first
+        )
         task.rounds.restart()
         return solve(task, section)
 
@@ -118,7 +147,11 @@ class Projection:
             with self._task.limited():
                 lifted = self._lift(law, multipliers, allowed)
                 if lifted and abs(lifted.value - goal) <= allowed:
-                    return Bound(bound.value, lifted, bound.risk) if self._holds(sign, lifted, allowed) else None
+                    return (
+                        Bound(bound.value, lifted, bound.risk)
+                        if self._holds(sign, bound.law, lifted, allowed)
+                        else None
+                    )
         return None
 
     def _room(self, points: Array, moves: Array) -> Array:
@@ -128,11 +161,9 @@ class Projection:
 
     def _multipliers(self, own: Array) -> Array:
         """Those of the moments of Z that give the same Lagrangian."""
-        square = np.zeros((self._rank, self._rank))
-        square[np.triu_indices(self._rank)] = own[self._rank :]
-        square = self._forms.T @ square @ self._forms
+        square = self._forms.T @ _upper_triangle(own[self._rank :], self._rank) @ self._forms
         both = square + square.T - np.diag(square.diagonal())
-        return np.concatenate([own[: self._rank] @ self._forms, both[np.triu_indices(len(square))]])
+        return np.concatenate([own[: self._rank] @ self._forms, both[_upper_entries(len(square))]])
 
     def _lift(self, law: Distribution, multipliers: Array, allowed: float) -> Distribution | None:
         """The noise goes to the atoms that have the most room for it."""
@@ -156,25 +187,33 @@ class Projection:
         return Distribution(points=points[order], weights=weights[order], value=value, multipliers=multipliers)
 
     def _nudged(self, points: Array, projections: Array, allowed: float) -> tuple[Array, Array]:
-        """The nearest points at which the function is as at their `projections`, and its values there."""
+        """Nearby points at which the function is as at their `projections`, and its values there."""
         along = _core.section_oracle(self._fun, self._basis, self._mean[None], np.ones(1))
         wanted = along.evaluate(self._mean[:0], projections)
         angles = np.outer(np.arange(4 * self._rank - 3), np.sqrt(np.arange(2.0, self._rank + 2)))
-        directions = np.cos(3 * angles) * (self._magnitudes + np.abs(projections).max(axis=0))
-        moves = np.multiply.outer([0, *(sign * size for size in _NUDGES for sign in (-1, 1))], directions)
-        trials = (points[:, None] + moves.reshape(-1, self._rank) @ self._basis.T).clip(self._lower, self._upper)
+        directions = np.cos(3 * angles)
+        moves = np.multiply.outer([sign * size for size in _NUDGES for sign in (-1, 1)], directions)
+        magnitudes = self._magnitudes + np.abs(points) @ np.abs(self._forms.T)
+        trials = points[:, None] + (magnitudes[:, None] * moves.reshape(-1, self._rank)) @ self._basis.T
+        trials = trials.clip(self._lower, self._upper)
         values = self._fun.evaluate(self._mean[:0], trials.reshape(-1, len(self._mean))).reshape(len(points), -1)
         chosen = np.arange(len(points)), (np.abs(values - wanted) <= allowed / 2).argmax(axis=1)
         return trials[chosen], values[chosen]
 
-    def _holds(self, sign: int, law: Distribution, allowed: float) -> bool:
-        """Whether the multipliers hold at fresh draws of Z, which is what the risk speaks of."""
+    def _holds(self, sign: int, own: Distribution, law: Distribution, allowed: float) -> bool:
+        """Whether the projection's `own` multipliers hold at fresh draws of Z, which is what the risk speaks of."""
         if self._simulator.over._open:
             return True
-        factors = sign * np.concatenate([[1], -law.multipliers])
-        at_draws, at_atoms = self._at_draws @ factors, self._simulator.values(law.points) @ factors
-        return bool(at_draws.max() <= at_atoms.max() + 10 * allowed)
+        square = _upper_triangle(own.multipliers[self._rank :], self._rank)
+
+        def highest(t: Array, values: Array) -> float:
+            return float((sign * (values - ((own.multipliers[: self._rank] + t @ square) * t).sum(axis=1))).max())
+
+        return highest(*self._at_draws) <= highest(*self._seen(law.points)) + 10 * allowed
+
+    def _seen(self, points: Array) -> tuple[Array, Array]:
+        return (points - self._mean) @ self._forms.T, self._fun.evaluate(self._mean[:0], points)[:, 0]
 
     @functools.cached_property
-    def _at_draws(self) -> Array:
-        return self._simulator.values(self._simulator.draws(16 * self._simulator.samples))
+    def _at_draws(self) -> tuple[Array, Array]:
+        return self._seen(self._simulator.draws(16 * self._simulator.samples))

@@ -20,7 +20,7 @@ from infsup._sets.base import Set
 
 Column: TypeAlias = tuple[_core.Oracle, int]  # an oracle and one of its outputs
 
-_NOTHING = np.empty(0)
+NO_BLEND = _NO_X = np.empty(0)
 _SEGMENTS = 16  # random ones, along which to look for jumps in space
 
 
@@ -33,7 +33,7 @@ class UsersFunctions:
         for each in stated:
             # The call that showed a function's length is one that need not be made again.
             if isinstance(each.function, Function) and (_key(each) not in uses or each.function.first_call):
-                uses[_key(each)] = Use(each.function, _NOTHING, over, each.entries)
+                uses[_key(each)] = Use(each.function, _NO_X, over, each.entries)
         oracles.read(uses.values())
         made = {key: FunctionOfPoints(use.function, over, use.outputs, oracles) for key, use in uses.items()}
         self._distinct = list(made.values())
@@ -70,7 +70,7 @@ class Simulator:
         seed: int,
         samples: int,
         sampler: str | OwnLaw = "uniform",
-        blend: Array = _NOTHING,
+        blend: Array = NO_BLEND,
     ) -> None:
         self.columns, self.over, self.seed, self.samples, self.sampler = columns, over, seed, samples, sampler
         self._fault, self._oracles, self._blend = fault, oracles, blend
@@ -89,10 +89,12 @@ class Simulator:
         columns = [(FunctionOfPoints(Function(fun, "fun"), self.over, 1, oracles).oracle, 0), *self.columns[1:]]
         return Simulator(columns, self._fault, self.over, oracles, self.seed, self.samples, self.sampler)
 
-    def section(self, columns: list[Column], basis: Array, origins: Array, over: Set, **settings: Any) -> Simulator:
+    def section(
+        self, columns: list[Column], basis: Array, origins: Array, over: Set, samples: int, blend: Array = NO_BLEND
+    ) -> Simulator:
         """Of `columns` that are functions of y in `over`, and call these functions at origins + basis @ y."""
         fault = functools.partial(_fault_in_section, self._fault, basis, origins)
-        return Simulator(columns, fault, over, self._oracles, **{"seed": self.seed, "samples": self.samples} | settings)
+        return Simulator(columns, fault, over, self._oracles, self.seed, samples, "uniform", blend)
 
     def values(self, points: Array, *, overflow: bool = False) -> Array:
         """`overflow` lets infinite values pass."""

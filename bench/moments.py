@@ -139,38 +139,48 @@ def perforated_area(z: Any, maths: Any = np, larger: Any = np.maximum) -> Any:
     return 10.3936 * (thickness / 1.778) ** 0.4757 * maths.cos(obliquity) ** 1.0275 * excess**0.4682
 
 
-def impact_by_mystic(seed: int) -> float:
-    """Differential evolution on two atoms for each coordinate. The mean is held by an exact penalty: imposing it on
-    each trial with `set_expect`, as mystic's examples do, takes a nested optimisation and far longer."""
+def impact_by_mystic(seed: int, *, impose: bool) -> float:
+    """Differential evolution on two atoms for each coordinate.
+
+    mystic's examples `impose` the mean on each trial, by a nested optimisation. An exact penalty is much faster.
+    """
     from mystic.math.discrete import product_measure
     from mystic.solvers import diffev2
     from mystic.tools import random_seed
 
-    def chance_and_miss(v: list[float]) -> tuple[float, float]:
+    area, (low, high) = partial(perforated_area, maths=math, larger=max), MEAN_AREA
+
+    def law_of(v: list[float]) -> Any:
         law = product_measure()
         law.load([entry for i in (0, 3, 6) for entry in (v[i], 1 - v[i], v[i + 1], v[i + 2])], (2, 2, 2))
-        areas = [(perforated_area(z, math, max), w) for z, w in zip(law.positions, law.weights, strict=True)]
-        mean = sum(area * weight for area, weight in areas)
-        return sum(weight for area, weight in areas if area == 0), max(MEAN_AREA[0] - mean, mean - MEAN_AREA[1], 0)
+        return law
+
+    def imposed(v: list[float]) -> list[float]:
+        law = law_of(v)
+        if not low <= law.expect(area) <= high:
+            law.set_expect((low + high) / 2, area, np.repeat(IMPACT, 2, axis=0).T.tolist(), tol=(high - low) / 2)
+        return [entry for each in law for entry in (each.weights[0], *each.positions)]
 
     def cost(v: list[float]) -> float:
-        chance, miss = chance_and_miss(v)
-        return miss - chance
+        law = law_of(v)
+        areas = [(area(z), weight) for z, weight in zip(law.positions, law.weights, strict=True)]
+        mean = sum(value * weight for value, weight in areas)
+        return max(low - mean, mean - high, 0) - sum(weight for value, weight in areas if value == 0)
 
     random_seed(seed)
     box = [side for ends in IMPACT for side in ((0, 1), ends, ends)]
-    found = diffev2(cost, box, npop=40, bounds=box, ftol=1e-8, gtol=200, maxiter=10**5, maxfun=10**7, disp=False)
-    return -cost(found)
+    options = {"npop": 40, "ftol": 1e-8, "gtol": 200, "maxiter": 10**5, "maxfun": 10**7, "disp": False}
+    return -cost(diffev2(cost, box, bounds=box, constraints=imposed if impose else None, **options))
 
 
 def independent_inputs() -> None:
-    columns = ["seed", "mystic, s", "its bound", "s", "bound", "times faster"]
+    columns = ["seed", "mystic holds the mean by", "its s", "its bound", "s", "bound", "times faster"]
     heading("The largest chance that a plate is not perforated (infsup finds the least too)", columns)
     known = {"over": IMPACT, "moments": infsup.Moment(perforated_area, *MEAN_AREA), "independent": True}
-    for seed in range(3):
-        peer, value = timed(partial(impact_by_mystic, seed))
-        own, found = timed(partial(infsup.moment_bounds, lambda z: perforated_area(z) == 0, **known, rng=seed))
-        row(seed, peer, f"{value:.8f}", own, f"{found.upper:.8f}", peer / own)
+    for seed, impose in ((0, False), (1, False), (2, False), (0, True)):
+        own, found = timed(partial(infsup.moment_bounds, lambda z: perforated_area(z) == 0, **known, rng=seed), 1)
+        peer, value = timed(partial(impact_by_mystic, seed, impose=impose))
+        row(seed, "set_expect" if impose else "a penalty", peer, f"{value:.8f}", own, f"{found.upper:.8f}", peer / own)
 
 
 if __name__ == "__main__":

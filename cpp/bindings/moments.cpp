@@ -17,14 +17,16 @@ struct Rounds : ColumnGeneration {
 };
 
 std::unique_ptr<Rounds> create(Functions functions, const Support& over, AnySampler sampler, bool native,
-                               std::shared_ptr<Watch> watch, Index samples, std::uint64_t seed, double sign,
-                               Vector lower, Vector upper, double tol, Batch points, const Matrix& values) {
+                               std::shared_ptr<Watch> watch, Index samples, Index final_samples, std::uint64_t seed,
+                               double sign, Vector lower, Vector upper, double tol, Batch points,
+                               const Matrix& values) {
     Law law;
     if (!has_uniform_law(sampler))
         law = [sampler](Draws& draws, Slots slots) mutable { sampler.draw(draws, 1, slots); };
-    return std::make_unique<Rounds>(MomentProblem{std::move(functions), over, std::move(law), std::move(lower),
-                                                  std::move(upper), sign, tol, samples, seed, std::move(watch)},
-                                    std::move(points), values, native);
+    return std::make_unique<Rounds>(
+        MomentProblem{std::move(functions), over, std::move(law), std::move(lower), std::move(upper), sign, tol,
+                      samples, final_samples, seed, std::move(watch)},
+        std::move(points), values, native);
 }
 
 void bind_functions(py::module_& module) {

@@ -12,7 +12,6 @@ constexpr double exact_match = 1e-12, close_match = 1e-9, fair_match = 1e-8;
 /// A weight that may be there only to mend a rounding error.
 constexpr double light = 1e-6;
 constexpr double least_damping = 1e-11;
-constexpr Index final_effort = 16;  ///< times the samples of a round
 
 }  // namespace
 
@@ -115,7 +114,7 @@ ColumnGeneration::Dual ColumnGeneration::search(const Vector& u, double precisio
     };
     const auto peaks_of = [&](const Search& where, const Batch& known) {
         Draws draws(problem_.seed + 1 + static_cast<std::uint64_t>(final));
-        Effort effort = Effort::thorough(problem_.samples * (final > 0 ? final_effort : 1), (2 * known.rows()) + 8);
+        Effort effort = Effort::thorough(final > 0 ? problem_.final_samples : problem_.samples, (2 * known.rows()) + 8);
         effort.precision = {precision, 1e-3};
         return where.run(height, known, first_indices(known.rows()), effort, draws);
     };
@@ -143,7 +142,9 @@ ColumnGeneration::Dual ColumnGeneration::search(const Vector& u, double precisio
     return {u, dual_value(u, found.peaks.values[0] + doubt), doubt, found.risk};
 }
 
-void ColumnGeneration::verify() { dual_ = search(dual_.multipliers, precision(), ++finals_); }
+void ColumnGeneration::verify() {
+    if (problem_.final_samples > 0) dual_ = search(dual_.multipliers, precision(), ++finals_);
+}
 
 void ColumnGeneration::advance() {
     const double gap_before = gap();

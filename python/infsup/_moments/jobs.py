@@ -27,7 +27,7 @@ from infsup._moments.projection import solve_projected
 from infsup._moments.proofs import MomentProofs
 from infsup._moments.reporting import fields_of, with_joint_proof
 from infsup._moments.results import Distribution, MomentBounds
-from infsup._moments.simulator import Simulator, UsersFunctions
+from infsup._moments.simulator import FINAL_EFFORT, Simulator, UsersFunctions
 from infsup._sets.arguments import scenario_set
 from infsup._sets.base import Set
 
@@ -105,7 +105,7 @@ def solve_bounds(fun: UserFunction, signs: tuple[int, ...], **keywords: Any) -> 
     known = stated.statements(over, statements_of_users(over, given.moments, bool(vectorized)))
     centre, deviations = stated.centre_and_deviations(over)
     function = Function(fun, "fun", given.args)
-    samples = sample_count(given.samples, "samples", 16 * (1 if over._discrete else over.dimension))
+    samples = sample_count(given.samples, "samples", FINAL_EFFORT * (1 if over._discrete else over.dimension))
     budget = LARGEST_COUNT if given.max_evals is None else whole_number(given.max_evals, "max_evals")
     over = without_fixed_coordinates(over, centre, deviations)
     sampler, budgeted = checked_sampler(given.sampler, over), bool(given.max_evals)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -27,7 +27,6 @@ from infsup._sets.shapes import Box
 MOST_ATOMS = 2**17  # of a product; a step costs that many evaluations for each few points on its line
 _MATCH = 1e-8  # how closely a product must have the moments, relative to the sizes of their terms
 _PROBES = 64  # points at which to see on which coordinates a moment depends
-_QUICK = 8  # times fewer samples for a step that is not a last check
 
 
 class Marginal(NamedTuple):
@@ -36,8 +35,11 @@ class Marginal(NamedTuple):
     multipliers: Array | None = None  # of all moments, from the step that made it
 
 
+Marginals: TypeAlias = tuple[Marginal, ...]
+
+
 class Product(NamedTuple):
-    marginals: tuple[Marginal, ...]
+    marginals: Marginals
     expectations: Array  # of the function, and then of each moment's
     sizes: Array  # the same for their absolute values
 
@@ -55,7 +57,12 @@ class Endless(Exception):
     """One marginal alone makes the expectation as large as one likes."""
 
 
-def atoms_of(marginals: tuple[Marginal, ...]) -> tuple[Array, Array]:
+def gain(sign: int, new: Product, old: Product) -> float:
+    """Towards the bound with this sign, relative to the size of the function."""
+    return float(sign * (new.value - old.value) / max(new.sizes[0], old.sizes[0], 1e-300))
+
+
+def atoms_of(marginals: Marginals) -> tuple[Array, Array]:
     """All combinations, one a row, and their probabilities."""
     shape = [len(each.points) for each in marginals]
     points, weights = np.empty((*shape, len(shape))), np.ones(())
@@ -65,7 +72,7 @@ def atoms_of(marginals: tuple[Marginal, ...]) -> tuple[Array, Array]:
     return points.reshape(-1, len(shape)), weights.reshape(-1)
 
 
-def replaced(marginals: tuple[Marginal, ...], i: int, new: Marginal) -> tuple[Marginal, ...]:
+def replaced(marginals: Marginals, i: int, new: Marginal) -> Marginals:
     return (*marginals[:i], new, *marginals[i + 1 :])
 
 
@@ -122,7 +129,7 @@ class Steps:
         except _core.LimitReached as limit:
             raise Ended(Status(str(limit))) from None
 
-    def product(self, marginals: tuple[Marginal, ...]) -> Product:
+    def product(self, marginals: Marginals) -> Product:
         points, weights = atoms_of(marginals)
         values = self.values(points)
         return Product(marginals, weights @ values, weights @ np.abs(values))
@@ -130,27 +137,43 @@ class Steps:
     def violations(self, law: Product) -> Array:
         """Positive where a moment is too small, negative where it is too large, and zero where it is met."""
         short = law.expectations[1:].clip(self.lower, self.upper) - law.expectations[1:]
-        return np.where(
-            np.abs(short) > _MATCH * law.sizes[1:], short / np.maximum(law.sizes[1:], np.abs(short) + 1e-300), 0
-        )
+        return np.where(np.abs(short) > _MATCH * self.scales(law), short / self.scales(law), 0)
+
+    def scales(self, law: Product) -> Array:
+        """The size of each moment's terms, or of the nearest value that it may have."""
+        nearest = law.expectations[1:].clip(self.lower, self.upper)
+        return np.asarray(np.maximum(law.sizes[1:], np.abs(nearest)).clip(1e-300))
 
     def no_worse(self, law: Product) -> tuple[Array, Array]:
         """Ranges that keep the coupled moments as near to their own as they are."""
         return np.minimum(self.lower, law.expectations[1:]), np.maximum(self.upper, law.expectations[1:])
+
+    def _multipliers(self, law: Product) -> Array:
+        return np.array([np.zeros(len(self.lower)) if m.multipliers is None else m.multipliers for m in law.marginals])
+
+    def prices(self, law: Product) -> Array:
+        """The multipliers. Room in a coupled moment would go to the coordinate that makes the most of it."""
+        own = self._multipliers(law)
+        return np.asarray(own[np.abs(own).argmax(axis=0), np.arange(len(self.lower))])
+
+    def payer(self, law: Product) -> int | None:
+        """The coordinate to which the coupled moments cost the most, if they cost anything."""
+        costs = np.abs(self._multipliers(law)) @ (self.coupled * law.sizes[1:])
+        return int(costs.argmax()) if costs.max() > _MATCH * law.sizes[0] else None
 
     def touches(self, i: int) -> Any:
         return self._touches[:, i]
 
     def best(
         self,
-        marginals: tuple[Marginal, ...],
+        marginals: Marginals,
         i: int,
         sign: int,
         ranges: tuple[Array, Array] | None,
         blend: Array | None = None,
         *,
         thorough: bool = False,
-    ) -> tuple[Marginal, ...] | None:
+    ) -> Marginals | None:
         """With the marginal of coordinate i that has its own moments and the best expectation, if one is found.
 
         `ranges` are for the coupled moments, which without them count for nothing. With a `blend`, the expectation is
@@ -177,9 +200,7 @@ class Steps:
         multipliers[used] = law.multipliers
         return replaced(marginals, i, Marginal(law.points, law.weights, multipliers))
 
-    def _section(
-        self, marginals: tuple[Marginal, ...], i: int, used: Any, blend: Array | None, thorough: bool
-    ) -> Simulator:
+    def _section(self, marginals: Marginals, i: int, used: Any, blend: Array | None, thorough: bool) -> Simulator:
         """The conditional expectations given coordinate i."""
         origins, weights = atoms_of(replaced(marginals, i, Marginal(np.zeros(1), np.ones(1))))
         whole, basis = self._simulator, np.eye(len(marginals))[:, i : i + 1]
@@ -191,9 +212,8 @@ class Steps:
                 others = (origins, weights) if id(oracle) in averaged else (origins[:1], np.ones(1))
                 sections[id(oracle)] = _core.section_oracle(oracle, basis, *others)
             columns.append((sections[id(oracle)], entry))
-        samples = whole.samples if thorough else max(whole.samples // _QUICK, min(whole.samples, _QUICK))
         own = NO_BLEND if blend is None else blend[[0, *(used + 1)]]
-        return whole.section(columns, basis, origins, self._lines[i], samples, own)
+        return whole.section(columns, basis, origins, self._lines[i], own, quick=not thorough)
 
     def _first(self, i: int, marginal: Marginal, count: int, part: Set) -> Array:
         low, high = part._native.lower.item(), part._native.upper.item()

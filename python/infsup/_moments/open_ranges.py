@@ -15,7 +15,7 @@ from infsup._base.checks import Array
 from infsup._base.status import Status
 from infsup._moments.attempt import Attempt, Bound, Solution, Task
 from infsup._moments.results import Distribution
-from infsup._moments.simulator import Simulator
+from infsup._moments.simulator import FINAL_EFFORT, Simulator
 from infsup._sets.base import Set
 from infsup._sets.open_sides import TAIL_STEP, cut_off, keeps_growing, tail_pairs
 from infsup._sets.shapes import Box
@@ -59,7 +59,9 @@ class Tails:
 
     def __init__(self, task: Task, simulator: Simulator) -> None:
         self._simulator, (self._lower, self._upper) = simulator, task.ranges
-        self._points, pairs = _far_points(simulator.over, task.centre, 16 * simulator.samples, simulator.seed)
+        self._points, pairs = _far_points(simulator.over, task.centre, FINAL_EFFORT * simulator.samples, simulator.seed)
+        if not isinstance(simulator.sampler, str):
+            self._points = np.r_[self._points, simulator.draws(len(self._points))]
         self._values = simulator.values(self._points, overflow=True)
         self._far, self._near = (simulator.values(p, overflow=True) for p in pairs)
         far, near = self._far[:, 1:], self._near[:, 1:]

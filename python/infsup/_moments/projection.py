@@ -20,7 +20,7 @@ from infsup._moments.attempt import Bound, Solution, Task
 from infsup._moments.open_ranges import solve
 from infsup._moments.problem import Stated
 from infsup._moments.results import Distribution
-from infsup._moments.simulator import Simulator
+from infsup._moments.simulator import FINAL_EFFORT, Simulator
 from infsup._sets.open_sides import to_horizon
 from infsup._sets.shapes import Box
 
@@ -120,7 +120,7 @@ class Projection:
         known = stated.statements(over)
         along = _core.section_oracle(self._fun, self._basis, self._mean[None], np.ones(1))
         columns: list[Any] = [(along, 0), *((each.function, 0) for each in known)]
-        section = simulator.section(columns, self._basis, self._mean[None], over, simulator.samples)
+        section = simulator.section(columns, self._basis, self._mean[None], over)
         first = functools.partial(
             stated.first_points, centre=np.zeros(self._rank), count=simulator.samples, seed=simulator.seed
         )
@@ -216,4 +216,4 @@ class Projection:
 
     @functools.cached_property
     def _at_draws(self) -> tuple[Array, Array]:
-        return self._seen(self._simulator.draws(16 * self._simulator.samples))
+        return self._seen(self._simulator.draws(FINAL_EFFORT * self._simulator.samples))

@@ -21,6 +21,8 @@ from infsup._sets.base import Set
 Column: TypeAlias = tuple[_core.Oracle, int]  # an oracle and one of its outputs
 
 NO_BLEND = _NO_X = np.empty(0)
+FINAL_EFFORT = 16  # times the samples of a round, for a final search
+_QUICK = 8  # times fewer samples for a quick search
 _SEGMENTS = 16  # random ones, along which to look for jumps in space
 
 
@@ -71,16 +73,17 @@ class Simulator:
         samples: int,
         sampler: str | OwnLaw = "uniform",
         blend: Array = NO_BLEND,
+        quick: bool = False,
     ) -> None:
         self.columns, self.over, self.seed, self.samples, self.sampler = columns, over, seed, samples, sampler
-        self._fault, self._oracles, self._blend = fault, oracles, blend
+        self._fault, self._oracles, self._blend, self._quick = fault, oracles, blend, quick
         self._functions = _core.MomentFunctions(columns, blend, fault)
         self._support = _core.Support(over._native, over._is_box, over._convex, over._discrete)
         self._sampler = native_sampler(sampler, over, oracles)
 
     def on(self, part: Set) -> Simulator:
         """The same functions on a part of the set."""
-        settings = self._oracles, self.seed, self.samples, self.sampler, self._blend
+        settings = self._oracles, self.seed, self.samples, self.sampler, self._blend, self._quick
         return Simulator(self.columns, self._fault, part, *settings)
 
     def of(self, fun: Callable[[Array], Any]) -> Simulator:
@@ -90,11 +93,22 @@ class Simulator:
         return Simulator(columns, self._fault, self.over, oracles, self.seed, self.samples, self.sampler)
 
     def section(
-        self, columns: list[Column], basis: Array, origins: Array, over: Set, samples: int, blend: Array = NO_BLEND
+        self,
+        columns: list[Column],
+        basis: Array,
+        origins: Array,
+        over: Set,
+        blend: Array = NO_BLEND,
+        *,
+        quick: bool = False,
     ) -> Simulator:
-        """Of `columns` that are functions of y in `over`, and call these functions at origins + basis @ y."""
+        """Of `columns` that are functions of y in `over`, and call these functions at origins + basis @ y.
+
+        If `quick`, its searches draw few samples, and none of them is checked by a final one.
+        """
         fault = functools.partial(_fault_in_section, self._fault, basis, origins)
-        return Simulator(columns, fault, over, self._oracles, self.seed, samples, "uniform", blend)
+        samples = max(self.samples // _QUICK, min(self.samples, _QUICK)) if quick else self.samples
+        return Simulator(columns, fault, over, self._oracles, self.seed, samples, "uniform", blend, quick)
 
     def values(self, points: Array, *, overflow: bool = False) -> Array:
         """`overflow` lets infinite values pass."""
@@ -116,7 +130,8 @@ class Simulator:
         self, sign: int, ranges: tuple[Array, Array], tol: float, points: Array, values: Array
     ) -> _core.ColumnGeneration:
         """`sign` is 1 for the upper bound, -1 for the lower, and 0 to test the moments alone."""
-        calling = self._oracles.all_compiled, self._oracles.watch, self.samples, self.seed
+        final_samples = 0 if self._quick else FINAL_EFFORT * self.samples
+        calling = self._oracles.all_compiled, self._oracles.watch, self.samples, final_samples, self.seed
         return _core.ColumnGeneration(
             self._functions, self._support, self._sampler, *calling, sign, *ranges, tol, points, values
         )

@@ -17,6 +17,7 @@ struct MomentProblem {
     double sign = 1;      ///< 1 for the upper bound, -1 for the lower, and 0 to test the moments alone
     double tol = 1e-8;
     Index samples = 256;
+    Index final_samples = 4096;  ///< or none, for a bound that need not be checked
     std::uint64_t seed = 0;
     std::shared_ptr<Watch> watch;
 };

@@ -38,9 +38,13 @@ public:
         : Oracle({0, coordinates, 1}), factors_(std::move(factors)) {}
 
     void evaluate(const double* /*x*/, const double* y, Index points, double* out) override {
-        std::fill_n(out, points, 1.0);
-        for (const auto& [coordinate, centre] : factors_)
-            for (Index i = 0; i < points; ++i) out[i] *= y[(coordinate * points) + i] - centre;
+        double* __restrict const products = out;
+        std::fill_n(products, points, 1.0);
+        for (const auto& factor : factors_) {
+            const double* const own = y + (factor.first * points);
+            const double centre = factor.second;
+            for (Index i = 0; i < points; ++i) products[i] *= own[i] - centre;
+        }
     }
 
 private:

@@ -142,7 +142,8 @@ def perforated_area(z: Any, maths: Any = np, larger: Any = np.maximum) -> Any:
 def impact_by_mystic(seed: int, *, impose: bool) -> float:
     """Differential evolution on two atoms for each coordinate.
 
-    mystic's examples `impose` the mean on each trial, by a nested optimisation. An exact penalty is much faster.
+    mystic's examples `impose` the mean on each trial, by a nested optimisation. That is cut off after 120 generations,
+    which take about a minute. An exact penalty is much faster.
     """
     from mystic.math.discrete import product_measure
     from mystic.solvers import diffev2
@@ -169,7 +170,14 @@ def impact_by_mystic(seed: int, *, impose: bool) -> float:
 
     random_seed(seed)
     box = [side for ends in IMPACT for side in ((0, 1), ends, ends)]
-    options = {"npop": 40, "ftol": 1e-8, "gtol": 200, "maxiter": 10**5, "maxfun": 10**7, "disp": False}
+    options = {
+        "npop": 40,
+        "ftol": 1e-8,
+        "gtol": 200,
+        "maxiter": 120 if impose else 10**5,
+        "maxfun": 10**7,
+        "disp": False,
+    }
     return -cost(diffev2(cost, box, bounds=box, constraints=imposed if impose else None, **options))
 
 

@@ -50,6 +50,11 @@ class Rounds:
         self._least, self._best_value, self._idle = float("inf"), float("nan"), 0
         self._most = self.nit + self._usual if self._usual else self._most
 
+    @property
+    def gave_up(self) -> bool:
+        """Whether the rounds ended for want of progress, and not at a limit that the user has set."""
+        return self.status == Status.stalled or (self.status == Status.max_iter and self._usual > 0)
+
     def seconds_left(self) -> float:
         return max(self._deadline - time.monotonic(), 0.0)
 

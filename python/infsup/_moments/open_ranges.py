@@ -197,7 +197,7 @@ def solve(task: Task, simulator: Simulator) -> Solution:
         return widen(task, simulator)
     attempt = Attempt(task, simulator, task.first(simulator.over), task.signs)
     bounds = {sign: attempt.bound(sign) for sign in task.signs}
-    stalled = attempt.status == Status.stalled and not attempt.on_edge
+    stalled = attempt.status == task.rounds.status and task.rounds.gave_up and not attempt.on_edge
     if stalled and _is_long(simulator.over, task.centre, task.deviations):
         solved = {sign: bounds[sign] for sign in task.signs if attempt.sides[sign].loss == 0}
         if (again := widen(task, simulator, solved)).status == Status.converged:

@@ -6,8 +6,10 @@ range on the side of its multiplier.
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
+import operator
 from typing import Any
 
 import numpy as np
@@ -21,14 +23,16 @@ from infsup._sets.base import Set
 from infsup._trace.tracer import graph_of
 
 
+def _less(term: Any, number: float) -> Any:
+    return term - number if number else term
+
+
 def _lagrangian(v: Any, place: int, sign: float, parts: list[tuple[float, float, list[tuple[int, float]]]]) -> Any:
     """`v` is z and then the user's functions. A moment's function is a product of its entries, less their centres."""
-    total = sign * v[place]
+    total = v[place] if sign > 0 else -v[place]
     for multiplier, end, factors in parts:
-        product = v[factors[0][0]] - factors[0][1]
-        for entry, centre in factors[1:]:
-            product = product * (v[entry] - centre)
-        total = total - multiplier * (product - end)
+        product = functools.reduce(operator.mul, (_less(v[entry], centre) for entry, centre in factors))
+        total = total - multiplier * _less(product, end)
     return total
 
 

@@ -143,7 +143,7 @@ def impact_by_mystic(seed: int, *, impose: bool) -> float:
     """Differential evolution on two atoms for each coordinate.
 
     mystic's examples `impose` the mean on each trial, by a nested optimisation. That is cut off after 120 generations,
-    which take about a minute. An exact penalty is much faster.
+    which take half a minute. An exact penalty is much faster.
     """
     from mystic.math.discrete import product_measure
     from mystic.solvers import diffev2

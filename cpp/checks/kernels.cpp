@@ -51,17 +51,46 @@ Vector outputs_of(const Kernels& set) {
     return out;
 }
 
+/// A CPU may have only one set of kernels, so their products are also compared with plain sums.
+bool products_are_right() {
+    Random random(2);
+    const auto draw = [&](Index rows, Index columns) {
+        return Matrix::zero(rows, columns).map([&](double) { return random.symmetric(); });
+    };
+    const Matrix a = draw(101, 67);
+    for (const Matrix& b : {draw(67, 1), draw(67, 53)}) {
+        const Matrix product = a * b;
+        for (Index i = 0; i < a.rows(); ++i) {
+            for (Index j = 0; j < b.cols(); ++j) {
+                double sum = 0;
+                for (Index k = 0; k < a.cols(); ++k) sum += a(i, k) * b(k, j);
+                if (!(std::abs(product(i, j) - sum) < 1e-12)) return false;
+            }
+        }
+    }
+    return true;
+}
+
+/// The thousandth word of `numpy.random.PCG64` from the same state.
+bool follows_numpy() {
+    Random random(1);
+    for (int skipped = 1; skipped < 1000; ++skipped) random.word();
+    return random.word() == 0x1c642dab31c82600U;
+}
+
 }  // namespace
 
 int main() try {
     const Vector chosen = outputs_of(kernels());
-    double worst = 0;
+    bool agree = true;
     for (const Kernels* const* each = available_kernels(); *each != nullptr; ++each) {
         const double difference = (outputs_of(**each) - chosen).max_abs();
         std::cout << (*each)->name << " differs from " << kernels().name << " by " << difference << '\n';
-        worst = std::max(worst, difference);
+        agree = agree && difference < 1e-12;
     }
-    return worst < 1e-12 ? 0 : 1;
+    if (!products_are_right()) throw std::runtime_error("a matrix product is wrong");
+    if (!follows_numpy()) throw std::runtime_error("the random words are not NumPy's");
+    return agree ? 0 : 1;
 } catch (const std::exception& error) {
     std::cerr << error.what() << '\n';
     return 1;

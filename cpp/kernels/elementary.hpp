@@ -1,7 +1,5 @@
 #pragma once
 
-#include <cstdint>
-
 #include "pack.hpp"
 
 // Elementary functions on whole packs, within three units in the last place: Cody and Waite's reduction, then a Taylor
@@ -9,10 +7,8 @@
 // range go to the C library.
 namespace infsup::INFSUP_TARGET {
 
-using Bits = std::uint64_t __attribute__((vector_size(8 * lanes)));
-
-inline Bits bits_of(Pack value) { return __builtin_bit_cast(Bits, value); }
-inline Pack from_bits(Bits bits) { return __builtin_bit_cast(Pack, bits); }
+inline Bits bits_of(Pack value) { return std::bit_cast<Bits>(value); }
+inline Pack from_bits(Bits bits) { return std::bit_cast<Pack>(bits); }
 inline Pack magnitude(Pack value) { return from_bits((bits_of(value) << 1U) >> 1U); }
 
 /// Adding this rounds to a whole number, which the low bits then hold.
@@ -22,8 +18,8 @@ constexpr double ln2_high = 0x1.62e42feep-1, ln2_low = 0x1.a39ef35793c76p-33;
 /// Replaces the lanes that are not `usual` by the C library's values.
 template <class Mask, class Function>
 Pack patched(Pack fast, Mask usual, Pack argument, const Function& function) {
-#if defined(__AVX2__) && !defined(__AVX512F__)
-    if (_mm256_movemask_pd(__builtin_bit_cast(Pack, usual)) == 15) return fast;
+#if defined(INFSUP_AVX) && !defined(__AVX512F__)
+    if (_mm256_movemask_pd(std::bit_cast<Pack>(usual)) == 15) return fast;
 #endif
     for (Index i = 0; i < lanes; ++i)
         if (usual[i] == 0) fast[i] = function(argument[i]);
@@ -60,14 +56,13 @@ inline Pack exp_of(Pack x) {
     Pack scale;
     const Pack rest = exp_rest(x, scale);
     const Pack value = x < -746 ? Pack{} : scale * (1 + rest);
-    return patched(value, (magnitude(x) < 700) | (x < -746), x, [](double own) { return __builtin_exp(own); });
+    return patched(value, (magnitude(x) < 700) | (x < -746), x, [](double own) { return std::exp(own); });
 }
 
 inline Pack expm1_of(Pack x) {
     Pack scale;
     const Pack rest = exp_rest(x, scale);
-    return patched((scale - 1) + (scale * rest), magnitude(x) < 700, x,
-                   [](double own) { return __builtin_expm1(own); });
+    return patched((scale - 1) + (scale * rest), magnitude(x) < 700, x, [](double own) { return std::expm1(own); });
 }
 
 /// With f the mantissa less one and s = f / (2 + f), log(1 + f) = 2 artanh(s) = f - s (f - 2 s^2 / 3 - ...).
@@ -81,14 +76,14 @@ inline Pack log_of(Pack x) {
 #pragma GCC unroll 5
     for (int k = 19; k >= 3; k -= 4) series = (series * (z * z)) + ((2.0 / k) + (z * (2.0 / (k + 2))));
     const Pack value = (exponent * ln2_high) + (f - ((s * (f - (z * series))) - (exponent * ln2_low)));
-    return patched(value, (x > 1e-300) & (x < 1e300), x, [](double own) { return __builtin_log(own); });
+    return patched(value, (x > 1e-300) & (x < 1e300), x, [](double own) { return std::log(own); });
 }
 
 /// The second term restores what the sum rounded away.
 inline Pack log1p_of(Pack x) {
     const Pack sum = 1 + x;
     return patched(log_of(sum) + ((x - (sum - 1)) / sum), (x > -1) & (x < 1e300), x,
-                   [](double own) { return __builtin_log1p(own); });
+                   [](double own) { return std::log1p(own); });
 }
 
 /// sin(x + turns pi / 2)
@@ -103,12 +98,11 @@ Pack wave_of(Pack x) {
     const Pack cosine = 1 + (z * factorial_series<2, 2, 16>(z, square));
     const Bits quadrant = bits_of(shifted) + turns;
     const Pack value = from_bits(bits_of((quadrant & 1U) == 0 ? sine : cosine) ^ ((quadrant >> 1U) << 63U));
-    return patched(value, magnitude(x) < 1e6, x,
-                   [](double own) { return turns == 0 ? __builtin_sin(own) : __builtin_cos(own); });
+    return patched(value, magnitude(x) < 1e6, x, [](double own) { return turns == 0 ? std::sin(own) : std::cos(own); });
 }
 
 inline Pack sqrt_of(Pack x) {
-    for (Index i = 0; i < lanes; ++i) x[i] = __builtin_sqrt(x[i]);
+    for (Index i = 0; i < lanes; ++i) x[i] = std::sqrt(x[i]);
     return x;
 }
 
@@ -123,7 +117,7 @@ inline Pack larger_of(Pack a, Pack b) { return ((a >= b) | (a != a)) ? a : b; } 
 inline Pack hypot_of(Pack a, Pack b) {
     Pack value = sqrt_of((a * a) + (b * b));
     for (Index i = 0; i < lanes; ++i)
-        if (!(value[i] > 1e-140 && value[i] < 1e140)) value[i] = __builtin_hypot(a[i], b[i]);
+        if (!(value[i] > 1e-140 && value[i] < 1e140)) value[i] = std::hypot(a[i], b[i]);
     return value;
 }
 

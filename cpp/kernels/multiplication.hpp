@@ -8,7 +8,7 @@
 namespace infsup::INFSUP_TARGET {
 
 /// Twelve sums and their operands fill sixteen registers. Without fused instructions, the products need some too.
-constexpr Index tile_packs = lanes == 2 ? 2 : 3;
+constexpr Index tile_packs = lanes <= 2 ? 2 : 3;
 constexpr Index tile_rows = tile_packs * lanes;
 constexpr Index tile_columns = 4;
 
@@ -22,7 +22,7 @@ void pack_slivers(const Operand from, Index size, Index depth, double* __restric
         const Index filled = smaller(width, size - first);
         for (Index k = 0; k < depth; ++k, column += from.across, to += width) {
             if (filled == width && from.down == 1) {
-                __builtin_memcpy(to, column, sizeof(double) * width);
+                std::memcpy(to, column, sizeof(double) * width);
             } else if (filled == width) {
 #pragma GCC unroll 24
                 for (Index i = 0; i < width; ++i) to[i] = column[i * from.down];
@@ -36,7 +36,7 @@ void pack_slivers(const Operand from, Index size, Index depth, double* __restric
 inline void add_tile(const double* a, const double* b, Index depth, double factor, double* to, Index stride) {
     Pack sums[tile_columns][tile_packs] = {};
 #pragma GCC unroll 4
-    for (Index c = 0; c < tile_columns; ++c) __builtin_prefetch(to + (c * stride) + (tile_rows / 2));
+    for (Index c = 0; c < tile_columns; ++c) INFSUP_PREFETCH(to + (c * stride) + (tile_rows / 2), 3);
 #pragma GCC unroll 2
     for (Index k = 0; k < depth; ++k, a += tile_rows, b += tile_columns) {
 #pragma GCC unroll 4

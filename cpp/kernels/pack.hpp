@@ -1,8 +1,18 @@
 #pragma once
 
+#include <bit>
+#include <cmath>
 #include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <limits>
 
-#if defined(__AVX2__)
+#include "infsup/base/compiler.hpp"
+
+#if !defined(INFSUP_GNU_EXTENSIONS)
+#include "lane.hpp"
+#elif defined(__AVX2__)
+#define INFSUP_AVX
 #include <immintrin.h>
 #endif
 
@@ -11,6 +21,7 @@ namespace infsup::INFSUP_TARGET {
 
 using Index = std::ptrdiff_t;
 
+#ifdef INFSUP_GNU_EXTENSIONS
 #if defined(__AVX512F__)
 constexpr Index lanes = 8;
 #elif defined(__AVX2__)
@@ -18,21 +29,26 @@ constexpr Index lanes = 4;
 #else
 constexpr Index lanes = 2;
 #endif
-
 using Pack = double __attribute__((vector_size(8 * lanes)));
+using Bits = std::uint64_t __attribute__((vector_size(8 * lanes)));
+#else
+constexpr Index lanes = 1;
+using Pack = Lane<double>;
+using Bits = Lane<std::uint64_t>;
+#endif
 
 inline Pack load(const double* from) {
     Pack pack;
-    __builtin_memcpy(&pack, from, sizeof pack);
+    std::memcpy(&pack, from, sizeof pack);
     return pack;
 }
 
-inline void store(double* to, Pack pack) { __builtin_memcpy(to, &pack, sizeof pack); }
+inline void store(double* to, Pack pack) { std::memcpy(to, &pack, sizeof pack); }
 
 inline Pack multiply_add(Pack a, Pack b, Pack c) {
-#if defined(__AVX512F__)
+#if defined(INFSUP_AVX) && defined(__AVX512F__)
     return _mm512_fmadd_pd(a, b, c);
-#elif defined(__AVX2__)
+#elif defined(INFSUP_AVX)
     return _mm256_fmadd_pd(a, b, c);
 #else
     return (a * b) + c;

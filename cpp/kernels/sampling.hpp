@@ -5,30 +5,28 @@
 
 namespace infsup::INFSUP_TARGET {
 
-using Words = std::uint64_t __attribute__((vector_size(8 * lanes)));
-
 /// Eight streams of Vigna's xorshift128+ on every instruction set, so that all give the same bits.
 [[gnu::flatten]] inline void scatter(const Scattering& given) {
     const Scattering job = given;  // a copy, which the stores cannot alias
     constexpr Index packs = 8 / lanes;
-    Words older[packs];
-    Words newer[packs];
+    Bits older[packs];
+    Bits newer[packs];
     Pack positions[packs];
-    __builtin_memcpy(older, job.seeds, sizeof older);
-    __builtin_memcpy(newer, job.seeds + 8, sizeof newer);
+    std::memcpy(older, job.seeds, sizeof older);
+    std::memcpy(newer, job.seeds + 8, sizeof newer);
     for (Index i = 0; i < 8; ++i) positions[i / lanes][i % lanes] = static_cast<double>(i);
     double spare[8];
     for (Index first = 0; first < job.size; first += 8) {
         double* const to = first + 8 <= job.size ? job.to + first : spare;
 #pragma GCC unroll 4
         for (Index p = 0; p < packs; ++p) {
-            const Words mixed = older[p] ^ (older[p] << 23U);
+            const Bits mixed = older[p] ^ (older[p] << 23U);
             older[p] = newer[p];
             newer[p] ^= mixed ^ (mixed >> 18U) ^ (newer[p] >> 5U);
             // Under the exponent of one, 52 random bits make a number from 1 to 2.
-            const Words bits = ((older[p] + newer[p]) >> 12U) | 0x3ff0000000000000U;
+            const Bits bits = ((older[p] + newer[p]) >> 12U) | 0x3ff0000000000000U;
             Pack share;
-            __builtin_memcpy(&share, &bits, sizeof share);
+            std::memcpy(&share, &bits, sizeof share);
             share -= 1.0;
             if (job.stratified) share = (positions[p] + share) * job.cell;
             positions[p] += 8.0;
@@ -40,7 +38,7 @@ using Words = std::uint64_t __attribute__((vector_size(8 * lanes)));
 }
 
 [[gnu::flatten]] inline Extent extent(const double* numbers, Index size) {
-    constexpr double infinity = __builtin_inf();
+    constexpr double infinity = std::numeric_limits<double>::infinity();
     Pack least[2] = {infinity - Pack{}, infinity - Pack{}};
     Pack most[2] = {-least[0], -least[0]};
     Pack zeros[2] = {};

@@ -5,6 +5,7 @@
 #include <numbers>
 #include <utility>
 
+#include "infsup/base/compiler.hpp"
 #include "infsup/base/dense.hpp"
 
 namespace infsup {
@@ -41,11 +42,11 @@ public:
     explicit Random(std::uint64_t seed = 0) : high_(scramble(seed)), low_(scramble(high_)) {}
 
     std::uint64_t word() {
-        __extension__ using Wide = unsigned __int128;
-        constexpr Wide multiplier = (Wide{0x2360ed051fc65da4U} << 64U) | 0x4385df649fccf645U;
-        const Wide state = (((Wide{high_} << 64U) | low_) * multiplier) + 1;
-        high_ = static_cast<std::uint64_t>(state >> 64U);
-        low_ = static_cast<std::uint64_t>(state);
+        constexpr Wide multiplier{0x2360ed051fc65da4U, 0x4385df649fccf645U};
+        const Wide product = wide_product(low_, multiplier.low);
+        high_ = product.high + (low_ * multiplier.high) + (high_ * multiplier.low);
+        low_ = product.low + 1;
+        high_ += low_ == 0 ? 1 : 0;
         const std::uint64_t folded = high_ ^ low_;
         const std::uint64_t turn = high_ >> 58U;
         return (folded >> turn) | (folded << ((64U - turn) & 63U));

@@ -6,8 +6,14 @@
 #include <functional>
 #include <limits>
 #include <numeric>
+#include <stdexcept>
+#include <string>
+#include <tuple>
+#include <type_traits>
+#include <utility>
 #include <vector>
 
+#include "infsup/base/compiler.hpp"
 #include "infsup/base/dense.hpp"
 
 namespace infsup {

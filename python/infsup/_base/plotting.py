@@ -21,7 +21,15 @@ def draw(found: object) -> Any:
 def new_figure(panels: int) -> tuple[Any, list[Any]]:
     pyplot = import_extra("matplotlib.pyplot", "plot", "plot()")
     figure, axes = pyplot.subplots(1, panels, figsize=(4.8 * panels, 3.6), squeeze=False, layout="constrained")
+    figure._repr_mimebundle_ = functools.partial(_withdraw, figure)
     return figure, list(axes[0])
+
+
+def _withdraw(figure: Any, **_formats: Any) -> None:
+    """IPython calls this as it shows the figure. The inline backend would show it again when the cell ends."""
+    pyplot = import_extra("matplotlib.pyplot", "plot", "plot()")
+    if pyplot.get_backend().endswith("inline"):
+        pyplot.close(figure)
 
 
 def coordinates(points: Any) -> Any:

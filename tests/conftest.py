@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Tests run in parallel, and their matrices are small.
@@ -9,3 +10,15 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    # Slow tests come in runs, which xdist's default deals out to one worker while the other ends early.
+    if getattr(config.option, "dist", None) == "load":
+        config.option.dist = "worksteal"
+
+
+def pytest_collection_finish():
+    # Every full collection of garbage would visit all the objects of the imported libraries again.
+    gc.collect()
+    gc.freeze()

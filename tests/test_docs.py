@@ -1,6 +1,5 @@
 """The examples, the code in the manual and the docstrings all run, and every picture can be drawn."""
 
-import dataclasses
 import doctest
 import inspect
 import re
@@ -9,6 +8,7 @@ import sys
 from pathlib import Path
 
 import matplotlib as mpl
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -22,6 +22,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
 def test_example(script, capsys):
     runpy.run_path(str(script))
+    plt.close("all")
     assert capsys.readouterr().out
 
 
@@ -34,21 +35,35 @@ def test_page(page, tmp_path, monkeypatch):
         assert (page.parent / link).exists(), link
 
 
-@pytest.mark.parametrize("name", ["minimax", "minimize", "moment_bounds", "optimal_design", "select_rows"])
+PUBLIC = {name: getattr(infsup, name) for name in infsup.__all__ if name != "reference"}
+
+
+@pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if ">>>" in (thing.__doc__ or "")])
 def test_docstring(name):
-    test = doctest.DocTestParser().get_doctest(getattr(infsup, name).__doc__, {}, name, None, 0)
+    test = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, 0)
     assert test.examples
     assert doctest.DocTestRunner().run(test).failed == 0
 
 
-def test_the_reference_page_has_every_public_name():
-    text = (ROOT / "docs" / "interface.md").read_text()
-    for name in infsup.__all__:
-        exported = getattr(infsup, name)
-        plain = inspect.isfunction(exported) or (inspect.isclass(exported) and name != "Status")
-        fields = [field.name for field in dataclasses.fields(exported)] if dataclasses.is_dataclass(exported) else []
-        for word in [name, *fields, *(inspect.signature(exported).parameters if plain else ())]:
-            assert word.startswith("_") or re.search(rf"\b{word}\b", text), f"{name}: {word}"
+def described(thing):
+    """The words in a docstring, in those of the base classes, and in those of the public names that they refer to."""
+    texts = [part.__doc__ or "" for part in getattr(thing, "__mro__", [thing])]
+    for text in texts:
+        named = [PUBLIC[name].__doc__ for name in re.findall(r"`(\w+)`", text) if name in PUBLIC]
+        texts.extend(other for other in dict.fromkeys(named) if other not in texts)
+    return set(re.findall(r"\w+", " ".join(texts)))
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_interface_describes_every_public_name(name):
+    """The site makes the interface from these docstrings, and its build fails if a name is left out."""
+    thing = PUBLIC[name]
+    assert thing.__doc__
+    assert not thing.__doc__.startswith(f"{name}("), "a dataclass made this docstring"
+    if thing is not infsup.Status:
+        parameters = inspect.signature(thing).parameters.values()
+        named = {each.name for each in parameters if each.kind != each.VAR_POSITIONAL and each.name[0] != "_"}
+        assert sorted(named - described(thing)) == []
 
 
 def quadratic(y):
@@ -81,7 +96,7 @@ def test_picture_and_summary(name):
     figure = result.plot()
     figure.canvas.draw()
     assert all(axes.has_data() for axes in figure.axes)
-    mpl.pyplot.close(figure)
+    plt.close(figure)
     assert len(repr(result).splitlines()) <= 20
 
 

@@ -52,7 +52,7 @@ def entry(name: str) -> str:
         return f".. autoclass:: {name}()\n   :members:\n   :undoc-members:\n"
     # Users make no results, so their constructors are not shown.
     signature = "()" if section_of(name) == "Results" else ""
-    return f".. autoclass:: {name}{signature}\n   :members:\n   :inherited-members:\n"
+    return f".. autoclass:: {name}{signature}\n   :members:\n   :inherited-members:\n   :exclude-members: native\n"
 
 
 def with_entries(page: str) -> str:

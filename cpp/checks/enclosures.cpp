@@ -125,21 +125,34 @@ std::vector<double> points_in(Interval a, Random& random) {
 }
 
 /// Rounding is monotone, so an exact value within two doubles is still within them as a long double.
+void check_range(Op operation, Interval a, Interval b, Random& random, Tally& tally) {
+    bool doubt = false;
+    const Interval found = enclose(operation, a, b, doubt);
+    for (const double point : points_in(a, random)) {
+        const double second = random.uniform() < 0.5 ? b.lo : b.hi;
+        const Long value = reference(operation, point, second);
+        // At a pole, the sign of an infinity is that of a zero, which real numbers do not have.
+        const bool held = std::isfinite(value) ? found.lo <= value && value <= found.hi : doubt || !found.bounded();
+        tally.require(held, "enclosed", operation, point, second);
+    }
+}
+
 void check_ranges(Op operation, Tally& tally) {
     Random random(static_cast<std::uint64_t>(operation));
+    const bool binary = rule_of(operation).arguments == 2;
     for (int trial = 0; trial < trials; ++trial) {
         const Interval a = an_interval(random);
-        const Interval b = rule_of(operation).arguments == 2 ? an_interval(random) : 0.0;
-        bool doubt = false;
-        const Interval found = enclose(operation, a, b, doubt);
-        for (const double point : points_in(a, random)) {
-            const double second = random.uniform() < 0.5 ? b.lo : b.hi;
-            const Long value = reference(operation, point, second);
-            // At a pole, the sign of an infinity is that of a zero, which real numbers do not have.
-            const bool held = std::isfinite(value) ? found.lo <= value && value <= found.hi : doubt || !found.bounded();
-            tally.require(held, "enclosed", operation, point, second);
-        }
+        check_range(operation, a, binary ? an_interval(random) : 0.0, random, tally);
     }
+    // Optimisers may lose the sign of a zero, so no enclosure may depend on it.
+    constexpr std::array ends{-3.0, -2.0, -1.0, -0.5, -0.0, 0.0, 0.5, 1.0, 2.0, 3.0};
+    std::vector<Interval> plain;
+    for (const double low : ends)
+        for (const double high : ends)
+            if (low <= high) plain.emplace_back(low, high);
+    for (const Interval a : plain)
+        for (const Interval b : binary ? plain : std::vector<Interval>{0.0})
+            check_range(operation, a, b, random, tally);
 }
 
 /// An enclosure of everything would pass the other checks.

@@ -287,9 +287,14 @@ Matrix::~Matrix() {
 
 void Matrix::grow(Index capacity) {
     capacity = (capacity + 7) / 8 * 8;
+#ifdef _WIN32
+    // Windows has no aligned_alloc. No kernel needs the alignment.
+    void* const larger_store = std::malloc(sizeof(double) * capacity);
+#else
     // Long arrays start on a cache line, so that no vector load straddles two.
     void* const larger_store =
         capacity < 1024 ? std::malloc(sizeof(double) * capacity) : std::aligned_alloc(64, sizeof(double) * capacity);
+#endif
     if (larger_store == nullptr) throw std::bad_alloc();
     if (data_ != local_.data()) std::free(data_);
     data_ = static_cast<double*>(larger_store);

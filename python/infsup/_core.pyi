@@ -219,6 +219,7 @@ class ColumnGeneration:
         native: bool,
         watch: Watch,
         samples: int,
+        final_samples: int,
         seed: int,
         sign: float,
         lower: Array,

@@ -1,6 +1,7 @@
 #include "infsup/proof/elementary.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "infsup/graph/rules.hpp"
 
@@ -62,11 +63,14 @@ bool is_exact(Op operation, double a, double b, double value) {
 }
 
 Interval at(Op operation, double a, double b = 0) {
-    const double value = rule_of(operation).value(a, b);
+    // Bases are sizes here, but an optimiser may leave one as -0, whose odd negative powers are minus infinity.
+    const double value = rule_of(operation).value(operation == Op::power ? std::abs(a) : a, b);
     if (std::isnan(value)) return Interval::entire();
-    if (std::isinf(value)) return value > 0 ? Interval(DBL_MAX / 2, endless) : Interval(-endless, -DBL_MAX / 2);
+    if (std::isinf(value))
+        return value > 0 ? Interval(largest_float / 2, endless) : Interval(-endless, -largest_float / 2);
     if (is_exact(operation, a, b, value)) return value;
-    const double error = assumed_error(operation) * 2 * roundoff * std::max(std::abs(value), DBL_MIN);
+    const double error =
+        assumed_error(operation) * 2 * roundoff * std::max(std::abs(value), std::numeric_limits<double>::min());
     return {next_down(value - error), next_up(value + error)};
 }
 

@@ -242,7 +242,7 @@ double Piece::support(const Intervals& slopes, const Vector& point) const {
         const Interval* const own = slopes.data() + factor.first;
         const bool plain = factor.kind == Factor::box || factor.kind == Factor::table;
         Interval squares = 0.0;
-        double steepest = -DBL_MAX;
+        double steepest = -largest_float;
         for (Index i = factor.first; i < factor.first + factor.size(); ++i) {
             sum = sum + (slopes[i] * ((plain ? whole_[i] : 0.0) - point[i]));
             squares = squares + square(slopes[i]);

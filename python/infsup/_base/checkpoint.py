@@ -8,6 +8,7 @@ import json
 import os
 import secrets
 import stat
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -63,7 +64,7 @@ def write(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
 
 def _inherit_permissions(descriptor: int, target: Path) -> None:
     """Each is kept as far as the file system and the user's rights allow."""
-    if not target.exists():
+    if sys.platform == "win32" or not target.exists():
         return
     old = target.stat()
     for owner in ((-1, old.st_gid), (old.st_uid, -1)):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from infsup._base.checks import Seed, seed_from, whole_number
+from infsup._base.status import Summary
 from infsup.reference._decomposition import Decomposition
 from infsup.reference._first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
 from infsup.reference._submeasure import OptimalSubmeasure
@@ -19,13 +20,15 @@ _TWINS: dict[type, Any] = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
-class Comparison:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Comparison(Summary):
     """The largest difference between the two paths, and the reference's time per iteration over the engine's."""
 
     max_difference: float
     speed_ratio: float
     nit: int
+
+    _shown = ("max_difference", "speed_ratio", "nit")
 
 
 def compare(engine: type, /, *arguments: Any, max_iter: int = 1000, rng: Seed = 0, **options: Any) -> Comparison:

@@ -16,6 +16,7 @@
 namespace infsup::proof {
 
 inline constexpr double endless = std::numeric_limits<double>::infinity();
+inline constexpr double largest_float = std::numeric_limits<double>::max();
 /// Above this, the error of a product is itself a float. It also exceeds all that underflow can lose in one step.
 inline constexpr double tiny = 1e-290;
 
@@ -81,7 +82,7 @@ struct Interval {
     /// An infinity stands for the numbers beyond the floats, and NaN for none.
     static Interval of(double number) {
         if (std::isnan(number)) return none();
-        return {number == endless ? DBL_MAX : number, number == -endless ? -DBL_MAX : number};
+        return {number == endless ? largest_float : number, number == -endless ? -largest_float : number};
     }
 
     [[nodiscard]] bool empty() const { return !(lo <= hi); }

@@ -8,9 +8,10 @@ namespace {
 using transport::ExpectationSlopes, transport::WorstExpectation;
 
 /// `samples` has one a row, and `norm` is 0, 1 or 2 for the one-norm, the two-norm or the largest entry.
-std::unique_ptr<WorstExpectation> create(const ExpectationSlopes& function, const Batch& samples, double radius,
-                                         int norm, const std::optional<std::shared_ptr<proof::Region>>& box, double tol,
-                                         std::uint64_t seed) {
+std::unique_ptr<WorstExpectation> worst_expectation(const ExpectationSlopes& function, const Batch& samples,
+                                                    double radius, int norm,
+                                                    const std::optional<std::shared_ptr<proof::Region>>& box,
+                                                    double tol, std::uint64_t seed) {
     transport::WassersteinBall ball{samples.transpose(), radius, static_cast<transport::Norm>(norm),
                                     function.term().over, box.has_value()};
     return std::make_unique<WorstExpectation>(function, std::move(ball),
@@ -18,7 +19,7 @@ std::unique_ptr<WorstExpectation> create(const ExpectationSlopes& function, cons
 }
 
 /// The atoms, one a row, with their weights and the samples that they come from.
-py::tuple distribution(const WorstExpectation& self) {
+py::tuple worst_distribution(const WorstExpectation& self) {
     const transport::Plan& plan = self.plan();
     const std::vector<transport::Mass> masses = plan.masses();
     Batch points(count(masses), plan.point(0).size());
@@ -65,13 +66,13 @@ void bind_transport(py::module_& module) {
             return self.differenced(x, value, [&](const Vector& at) { return call_python<double>(worst, at); });
         });
     py::class_<WorstExpectation>(module, "WorstExpectation")
-        .def(py::init(&create))
+        .def(py::init(&worst_expectation))
         .def("value", &WorstExpectation::value)
         .def("searched_value", &WorstExpectation::searched_value)
         .def("value_at_hand", &WorstExpectation::value_at_hand)
         .def("gradient", &WorstExpectation::gradient)
         .def("follow", &WorstExpectation::follow)
-        .def("distribution", &distribution)
+        .def("distribution", &worst_distribution)
         .def("height", [](const WorstExpectation& self, Index i, double price) { return self.plan().height(i, price); })
         .def("proven_bound",
              [](const WorstExpectation& self) {

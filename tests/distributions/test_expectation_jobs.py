@@ -147,7 +147,7 @@ def test_what_cannot_be_combined(over):
     ]:
         with pytest.raises((TypeError, ValueError), match=name):
             infsup.minimax(cost, [0], over=over, **options)
-    with pytest.raises(TypeError, match="cannot be traced|math|float"):
+    with pytest.raises(TypeError, match="trace"):
         infsup.minimax(lambda x, z: float(str(cost(x, z))), [0], over=over, prove=True)
     for refused in (
         lambda: infsup.Decomposition(cost, [0], over=over),

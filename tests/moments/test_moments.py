@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.polynomial import hermite_e, legendre
 
 import infsup
+from infsup._functions.function import Function
 from infsup._moments.jobs import solve_bounds
 
 
@@ -260,7 +261,9 @@ def test_means_and_variances_mix_values_and_ranges():
 
 @pytest.mark.parametrize("over", [(-5, 5), (-np.inf, np.inf)])
 def test_one_bound_alone(over):
-    upper, lower = (solve_bounds(np.abs, (sign,), over=over, mean=0, variance=1, rng=0) for sign in (1, -1))
+    upper, lower = (
+        solve_bounds(Function(np.abs, "fun"), (sign,), over=over, mean=0, variance=1, rng=0) for sign in (1, -1)
+    )
     both = infsup.moment_bounds(np.abs, over=over, mean=0, variance=1, rng=0)
     assert (upper.status, upper.lower, upper.minimizer) == ("converged", -np.inf, None)
     assert (lower.status, lower.upper, lower.maximizer) == ("converged", np.inf, None)

@@ -3,18 +3,49 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from infsup import _core
 from infsup._base.checks import Array
 from infsup._base.status import Status
 from infsup._distributions.expectation import LIMIT, WorstExpectation
+from infsup._functions.function import Function
+from infsup._functions.pointers import CompiledFunction
+from infsup._functions.tracing import Traced
 from infsup._minimax.ambiguity import Assessment, Context, Integrand
 from infsup._moments.jobs import solve_bounds
 from infsup._sets.base import Set
+from infsup._trace.tape import Untraceable
+from infsup._trace.tracer import Trace
 
 _PRECISION_SHARE = 1 / 64  # of tol, since the master compares values that differ by less than that
 _LIMITS = (Status.max_time, Status.max_evals)
+
+
+class AtDecision(Function):
+    """An integrand as a function of z alone."""
+
+    def __init__(self, integrand: Integrand, x: Array, support: Set, traced: Traced | None) -> None:
+        self._integrand, self._x, self._support, self._traced = integrand, x.copy(), support, traced
+        super().__init__(self._call, integrand.function.name)
+
+    def _call(self, z: Any) -> Any:
+        function, _, entry, entries, _ = self._integrand
+        if isinstance(function.source, CompiledFunction) and np.ndim(z) == 2 - self._support._scalar:
+            return np.array([self._call(point) for point in z.T])
+        values = function.at_point(entries, self._x.copy(), z)
+        return values if entries == 1 else values[entry]
+
+    def trace(self, variables: int, over: Set | None, *, batched: bool = False, watchful: bool = False) -> Trace:
+        """From the graph in x and z, which has passed its checks."""
+        if self._traced is None:
+            raise Untraceable("it is a black box")
+        whole = self._traced.trace
+        graph = _core.graph_at(whole.graph, self._x, self._integrand.entry)
+        return replace(whole, graph=graph, shape=(1,) * batched)
 
 
 class MomentExpectation(WorstExpectation):
@@ -27,23 +58,23 @@ class MomentExpectation(WorstExpectation):
         super().__init__(support, integrand, context)
         self._stated, self._searches = stated, 0
         self._latest: tuple[Array, Assessment] | None = None
+        self._found_afresh = np.empty((0, support.dimension))  # atoms that the run's own searches may miss
         self._known: Assessment | None = None  # the latest that has a distribution
 
     def _bound(self, x: Array, tol: float, prove: bool | None, search: int = 0) -> Assessment:
-        (function, _, entry, entries, sign), context = self._integrand, self._context
-        source, args, x = function.source, function.args, x.copy()
-        fun = lambda z: source(x + 0.0, z, *args) if entries == 1 else source(x + 0.0, z, *args)[entry]
-        fun.__module__ = "x"
+        sign, context = self._integrand.sign, self._context
+        atoms = [self._found_afresh, *([self._known.points] if self._known else [])]
         found = solve_bounds(
-            fun,
+            AtDecision(self._integrand, x, self._support, self._traced),
             (int(sign),),
+            np.concatenate(atoms),
             over=self._support,
             **self._stated,
             tol=tol,
             samples=max(context.draws // 16, 1),
             max_time=context.seconds,
             max_evals=max(context.evaluations, 1) if context.budgeted else None,
-            vectorized=context.vectorized,
+            vectorized=self._oracles.vectorized,
             trace=context.trace,
             prove=prove,
             workers=context.workers,
@@ -105,4 +136,5 @@ class MomentExpectation(WorstExpectation):
         self._searches += 1
         self._latest = None
         found = self._bound(x, self._context.tol / 4, self._context.prove, self._searches)
+        self._found_afresh = np.concatenate([self._found_afresh, found.points])
         return self._at_limit(x, found.status) if found.status in _LIMITS and not len(found.weights) else found

@@ -94,17 +94,22 @@ def moment_bounds(
     >>> round(infsup.moment_bounds(lambda z: z >= 2, over=(-5, 5), mean=0, variance=1, rng=0).upper, 8)
     0.2
     """
-    return solve_bounds(signs=SIGNS, **locals())
+    keywords = dict(locals())
+    return solve_bounds(Function(keywords.pop("fun"), "fun", keywords.pop("args")), SIGNS, **keywords)
 
 
-def solve_bounds(fun: UserFunction, signs: tuple[int, ...], **keywords: Any) -> MomentBounds:
-    """`moment_bounds` for the bounds in `signs` alone: -1 is the lower one, 1 the upper. The other one is infinite."""
+def solve_bounds(
+    function: Function, signs: tuple[int, ...], atoms: Array | None = None, **keywords: Any
+) -> MomentBounds:
+    """`moment_bounds` for the bounds in `signs` alone: -1 is the lower one, 1 the upper. The other one is infinite.
+
+    `atoms`, one a row, are points that are likely to matter.
+    """
     given = SimpleNamespace(**(moment_bounds.__kwdefaults__ or {}) | keywords)
     over, seed, vectorized = scenario_set(given.over), seed_from(given.rng), given.vectorized
     stated, starts = _checked_independence(over, given)
     known = stated.statements(over, statements_of_users(over, given.moments, bool(vectorized)))
     centre, deviations = stated.centre_and_deviations(over)
-    function = Function(fun, "fun", given.args)
     samples = sample_count(given.samples, "samples", FINAL_EFFORT * (1 if over._discrete else over.dimension))
     budget = LARGEST_COUNT if given.max_evals is None else whole_number(given.max_evals, "max_evals")
     over = without_fixed_coordinates(over, centre, deviations)
@@ -112,11 +117,10 @@ def solve_bounds(fun: UserFunction, signs: tuple[int, ...], **keywords: Any) -> 
     meddling = given.callback is not None or is_users_code(given.sampler)
 
     def first(part: Set) -> Array:
+        more = [] if isinstance(sampler, str) else [sampler(seed, samples, 1)]
+        more += [] if atoms is None else [atoms]
         points = stated.first_points(part, centre, samples, seed)
-        if isinstance(sampler, str):
-            return points
-        drawn = sampler(seed, samples, 1)
-        return np.concatenate([points, drawn[part._contains(drawn)]])
+        return np.concatenate([points, *(own[part._contains(own)] for own in more)]) if more else points
 
     # Finding out whether a function takes batches repeats a few points, which a budget forbids.
     for batching, traced in (

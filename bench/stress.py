@@ -3,6 +3,7 @@
     python bench/stress.py [count [first seed]] [group or family ...] [--black-box]
 
 The default group, `planted`, is in random units and from awkward starts. The others are in `GROUPS`; `all` runs each.
+`warm` has the planted problems, each started from the answer to one that was moved by nothing, a little or a lot.
 An answer is right if its true value and its true violation are within 1e-7 in the problem's natural units.
 """
 
@@ -74,6 +75,14 @@ def trial(seed: int, solve: Callable[..., infsup.Result] = infsup.minimax) -> Tr
     return family.__name__, verdict_of(success, excess), f"seed {seed}, {details}"
 
 
+def solve_warm(fun: Callable[..., Any], x0: np.ndarray, *, rng: int, **options: Any) -> infsup.Result:
+    """From the answer for an objective whose variables are stretched."""
+    draws = np.random.default_rng(rng)
+    stretch = 1 + draws.choice([0, 1e-6, 1e-2, 1]) * draws.standard_normal(len(x0))
+    earlier = infsup.minimax(lambda x, *y: fun(stretch * x, *y), x0, rng=rng, **options | {"max_iter": 200})
+    return infsup.minimax(fun, x0, rng=rng, warm_start=earlier, **options)
+
+
 def family_trial(family: Family, seed: int, **options: Any) -> Trial:
     success, excess, details = family(np.random.default_rng(seed), {"rng": seed} | OPTIONS | options)
     return family.__name__, verdict_of(success, excess), f"seed {seed}, {details}"
@@ -83,9 +92,11 @@ def trials_named(name: str) -> Callable[[int], Trial]:
     """The trial for each seed. A group's families take turns."""
     if name == "planted":
         return trial
+    if name == "warm":
+        return lambda seed: trial(seed, solve_warm)
     families = GROUPS.get(name) or [family for group in GROUPS.values() for family in group if family.__name__ == name]
     if not families:
-        sys.exit(f"{name!r} is neither a family nor one of the groups all, planted, {', '.join(GROUPS)}")
+        sys.exit(f"{name!r} is neither a family nor one of the groups all, planted, warm, {', '.join(GROUPS)}")
     return lambda seed: family_trial(families[seed % len(families)], seed)
 
 
@@ -116,7 +127,11 @@ def main(words: list[str]) -> int:
         words.remove("--black-box")
         OPTIONS["trace"] = False
     numbers = [int(word) for word in words if word.isdigit()]
-    names = ["planted", *GROUPS] if "all" in words else [word for word in words if not word.isdigit()] or ["planted"]
+    names = (
+        ["planted", "warm", *GROUPS]
+        if "all" in words
+        else [word for word in words if not word.isdigit()] or ["planted"]
+    )
     return int(sum(run(name, *numbers) for name in names) > 0)
 
 

@@ -8,11 +8,20 @@ namespace {
 
 using Method = Decomposition<SetProjection, AnySampler>;
 
+Precedent precedent_from(py::handle warm_start) {
+    Precedent found{warm_start.attr("x").cast<Vector>(), {}};
+    const auto weights = warm_start.attr("weights").cast<std::vector<Vector>>();
+    for (Batch& points : warm_start.attr("scenarios").cast<std::vector<Batch>>())
+        found.binding.push_back({std::move(points), weights.at(found.binding.size())});
+    return found;
+}
+
 std::unique_ptr<Run<Method>> create(const Problem& problem, bool native, const Vector& x0,
                                     const std::vector<AnySampler>& samplers, std::uint64_t seed, double tol,
                                     Index samples, Index final_samples, Index starts, Index rounds_per_start,
-                                    py::handle master, py::handle subproblem) {
+                                    py::handle master, py::handle subproblem, py::handle warm_start) {
     DecompositionOptions options{tol, samples, final_samples, starts, rounds_per_start, seed, {}, {}};
+    if (!warm_start.is_none()) options.precedent = precedent_from(warm_start);
     if (!master.is_none())
         options.master = [master](const std::vector<Batch>& scenarios, const Vector& x) {
             return call_python<Vector>(master, scenarios, x);

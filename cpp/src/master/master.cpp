@@ -61,12 +61,22 @@ Status Master::iterate() {
     return Status::running;
 }
 
-void Master::begin() {
+void Master::begin_warm(const std::vector<BindingPiece>& pieces, const Vector& cold_start) {
+    for (const BindingPiece& piece : pieces) {
+        Site& site = state_.center.sites[piece.term];
+        site.active.push_back(piece.row);
+        site.idle[piece.row] = 0;
+    }
+    oracle_.guess_lengths(state_.center, cold_start);
+    begin(pieces);
+}
+
+void Master::begin(const std::vector<BindingPiece>& pieces) {
     oracle_.calibrate(state_.center);
     state_.start = state_.center.x;
     state_.start_lengths = oracle_.scales().lengths;
     state_.cuts.resize(problem_.size());
-    sqp_.reset();
+    sqp_.reset(pieces);
     if (!state_.oracle.frame.magnifies) return;
     control_.trust_radius = restart_radius;
     // The last search was only as precise as the old scales asked.

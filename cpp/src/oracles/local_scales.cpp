@@ -13,6 +13,10 @@ constexpr double clear_of_noise = 1e5;
 
 }  // namespace
 
+void LocalOracle::guess_lengths(const Position& at, const Vector& other) {
+    Calibration(problem_, at, memory_.scales).guess_lengths(other);
+}
+
 void LocalOracle::calibrate(Position& at) {
     const Index size = at.x.size();
     const bool first = !calibrated();

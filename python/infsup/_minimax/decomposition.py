@@ -86,6 +86,7 @@ class Decomposition(MinimaxSolver):
             self._rounds_per_start if self._starts > 1 else 2**62,
             lend(checked_master(self._arguments["master"], problem)),
             lend(checked_subproblem(self._arguments["subproblem"], problem)),
+            problem.warm_start,
         )
 
     def _planned_evaluations(self) -> int:

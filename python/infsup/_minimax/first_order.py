@@ -37,7 +37,7 @@ class FirstOrderSolver(MinimaxSolver):
         return self._core_class(
             self._native.core,
             oracles.all_compiled,
-            self._problem.x0,
+            self._problem.start,
             self._samplers(),
             self._seed,
             self._tol,

@@ -10,6 +10,7 @@ from infsup._base.solver import Callback
 from infsup._functions.function import UserFunction
 from infsup._functions.oracles import Workers
 from infsup._functions.policies import Count, Schedule
+from infsup._minimax.results import Result
 
 
 class Common(TypedDict, total=False):
@@ -19,6 +20,7 @@ class Common(TypedDict, total=False):
     args: Annotated[Any, ()]
     tol: Annotated[float, 1e-8]
     starts: Annotated[int, 1]
+    warm_start: Annotated[Result | None, None]
     max_iter: Annotated[int | None, None]
     max_time: Annotated[float | None, None]
     max_evals: Annotated[int | None, None]

@@ -19,6 +19,7 @@ from infsup._minimax.constraints import read_constraints
 from infsup._minimax.entries import LawWithEntries, with_entries
 from infsup._minimax.options import Arguments
 from infsup._minimax.terms import Sides, Term, TermReport
+from infsup._minimax.warm_start import read_warm_start
 from infsup._sets.arguments import decision_set, scenario_set
 
 
@@ -35,6 +36,7 @@ class Problem:
         self.constraint_count = len(constraints)
         self.terms = [self._objective(given, batched)]
         self.terms += [term for i, each in enumerate(constraints) for term in each.terms(i, self.x0, batched)]
+        self.warm_start = read_warm_start(given.get("warm_start"), self.bounds, self.terms)
         self._assign_samplers(given.get("sampler", "uniform"))
         searched = next((term for term in self.terms if term.over), None)
         if given.get("subproblem") is not None and searched and searched.outputs > 1:
@@ -71,6 +73,11 @@ class Problem:
                 yield Use(term.jac, self.x0, term.domain, term.outputs * len(self.x0), self.bounds, "gradient")
             if term.matrix is None and term.partial:
                 yield Use(term.partial, self.x0, None, term.outputs, self.bounds, "partial")
+
+    @property
+    def start(self) -> Array:
+        """The first iterate."""
+        return self.warm_start.x if self.warm_start else self.x0
 
     @property
     def coordinates(self) -> int:

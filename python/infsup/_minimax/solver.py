@@ -24,6 +24,7 @@ from infsup._minimax.reporting import Report, make_result
 from infsup._minimax.results import History, Result
 from infsup._minimax.terms import TermReport
 from infsup._minimax.verdict import checked
+from infsup._minimax.warm_start import is_not_finite
 
 # A search without climbing needs a sample and the two ends for each term, and up to seven more points confirm it.
 _RESERVE_PER_TERM = 10
@@ -96,7 +97,16 @@ class MinimaxSolver(Solver[Result]):
         self._status, self._last_call = Status.stopped, (iterations, seconds, go_on)
         self._audit = None
         started, before = time.perf_counter(), self._oracles.watch.evaluations
-        self._status = Status(self._engine.run(iterations, seconds, self._budget, go_on))
+        try:
+            self._status = Status(self._engine.run(iterations, seconds, self._budget, go_on))
+        except ValueError as error:
+            if self._problem.warm_start is None or self._engine.nit > 0 or not is_not_finite(error):
+                raise
+            # The data have moved so far that a function has no value at the earlier answer.
+            self._problem.warm_start = self._arguments["warm_start"] = None
+            self._engine = self._make_engine()
+            left = max(seconds - (time.perf_counter() - started), 0.0)
+            self._status = Status(self._engine.run(iterations, left, self._budget, go_on))
         self._rate = (self._oracles.watch.evaluations - before) / (time.perf_counter() - started)
         self._spare_seconds, self._seconds_left = seconds / 10, max(seconds - (time.perf_counter() - started), 0.0)
 

@@ -59,7 +59,7 @@ class FirstOrderReference(MinimaxReference):
 
     def _difference(self, term: Term, y: Array, i: int) -> float:
         x, up, down = self.x.copy(), self._upper[i] - self.x[i], self.x[i] - self._lower[i]
-        h = 2.0**-26 * max(abs(x[i]), min(max(abs(self._problem.x0[i]), 1), self._upper[i] - self._lower[i]))
+        h = 2.0**-26 * max(abs(x[i]), min(max(abs(self._problem.start[i]), 1), self._upper[i] - self._lower[i]))
         x[i] += h if h <= up else up if up >= down else -min(h, down)
         return float((self._value(term, x, y) - self._value(term, self.x, y)) / ((x[i] - self.x[i]) or 1.0))
 

@@ -27,7 +27,7 @@ class MinimaxReference(Reference[Result]):
         if any(term.over and term.over._open for term in self._problem.terms):
             raise ValueError("over must be bounded for the published methods; use infsup.Decomposition")
         self._bound = -math.inf
-        self.x = self._problem.x0.copy()
+        self.x = self._problem.start.copy()
         self._begin()
 
     def _begin(self) -> None:

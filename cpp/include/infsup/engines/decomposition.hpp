@@ -3,6 +3,7 @@
 #include "infsup/engines/decomposition_state.hpp"
 #include "infsup/engines/driver.hpp"
 #include "infsup/master/master.hpp"
+#include "infsup/master/precedent.hpp"
 #include "infsup/master/users_master.hpp"
 #include "infsup/policies/projection.hpp"
 #include "infsup/search/adversary.hpp"
@@ -19,6 +20,7 @@ struct DecompositionOptions {
     std::uint64_t seed = 0;
     UsersMaster::Solve master;
     Adversary::Subproblem subproblem;
+    Precedent precedent{};  ///< if there is one, the first start is from there
 };
 
 /// Tran Quoc Chien's semistochastic decomposition: improve x against the kept scenarios, find the worst scenario at
@@ -43,7 +45,8 @@ public:
         for (const Term& term : problem_.terms) limits_.push_back(term.indexed() ? 0.0 : term.sides[0].offset);
         problem_.terms[0].objective = true;
         projection_.project(span_of(x0));
-        state.x0 = center().x = std::move(x0);
+        state.x0 = std::move(x0);
+        center().x = options_.precedent.empty() ? state.x0 : options_.precedent.x;
         state.draws = Draws(options_.seed);
         state.searches = Draws(options_.seed + 1);
     }
@@ -149,9 +152,7 @@ private:
         ++state.iteration;
         ++state.round;
         if (!state.searched()) {
-            // A spread of scenarios gives the first model the shape of the whole problem.
-            center() =
-                search_all(center(), round_effort(), state.searches, options_.master ? 0 : (2 * center().x.size()) + 4);
+            first_search();
             if (!options_.master) return;
         }
         Status verdict = options_.master ? ask_users_master() : master(state).step();
@@ -166,6 +167,16 @@ private:
             adopt(std::move(fresh));
         }
         add_random_scenarios();
+    }
+
+    void first_search() {
+        const Precedent& precedent = options_.precedent;
+        const bool warm = state.iteration == 1 && !precedent.empty();
+        if (warm) center().sites = precedent.sites(problem_);
+        // A spread of scenarios gives the first model the shape of the whole problem.
+        const Index spares = options_.master ? 0 : (2 * center().x.size()) + 4;
+        center() = search_all(center(), round_effort(), state.searches, spares);
+        if (warm && !options_.master) master(state).begin_warm(precedent.pieces(problem_, center()), state.x0);
     }
 
     [[nodiscard]] const Position& center() const { return state.master.center; }

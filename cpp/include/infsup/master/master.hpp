@@ -25,6 +25,10 @@ public:
     /// Needs a centre that has been searched.
     Status step();
 
+    /// Before the first step: takes `pieces` for the binding ones. The centre's entries may be tiny by chance, so their
+    /// lengths start no shorter than they would at `cold_start`.
+    void begin_warm(const std::vector<BindingPiece>& pieces, const Vector& cold_start);
+
     /// Takes up a final search that found something worse.
     void adopt(Position position);
 
@@ -46,7 +50,7 @@ private:
     using Purpose = TrustRegionSqp::Purpose;
 
     Status iterate();
-    void begin();
+    void begin(const std::vector<BindingPiece>& pieces = {});
     [[nodiscard]] bool diverges() const;
     [[nodiscard]] bool worth_trying() const;
     TrustRegionSqp::Outcome attempt(const LinearModel& model, const Proposal& proposal, Purpose purpose);

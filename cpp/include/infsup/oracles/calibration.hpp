@@ -10,9 +10,19 @@ public:
     Calibration(const Problem& problem, const Position& at, Scales& scales)
         : problem_(problem), at_(at), scales_(scales), frame_(problem.terms[0].frame) {}
 
+    void guess_lengths(const Vector& typical) {
+        const Vector widths = problem_.bounds->upper() - problem_.bounds->lower();
+        scales_.lengths =
+            typical.map([](double entry) { return entry != 0 ? std::abs(entry) : 1.0; }).at_least(at_.x.abs());
+        for (Index i = 0; i < widths.size(); ++i)
+            if (widths[i] > 0) scales_.lengths[i] = std::min(scales_.lengths[i], widths[i]);
+        scales_.shortest = 1e-14 * scales_.lengths;
+        scales_.terms.resize(problem_.size());
+    }
+
     /// The first of two steps. Until the second, each term's magnitude stands in for its variation.
     void measure_magnitudes(bool by_probe = true) {
-        if (scales_.lengths.size() == 0) guess_lengths();
+        if (scales_.lengths.size() == 0) guess_lengths(at_.x);
         Vector nudged = at_.x;
         const Vector moves = 0.01 * at_.x.times(generic_direction(nudged.size()));
         for (Index i = 0; i < nudged.size(); ++i) nudged[i] += room_along(*problem_.bounds, at_.x, i, moves[i]);
@@ -126,15 +136,6 @@ private:
     };
 
     [[nodiscard]] bool magnifies() const { return frame_ != nullptr && frame_->magnifies; }
-
-    void guess_lengths() {
-        const Vector widths = problem_.bounds->upper() - problem_.bounds->lower();
-        scales_.lengths = at_.x.map([](double entry) { return entry != 0 ? std::abs(entry) : 1.0; });
-        for (Index i = 0; i < widths.size(); ++i)
-            if (widths[i] > 0) scales_.lengths[i] = std::min(scales_.lengths[i], widths[i]);
-        scales_.shortest = 1e-14 * scales_.lengths;
-        scales_.terms.resize(problem_.size());
-    }
 
     /// The largest absolute entry of `values` for each entry of the term's scale; infinity if one is not finite.
     [[nodiscard]] Vector largest_by_entry(Index j, const Vector& values) const {

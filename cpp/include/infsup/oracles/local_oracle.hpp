@@ -158,6 +158,8 @@ public:
     [[nodiscard]] std::optional<Frame> better_frame(const Position& at, const Set& box, double flatness,
                                                     bool only_if_linear) const;
 
+    /// Before the first calibration: takes the sizes of the variables from the larger of x and `other`.
+    void guess_lengths(const Position& at, const Vector& other);
     /// Measures the scales. The first time, it also linearises.
     void calibrate(Position& at);
     /// Keeps the lengths and the rounding errors up to date.

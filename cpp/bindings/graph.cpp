@@ -67,11 +67,13 @@ void bind_graph(py::module_& module) {
     py::class_<Graph, GraphPointer>(module, "Graph")
         .def(py::init(&make_graph), py::keep_alive<1, 3>())
         .def_property_readonly("outputs", &Graph::outputs)
+        .def_property_readonly(
+            "operations",
+            [](const Graph& graph) { return graph.stage(false).nodes.size() + graph.stage(true).nodes.size(); })
         .def("structure", [](const Graph& graph) {
             constexpr std::array names{"constant", "affine", "folded", "convex", "concave", "unknown"};
             const auto name = [&](Inputs input) { return names.at(static_cast<std::size_t>(graph.curvature(input))); };
-            return py::make_tuple(name(on_x), name(on_y), graph.has_kinks(), graph.has_moving_edges(1),
-                                  graph.stage(false).nodes.size() + graph.stage(true).nodes.size());
+            return py::make_tuple(name(on_x), name(on_y), graph.has_kinks(), graph.has_moving_edges(1));
         });
     py::class_<TracedOracle, Oracle, std::shared_ptr<TracedOracle>>(module, "TracedOracle")
         .def(py::init([](GraphPointer graph, Index workers, std::shared_ptr<Watch> watch, py::handle fault) {

@@ -128,6 +128,32 @@ def test_data_changed_between_two_runs():
     assert result.fun == pytest.approx(np.sum((result.x - 1) ** 2) + 1)
 
 
+def test_counts_and_budgets_outlast_a_change_of_data():
+    centre, counts = np.zeros(2), []
+
+    def move(state):
+        counts.append(state.nfev)
+        centre[:] = state.nit >= 20
+
+    result = infsup.StochasticMinimax(
+        lambda x, t: np.sum((x - centre) ** 2) + t, [3, 3], over=(0, 1), trace=True, max_evals=500, callback=move, rng=0
+    ).run()
+    assert (result.status, result.traced) == ("max_evals", False)
+    assert counts == sorted(counts)
+    assert counts[-1] <= result.nfev <= 500
+
+
+def test_a_run_that_is_repeated_plainly_counts_both_times():
+    def belying(x, t):
+        return (x[0] - t) ** 2 + (np.ndim(t) > 0 and np.size(t) > 20)
+
+    plain, repeated = (
+        infsup.minimax(belying, [2], over=(0, 1), trace=False, vectorized=own, rng=0) for own in (False, None)
+    )
+    assert repeated.fun == plain.fun
+    assert repeated.nfev > plain.nfev + 4096
+
+
 def test_a_black_box_may_change_what_its_neighbour_reads():
     shared = np.zeros(1)
 

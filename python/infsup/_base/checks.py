@@ -21,10 +21,13 @@ Positions: TypeAlias = NDArray[np.int64]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None
 
 LARGEST_COUNT = 2**62
+_FLOAT = np.dtype(np.float64)
 
 
 def real_array(value: Any, name: str, *, copy: bool = True) -> Array:
     """From anything that holds real numbers. A missing value becomes NaN."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT:
+        return value.copy("K") if copy else value
     if type(value) not in PLAIN_TYPES:
         if is_frame(value):
             value = np.transpose(columns_of(value, name)[1])
@@ -50,15 +53,23 @@ def finite_array(value: Any, name: str, ndim: int) -> Array:
     return array
 
 
+def all_finite(value: Any) -> bool:
+    """On a few numbers, a call of NumPy costs more than a loop."""
+    if isinstance(value, float):
+        return math.isfinite(value)
+    if type(value) is np.ndarray and value.size <= 32:
+        return all(map(math.isfinite, value.ravel().tolist()))
+    return bool(np.isfinite(value).all())
+
+
 def require_finite(array: Array, name: str) -> None:
-    # A first NumPy call costs more than a short loop.
-    if not (all(map(math.isfinite, array.flat)) if array.size <= 16 else np.isfinite(array).all()):
+    if not all_finite(array):
         where = np.argwhere(~np.isfinite(array))[0]
         raise ValueError(f"{name} must be finite, but {name}{where.tolist()} is {array[tuple(where)]}")
 
 
 def real_number(value: Any, name: str) -> float:
-    if not isinstance(value, float | int | numbers.Real) and not (isinstance(value, np.ndarray) and value.ndim == 0):
+    if not isinstance(value, (float, int, numbers.Real)) and not (isinstance(value, np.ndarray) and value.ndim == 0):
         raise TypeError(f"{name} must be a number, not {value!r:.80}")
     if math.isnan(value):
         raise ValueError(f"{name} must not be NaN")

@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any, TypeVar
 
-import numpy as np
-
+from infsup._base.checks import all_finite
 from infsup._base.status import Outcome, Status
 
 AnyOutcome = TypeVar("AnyOutcome", bound=Outcome)
@@ -20,9 +19,7 @@ def confirmed(result: AnyOutcome, numbers: dict[str, Any], *values: tuple[float,
     """
     if not result.success:
         return result
-    faults = [
-        f"{name} is not finite" for name, own in numbers.items() if own is not None and not np.isfinite(own).all()
-    ] + [
+    faults = [f"{name} is not finite" for name, own in numbers.items() if own is not None and not all_finite(own)] + [
         f"its value is {afresh:.10g} when computed afresh, not {reported:.10g}"
         for reported, afresh, allowed in values
         if not abs(reported - afresh) <= allowed

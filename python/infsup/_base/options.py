@@ -5,9 +5,15 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable, Mapping
+from types import FunctionType
 from typing import Any, TypeVar, get_type_hints
 
+import numpy as np
+
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
+
+# Asking a type for an attribute that it lacks is slow.
+_USUAL_TYPES = frozenset([type(None), bool, int, float, str, tuple, list, FunctionType, np.ndarray])
 
 
 @functools.cache
@@ -26,7 +32,7 @@ def _defaults(table: type) -> dict[str, Any]:
 def settled(given: Mapping[str, Any]) -> Any:
     """Options that can be read more than once: a generator becomes a list. SciPy's ``tol=None`` means the default."""
     return {
-        name: list(value) if hasattr(type(value), "__next__") else value
+        name: list(value) if type(value) not in _USUAL_TYPES and hasattr(type(value), "__next__") else value
         for name, value in given.items()
         if value is not None or name != "tol"
     }

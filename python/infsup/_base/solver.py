@@ -83,7 +83,6 @@ class Solver(Generic[ResultT]):
     _sign = 1.0
     _runs_once = False  # a job runs it straight away, so no data can change before or after
     _graphs_fail = False  # its functions have changed, or have belied their graphs
-    _interrupted = False  # by a change of data in the callback
     _name: ClassVar[str]
 
     def _set_up(self, arguments: Any) -> None:
@@ -154,21 +153,11 @@ class Solver(Generic[ResultT]):
             if self._exclusive.paused:
                 raise RuntimeError("this solver is already running; run() cannot be called from its callback")
             self._bar = ProgressBar(self._name, iterations) if self._arguments["progress"] else None
-            watched = self._bar or self._callback
-            iterations = self._default_iterations if iterations is None else iterations
             try:
-                self._follow_data()
-                last, deadline = self._engine.nit + iterations, time.perf_counter() + seconds
-                self._interrupted = False
-                self._drive(iterations, seconds, self._observe if watched else None)
-                if self._interrupted:
-                    self._follow_data()
-                    self._drive(last - self._engine.nit, max(deadline - time.perf_counter(), 0.0), self._observe)
+                self._run_on_current_data(self._default_iterations if iterations is None else iterations, seconds)
             finally:
                 if self._bar:
                     self._bar.close()
-            if self._callback and self._status == Status.stopped:
-                self._follow_data()
             return self._make_result()
 
     def result(self) -> ResultT:
@@ -178,13 +167,33 @@ class Solver(Generic[ResultT]):
                 self._follow_data()
             return self._make_result()
 
-    def _follow_data(self) -> None:
-        """Goes on with black boxes, from the same state, once a traced function's data have changed."""
-        if not self._oracles.tracing.holds():
-            state = self._engine.snapshot()
-            self._graphs_fail = True
-            self._build()
-            self._engine.restore(state)
+    def _run_on_current_data(self, iterations: int, seconds: float) -> None:
+        last, deadline, wanted = self._engine.nit + iterations, time.perf_counter() + seconds, True
+
+        def go_on() -> bool:
+            nonlocal wanted
+            wanted = self._observe()
+            return wanted and (self._callback is None or self._oracles.tracing.holds())
+
+        observer = go_on if self._bar or self._callback else None
+        self._follow_data()
+        while wanted:
+            self._drive(last - self._engine.nit, max(deadline - time.perf_counter(), 0.0), observer)
+            # During a run, only a callback can change the data.
+            if self._callback is None or not self._follow_data():
+                return
+
+    def _follow_data(self) -> bool:
+        """Whether a traced function's data have changed. If so, it goes on with black boxes, from the same state."""
+        if self._oracles.tracing.holds():
+            return False
+        state = self._engine.snapshot()
+        self._graphs_fail = True
+        self._build()
+        spent = self._oracles.watch.evaluations
+        self._engine.restore(state)
+        self._oracles.watch.evaluations += spent
+        return True
 
     def _observe(self) -> bool:
         value, gap, violation = self._engine.progress()
@@ -204,8 +213,7 @@ class Solver(Generic[ResultT]):
             return False
         finally:
             self._exclusive.paused = False
-        self._interrupted = not self._oracles.tracing.holds()
-        return not self._interrupted
+        return True
 
     @functools.cached_property
     def _digest(self) -> str:

@@ -139,9 +139,11 @@ def kind_of(over: Set | None) -> str:
 
 
 def a_point(x: Array, over: Set | None, y_kind: str) -> Array:
-    return over._native.sample(0, 1, False)[0] if over else np.full(int(y_kind == "index"), len(x) - 1.0)
+    return over._probes(0, 1)[0] if over else np.array([len(x) - 1.0] if y_kind == "index" else [])
 
 
 def python_arguments(x: Array, point: Array, y_kind: str) -> tuple[Any, ...]:
-    y = (point.copy(),) if y_kind == "vector" else tuple(map(int, point) if y_kind == "index" else point.copy())
-    return (x.copy(), *y) if len(x) else y
+    if y_kind == "none":
+        return (x.copy(),) if len(x) else ()
+    y = point.copy() if y_kind == "vector" else int(point[0]) if y_kind == "index" else point.copy()[0]
+    return (x.copy(), y) if len(x) else (y,)

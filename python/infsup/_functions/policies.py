@@ -72,6 +72,8 @@ def checked_schedule(value: Any, name: str, check: Callable[[Any, str], float]) 
 
 def is_users_code(policy: Any) -> bool:
     """Whether a step, a count or a sampler runs Python code that is neither ours nor SciPy's."""
+    if policy is None or type(policy) is str:
+        return False
     own = isinstance(policy, PowerStep | PiecewiseStep) or type(policy).__module__.startswith("scipy.")
     return not own and (callable(policy) or hasattr(policy, "rvs"))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -86,19 +85,14 @@ class Traced:
         if self.trace.scale is not None:
             return True
         use, first = self._use, self._use.function.first_call
-        x = use.x + _nudge(len(use.x)) * (np.abs(use.x) + (use.x == 0))
-        y = use.over._native.sample(1, 1, False)[0] if use.over else x[:0]
+        x = np.array([own + 0.1 * math.cos(2.3 * i) * (abs(own) or 1) for i, own in enumerate(use.x.tolist(), 1)])
+        y = use.over._probes(1, 1)[0] if use.over else x[:0]
         with np.errstate(all="ignore"):
             passed = self._agree(*self._both(use.bounds._native.project(x) if use.bounds else x, y)) and (
                 first is None or self._agree(first[2].reshape(-1), self.oracle.uncounted(first[0], first[1]))
             )
         self.trace.scale = self._scale if passed else None
         return passed
-
-
-@functools.lru_cache(maxsize=16)
-def _nudge(variables: int) -> Array:
-    return 0.1 * np.cos(2.3 * np.arange(1.0, variables + 1))
 
 
 class Tracing:
@@ -172,7 +166,7 @@ class Tracing:
 
 def _better_with_numba(use: Use, trace: Trace, most_operations: int) -> bool:
     """Whether a function from `compiled` has too long a graph, and Numba is there and can compile it."""
-    if not use.function.is_compiled or trace.graph.structure()[-1] <= most_operations:
+    if not use.function.is_compiled or trace.graph.operations <= most_operations:
         return False
     try:
         use.function.loop(use.x, use.over, kind_of(use.over))

@@ -102,7 +102,7 @@ class Decomposition(MinimaxSolver):
                 break
             self._engine.appeal(*appeal)
             super()._drive(last - self._engine.nit, max(deadline - time.perf_counter(), 0.0), go_on)
-        self._last_call, self._seconds_left = (iterations, seconds, go_on), max(deadline - time.perf_counter(), 0.0)
+        self._last_call, self._seconds_left = (iterations, go_on), max(deadline - time.perf_counter(), 0.0)
 
     def _remark(self) -> str:
         skipped = self._engine.skipped_starts

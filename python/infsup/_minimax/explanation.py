@@ -39,7 +39,7 @@ def explain(
         traced = checked(next(problem.uses()), bool(vectorized) and over is not None, False, 1, _core.Watch())
     except Untraceable as refusal:
         return f"{refusal.describe('fun')}\nIt runs as a black box, with finite differences unless there is a jac."
-    in_x, in_y, kinked, moving_edges, operations = traced.trace.graph.structure()
+    (in_x, in_y, kinked, moving_edges), operations = traced.trace.graph.structure(), traced.trace.graph.operations
     shapes = [_SHAPES[in_x].format("x"), *[_SHAPES[in_y].format("y")] * (over is not None)]
     lines = [f"fun is traced, with {operations} array operation(s).", f"It is {', and '.join(shapes)}."]
     if kinked:

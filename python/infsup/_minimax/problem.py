@@ -52,7 +52,8 @@ class Problem:
         partial = Function.optional(given.get("partial"), "partial", args)
         outputs = function.count_outputs(self.x0, domain, batched=batched, jac=jac)
         searched = with_entries(domain, outputs) if domain and outputs > 1 else domain
-        return Term(function, Sides(np.arange(outputs), self.sign, 0.0), searched, domain, jac, partial, outputs)
+        sides = Sides(np.arange(outputs) if outputs > 1 else 0, self.sign, 0.0)
+        return Term(function, sides, searched, domain, jac, partial, outputs)
 
     def _assign_samplers(self, sampler: Any) -> None:
         """A law belongs to the objective's set or, if there is none, to the constraints' sets. A name is for all."""

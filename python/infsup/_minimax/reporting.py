@@ -128,9 +128,13 @@ def make_result(
     traced: bool = False,
     remark: str = "",
 ) -> Result:
-    objective = translate(problem.terms[0], report.terms[0])
-    if problem.terms[0].over is None and problem.terms[0].outputs == 1:
-        objective = objective._replace(worst_case=None, scenarios=objective.scenarios[:0], weights=np.empty(0))
+    term, found = problem.terms[0], report.terms[0]
+    if term.over is None and term.outputs == 1:
+        objective = Finding(
+            problem.sign * found.value + 0.0, None, np.empty(0, np.int64), np.empty(0), found.risk, None
+        )
+    else:
+        objective = translate(term, found)
     parts: list[list[tuple[Term, TermReport]]] = [[] for _ in range(problem.constraint_count)]
     maxcv, risk = 0.0, objective.risk
     for term, found in zip(problem.terms[1:], report.terms[1:], strict=True):

@@ -38,6 +38,7 @@ class MinimaxSolver(Solver[Result]):
     _arguments: Arguments
     _method: ClassVar[str]
     _revisits: ClassVar[bool] = False  # whether the engine often asks for a point again
+    _last_call: tuple[int, Callable[[], bool] | None] = (0, None)  # the iterations and the observer of the last run
 
     @property
     def x(self) -> Array:
@@ -64,7 +65,7 @@ class MinimaxSolver(Solver[Result]):
             budgeted=bool(self._max_evals),
             stepwise=self._method != "decomposition",
             watchful=not self._runs_once or self._callback is not None,
-            meddling=self._problem.has_own_sampler or any(is_users_code(arguments.get(name)) for name in _POLICIES),
+            meddling=self._problem.has_own_sampler or any(map(is_users_code, map(arguments.get, _POLICIES))),
         )
         remember = bool(self._max_evals) or (costly and self._revisits)
         self._oracles = Oracles(vectorized, arguments["workers"], remember=remember, tracing=tracing)
@@ -94,7 +95,7 @@ class MinimaxSolver(Solver[Result]):
         return ""
 
     def _drive(self, iterations: int, seconds: float, go_on: Callable[[], bool] | None) -> None:
-        self._status, self._last_call = Status.stopped, (iterations, seconds, go_on)
+        self._status, self._last_call = Status.stopped, (iterations, go_on)
         self._audit = None
         started, before = time.perf_counter(), self._oracles.watch.evaluations
         try:
@@ -186,13 +187,15 @@ class MinimaxSolver(Solver[Result]):
 
     def _repeat_plainly(self) -> Result:
         """A graph or a batch passed its first checks and failed at the answer, so nothing learnt from it can stand."""
-        iterations, seconds, go_on = getattr(self, "_last_call", (0, 0.0, None))
+        iterations, go_on = self._last_call
+        deadline, spent = time.perf_counter() + self._seconds_left, self._oracles.watch.evaluations
         if self._oracles.tracing.found:
             self._graphs_fail = True
         else:
             self._arguments["vectorized"] = False
         self._build()
-        self._drive(iterations, seconds, go_on)
+        self._oracles.watch.evaluations += spent
+        self._drive(iterations, max(deadline - time.perf_counter(), 0.0), go_on)
         return self._make_result()
 
     def _layout(self) -> dict[str, Any]:

@@ -17,6 +17,11 @@ class Sides:
     """The output, sign and offset of each sign * (value - offset), one a row of `table`. There may be millions."""
 
     def __init__(self, outputs: ArrayLike, signs: ArrayLike, offsets: ArrayLike) -> None:
+        self._only: tuple[int, float, float] | None = None  # most terms have one side, and NumPy is slow at that
+        if isinstance(outputs, int) and isinstance(signs, float) and isinstance(offsets, float):
+            self._only = outputs, signs, offsets
+            self.table = np.array([self._only])
+            return
         self.table = np.empty((np.size(outputs), 3), order="F")
         self.table[:, 0], self.table[:, 1], self.table[:, 2] = outputs, signs, offsets
 
@@ -24,6 +29,8 @@ class Sides:
         return len(self.table)
 
     def __getitem__(self, row: int) -> tuple[int, float, float]:
+        if self._only:
+            return self._only
         output, sign, offset = self.table[row].tolist()
         return int(output), sign, offset
 

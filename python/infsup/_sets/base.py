@@ -40,6 +40,13 @@ class Set:
     def _volume(self) -> Volume:
         raise NotImplementedError
 
+    def _probes(self, seed: int, size: int, quasi: bool = False) -> Array:
+        """Fixed points for checks. They are kept, since programs solve over the same set again and again."""
+        kept: dict[tuple[int, int, bool], Array] = vars(self).setdefault("_kept_probes", {})
+        if (points := kept.get((seed, size, quasi))) is None:
+            points = kept[seed, size, quasi] = self._native.sample(seed, size, quasi)
+        return points
+
     def _checked_point(self, point: ArrayLike, name: str) -> Array:
         vector = finite_array(point, name, 1)
         if len(vector) != self.dimension:

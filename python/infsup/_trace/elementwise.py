@@ -10,20 +10,8 @@ from typing import Any
 import numpy as np
 
 from infsup._trace import layout
-from infsup._trace.symbols import (
-    RULES,
-    Complex,
-    Symbol,
-    Traced,
-    adopted,
-    is_boolean,
-    is_complex,
-    operand,
-    refuse,
-    scalar,
-    shape_of,
-    window_of,
-)
+from infsup._trace.manners import RULES, Traced, refuse
+from infsup._trace.symbols import Complex, Symbol, adopted, is_boolean, is_complex, operand, scalar, shape_of, window_of
 from infsup._trace.tape import OPERATIONS, current
 
 _LARGEST_PRODUCT = 64  # whole powers up to this are multiplied out, which is many times faster
@@ -44,6 +32,8 @@ def ufunc(name: str, real: Callable[..., Any], in_complex: Callable[..., Any] | 
     folded = getattr(np, name, real)
 
     def rule(*given: Any) -> Any:
+        if len(given) == 1 and type(given[0]) is Symbol and given[0].free:
+            return real(given[0])
         values = [value if type(value) is Symbol and value.free else operand(value) for value in given]
         if not any(isinstance(value, Traced) for value in values):
             return adopted(folded(*values))
@@ -102,6 +92,8 @@ def _divide_complex(a: Any, b: Any) -> Any:
 def _whole_power(base: Any, exponent: int) -> Any:
     if exponent < 0:
         return divide(1.0, _whole_power(base, -exponent))
+    if exponent == 1 and type(base) is Symbol and base.free:
+        return base
     if exponent < 2:
         return RULES["array"](base, None if is_complex(base) else float) if exponent else np.ones(base.shape)[()]
     return (

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from infsup._trace.manners import RULES
 from infsup._trace.reductions import matmul
 from infsup._trace.shapes import array, reshape
-from infsup._trace.symbols import RULES, operand, shape_of
+from infsup._trace.symbols import operand, shape_of
 
 # Each family's first polynomial, and the next from t, the last two and the last one's degree.
 _FAMILIES: dict[str, tuple[Callable[[Any], Any], Callable[[Any, Any, Any, int], Any]]] = {

@@ -25,19 +25,9 @@ from infsup._trace.elementwise import (
     where,
 )
 from infsup._trace.layout import Window
+from infsup._trace.manners import RULES, Traced, refuse
 from infsup._trace.shapes import array, linear, reshape
-from infsup._trace.symbols import (
-    RULES,
-    Complex,
-    Symbol,
-    Traced,
-    adopted,
-    is_complex,
-    operand,
-    refuse,
-    shape_of,
-    window_of,
-)
+from infsup._trace.symbols import Complex, Symbol, adopted, is_complex, operand, shape_of, window_of
 from infsup._trace.tape import OPERATIONS, current
 
 

@@ -22,6 +22,7 @@ from infsup._trace.tape import Untraceable, current
 
 SEALED = "__sealed__"  # marks the globals of a sealed function
 _IMMUTABLE = frozenset([int, float, complex, bool, str, bytes, range, slice, type(None), type(...)])
+_IMMUTABLE_IN_NUMPY = np.number | np.bool_ | np.dtype
 # Their own Python code would only end in a refusal that the user cannot act on.
 _LIBRARIES = frozenset(["numpy", "scipy", "pandas", "numba", "infsup", *sys.stdlib_module_names]) - {"__main__"}
 _LONGEST_CONTAINER = 100_000
@@ -130,7 +131,7 @@ class Sealer:
             self.checks.append(lambda: summarize() == before)
 
     def seal(self, value: Any) -> Any:
-        if type(value) in _IMMUTABLE or isinstance(value, np.number | np.bool_ | np.dtype):
+        if type(value) in _IMMUTABLE or isinstance(value, _IMMUTABLE_IN_NUMPY):
             return value
         if id(value) not in self._sealed:
             self._sealed[id(value)] = (value, self._copy(value))

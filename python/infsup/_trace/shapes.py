@@ -11,18 +11,16 @@ from typing import Any
 import numpy as np
 
 from infsup._trace import layout
+from infsup._trace.manners import RULES, Traced, refuse
 from infsup._trace.symbols import (
-    RULES,
     Complex,
     Symbol,
-    Traced,
     adopted,
     has_symbols,
     is_boolean,
     is_complex,
     lowered,
     operand,
-    refuse,
     result,
     shape_of,
     window_of,

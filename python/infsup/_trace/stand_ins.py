@@ -16,10 +16,11 @@ from typing import Any
 
 import numpy as np
 
+from infsup._trace.manners import RULES, Traced, refuse
 from infsup._trace.polynomials import SERIES, Poly1d, Series
 from infsup._trace.reductions import fold, outer_of, scan, sparse_product
 from infsup._trace.shapes import array, assembled
-from infsup._trace.symbols import RULES, Complex, Traced, adopted, has_symbols, lowered, operand, refuse
+from infsup._trace.symbols import Complex, adopted, has_symbols, lowered, operand
 from infsup._trace.tape import Untraceable
 
 _PURE_MODULES = ("numpy.linalg", "numpy.polynomial", "numpy.fft", "numpy.lib.stride_tricks", "scipy.special")

@@ -1,51 +1,25 @@
-"""What the sealed function gets in place of arrays. Later modules fill `RULES` with NumPy's functions."""
+"""What the sealed function gets in place of arrays."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
-from typing import Any, NoReturn
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from infsup._trace import layout
 from infsup._trace.layout import Shape, Window
+from infsup._trace.manners import RULES, Traced, operators, refuse
 from infsup._trace.tape import LITERALS, OPERATIONS, Untraceable, current
-
-RULES: dict[str, Callable[..., Any]] = {}
-_METHODS = frozenset(
-    "all any argmax argmin clip conj conjugate copy cumprod cumsum diagonal dot max mean min prod ravel repeat round "  # noqa: SIM905
-    "squeeze std sum swapaxes take trace var".split()
-)
-
-
-def refuse(operation: str, advice: str = "Write it with the NumPy functions that the manual lists.") -> NoReturn:
-    raise Untraceable(f"{operation} is applied to a value that depends on x or y", advice)
-
-
-def _operators(name: str) -> tuple[Callable[..., Any], Callable[..., Any], Callable[..., Any]]:
-    def forward(self: Any, other: Any) -> Any:
-        return RULES[name](self, other)
-
-    def backward(self: Any, other: Any) -> Any:
-        return RULES[name](other, self)
-
-    def in_place(self: Any, other: Any) -> Any:
-        if not self.shape:
-            return forward(self, other)
-        self[...] = forward(self, other)
-        return self
-
-    return forward, backward, in_place
 
 
 def _arithmetic(name: str) -> tuple[Callable[..., Any], Callable[..., Any], Callable[..., Any]]:
-    """The same, with a short cut for single real numbers, of which loops make very many."""
-    slow_forward, slow_backward, slow_in_place = _operators(name)
+    """Operators with a short cut for single real numbers, of which loops make very many."""
+    slow_forward, slow_backward, slow_in_place = operators(name)
     code = OPERATIONS[name]
 
     def forward(self: Any, other: Any) -> Any:
-        if type(self) is Symbol and self.free:
+        if self.free:
             tape, kind = current.tape, type(other)
             if kind is Symbol and other.free:
                 return scalar(
@@ -60,7 +34,7 @@ def _arithmetic(name: str) -> tuple[Callable[..., Any], Callable[..., Any], Call
         return slow_forward(self, other)
 
     def backward(self: Any, other: Any) -> Any:
-        if type(self) is Symbol and self.free and (type(other) is float or type(other) is int):
+        if self.free and (type(other) is float or type(other) is int):
             tape = current.tape
             return scalar(
                 tape.add(
@@ -73,125 +47,6 @@ def _arithmetic(name: str) -> tuple[Callable[..., Any], Callable[..., Any], Call
         return slow_in_place(self, other) if self.shape else forward(self, other)
 
     return forward, backward, in_place
-
-
-class Traced:
-    """The manners of an array, for real and complex symbols alike."""
-
-    __slots__ = ()
-    __hash__ = None  # type: ignore[assignment]
-    shape: Shape
-
-    __add__, __radd__, __iadd__ = _arithmetic("add")
-    __sub__, __rsub__, __isub__ = _arithmetic("subtract")
-    __mul__, __rmul__, __imul__ = _arithmetic("multiply")
-    __truediv__, __rtruediv__, __itruediv__ = _arithmetic("divide")
-    __pow__, __rpow__, __ipow__ = _operators("power")
-    __rmatmul__ = _operators("matmul")[1]
-    __floordiv__, __rfloordiv__, __ifloordiv__ = _operators("floor_divide")
-    __mod__, __rmod__, __imod__ = _operators("remainder")
-    __and__, __rand__, __iand__ = _operators("bitwise_and")
-    __or__, __ror__, __ior__ = _operators("bitwise_or")
-    __xor__, __rxor__, __ixor__ = _operators("bitwise_xor")
-    __lt__, __gt__ = _operators("less")[:2]
-    __le__, __ge__ = _operators("less_equal")[:2]
-    __eq__, __ne__ = _operators("equal")[0], _operators("not_equal")[0]
-
-    def __matmul__(self, other: Any) -> Any:
-        return NotImplemented if getattr(other, "__array_ufunc__", 0) is None else RULES["matmul"](self, other)
-
-    def __neg__(self) -> Any:
-        return RULES["negative"](self)
-
-    def __pos__(self) -> Any:
-        return RULES["copy"](self)
-
-    def __abs__(self) -> Any:
-        return RULES["absolute"](self)
-
-    def __invert__(self) -> Any:
-        return RULES["invert"](self)
-
-    def __getitem__(self, key: Any) -> Any:
-        raise NotImplementedError
-
-    def __len__(self) -> int:
-        if not self.shape:
-            raise TypeError("len() of a single number")
-        return self.shape[0]
-
-    def __iter__(self) -> Iterator[Any]:
-        return map(self.__getitem__, range(len(self)))
-
-    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, out: Any = None) -> Any:
-        """Reached from the operators of real arrays, among them ``total += symbol`` for one that the function made."""
-        if method != "__call__" or ufunc.__name__ not in RULES or not (out is None or out[0].flags.writeable):
-            raise Untraceable("it writes to data from outside", "Keep such records in a callback.")
-        if out is not None and (
-            out[0].dtype.kind not in "fc" or (out[0].base is not None and type(out[0]) is np.ndarray)
-        ):
-            refuse("an operation in place on a view")
-        return RULES[ufunc.__name__](*operands)
-
-    def __array__(self, *given: Any, **named: Any) -> Any:
-        if (value := lowered(self)) is self:
-            refuse("a function that takes only real arrays")
-        return np.array(value, *given)
-
-    def __float__(self) -> float:
-        if (value := lowered(self)) is self:
-            refuse(
-                "a conversion to a plain number", "Make scratch arrays with np.zeros or np.empty, inside the function."
-            )
-        return float(value)
-
-    def __index__(self) -> int:
-        refuse("indexing or int()", "Choose between values with np.where.")
-
-    def __repr__(self) -> str:
-        refuse("formatting")
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        if name in _METHODS and name in RULES:
-            return lambda *given, **named: RULES[name](self, *given, **named)
-        if (value := lowered(self)) is self:
-            refuse(f".{name}")
-        return getattr(value, name)
-
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def T(self) -> Any:
-        return RULES["transpose"](self)
-
-    def transpose(self, *axes: Any) -> Any:
-        return RULES["transpose"](self, axes[0] if len(axes) == 1 and np.ndim(axes[0]) else axes or None)
-
-    def reshape(self, *shape: Any, order: str = "C") -> Any:
-        return RULES["reshape"](self, shape[0] if len(shape) == 1 else shape, order=order)
-
-    def flatten(self, order: str = "C") -> Any:
-        return RULES["copy"](RULES["ravel"](self, order))
-
-    def astype(self, dtype: Any, copy: bool = True) -> Any:
-        return RULES["array"](self, dtype, copy=copy or None)
-
-    def item(self) -> Any:
-        return self.reshape(1)[0]
-
-    def tolist(self) -> Any:
-        return [part.tolist() if isinstance(part, Traced) else part for part in self] if self.shape else self
-
-    def fill(self, value: Any) -> None:
-        self[...] = value
 
 
 class Store:
@@ -213,6 +68,11 @@ class Store:
 
 class Symbol(Traced):
     __slots__ = ("boolean", "free", "node", "offset", "shape", "store", "strides")
+
+    __add__, __radd__, __iadd__ = _arithmetic("add")
+    __sub__, __rsub__, __isub__ = _arithmetic("subtract")
+    __mul__, __rmul__, __imul__ = _arithmetic("multiply")
+    __truediv__, __rtruediv__, __itruediv__ = _arithmetic("divide")
 
     def __init__(self, window: Window, boolean: bool = False, store: Store | None = None) -> None:
         self.node, self.offset, self.shape, self.strides = window
@@ -238,6 +98,9 @@ class Symbol(Traced):
     @property
     def imag(self) -> Any:
         return np.zeros(self.shape)[()]
+
+    def lowered(self) -> Any:
+        return self if self.free or (numbers := layout.known(self.window)) is None else numbers
 
     def view_as(self, offset: int, shape: Shape, strides: Shape) -> Symbol:
         if self.store is None:
@@ -308,6 +171,10 @@ class Complex(Traced):
             part if shape_of(part) == self.shape else RULES["broadcast_to"](part, self.shape) for part in (real, imag)
         )
 
+    def lowered(self) -> Any:
+        real, imag = lowered(self.real), lowered(self.imag)
+        return self if isinstance(real, Symbol) or isinstance(imag, Symbol) else real + 1j * imag
+
     def __getitem__(self, key: Any) -> Any:
         return Complex(self.real[key], self.imag[key])
 
@@ -369,16 +236,13 @@ def adopted(value: Any) -> Any:
 def lowered(value: Any) -> Any:
     """Plain numbers in place of symbols that hold nothing else."""
     kind = type(value)
-    if kind is Symbol:
-        return value if value.free or (numbers := layout.known(value.window)) is None else numbers
-    if kind is Complex:
-        real, imag = lowered(value.real), lowered(value.imag)
-        return value if isinstance(real, Symbol) or isinstance(imag, Symbol) else real + 1j * imag
+    if kind is Symbol or kind is Complex:
+        return value.lowered()
     return kind(map(lowered, value)) if kind is list or kind is tuple else value
 
 
 def has_symbols(value: Any) -> bool:
-    return isinstance(value, Traced) or (isinstance(value, list | tuple) and any(map(has_symbols, value)))
+    return isinstance(value, Traced) or (isinstance(value, (list, tuple)) and any(map(has_symbols, value)))
 
 
 def operand(value: Any) -> Any:

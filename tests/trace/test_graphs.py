@@ -99,3 +99,30 @@ A = np.random.default_rng(0).standard_normal((6, 3))
 def test_structure(fun, in_x, in_y, edges):
     found = trace(fun, (), 3, (3,), watchful=False).graph.structure()
     assert (found[0], found[1], found[3]) == (in_x, in_y, edges)
+
+
+CLOUD = np.random.default_rng(0).normal(size=(20_001, 13))
+WEIGHTS = np.linspace(1, 2, 13)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        lambda x, cloud: np.linalg.norm(cloud - x, axis=1),
+        lambda x, cloud: (np.tanh(cloud - x) ** 2).sum(axis=1),
+        lambda x, cloud: abs(cloud - x) ** 3 @ WEIGHTS,
+        lambda x, cloud: np.einsum("ij,ij->i", np.exp(cloud * x), cloud),
+        lambda x, cloud: ((cloud - x) * np.sin(cloud + x)).sum(axis=1) + (cloud - x).sum(axis=1),
+        lambda x, cloud: ((cloud - x) ** 2).sum(axis=1) + (cloud - x)[:, 3] + (cloud - x).max(axis=1),
+        lambda x, cloud: ((cloud - x) ** 2)[:, ::-1] @ WEIGHTS,
+    ],
+)
+def test_long_tables_are_summed_in_runs_with_the_same_results(rows):
+    x, y = np.linspace(-0.5, 0.5, 13), np.zeros((1, 1))
+    long = assert_same_values(lambda x, y: rows(x, CLOUD), x, y)
+    for row in (0, 20_000, 157):
+        short = oracle_of(lambda x, y, row=row: rows(x, CLOUD[row : row + 1]), x, y[0])
+        for own, wanted in zip(
+            long.differentiate(x + row / 1e5, y, row), short.differentiate(x + row / 1e5, y, 0), strict=True
+        ):
+            assert own == pytest.approx(wanted, rel=1e-12, abs=1e-13)

@@ -2,6 +2,8 @@
 
 #include <cstdlib>
 
+#include "infsup/base/kernels.hpp"
+
 namespace infsup {
 
 class Derivatives::Sweeps {
@@ -86,6 +88,8 @@ private:
     /// Outer products are gathered into matrix products of this depth, which do about eight operations for the price of
     /// one.
     static constexpr Index depth = 128, product_speed = 8;
+
+    static constexpr Index long_row = 12;  ///< enough for a kernel to pay
 
     static double scaled(double factor, double other) { return factor == 0 ? 0.0 : factor * other; }
 
@@ -195,13 +199,13 @@ private:
             const Entry other = source(node, 1 - which, entry);
             const bool batched = graph_[other.node].batched();
             const Index unit = batched ? values_.points() : 1;
-            const double* const from = values_.values(other.node) + (other.index * unit) + (batched ? piece_.point : 0);
+            const double* const from = values_.at(other.node, other.index, piece_.point);
             double* const to = adjoints(own.node) + own.index;
             const Index from_step = node.arguments[1 - which].along * unit;
             const Index to_step = node.arguments[which].along;
             const Index length = node.length;
-            if (from_step == 1 && to_step == 1)
-                for (Index l = 0; l < length; ++l) to[l] += adjoint * from[l];
+            if (from_step == 1 && to_step == 1 && length >= long_row)
+                kernels().apply({from, length, 1, length, &adjoint, 1, to});
             else
                 for (Index l = 0; l < length; ++l) to[l * to_step] += adjoint * from[l * from_step];
             const Index last = own.index + ((length - 1) * to_step);

@@ -9,6 +9,8 @@ namespace {
 
 /// Numbers that fill half of a common second-level cache.
 constexpr Index cached_numbers = 32768;
+/// And half of a first-level one.
+constexpr Index numbers_in_runs = 2048;
 
 /// One operation along a run of numbers with any steps.
 void apply(const Node& node, const double* a, Index a_step, const double* b, Index b_step, double* out, Index size) {
@@ -34,6 +36,7 @@ void Evaluation::set_decision(const double* x) {
     const auto bytes = static_cast<std::size_t>(graph_.variables()) * sizeof(double);
     if (decided_ && (bytes == 0 || std::memcmp(x, for_x_, bytes) == 0)) return;
     std::copy_n(x, graph_.variables(), for_each_x_.data());
+    held_.assign(graph_.nodes().size(), {});
     compute(graph_.stage(false).nodes, for_each_x_.data(), 1);
     decided_ = true;
 }
@@ -56,8 +59,12 @@ void Evaluation::compute(const Indices& nodes, double* store, Index points) cons
     for (const Index k : nodes) {
         const Node& node = graph_[k];
         double* const out = store + (node.first * points);
+        if (node.run > 0) continue;
         if (node.rule != nullptr)
             elementwise(node, out, points);
+        else if (node.operation == Operation::contract &&
+                 graph_[node.arguments[0].node].run + graph_[node.arguments[1].node].run > 0)
+            contract_runs(node, out);
         else if (node.operation == Operation::contract)
             contract(node, out, points);
         else if (node.operation == Operation::select || node.operation == Operation::largest)
@@ -125,6 +132,45 @@ void Evaluation::contract(const Node& node, double* out, Index points) const {
                 for (Index p = 0; p < points; ++p) sums[p] += left[p] * right[p];
             }
         }
+    }
+}
+
+/// Some whole runs of a node, which are computed into the beginning of its store.
+const double* Evaluation::hold(Index node, Index first, Index size) const {
+    const Node& own = graph_[node];
+    double* const store = for_each_x_.data() + own.first;
+    if (std::exchange(held_[node], {first, size}) == std::pair(first, size)) return store;
+    const auto source = [&](const Argument& argument, Index entry) {
+        if (graph_[argument.node].run > 0) return hold(argument.node, first, size) + (entry - first);
+        return values(argument.node) + argument.at(entry / own.cols, entry % own.cols);
+    };
+    const Argument& a = own.arguments.front();
+    const Argument& b = own.arguments.back();
+    for (Index entry = first; entry < first + size;) {
+        const Index length = std::min(first + size - entry, own.cols - (entry % own.cols));
+        apply(own, source(a, entry), a.across, source(b, entry), b.across, store + (entry - first), length);
+        entry += length;
+    }
+    return store;
+}
+
+void Evaluation::contract_runs(const Node& node, double* out) const {
+    const Index length = node.length;
+    const Index together = std::max<Index>(1, numbers_in_runs / length);
+    for (Index first = 0; first < node.cols; first += together) {
+        const Index sums = std::min(together, node.cols - first);
+        const auto part = [&](const Argument& own) {
+            const double* const start = graph_[own.node].run > 0 ? hold(own.node, first * length, sums * length)
+                                                                 : values(own.node) + own.at(0, first);
+            return View(start, length, sums, own.along, own.across);
+        };
+        const View a = part(node.arguments[0]);
+        const View b = part(node.arguments[1]);
+        if (a.across() == 0 || b.across() == 0)
+            View(out + first, sums)
+                .set_product((a.across() == 0 ? b : a).transpose(), (a.across() == 0 ? a : b).col(0));
+        else
+            for (Index j = 0; j < sums; ++j) out[first + j] = a.col(j).dot(b.col(j));
     }
 }
 

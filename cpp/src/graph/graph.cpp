@@ -5,6 +5,9 @@ namespace {
 
 using enum Operation;
 
+/// Entries that overflow a second-level cache, and that fit in a first-level one.
+constexpr Index least_for_runs = Index{1} << 17, longest_run = 2048;
+
 /// Signs that are known: 1, -1, or 0 for unknown.
 using Signs = std::vector<int>;
 
@@ -171,6 +174,30 @@ Graph::Graph(std::vector<Node> nodes) {
         own.entries += node.size();
         own.work += node.operation == sparse ? node.starts[node.rows] : node.size() * node.length;
         if (k > 1) own.nodes.push_back(places[k]);
+    }
+    if (for_each_x_.entries >= least_for_runs) mark_runs();
+}
+
+/// A node is held in runs if all that read it do so in its own order, and are sums of one length or held in such runs.
+void Graph::mark_runs() {
+    constexpr Index whole = -1;
+    Indices wanted(nodes_.size());
+    for (Index k = result(); k > 1; --k) {
+        Node& node = nodes_[k];
+        if (wanted[k] > 0 && node.rule != nullptr && !node.batched() && node.size() >= least_for_runs)
+            node.run = wanted[k];
+        const bool sums = node.operation == contract && !node.batched() && node.rows == 1 && node.length > 1 &&
+                          node.length <= longest_run;
+        for (const Argument& own : node.arguments) {
+            const Index size = nodes_[own.node].size();
+            Index run = whole;
+            if (sums && own.along == 1 && own.across == node.length && size == node.size() * node.length)
+                run = node.length;
+            if (node.run > 0 && own.across == 1 && (node.rows == 1 || own.down == node.cols) && size == node.size())
+                run = node.run;
+            const bool agrees = wanted[own.node] == 0 || wanted[own.node] == run;
+            wanted[own.node] = agrees && own.offset == 0 ? run : whole;
+        }
     }
 }
 

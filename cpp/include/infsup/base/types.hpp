@@ -65,7 +65,18 @@ inline Indices largest(const Vector& values, Index most) {
 /// `rank` counts from one.
 inline double kth_largest(const View& given, Index rank) {
     Vector values = given;
-    std::nth_element(values.begin(), values.begin() + rank - 1, values.end(), std::greater<>());
+    // Of a long list, a thin sample gives a level that most entries are below, and that `rank` of them hardly are.
+    constexpr Index thinning = 64;
+    Index size = values.size();
+    if (size >= 8 * (rank + (8 * thinning))) {
+        const double level =
+            kth_largest(View(values.data(), size / thinning, 1, thinning, 0), (2 * rank / thinning) + 8);
+        Index high = 0;
+        for (Index i = 0; i < size; ++i)
+            if (values[i] >= level) std::swap(values[high++], values[i]);
+        if (high >= rank) size = high;
+    }
+    std::nth_element(values.begin(), values.begin() + rank - 1, values.begin() + size, std::greater<>());
     return values[rank - 1];
 }
 

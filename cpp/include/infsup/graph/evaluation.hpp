@@ -29,9 +29,13 @@ public:
         if (own.batched()) return for_each_y_.data() + (own.first * points_);
         return own.operation == Operation::constant ? own.data : for_x_ + own.first;
     }
-    [[nodiscard]] double value(Index node, Index entry, Index point) const {
-        return values(node)[graph_[node].batched() ? (entry * points_) + point : entry];
+    /// Where one entry is. Of a node that is held in runs, only the rest of that run follows it, until the next call.
+    [[nodiscard]] const double* at(Index node, Index entry, Index point) const {
+        const Node& own = graph_[node];
+        if (own.run > 0) return hold(node, entry - (entry % own.run), own.run) + (entry % own.run);
+        return values(node) + (own.batched() ? (entry * points_) + point : entry);
     }
+    [[nodiscard]] double value(Index node, Index entry, Index point) const { return *at(node, entry, point); }
 
 private:
     /// An argument with its strides in memory.
@@ -46,6 +50,8 @@ private:
     void compute(const Indices& nodes, double* store, Index points) const;
     void elementwise(const Node& node, double* out, Index points) const;
     void contract(const Node& node, double* out, Index points) const;
+    void contract_runs(const Node& node, double* out) const;
+    const double* hold(Index node, Index first, Index size) const;
     void choose(const Node& node, double* out, Index points) const;
     void collect(const Node& node, double* out, Index points) const;
 
@@ -53,6 +59,7 @@ private:
     Index block_, points_ = 1;
     Vector for_each_x_, for_each_y_;
     const double* for_x_;
+    mutable std::vector<std::pair<Index, Index>> held_;  ///< of each node in runs: the first entry, and how many
     bool decided_ = false;
 };
 

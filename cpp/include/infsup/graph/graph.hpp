@@ -32,6 +32,9 @@ struct Node {
     unsigned inputs = on_none;
     Index first = 0;  ///< of its entries, among those of all nodes that depend on y, or else on x alone
     const Rule* rule = nullptr;
+    /// If not zero, the node is a large elementwise one on the way to sums of this length, and only a few runs of that
+    /// length are held at a time. That keeps it in cache.
+    Index run = 0;
 
     [[nodiscard]] Index size() const { return rows * cols; }
     [[nodiscard]] bool batched() const { return (inputs & on_y) != 0; }
@@ -68,6 +71,8 @@ public:
     [[nodiscard]] bool has_kinks() const;
 
 private:
+    void mark_runs();
+
     std::vector<Node> nodes_;
     Stage for_each_x_, for_each_y_;
 };

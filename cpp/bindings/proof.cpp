@@ -66,7 +66,9 @@ py::tuple enclosures(int code, double a_lo, double a_hi, double b_lo, double b_h
 
 void bind_proof(py::module_& module) {
     py::class_<proof::Region, std::shared_ptr<proof::Region>>(module, "Region").def(py::init(&make_region));
-    py::class_<Claim>(module, "Claim").def(py::init<double, double, double, Index, Index>());
+    py::class_<Claim>(module, "Claim")
+        .def(py::init<double, double, double, Index, Index>())
+        .def_readwrite("peaks", &Claim::peaks);
     py::class_<Proof>(module, "Proof")
         .def_property_readonly("ending",
                                [](const Proof& self) {

@@ -4,6 +4,7 @@ import ctypes
 import ctypes.util
 import math
 import platform
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -113,3 +114,13 @@ def test_the_rounding_mode_does_not_matter():
     finally:
         library.fesetround(0)
     assert downward == usual
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_long_sums_are_enclosed(seed):
+    rng = np.random.default_rng(seed)
+    weights, point = rng.normal(size=(2, 200)) * 10.0 ** rng.uniform(-3, 3, (2, 200))
+    exact = sum(Fraction(a) * Fraction(b) for a, b in zip(weights, point, strict=True))
+    for sign in (1, -1):
+        bound = proof_of(lambda y: weights @ y, Box(point, point), sign=sign).bound
+        assert 0 <= Fraction(bound) - sign * exact <= 1e-13 * abs(weights) @ abs(point)

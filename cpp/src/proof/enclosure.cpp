@@ -7,6 +7,7 @@ using Op = Operation;
 
 /// The costs of a plain step on intervals, and of one that calls the C library.
 constexpr Index step_work = 16, function_work = 80;
+constexpr int long_sum = 32;
 
 /// Of a log a, which falls from 0 to -1/e and then rises.
 Interval entropy_range(Interval a) {
@@ -102,13 +103,7 @@ int Enclosure::find_range(int index, const Intervals& cell, int taken) {
     if (step.operation == Op::input || step.operation == Op::constant) {
         own.range = step.operation == Op::input ? cell[index] : step.number;
     } else if (step.operation == Op::contract) {
-        own.range = step.number;
-        for (const Summand& term : program_.summands(step)) {
-            const Known& operand = known_[term.step];
-            own.doubt = own.doubt || operand.doubt;
-            own.range = operand.range.empty() || own.range.empty() ? Interval::none()
-                                                                   : own.range + (term.weight * operand.range);
-        }
+        own.range = sum_range(step, own.doubt);
     } else if (step.is_switch() || step.operation == Op::select) {
         const Known& a = known_[step.a];
         const Known& b = known_[step.b];
@@ -149,6 +144,35 @@ int Enclosure::find_range(int index, const Intervals& cell, int taken) {
         own.doubt = true;
     }
     return taken;
+}
+
+/// A long sum is done to nearest, and its error is bounded once (Higham, Accuracy and Stability of Numerical
+/// Algorithms, section 3.1). That would not keep an exact zero, so a sum with an end near zero goes the slow way.
+Interval Enclosure::sum_range(const Step& step, bool& doubt) const {
+    if (step.terms >= long_sum) {
+        Interval sum = step.number;
+        double sizes = sum.magnitude();
+        bool plain = !sum.empty();
+        for (const auto& [operand, weight] : program_.summands(step)) {
+            const Interval range = known_[operand].range;
+            const auto [a, b] = std::pair(weight.lo * range.lo, weight.lo * range.hi);
+            const auto [c, d] = std::pair(weight.hi * range.lo, weight.hi * range.hi);
+            sum.lo += std::min(std::min(a, b), std::min(c, d));
+            sum.hi += std::max(std::max(a, b), std::max(c, d));
+            sizes += weight.magnitude() * range.magnitude();
+            plain = plain && !known_[operand].doubt && !range.empty() && !weight.empty();
+        }
+        const double error = inflated(sizes * roundoff * (step.terms + 2));
+        if (plain && sizes < DBL_MAX / 4 && std::abs(sum.lo) > error && std::abs(sum.hi) > error)
+            return sum + Interval(-error, error);
+    }
+    Interval sum = step.number;
+    for (const Summand& term : program_.summands(step)) {
+        const Known& operand = known_[term.step];
+        doubt = doubt || operand.doubt;
+        sum = operand.range.empty() || sum.empty() ? Interval::none() : sum + (term.weight * operand.range);
+    }
+    return sum;
 }
 
 Interval Enclosure::product_range(const Step& step, bool& doubt) const {

@@ -15,6 +15,8 @@ constexpr Index most_waiting = Index{1} << 21;
 constexpr Index work_between_polls = Index{1} << 20;
 constexpr Index most_suspects = 16;
 constexpr Index lowering_work = 24;
+/// The fewest that it takes to part a peak from its neighbours and to close in on it. Twice as many are usual.
+constexpr Index cells_for_a_peak = 4;
 
 /// A program, with what each worker needs to bound it.
 struct Subject {
@@ -68,8 +70,12 @@ private:
         return a.bound != b.bound ? a.bound < b.bound : a.depth < b.depth;
     }
 
-    /// Around single peaks, few cells wait. Where many do, their number is growing with no end in sight.
+    /// Each peak needs a few cells of its own. Around single peaks, few cells wait; where many do, their number is
+    /// growing with no end in sight.
     [[nodiscard]] bool hopeless() const {
+        if (proof_.cells >= cells_for_a_peak &&
+            proof_.work / proof_.cells > claim_.budget / (cells_for_a_peak * claim_.peaks))
+            return true;
         return proof_.work > claim_.budget / 4 && !highest_.empty() && highest_[0].piece->variables() > 1 &&
                count(highest_) > 8 + (proof_.cells / 8);
     }

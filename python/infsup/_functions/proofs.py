@@ -151,11 +151,13 @@ class Prover:
         evaluations: int,
         x: Array = _NOTHING,
         sides: Array = _WHOLE,
+        peaks: int = 1,
     ) -> Evidence:
         """Tests the claim that `value` is the maximum, within an absolute or a relative `tolerance`.
 
         The last graph is the function, and takes y and then the outputs of the others. `real` gives the value at a
-        point from the user's own code, and `evaluations` is what the job has spent.
+        point from the user's own code, and `evaluations` is what the job has spent. `value` is reached at so many
+        `peaks`, which may show early that an unasked proof has no chance.
         """
         budget, finite = self._budget(graphs, over, evaluations), over and (over._stand_in or over)
         least = (
@@ -170,6 +172,8 @@ class Prover:
         if region is None or time.perf_counter() > self._deadline + _GRACE_SECONDS:
             return Evidence(math.inf, False, value, ending="out_of_time")
         claim = _core.Claim(value, *tolerance, budget, self._threads)
+        if peaks > 1 and not self.demanded:
+            claim.peaks = peaks
         with clock("proof") if self._progress else contextlib.nullcontext():
             proof = _core.prove(graphs, x, sides, region, claim, self._deadline - time.perf_counter())
         worst, worse, ending, scenarios = value, None, proof.ending, proof.scenarios

@@ -50,12 +50,10 @@ class Audit:
             if term.matrix is not None:
                 self.evidence.append(_linear_evidence(term, term.matrix, x, report.value))
             else:
-                self.evidence.append(
-                    self._prove(j, traced, report.value) if traced and report.value < math.inf else None
-                )
+                self.evidence.append(self._prove(j, traced, report) if traced and report.value < math.inf else None)
 
-    def _prove(self, j: int, traced: Traced, value: float) -> Evidence:
-        term = self._problem.terms[j]
+    def _prove(self, j: int, traced: Traced, report: TermReport) -> Evidence:
+        term, value = self._problem.terms[j], report.value
         absolute = self._tolerances[j] = self._tol * self._scale(term, traced, value) * (1 if j else _OBJECTIVE_SHARE)
         tolerance = absolute, self._tol
         if j and value < 0:  # the bound is to stay on the feasible side
@@ -64,8 +62,9 @@ class Audit:
         def real(y: Array) -> float:
             return float(_heights(term, traced.call(self.x, y)).max())
 
+        graphs, peaks = [traced.trace.graph], len(report.weights) if term.over and not term.over._discrete else 1
         found = self._prover.bound(
-            [traced.trace.graph], term.domain, real, value, tolerance, self._evaluations, self.x, term.sides.table
+            graphs, term.domain, real, value, tolerance, self._evaluations, self.x, term.sides.table, peaks
         )
         if found.worse is not None and term.over is not term.domain:
             entry = _heights(term, traced.call(self.x, found.worse)).argmax()
@@ -76,9 +75,9 @@ class Audit:
         """How far below its worst the function lies nearby. A long set or a pole must not make that large."""
         if term.domain is None:
             return 0.0
-        sides = [(int(output), sign, offset) for output, sign, offset in term.sides.table.tolist()]
+        sides = [term.sides[row] for row in range(len(term.sides))]
         depths = []
-        for y in term.domain._native.sample(0, _PROBES, True):
+        for y in term.domain._probes(0, _PROBES, True):
             outputs = traced.oracle.uncounted(self.x, y).tolist()
             depths.append(value - max(sign * (outputs[entry] - offset) for entry, sign, offset in sides))
         depth = sorted(depths)[1]

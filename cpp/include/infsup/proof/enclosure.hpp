@@ -51,6 +51,7 @@ public:
 private:
     void start(const Intervals& cell);
     int find_range(int index, const Intervals& cell, int taken);
+    Interval sum_range(const Step& step, bool& doubt) const;
     Interval product_range(const Step& step, bool& doubt) const;
     void find_model(const Step& step, int taken, Known& own);
     void relax_kink(const Step& step, Known& own);

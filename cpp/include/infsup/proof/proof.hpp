@@ -11,6 +11,7 @@ struct Claim {
     double absolute = 0, relative = 0;
     Index budget = std::numeric_limits<Index>::max();  ///< in units of about one multiplication
     Index workers = 1;
+    Index peaks = 1;  ///< the separate places at which `value` is known to be reached
 
     [[nodiscard]] double tolerance(double worst) const {
         return std::isfinite(worst) ? std::max({absolute, relative * std::abs(worst), 1e10 * tiny}) : 0.0;

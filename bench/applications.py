@@ -7,7 +7,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import optimize, special
+from scipy import optimize, signal, special
 
 import infsup
 from cases import highest, lattice
@@ -60,6 +60,32 @@ def fir_filter(n: int) -> Application:
         return infsup.minimax(ripple, np.zeros(n), over=infsup.Union(passband, stopband), **options)
 
     return Application(f"low-pass filter, {n:,}", solve, true_value, "HiGHS exchange", peer)
+
+
+def fir_filter_by_remez(n: int, density: int) -> np.ndarray:
+    """The cosine coefficients of `fir_filter`, by the method made for it, on a grid of `density` points for each."""
+    taps = signal.remez(2 * n - 1, [0, 1.2, 1.2 + 10 / n, np.pi], [1, 0], grid_density=density, fs=2 * np.pi)
+    return np.r_[taps[n - 1], 2 * taps[n:]]
+
+
+def polynomial_fit(degree: int) -> Application:
+    def runge(t: np.ndarray) -> np.ndarray:
+        return 1 / (1 + 100 * t * t)
+
+    def misfit(x: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return abs(chebyshev.chebval(t, x) - runge(t))
+
+    def peer() -> np.ndarray:
+        t = np.cos(np.linspace(np.pi, 0, 100 * degree))
+        return best_fit_by_exchange(chebyshev.chebvander(t, degree), runge(t), ordered=True)
+
+    return Application(
+        f"polynomial fit, degree {degree}",
+        lambda **options: infsup.minimax(misfit, np.zeros(degree + 1), over=(-1, 1), **options),
+        lambda x: highest(lambda angle: misfit(x, np.cos(angle)), (0, np.pi)),
+        "HiGHS exchange",
+        peer,
+    )
 
 
 def uniform_regression(rows: int, n: int) -> Application:

@@ -1,6 +1,6 @@
 """Problems of real size, with no options and no jac, beside the tools that specialists use.
 
-python bench/real_size.py [beside_peers] [ten_times]
+python bench/real_size.py [beside_peers] [beside_specialists] [ten_times]
 
 A wrong answer has a ratio of NaN.
 """
@@ -63,6 +63,26 @@ def beside_peers() -> None:
     row("geometric mean", "", "", "", traced, "", black_box)
 
 
+def beside_specialists() -> None:
+    """A peer on a grid is not exact, so its excess over our worst case is given too."""
+    heading("Approximation", ["problem", "peer", "its s", "its excess", "s", "times faster"])
+    contests = [
+        (
+            make.fir_filter(n),
+            f"scipy.signal.remez, grid density {density}",
+            partial(make.fir_filter_by_remez, n, density),
+        )
+        for n in (51, 256)
+        for density in (16, 1024)
+    ]
+    fit = make.polynomial_fit(110)
+    for task, name, peer in [*contests, (fit, fit.peer_name, fit.peer)]:
+        (peer_seconds, x), (seconds, result) = timed(peer, 1, 5), timed(partial(task.solve, rng=0), 1, 5)
+        excess = task.true_value(x) / task.true_value(result.x) - 1
+        right = result.success and excess >= -1e-6
+        row(task.name, name, peer_seconds, f"{excess:.0e}", seconds, peer_seconds / seconds if right else float("nan"))
+
+
 def megabytes(field: str) -> float:
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1e3
@@ -86,4 +106,4 @@ def ten_times() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(beside_peers, ten_times)
+    run_parts(beside_peers, beside_specialists, ten_times)

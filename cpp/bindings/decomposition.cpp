@@ -9,7 +9,7 @@ namespace {
 using Method = Decomposition<SetProjection, AnySampler>;
 
 Precedent precedent_from(py::handle warm_start) {
-    Precedent found{warm_start.attr("x").cast<Vector>(), {}};
+    Precedent found{warm_start.attr("x").cast<Vector>(), warm_start.attr("value").cast<double>(), {}};
     const auto weights = warm_start.attr("weights").cast<std::vector<Vector>>();
     for (Batch& points : warm_start.attr("scenarios").cast<std::vector<Batch>>())
         found.binding.push_back({std::move(points), weights.at(found.binding.size())});

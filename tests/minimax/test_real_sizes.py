@@ -141,6 +141,16 @@ def test_a_function_that_is_affine_only_away_from_its_worst_case():
 
 
 @large
+def test_a_round_black_box_needs_no_point_for_each_pair_of_variables():
+    cloud = np.random.default_rng(0).normal(size=(2000, 50))
+    exact, result = (
+        infsup.minimax(lambda x: np.linalg.norm(cloud - x, axis=1), np.zeros(50), trace=trace, rng=0)
+        for trace in (True, False)
+    )
+    assert (result.status, result.fun) == ("converged", pytest.approx(exact.fun, rel=1e-9))
+    assert result.nfev < 55 * (result.nit + 2)
+
+
 def test_a_climb_does_not_cost_the_square_of_the_dimension():
     rng, m = np.random.default_rng(4), 80
     mixing, top = np.eye(m) + 0.3 * rng.standard_normal((m, m)) / m**0.5, rng.uniform(-0.5, 0.5, m)

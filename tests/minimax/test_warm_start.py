@@ -67,6 +67,18 @@ def test_a_warm_start_gives_the_same_answer_sooner(solve, trace):
     assert again.nit < cold.nit
 
 
+def test_rows_that_changed_places_are_found_again():
+    table = np.random.default_rng(3).normal(size=(300, 31))
+
+    def solve(rows, **options):
+        return infsup.minimax(lambda x: abs(rows[:, 1:] @ x - rows[:, 0]), np.zeros(30), rng=0, **options)
+
+    earlier = solve(table)
+    warm = solve(np.roll(table, 7, axis=0), warm_start=earlier)
+    assert warm.nit == 2
+    assert sorted(warm.scenarios) == sorted((earlier.scenarios + 7) % 300)
+
+
 def test_scenarios_that_have_left_the_set_do_not_count():
     cold, warm = fit(1, over=(-0.5, 0.5)), fit(1, over=(-0.5, 0.5), warm_start=fit(1))
     assert warm.fun == pytest.approx(cold.fun, rel=1e-8)
@@ -109,7 +121,7 @@ def test_an_unbounded_result_is_no_start():
 def test_errors_name_the_argument():
     with pytest.raises(ValueError, match="warm_start has 30 variables, but x0 has 3"):
         fit(1, warm_start=regression(0))
-    with pytest.raises(TypeError, match="warm_start must be a Result.*as x0"):
+    with pytest.raises(TypeError, match=r"warm_start must be a Result.*as x0"):
         fit(1, warm_start=np.zeros(3))
 
 

@@ -9,12 +9,17 @@ namespace {
 
 /// Up to this many variables, pivots cost less than setting up anything else.
 constexpr Index most_for_pivots_alone = 24;
-/// An interior-point solve costs about as much as this many pivots, or as one pivot for each variable if that is less.
-constexpr Index pivots_worth_a_solve = 64;
+/// Up to this many, pivots from nothing cost less than an interior-point solve; up to twice as many, those from a
+/// guess.
+constexpr Index most_for_cold_pivots = 64, most_for_any_guess = 128;
+/// An interior-point solve of a large problem costs about as much as this many pivots, and that of a small one twice.
+constexpr Index pivots_for_a_solve = 300;
 /// Beyond this many variables, the factors that pivots update no longer fit in cache.
 constexpr Index most_for_pivots = 400;
 /// It takes a third of the steps, and tells about as well which rows are missing.
 constexpr double rough_accuracy = 1e-6;
+/// A distance that is only rounding, for variables of order one.
+constexpr double touching = 1e-11;
 
 QpSolution solve_by_pivots(const Qp& qp, Indices likely, const Indices& more, Watch* watch) {
     likely.insert(likely.end(), more.begin(), more.end());
@@ -22,12 +27,23 @@ QpSolution solve_by_pivots(const Qp& qp, Indices likely, const Indices& more, Wa
     return DualActiveSet(qp, watch).solve(std::move(likely));
 }
 
-/// The rows, and the bounds that x = 0 lies on: a step usually stays on the faces where it starts.
-Indices with_touched_bounds(const Qp& qp, const Constraints& constraints, Indices rows) {
+/// Only a solution is believed: a start that is nearly dependent can make a problem look infeasible.
+std::optional<QpSolution> pivot_from(const Qp& qp, const Constraints& constraints, const Indices& guess, Index most,
+                                     Watch* watch) {
+    QpSolution found = DualActiveSet(qp, watch).solve_from(constraints, guess, most);
+    return found.status == QpStatus::solved ? std::optional(std::move(found)) : std::nullopt;
+}
+
+/// The rows, and the bounds that x lies on. Without an x that is zero: a step usually stays on the faces where it
+/// starts, from which a projection may have lifted it by a rounding error.
+Indices with_touched_bounds(const Qp& qp, const Constraints& constraints, const WarmStart& start) {
+    Indices rows;
     for (Index i = 0; i < qp.upper.size(); ++i) {
-        if (qp.upper[i] == 0) rows.push_back(constraints.upper(i));
-        if (qp.lower[i] == 0) rows.push_back(constraints.lower(i));
+        const double x = start.x.size() > 0 ? start.x[i] : 0.0;
+        if (qp.upper[i] - x <= touching) rows.push_back(constraints.upper(i));
+        if (x - qp.lower[i] <= touching) rows.push_back(constraints.lower(i));
     }
+    rows.insert(rows.end(), start.active.begin(), start.active.end());
     return rows;
 }
 
@@ -35,15 +51,22 @@ Indices with_touched_bounds(const Qp& qp, const Constraints& constraints, Indice
 QpSolution solve_from_inside(const Qp& qp, const Constraints& constraints, const WarmStart& start, Watch* watch) {
     InteriorPoint interior(qp, constraints, watch);
     if (start.outdated && interior.reach(rough_accuracy) == QpStatus::solved) {
-        if (QpSolution rough = interior.solution(); start.outdated(rough.x)) return rough;
+        QpSolution rough = interior.solution();
+        rough.rough = true;
+        if (start.outdated(rough.x)) return rough;
     }
+    const bool may_pivot = qp.gradient.size() <= most_for_pivots;
+    bool pivoted = false;
     for (const double accuracy : {1e-9, 1e-13, 1e-17}) {
         const QpStatus status = interior.reach(accuracy);
         if (status == QpStatus::infeasible) return {status, {}, {}};
-        if (auto exact = ActiveSetNewton(qp, constraints, interior.active_set(), watch).solve()) return *exact;
+        const Indices guess = interior.active_set();
+        if (auto exact = ActiveSetNewton(qp, constraints, guess, watch).solve()) return *exact;
+        if (may_pivot && !std::exchange(pivoted, true))
+            if (auto exact = pivot_from(qp, constraints, guess, pivots_for_a_solve, watch)) return *exact;
         if (status == QpStatus::failed) break;
     }
-    if (interior.accurate() && qp.gradient.size() > most_for_pivots) return interior.solution();
+    if (interior.accurate() && !may_pivot) return interior.solution();
     return solve_by_pivots(qp, interior.active_set(), {}, watch);
 }
 
@@ -53,11 +76,20 @@ QpSolution solve_qp(const Qp& qp, const WarmStart& start, Watch* watch) {
     const Index size = qp.gradient.size();
     if (size <= most_for_pivots_alone) return solve_by_pivots(qp, start.likely, start.active, watch);
     const Constraints constraints(qp);
-    ActiveSetNewton newton(qp, constraints, with_touched_bounds(qp, constraints, start.active), watch);
-    if (auto exact = newton.solve()) return *exact;
-    const bool few_changes = newton.fewest_wrong() <= size / 8 && size <= most_for_pivots;
-    return size <= pivots_worth_a_solve || few_changes ? solve_by_pivots(qp, start.likely, start.active, watch)
-                                                       : solve_from_inside(qp, constraints, start, watch);
+    const Indices guess = with_touched_bounds(qp, constraints, start);
+    const bool resumes = start.x.size() > 0 && size <= most_for_pivots;
+    ActiveSetNewton newton(qp, constraints, guess, watch);
+    if (auto exact = resumes ? std::nullopt : newton.solve()) return *exact;
+    // One wrong row at a vertex can throw Newton's method far off, and yet take only a few pivots to mend.
+    const bool near_vertex = !resumes && !start.rough && 10 * count(guess) >= 9 * size;
+    const Index wrong = resumes ? count(positive_entries((qp.normals.transpose() * start.x) - qp.limits - touching))
+                                : newton.fewest_wrong();
+    const bool few_changes = (near_vertex || wrong <= size / 4) && size <= most_for_pivots;
+    const bool small = size <= most_for_any_guess && !guess.empty();
+    if (few_changes || small)
+        if (auto exact = pivot_from(qp, constraints, guess, (small ? 2 : 1) * pivots_for_a_solve, watch)) return *exact;
+    return size <= most_for_cold_pivots ? solve_by_pivots(qp, start.likely, start.active, watch)
+                                        : solve_from_inside(qp, constraints, start, watch);
 }
 
 QpSolution solve_semidefinite_qp(Qp qp, Watch* watch) {

@@ -12,6 +12,8 @@ constexpr double shortest_secant = 1e-7;
 constexpr double some_kinks = 0.01, mostly_kinks = 0.5;
 /// Shares of the predicted gain: enough to accept a step, to keep the radius, and to widen it.
 constexpr double acceptable_ratio = 1e-3, fair_ratio = 0.1, good_ratio = 0.5;
+/// The model of a linear program that foresaw a whole step is exact, and damping only keeps its subproblem well posed.
+constexpr double damping_when_exact = 1e-4;
 
 }  // namespace
 
@@ -75,7 +77,9 @@ void TrustRegionSqp::renew_hessian(const Trial& trial) {
     control_.exact_hessian = {};
     if (!oracle_.has_formulas() || control_.kinks > 0 || wall_change(trial.model, trial.proposal, trial.at.x).any())
         return;
-    const double damping = std::clamp(trial.expected, 1e-12 * first_damping(), first_damping());
+    const bool linear_program = oracle_.affine() && std::ranges::none_of(problem_.terms, &Term::continuous);
+    const double share = linear_program && trial.gain > 0.99 * trial.expected ? damping_when_exact : 1.0;
+    const double damping = std::clamp(share * trial.expected, 1e-12 * first_damping(), first_damping());
     control_.exact_hessian =
         oracle_.exact_hessian(trial.at, bundle_.binding_pieces(trial.model, trial.proposal, trial.at),
                               trial.at.x - center_.x, damping, rounds_);

@@ -17,6 +17,7 @@ class WarmStart(NamedTuple):
     """The decision, and for each term the scenarios (one a row, as the core takes them) and their multipliers."""
 
     x: Array
+    value: float  # in the sign that is minimised
     scenarios: list[Array]
     weights: list[Array]
 
@@ -41,7 +42,8 @@ def read_warm_start(earlier: Any, bounds: Set, terms: list[Term]) -> WarmStart |
         # A result does not say to which side or entry of a constraint on a set a multiplier belongs.
         if any(other.constraint == term.constraint for other in terms[max(j - 1, 0) : j + 2] if other is not term):
             found[j][1][:] = 0
-    return WarmStart(x, [scenarios for scenarios, _ in found], [weights for _, weights in found])
+    value = terms[0].sides[0][1] * float(earlier.fun)
+    return WarmStart(x, value, [scenarios for scenarios, _ in found], [weights for _, weights in found])
 
 
 def _binding(term: Term, part: Result | ConstraintResult | None) -> tuple[Array, Array]:

@@ -17,7 +17,7 @@ public:
           limits_(Vector::constant(rows_ + (2 * variables_), infinity)),
           norms_(Vector::ones(size())),
           kinds_(size(), Kind::inequality),
-          opposites_(rows_, -1) {
+          opposites_(size(), -1) {
         limits_.head(rows_) = qp.limits;
         for (Index i = 0; i < qp.upper.size(); ++i) {
             limits_[upper(i)] = qp.upper[i];
@@ -37,6 +37,8 @@ public:
     [[nodiscard]] Index upper(Index variable) const { return rows_ + variable; }
     [[nodiscard]] Index lower(Index variable) const { return rows_ + variables_ + variable; }
     [[nodiscard]] Kind kind(Index c) const { return kinds_[c]; }
+    /// The other half of an equality, or -1.
+    [[nodiscard]] Index opposite(Index c) const { return opposites_[c]; }
     [[nodiscard]] const Vector& limits() const { return limits_; }
     [[nodiscard]] const Vector& norms() const { return norms_; }
 
@@ -68,6 +70,8 @@ private:
     void merge(Index kept, Index dropped) {
         kinds_[kept] = Kind::equality;
         kinds_[dropped] = Kind::absent;
+        opposites_[kept] = dropped;
+        opposites_[dropped] = kept;
     }
 
     /// Opposite rows have opposite products with any vector, so sorting by that brings them together.
@@ -80,7 +84,6 @@ private:
                 kinds_[b] != Kind::inequality || (qp_.normals.col(a) + qp_.normals.col(b)).any())
                 continue;
             merge(a, b);
-            opposites_[a] = b;
         }
     }
 

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "infsup/algebra/constraints.hpp"
 #include "infsup/algebra/factorizations.hpp"
-#include "infsup/algebra/qp.hpp"
 
 namespace infsup {
 
@@ -31,10 +31,36 @@ public:
     }
 
     /// Rows in `likely` are tried first: with the last active set there, few rows ever have to leave.
-    QpSolution solve(Indices likely) {
+    QpSolution solve(Indices likely) { return factor() ? pivot(std::move(likely), most_pivots()) : QpSolution{}; }
+
+    /// Starts with as much of `guess` active as is independent and pushes the right way. After rows have been added to
+    /// a problem, that is all of its old active set. Fails after `most` pivots.
+    QpSolution solve_from(const Constraints& constraints, const Indices& guess, Index most) {
         if (!factor()) return {};
-        for (Index pivots = 0; pivots < 200 + (100 * size_) + (2 * rows_); ++pivots) {
-            if (watch_ != nullptr && size_ > 32) watch_->poll();
+        for (Index row = 0; row < constraints.size(); ++row)
+            if (constraints.kind(row) == Constraints::Kind::equality) hold(row);
+        for (const Index row : guess) hold(row);
+        release_pulling_rows(constraints);
+        const QpStatus status = pivot({}, std::min(most, most_pivots())).status;
+        if (status == QpStatus::solved) refine_multipliers();
+        return solution(status);
+    }
+
+private:
+    struct Violation {
+        Index row = -1;
+        double amount = 0;
+    };
+
+    [[nodiscard]] Index most_pivots() const { return 200 + (100 * size_) + (2 * rows_); }
+
+    void poll() const {
+        if (watch_ != nullptr && size_ > 32) watch_->poll();
+    }
+
+    QpSolution pivot(Indices likely, Index most) {
+        for (Index pivots = 0; pivots < most; ++pivots) {
+            poll();
             locate();
             const auto [row, violation] = most_violated(likely);
             if (row < 0) return solution(QpStatus::solved);
@@ -43,11 +69,59 @@ public:
         return solution(QpStatus::failed);
     }
 
-private:
-    struct Violation {
-        Index row = -1;
-        double amount = 0;
-    };
+    /// Makes a row active, unless the active ones all but span it.
+    void hold(Index row) {
+        constexpr double least_room = 1e-14;
+        const Index free = size_ - count(active_);
+        if (free == 0 || settled_[row] != 0) return;
+        poll();
+        rotate(row);
+        if (rotated_.tail(free).squared_norm() > least_room * rotated_.squared_norm()) add(row, 0);
+    }
+
+    /// Drops rows with negative multipliers, the worst first, until none is left. An equality changes sides instead.
+    void release_pulling_rows(const Constraints& constraints) {
+        while (!active_.empty()) {
+            poll();
+            const Index held = count(active_);
+            for (Index c = 0; c < held; ++c)
+                shift_[c] = (limit(active_[c]) - r_.col(c).head(c).dot(shift_.head(c))) / r_(c, c);
+            shift_.head(held).add_product(j_.left_cols(held).transpose(), qp_.gradient);
+            substitute_backward();
+            Index worst = -1;
+            double most = 0;
+            for (Index c = 0; c < held; ++c) {
+                duals_[c] = -shift_[c];
+                const Index other = duals_[c] < 0 ? constraints.opposite(active_[c]) : -1;
+                if (other >= 0) {
+                    std::swap(settled_[active_[c]], settled_[other]);
+                    active_[c] = other;
+                    r_.col(c).head(c + 1) *= -1;
+                    duals_[c] = shift_[c];
+                }
+                const double force = -duals_[c] * constraints.norms()[active_[c]];
+                if (force > most) std::tie(worst, most) = std::pair(c, force);
+            }
+            if (worst < 0) return;
+            drop(worst);
+        }
+    }
+
+    /// Far-away iterates have huge multipliers, whose rounding errors stay.
+    void refine_multipliers() {
+        const Index held = count(active_);
+        Vector residual = qp_.gradient + (qp_.hessian * x_);
+        for (Index c = 0; c < held; ++c) {
+            const Index row = active_[c];
+            if (row < rows_)
+                residual.add_scaled(duals_[c], qp_.normals.col(row));
+            else
+                residual[(row - rows_) % size_] += row < rows_ + size_ ? duals_[c] : -duals_[c];
+        }
+        shift_.head(held).set_product(j_.left_cols(held).transpose(), residual);
+        substitute_backward();
+        for (Index c = 0; c < held; ++c) duals_[c] = std::max(0.0, duals_[c] - shift_[c]);
+    }
 
     bool factor() {
         const auto lower = cholesky(qp_.hessian, watch_);
@@ -116,13 +190,23 @@ private:
         return worst;
     }
 
-    /// Sets `rotated_` to J' a and `shift_` to the rate at which the active multipliers fall as this row's rises.
-    void express(Index row) {
+    /// Sets `rotated_` to J' a.
+    void rotate(Index row) {
         if (row < rows_)
             rotated_.set_product(j_.transpose(), qp_.normals.col(row));
         else
             rotated_ = (row < rows_ + size_ ? 1.0 : -1.0) * j_.row((row - rows_) % size_);
+    }
+
+    /// Also sets `shift_` to the rate at which the active multipliers fall as this row's rises.
+    void express(Index row) {
+        rotate(row);
         shift_ = rotated_;
+        substitute_backward();
+    }
+
+    /// Overwrites `shift_` with inverse(R) times it.
+    void substitute_backward() {
         for (Index c = count(active_) - 1; c >= 0; --c) {
             const double rate = shift_[c] /= r_(c, c);
             double* __restrict const rest = shift_.data();

@@ -55,7 +55,8 @@ public:
     [[nodiscard]] Indices active_set() const {
         Indices active = inequalities_;
         std::erase_if(active, [&](Index c) { return !(trend_[c] < 1); });
-        return active;
+        // The surest come first, for a method that must leave out dependent ones.
+        return take(active, largest(take(at_.multipliers, active), count(active)));
     }
 
     [[nodiscard]] QpSolution solution() const {
@@ -75,6 +76,8 @@ private:
     static constexpr int most_steps = 100;
     static constexpr int patience = 8;
     static constexpr double fair_accuracy = 1e-9;
+    /// Until the error is this small, the rounding in a step does not matter.
+    static constexpr double refined_below = 1e-4;
     /// An equality is a spring this much stiffer than all else, whose give later steps take back. A stiffer one would
     /// drown the rest in its rounding.
     static constexpr double equality_stiffness = 1e2;
@@ -91,14 +94,14 @@ private:
     bool step() {
         if (!factor()) return false;
         Vector target = -at_.slacks.times(at_.multipliers);
-        const Point predictor = direction(target);
+        const Point predictor = direction(target, 1);
         const double reach = std::min(1.0, room(predictor));
         const double left =
             (at_.slacks + reach * predictor.slacks).dot(at_.multipliers + reach * predictor.multipliers);
         const double share = left / std::max(at_.slacks.dot(at_.multipliers), 1e-300);
         target -= predictor.slacks.times(predictor.multipliers);
         target += share * share * share * complementarity_;
-        const Point corrector = direction(target);
+        const Point corrector = direction(target, error_ < refined_below ? 2 : 1);
         const double length = std::min(1.0, 0.995 * room(corrector));
         trend_ = (at_.slacks + length * corrector.slacks)
                      .over(at_.slacks)
@@ -132,13 +135,13 @@ private:
     }
 
     /// The Newton step that removes the residuals and changes each slack times its multiplier by `target`.
-    [[nodiscard]] Point direction(const Vector& target) const {
+    [[nodiscard]] Point direction(const Vector& target, int passes) const {
         Vector pull = weights_.times(primal_residual_);
         for (const Index c : inequalities_) pull[c] += target[c] / at_.slacks[c];
         Point move{Vector::zero(size_), Vector::zero(pull.size()), pull};
         Vector rise = Vector::zero(pull.size());
-        // The second pass refines the first: the normal equations lose digits as the weights drift apart.
-        for (int pass = 0; pass < 2; ++pass) {
+        // A second pass refines the first: the normal equations lose digits as the weights drift apart.
+        for (int pass = 0; pass < passes; ++pass) {
             const Vector change = solve_cholesky(lower_, -(dual_residual_ + (qp_.hessian * move.x) +
                                                            constraints_.combination(move.multipliers.times(scales_))));
             const Vector more = constraints_.heights(change).times(scales_);

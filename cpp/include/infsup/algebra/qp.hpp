@@ -21,12 +21,15 @@ struct QpSolution {
     QpStatus status = QpStatus::failed;
     Vector x;
     Vector multipliers;  ///< of the rows
+    bool rough = false;  ///< see `WarmStart::outdated`
 };
 
 /// What the solution of a similar problem says of this one's rows.
 struct WarmStart {
-    Indices active;  ///< the best guess of the active set
-    Indices likely;  ///< other rows that may well be active
+    Indices active;      ///< the best guess of the active set
+    Indices likely;      ///< other rows that may well be active
+    Vector x{};          ///< if given, the solution of this problem with fewer rows, of which `active` bound it
+    bool rough = false;  ///< whether `active` comes from a rough solution instead
     /// Whether a rough solution already shows the caller that this problem lacks rows, and so will do.
     std::function<bool(const Vector& x)> outdated{};
 };
@@ -34,7 +37,7 @@ struct WarmStart {
 /// For a positive definite H. The variables should be of order one.
 ///
 /// A small problem goes to the dual active-set method. For a larger one, Newton's method on the guessed active set
-/// comes first. If that shows that many rows must change, an interior-point method finds a better guess.
+/// comes first, and then pivots from that guess. If many rows must change, an interior-point method finds a better one.
 QpSolution solve_qp(const Qp& qp, const WarmStart& start = {}, Watch* watch = nullptr);
 
 /// The same for a singular H, linear programs included, by proximal steps.

@@ -124,8 +124,10 @@ private:
         if (gain_within_length_ > threshold_ && !many) gain_within_length_ = gain_within(1);
         certified_ = gain_within_length_ <= threshold_;
         // With measured curvature, a free Newton step sees as far as the linear models do, and through their errors.
-        const bool settled = evidence_.hessian_measured && !evidence_.kinked && state_.control.trust_radius >= 1 &&
-                             state_.gap <= threshold_ / 100;
+        const double radius = state_.control.trust_radius;
+        const bool free = radius >= 1 || (state_.control.newton() && proposal_.found && radius >= kinked_radius &&
+                                          oracle_.scales().norm(proposal_.step) <= radius / 100);
+        const bool settled = evidence_.hessian_measured && !evidence_.kinked && free && state_.gap <= threshold_ / 100;
         flat_ = flat_ || certified_ || settled ||
                 (!many && gain_within(evidence_.kinked ? kinked_radius : smooth_radius) <= threshold_);
     }

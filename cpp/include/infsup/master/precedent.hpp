@@ -8,6 +8,7 @@ namespace infsup {
 /// is computed afresh, and the test for the end is that of a cold start.
 struct Precedent {
     Vector x;
+    double value = 0;  ///< of the objective there
     /// Each term's binding scenarios, with their multipliers as values.
     std::vector<Peaks> binding;
 
@@ -37,6 +38,11 @@ struct Precedent {
         for (Index j = 0; j < problem.size(); ++j) {
             const Term& term = problem.terms[j];
             const Site& site = searched.sites[j];
+            if (const Indices rows = term.indexed() ? moved_entries(j, site) : Indices{}; !rows.empty()) {
+                const double mean = binding[j].values.sum() / static_cast<double>(binding[j].size());
+                for (const Index row : rows) found.push_back({j, row, -1, mean});
+                continue;
+            }
             const Batch& points = binding[j].points;
             for (const Index k : positive_entries(binding[j].values)) {
                 const auto away = [&](Index peak) { return distance(term, site.points, peak, points, k); };
@@ -46,6 +52,22 @@ struct Precedent {
             }
         }
         return found;
+    }
+
+private:
+    /// In a rolling window, the entries of a vector keep their values and change their places. Those that were binding
+    /// then show by still being level. Returns nothing unless they explain more than the old places do.
+    [[nodiscard]] Indices moved_entries(Index j, const Site& site) const {
+        constexpr double tie = 1e-10;
+        const double level = j == 0 ? value : 0.0;
+        const double allowed = tie * std::max(std::abs(level), finite_part(site.values).max_abs());
+        const auto tied = [&](Index row) { return std::abs(site.values[row] - level) <= allowed; };
+        Indices rows = first_indices(site.size());
+        std::erase_if(rows, std::not_fn(tied));
+        const Index named = binding[j].size();
+        const auto stayed =
+            std::ranges::count_if(binding[j].points, [&](double row) { return tied(static_cast<Index>(row)); });
+        return 2 * stayed < named && 2 * count(rows) >= named && count(rows) <= 2 * named ? rows : Indices{};
     }
 };
 

@@ -183,13 +183,15 @@ private:
         return start;
     }
 
-    Proposal solve_on(Qp& qp, const Indices& rows, const Indices& active) const {
+    Proposal solve_on(Qp& qp, const Indices& rows, const Indices& active) {
         if (!(top_ > -infinity)) return {};
         fill_rows(qp, rows);
         WarmStart start = warm_start(qp, rows, active);
+        start.rough = last_solution_.rough;
+        if (!start.rough) start.x = last_solution_.x;
         if (count(rows) < count(candidates_))
             start.outdated = [&](const Vector& x) { return !most_violated(rows, heights_after(step_of(x))).empty(); };
-        const QpSolution solution = solve_qp(qp, start, watch_);
+        const QpSolution& solution = last_solution_ = solve_qp(qp, start, watch_);
         Proposal proposal;
         if (solution.status != QpStatus::solved) return proposal;
         proposal.found = true;
@@ -214,6 +216,7 @@ private:
     Index first_, last_;  ///< the rows whose height is minimised; those after them are constraints
     Vector box_, reach_;
     Indices candidates_;
+    QpSolution last_solution_;  ///< on a smaller working set
     double top_ = 0, unit_ = 0;
 };
 

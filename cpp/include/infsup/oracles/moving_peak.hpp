@@ -32,6 +32,7 @@ struct MovingPeak {
             const Vector direction = step.over(lengths).over(lengths);
             const bool negligible = miss.norm() <= 1e-9 * now.norm();
             predicted = negligible || miss.norm() <= 0.3 * (now - slope).norm();
+            if (!negligible) grams_.reset();
             if (predicted && !negligible) coupling.add_product(direction, miss.transpose(), 1 / direction.dot(step));
         }
         x = next;
@@ -42,12 +43,22 @@ struct MovingPeak {
 
     /// Adds to the lower triangle.
     void add_curvature(const Chart& chart, double weight, Matrix& hessian, Watch* watch) const {
-        for (const Patch& patch : chart.patches) {
+        if (!grams_) grams_ = gram_matrices(chart, watch);
+        for (Index p = 0; p < count(chart.patches); ++p) {
+            const Patch& patch = chart.patches[p];
             const Vector own = slope.segment(patch.unit_offset, patch.freedom());
             const double length = own.norm();
             if (patch.body != Patch::Body::ball || !(length > 1e-150 && length < infinity)) continue;
-            Matrix across = coupling.middle_cols(patch.unit_offset, patch.freedom());
-            across.add_product(across * own, own.transpose(), -1 / (length * length));
+            const View part = coupling.middle_cols(patch.unit_offset, patch.freedom());
+            const Vector along = part * (own / length);
+            const Matrix& gram = (*grams_)[p];
+            if (gram.size() > 0 && (gram.diagonal() - (along.times(along) * (1 + least_across))).min() >= 0) {
+                hessian.add_scaled(weight / length, gram);
+                hessian.add_product(along, along.transpose(), -weight / length);
+                continue;
+            }
+            Matrix across = part;
+            across.add_product(along, own.transpose(), -1 / length);
             add_gram(hessian, across, Vector::constant(patch.freedom(), weight / length), watch);
         }
     }
@@ -57,9 +68,28 @@ struct MovingPeak {
         archive("coupling", coupling);
         archive("x", x);
         archive("slope", slope);
+        if (archive.loading()) grams_.reset();
     }
 
 private:
+    using Grams = std::shared_ptr<const std::vector<Matrix>>;
+
+    /// If less than this share of a row of B lies across u, the difference of the two squares has too few digits.
+    static constexpr double least_across = 1e-2;
+
+    /// B B' for each ball that is wide enough for that to save work.
+    [[nodiscard]] Grams gram_matrices(const Chart& chart, Watch* watch) const {
+        std::vector<Matrix> grams(chart.patches.size());
+        for (Index p = 0; p < count(grams); ++p) {
+            const Patch& patch = chart.patches[p];
+            if (patch.body != Patch::Body::ball || 4 * patch.freedom() < coupling.rows()) continue;
+            grams[p] = Matrix::zero(coupling.rows(), coupling.rows());
+            add_gram(grams[p], coupling.middle_cols(patch.unit_offset, patch.freedom()), Vector::ones(patch.freedom()),
+                     watch);
+        }
+        return std::make_shared<const std::vector<Matrix>>(std::move(grams));
+    }
+
     static Matrix slopes(const Matrix& values) {
         return finite_part(values.bottom_rows(values.rows() - 1) - values.row(0));
     }
@@ -71,6 +101,8 @@ private:
         coupling =
             finite_part(Matrix((slopes(term.values_at_each(xs, stencil)) - slope).transpose()).over(xs.diagonal() - x));
     }
+
+    mutable Grams grams_;
 };
 
 }  // namespace infsup

@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "infsup/algebra/factorizations.hpp"
+#include "infsup/base/random.hpp"
 
 namespace infsup {
 
@@ -49,6 +50,9 @@ private:
     /// Each level sees curvatures that are this share of the last one's, so together they span more than a double does.
     static constexpr double deepening = 1e-4;
     static constexpr int most_levels = 6;
+    /// A mixed term as large as the others passes one mixture about once in ten times, and so all of them never.
+    static constexpr Index mixtures = 12;
+    static constexpr double slight_coupling = 0.02;
 
     /// Returns whether any axis changed much.
     bool stretch(Matrix& axes, const Vector& curvatures) const {
@@ -63,12 +67,28 @@ private:
         return changed;
     }
 
+    /// Whether the curvatures along the axes predict the rises along random mixtures of them, which spares a point for
+    /// each pair. A valley between the axes needs mixed terms as large as the others, and would show in most mixtures.
+    [[nodiscard]] bool conjugate(const Matrix& axes, const Vector& slopes, const Vector& curvatures) const {
+        const Index size = axes.cols();
+        if (size < mixtures || !(curvatures.min() > 0)) return false;
+        const double unit = curvatures.min() / static_cast<double>(size);
+        Random random(0);
+        Matrix weights(size, mixtures);
+        for (double& weight : weights) weight = random.symmetric();
+        weights = weights.times(square_roots(unit * curvatures.reciprocal()));
+        const Vector predicted = (weights.transpose() * slopes) + (weights.times(weights).transpose() * curvatures / 2);
+        const Vector misses = rises_(axes * weights) - predicted;
+        return misses.all_finite() && misses.max_abs() <= slight_coupling * unit;
+    }
+
     /// The lower triangle of the Hessian, and the slopes.
     Matrix measure(const Matrix& axes, Vector& slopes) const {
         const Vector ahead = rises_(axes);
         const Vector behind = rises_(-axes);
         slopes = (ahead - behind) / 2;
         Matrix hessian = Matrix::from_diagonal(ahead + behind);
+        if (conjugate(axes, slopes, ahead + behind)) return hessian;
         for (Index k = 1; k < axes.cols(); ++k) {
             const Vector both = rises_(axes.left_cols(k) + axes.col(k));
             for (Index i = 0; i < k; ++i) hessian(k, i) = both[i] - ahead[i] - ahead[k];

@@ -42,9 +42,10 @@ public:
         }
         effort.in_y = from.in_y;
         // Of a formula that is affine in y, the fit finds the worst case exactly, and more samples check nothing.
-        const bool exact = term.affine_in_y && from.in_y == Dependence::affine && term.coordinates() > few_variables &&
+        const bool exact = term.affine_in_y && from.in_y != Dependence::general && term.coordinates() > few_variables &&
                            term.over->chart().choices.empty();
         if (exact) effort.samples = std::min(effort.samples, Effort{}.samples);
+        if (exact) effort.in_y = Dependence::affine;
         Findings found = search(j, x, from, effort, draws);
         if (exact && found.in_y == Dependence::affine) found.risk = 0;
         if (effort.final && term.continuous() && term.coordinates() <= 2) {

@@ -165,7 +165,10 @@ Status Master::judge(const OptimalityTest& test, const LinearModel& model, const
         resume_from(std::move(better));
         return endless && oracle_.calibrated() ? Status::stalled : Status::running;
     };
-    if (auto better = polls().nearby(model, proposal, random_)) return go_on(std::move(*better));
+    // A convex problem has no saddle, and lies above its exact models.
+    const bool seen_through = oracle_.convex() && test.flat() && !unsettled;
+    if (auto better = seen_through ? std::nullopt : polls().nearby(model, proposal, random_))
+        return go_on(std::move(*better));
     if (!state_.oracle.users_units && looks_constant(state_.center, oracle_.scales(), control_.restoring()))
         if (auto better = polls().far_away()) return go_on(std::move(*better));
     // A violation that is within the constraints' errors shows nothing.

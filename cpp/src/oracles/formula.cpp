@@ -79,7 +79,7 @@ void attach_formula(Term& term, std::shared_ptr<TracedOracle> traced, Index entr
     term.formula = std::make_shared<Formula>(
         Formula{std::move(traced), entry,
                 in_x <= Curvature::affine ? Dependence::affine : (folded ? Dependence::folded : Dependence::general),
-                graph.has_kinks()});
+                graph.has_kinks(), in_x <= Curvature::affine || (in_x <= Curvature::convex && one_sided)});
 }
 
 bool exact_gradient(const Term& term, const Vector& x, const Vector& scenario, Index side, Vector& out) {

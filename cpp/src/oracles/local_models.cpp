@@ -21,13 +21,13 @@ Indices highest_rows(const Site& site, const TermScale& scale, Index most) {
     for (Index row = 0; row < site.size(); ++row)
         if (site.idle[row] < rounds_in_sight && merit[row] > -infinity) merit[row] = infinity;
     merit[site.peaks.front()] = infinity;
-    Indices rows = first_indices(site.size());
-    if (most < site.size()) {
-        const double level = kth_largest(merit, most);
-        Index ties = most - std::ranges::count_if(merit, [&](double own) { return own > level; });
-        std::erase_if(rows, [&](Index row) { return merit[row] < level || (merit[row] == level && ties-- <= 0); });
-    }
-    std::erase_if(rows, [&](Index row) { return !(site.values[row] > -infinity); });
+    const double level = most < site.size() ? kth_largest(merit, most) : -infinity;
+    Index ties = most - std::ranges::count_if(merit, [&](double own) { return own > level; });
+    Indices rows;
+    rows.reserve(std::min(most, site.size()));
+    for (Index row = 0; row < site.size(); ++row)
+        if (merit[row] >= level && (merit[row] > level || ties-- > 0) && site.values[row] > -infinity)
+            rows.push_back(row);
     return rows;
 }
 
@@ -296,6 +296,11 @@ std::optional<Matrix> LocalOracle::measure_hessian(const Position& at, const std
     const Vector roots = square_roots((spectrum.values - error).at_least(1e-2 * error));
     const Matrix factor = spectrum.vectors.over(lengths) * Matrix::from_diagonal(roots);
     return factor * factor.transpose();
+}
+
+bool LocalOracle::convex() const {
+    return std::ranges::all_of(
+        problem_.terms, [](const Term& term) { return term.linear() || (term.formula && term.formula->convex); });
 }
 
 bool LocalOracle::exact_slopes() const {

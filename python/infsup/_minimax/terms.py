@@ -20,7 +20,7 @@ class Sides:
         self._only: tuple[int, float, float] | None = None  # most terms have one side, and NumPy is slow at that
         if isinstance(outputs, int) and isinstance(signs, float) and isinstance(offsets, float):
             self._only = outputs, signs, offsets
-            self.table = np.array([self._only])
+            self.table: Array = np.array([self._only])
             return
         self.table = np.empty((np.size(outputs), 3), order="F")
         self.table[:, 0], self.table[:, 1], self.table[:, 2] = outputs, signs, offsets

@@ -130,6 +130,8 @@ public:
     [[nodiscard]] bool has_formulas() const {
         return std::ranges::any_of(problem_.terms, [](const Term& term) { return term.formula != nullptr; });
     }
+    /// Whether the formulas show every term to be convex in x.
+    [[nodiscard]] bool convex() const;
     [[nodiscard]] bool exact_slopes() const;
     /// Whether all slopes are the user's own, and the values have borne them out.
     [[nodiscard]] bool verified_slopes() const;

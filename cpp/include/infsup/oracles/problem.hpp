@@ -43,6 +43,7 @@ struct Formula {
     Index entry;
     Dependence in_x;
     bool kinked;
+    bool convex;  ///< in x, on every side
 };
 
 /// A function whose worst case over scenarios is to be small (the objective) or at most zero (a constraint).

@@ -154,6 +154,27 @@ def test_a_run_that_is_repeated_plainly_counts_both_times():
     assert repeated.nfev > plain.nfev + 4096
 
 
+def test_a_record_is_refused_only_where_it_is_kept():
+    log, calls, verbose = [], [0], False
+
+    def counting(x, t):
+        value = misfit(x, t)
+        calls[0] += 1
+        return value
+
+    def quiet(x, t):
+        own = [0.0]
+        own[0] += calls[0]
+        if verbose:
+            log.append(t)
+        return misfit(x, t) + 0 * own[0]
+
+    line = counting.__code__.co_firstlineno + 2
+    with pytest.raises(TypeError, match=f"changes a list or a dictionary from outside .*line {line}"):
+        fit(counting, trace=True)
+    assert fit(quiet).traced
+
+
 def test_a_black_box_may_change_what_its_neighbour_reads():
     shared = np.zeros(1)
 

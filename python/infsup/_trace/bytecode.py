@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import dis
 import functools
-from types import CodeType
+import itertools
+from types import CodeType, FunctionType
 from typing import NamedTuple
 
 from infsup._trace.tape import Untraceable
 
 _KEEP_OUTSIDE = "Keep such records in a callback."
+CHANGES_CONTAINER = ("it changes a list or a dictionary from outside", _KEEP_OUTSIDE)
 _REFUSED = {
     "STORE_GLOBAL": ("it changes a global variable", _KEEP_OUTSIDE),
     "DELETE_GLOBAL": ("it changes a global variable", _KEEP_OUTSIDE),
@@ -27,6 +30,8 @@ def _opcodes(*names: str) -> frozenset[int]:
 
 _SUSPECT = _opcodes(*_REFUSED, "STORE_DEREF", "DELETE_DEREF", "PUSH_EXC_INFO")
 _ASSIGNING = _opcodes("STORE_SUBSCR", "STORE_SLICE")
+_JUMPS = frozenset([*dis.hasjrel, *dis.hasjabs])
+_CONSTANTS = _opcodes("LOAD_CONST", "LOAD_SMALL_INT")
 
 
 class Inspection(NamedTuple):
@@ -70,3 +75,29 @@ def inspect_code(code: CodeType) -> Inspection:
     if found.refusal:
         raise Untraceable(*found.refusal)
     return found
+
+
+@functools.lru_cache(maxsize=1024)
+def _sure_changes(code: CodeType, file: str) -> list[tuple[str, str]]:
+    """The outer names that every call appends to or assigns an item of, and where."""
+    if "append" not in code.co_names and _ASSIGNING.isdisjoint(code.co_code[::2]):
+        return []
+    sure = list(itertools.takewhile(lambda own: own.opcode not in _JUMPS, dis.get_instructions(code)))
+    found = []
+    for load, second, third, fourth in zip(sure, sure[1:], sure[2:], sure[3:], strict=False):
+        outer = load.opname == "LOAD_GLOBAL" or (load.opname == "LOAD_DEREF" and load.argval in code.co_freevars)
+        appends = second.opname in ("LOAD_METHOD", "LOAD_ATTR") and second.argval == "append"
+        in_place = (third.opname, third.arg) == (fourth.opname, fourth.arg) == ("COPY", 2)
+        if outer and (appends or (second.opcode in _CONSTANTS and (in_place or third.opname == "STORE_SUBSCR"))):
+            found.append((load.argval, f"{file}, line {load.positions and load.positions.lineno}"))
+    return found
+
+
+def refuse_record_keeping(function: FunctionType) -> None:
+    """A count or a log is the commonest end of a trace, and often comes after all the arithmetic. This spares that."""
+    code = function.__code__
+    for name, place in _sure_changes(code, code.co_filename):
+        cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
+        with contextlib.suppress(ValueError):  # a cell may be empty
+            if type(cells[name].cell_contents if name in cells else function.__globals__.get(name)) in (list, dict):
+                raise Untraceable(*CHANGES_CONTAINER, place)

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from infsup._trace.bytecode import inspect_code
+from infsup._trace.bytecode import CHANGES_CONTAINER, inspect_code
 from infsup._trace.polynomials import SERIES, Poly1d, Series
 from infsup._trace.stand_ins import Concatenator, Sparse, stand_in
 from infsup._trace.symbols import Data
@@ -30,7 +30,7 @@ _MISSING = object()
 
 
 def _refuse_change(*given: Any, **named: Any) -> NoReturn:
-    raise Untraceable("it changes a list or a dictionary from outside", "Keep such records in a callback.")
+    raise Untraceable(*CHANGES_CONTAINER)
 
 
 class FrozenList(list[Any]):

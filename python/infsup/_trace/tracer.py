@@ -6,10 +6,12 @@ import math
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
+from types import FunctionType
 from typing import Any
 
 from infsup import _core
 from infsup._trace import layout
+from infsup._trace.bytecode import refuse_record_keeping
 from infsup._trace.elementwise import primitive
 from infsup._trace.layout import Shape
 from infsup._trace.sealing import SEALED, Sealer
@@ -43,6 +45,8 @@ def trace(
 
     Of a function that returns a pair, `part` is the one to keep.
     """
+    if type(function) is FunctionType:
+        refuse_record_keeping(function)
     outer = getattr(current, "tape", None)
     tape = current.tape = Tape(variables, 0 if y_shape is None else math.prod(y_shape))
     inputs = [layout.whole(X, (variables,))] * (variables > 0) + ([] if y_shape is None else [layout.whole(Y, y_shape)])

@@ -61,12 +61,22 @@ Status Master::iterate() {
     return Status::running;
 }
 
-void Master::begin() {
+void Master::begin_warm(const std::vector<BindingPiece>& pieces, const Vector& cold_start) {
+    for (const BindingPiece& piece : pieces) {
+        Site& site = state_.center.sites[piece.term];
+        site.active.push_back(piece.row);
+        site.idle[piece.row] = 0;
+    }
+    oracle_.guess_lengths(state_.center, cold_start);
+    begin(pieces);
+}
+
+void Master::begin(const std::vector<BindingPiece>& pieces) {
     oracle_.calibrate(state_.center);
     state_.start = state_.center.x;
     state_.start_lengths = oracle_.scales().lengths;
     state_.cuts.resize(problem_.size());
-    sqp_.reset();
+    sqp_.reset(pieces);
     if (!state_.oracle.frame.magnifies) return;
     control_.trust_radius = restart_radius;
     // The last search was only as precise as the old scales asked.
@@ -155,7 +165,10 @@ Status Master::judge(const OptimalityTest& test, const LinearModel& model, const
         resume_from(std::move(better));
         return endless && oracle_.calibrated() ? Status::stalled : Status::running;
     };
-    if (auto better = polls().nearby(model, proposal, random_)) return go_on(std::move(*better));
+    // A convex problem has no saddle, and lies above its exact models.
+    const bool seen_through = oracle_.convex() && test.flat() && !unsettled;
+    if (auto better = seen_through ? std::nullopt : polls().nearby(model, proposal, random_))
+        return go_on(std::move(*better));
     if (!state_.oracle.users_units && looks_constant(state_.center, oracle_.scales(), control_.restoring()))
         if (auto better = polls().far_away()) return go_on(std::move(*better));
     // A violation that is within the constraints' errors shows nothing.

@@ -86,6 +86,7 @@ class Decomposition(MinimaxSolver):
             self._rounds_per_start if self._starts > 1 else 2**62,
             lend(checked_master(self._arguments["master"], problem)),
             lend(checked_subproblem(self._arguments["subproblem"], problem)),
+            problem.warm_start,
         )
 
     def _planned_evaluations(self) -> int:
@@ -101,7 +102,7 @@ class Decomposition(MinimaxSolver):
                 break
             self._engine.appeal(*appeal)
             super()._drive(last - self._engine.nit, max(deadline - time.perf_counter(), 0.0), go_on)
-        self._last_call, self._seconds_left = (iterations, seconds, go_on), max(deadline - time.perf_counter(), 0.0)
+        self._last_call, self._seconds_left = (iterations, go_on), max(deadline - time.perf_counter(), 0.0)
 
     def _remark(self) -> str:
         skipped = self._engine.skipped_starts

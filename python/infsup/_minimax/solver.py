@@ -24,6 +24,7 @@ from infsup._minimax.reporting import Report, make_result
 from infsup._minimax.results import History, Result
 from infsup._minimax.terms import TermReport
 from infsup._minimax.verdict import checked
+from infsup._minimax.warm_start import is_not_finite
 
 # A search without climbing needs a sample and the two ends for each term, and up to seven more points confirm it.
 _RESERVE_PER_TERM = 10
@@ -37,6 +38,7 @@ class MinimaxSolver(Solver[Result]):
     _arguments: Arguments
     _method: ClassVar[str]
     _revisits: ClassVar[bool] = False  # whether the engine often asks for a point again
+    _last_call: tuple[int, Callable[[], bool] | None] = (0, None)  # the iterations and the observer of the last run
 
     @property
     def x(self) -> Array:
@@ -63,7 +65,7 @@ class MinimaxSolver(Solver[Result]):
             budgeted=bool(self._max_evals),
             stepwise=self._method != "decomposition",
             watchful=not self._runs_once or self._callback is not None,
-            meddling=self._problem.has_own_sampler or any(is_users_code(arguments.get(name)) for name in _POLICIES),
+            meddling=self._problem.has_own_sampler or any(map(is_users_code, map(arguments.get, _POLICIES))),
         )
         remember = bool(self._max_evals) or (costly and self._revisits)
         self._oracles = Oracles(vectorized, arguments["workers"], remember=remember, tracing=tracing)
@@ -93,10 +95,19 @@ class MinimaxSolver(Solver[Result]):
         return ""
 
     def _drive(self, iterations: int, seconds: float, go_on: Callable[[], bool] | None) -> None:
-        self._status, self._last_call = Status.stopped, (iterations, seconds, go_on)
+        self._status, self._last_call = Status.stopped, (iterations, go_on)
         self._audit = None
         started, before = time.perf_counter(), self._oracles.watch.evaluations
-        self._status = Status(self._engine.run(iterations, seconds, self._budget, go_on))
+        try:
+            self._status = Status(self._engine.run(iterations, seconds, self._budget, go_on))
+        except ValueError as error:
+            if self._problem.warm_start is None or self._engine.nit > 0 or not is_not_finite(error):
+                raise
+            # The data have moved so far that a function has no value at the earlier answer.
+            self._problem.warm_start = self._arguments["warm_start"] = None
+            self._engine = self._make_engine()
+            left = max(seconds - (time.perf_counter() - started), 0.0)
+            self._status = Status(self._engine.run(iterations, left, self._budget, go_on))
         self._rate = (self._oracles.watch.evaluations - before) / (time.perf_counter() - started)
         self._spare_seconds, self._seconds_left = seconds / 10, max(seconds - (time.perf_counter() - started), 0.0)
 
@@ -176,13 +187,15 @@ class MinimaxSolver(Solver[Result]):
 
     def _repeat_plainly(self) -> Result:
         """A graph or a batch passed its first checks and failed at the answer, so nothing learnt from it can stand."""
-        iterations, seconds, go_on = getattr(self, "_last_call", (0, 0.0, None))
+        iterations, go_on = self._last_call
+        deadline, spent = time.perf_counter() + self._seconds_left, self._oracles.watch.evaluations
         if self._oracles.tracing.found:
             self._graphs_fail = True
         else:
             self._arguments["vectorized"] = False
         self._build()
-        self._drive(iterations, seconds, go_on)
+        self._oracles.watch.evaluations += spent
+        self._drive(iterations, max(deadline - time.perf_counter(), 0.0), go_on)
         return self._make_result()
 
     def _layout(self) -> dict[str, Any]:

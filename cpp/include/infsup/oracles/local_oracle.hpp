@@ -130,6 +130,8 @@ public:
     [[nodiscard]] bool has_formulas() const {
         return std::ranges::any_of(problem_.terms, [](const Term& term) { return term.formula != nullptr; });
     }
+    /// Whether the formulas show every term to be convex in x.
+    [[nodiscard]] bool convex() const;
     [[nodiscard]] bool exact_slopes() const;
     /// Whether all slopes are the user's own, and the values have borne them out.
     [[nodiscard]] bool verified_slopes() const;
@@ -158,6 +160,8 @@ public:
     [[nodiscard]] std::optional<Frame> better_frame(const Position& at, const Set& box, double flatness,
                                                     bool only_if_linear) const;
 
+    /// Before the first calibration: takes the sizes of the variables from the larger of x and `other`.
+    void guess_lengths(const Position& at, const Vector& other);
     /// Measures the scales. The first time, it also linearises.
     void calibrate(Position& at);
     /// Keeps the lengths and the rounding errors up to date.

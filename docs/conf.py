@@ -12,6 +12,7 @@ from sphinx.util import logging
 import infsup
 from infsup._base.solver import Solver
 from infsup._base.status import Outcome, Summary
+from infsup._minimax.ambiguity import AmbiguitySet
 from infsup._sets.base import Set
 
 ROOT = Path(__file__).parent.parent
@@ -41,7 +42,11 @@ def section_of(name: str) -> str:
         return "The reference"
     if not inspect.isclass(PUBLIC[name]):
         return "Functions"
-    kinds = {Set: "Sets", Solver: "Engines", infsup.StreamSelector: "Engines", (Summary, infsup.Status): "Results"}
+    kinds = {
+        (Set, AmbiguitySet): "Sets",
+        (Solver, infsup.StreamSelector): "Engines",
+        (Summary, infsup.Status): "Results",
+    }
     return next((title for base, title in kinds.items() if issubclass(PUBLIC[name], base)), "Parts of a problem")
 
 

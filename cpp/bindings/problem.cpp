@@ -2,10 +2,10 @@
 
 #include "common.hpp"
 #include "infsup/oracles/caching_oracle.hpp"
+#include "infsup/oracles/central_product_oracle.hpp"
 #include "infsup/oracles/compiled_oracle.hpp"
 #include "infsup/oracles/entry_oracle.hpp"
 #include "infsup/oracles/formula.hpp"
-#include "infsup/oracles/lagrangian_oracle.hpp"
 #include "infsup/oracles/traced_oracle.hpp"
 #include "infsup/policies/samplers.hpp"
 #include "infsup/policies/schedules.hpp"
@@ -75,9 +75,6 @@ void bind_oracles(py::module_& module) {
         .def("remember", &CachingOracle::remember);
     module.def("entry_oracle", [](OraclePointer whole, Index entries, std::optional<Index> fixed) -> OraclePointer {
         return std::make_shared<EntryOracle>(std::move(whole), entries, fixed);
-    });
-    module.def("lagrangian_oracle", [](std::vector<OraclePointer> functions, Vector centres) -> OraclePointer {
-        return std::make_shared<LagrangianOracle>(std::move(functions), std::move(centres));
     });
     module.def("central_product_oracle", [](Index coordinates, CentralProductOracle::Factors factors) -> OraclePointer {
         return std::make_shared<CentralProductOracle>(coordinates, std::move(factors));

@@ -38,10 +38,10 @@ template <class Number>
 void move_at(const Move& step, Index i) {
     const auto get = [i](const double* from) {
         Number number;
-        __builtin_memcpy(&number, from + i, sizeof number);
+        std::memcpy(&number, from + i, sizeof number);
         return number;
     };
-    const auto put = [i](double* to, Number number) { __builtin_memcpy(to + i, &number, sizeof number); };
+    const auto put = [i](double* to, Number number) { std::memcpy(to + i, &number, sizeof number); };
     const Number x = get(step.x);
     const Number change = step.length * get(step.gradient);
     put(step.x_sum, get(step.x_sum) + (step.length * x));

@@ -67,7 +67,9 @@ class Graph:
     def __init__(self, records: list[tuple[int, ...]], tables: dict[int, tuple[Any, ...]], /) -> None: ...
     @property
     def outputs(self) -> int: ...
-    def structure(self) -> tuple[str, str, bool, bool, int]: ...
+    @property
+    def operations(self) -> int: ...
+    def structure(self) -> tuple[str, str, bool, bool]: ...
 
 class TracedOracle(Oracle):
     def __init__(
@@ -149,6 +151,7 @@ class Decomposition(_MinimaxRun):
         rounds_per_start: int,
         master: Callable[[list[Array], Array], Array] | None,
         subproblem: Callable[[Array], Array] | None,
+        warm_start: tuple[Array, float, list[Array], list[Array]] | None,
         /,
     ) -> None: ...
     @property
@@ -303,6 +306,7 @@ class Region:
     def __init__(self, pieces: list[list[tuple[Any, ...]]], seconds: float, /) -> None: ...
 
 class Claim:
+    peaks: int
     def __init__(self, value: float, absolute: float, relative: float, budget: int, workers: int, /) -> None: ...
 
 class Proof:

@@ -76,7 +76,8 @@ def test_a_long_filter_has_all_its_peaks():
     grid = np.r_[np.linspace(0, edge, 9000), np.linspace(edge + 0.1, np.pi, 19000)]
     assert result.success
     assert len(result.scenarios) == n + 1
-    assert error(result.x, grid).max() <= result.fun <= error(taps * np.r_[1, np.full(n - 1, 2)], grid).max()
+    rounding = n * np.finfo(float).eps  # NumPy sums the n terms in another order
+    assert error(result.x, grid).max() - rounding <= result.fun <= error(taps * np.r_[1, np.full(n - 1, 2)], grid).max()
     assert result.nit < 20
 
 

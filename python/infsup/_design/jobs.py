@@ -195,8 +195,8 @@ def select_rows(
     nan_policy
         ``"raise"``, or ``"omit"`` to leave out rows with a NaN or an infinity. The others keep their positions.
     tol
-        The loss of efficiency allowed before fractional weights are rounded. The default is 1e-5, or more where n is so
-        close to the number of columns that rounding loses far more.
+        The loss of efficiency allowed before fractional weights are rounded. The default is 1e-5, or up to 2e-4 where n
+        is so close to the number of columns that rounding loses far more.
 
     Examples
     --------

@@ -28,7 +28,7 @@ class OptimalSubmeasure(Solver[Design]):
     """Gaivoronski's recursion, which looks at one random point in each iteration.
 
     It takes the arguments of `optimal_design`, which is the faster way to many digits, and these of its own. The value
-    that a callback sees is the level.
+    that a callback sees is the level, and `max_iter` is 10,000 by default.
 
     Parameters
     ----------

@@ -57,7 +57,8 @@ class WorstExpectation:
         self._oracle, self._probed, self._traced = own[0], made[0][1], tracing.found.get(function)
         problem = _core.Problem(context.bounds._native, oracles.watch)
         problem.add(function.name, own[0], own[1] if jac else None, None, support._native, np.array([[0, sign, 0.0]]))
-        self._slopes = _core.ExpectationSlopes(problem, context.x0, self._traced and self._traced.oracle, entry)
+        graph = self._traced.oracle if self._traced else None
+        self._slopes = _core.ExpectationSlopes(problem, context.x0, graph, entry)
         self._booked = 0
 
     def _book(self) -> None:

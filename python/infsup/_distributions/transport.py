@@ -11,8 +11,7 @@ from infsup._base.checks import Array
 from infsup._base.status import Status
 from infsup._distributions.expectation import LIMIT, WorstExpectation
 from infsup._distributions.transport_proofs import Proven, prove_by_samples
-from infsup._functions.proofs import MOST_APPEALS, Evidence, Prover
-from infsup._functions.proofs import _region as proof_region
+from infsup._functions.proofs import MOST_APPEALS, Evidence, Prover, proof_region
 from infsup._minimax.ambiguity import Assessment, Context, Integrand
 from infsup._sets.base import Set
 from infsup._sets.open_sides import TAIL_STEP, horizons

@@ -73,7 +73,7 @@ class NumbaFunction:
 
 
 def compiled(f: Callable[..., Any]) -> Callable[..., Any]:
-    """Make a function of one point native, so that a run needs neither Python nor the GIL.
+    """Make `f`, a function of one point, native, so that a run needs neither Python nor the GIL.
 
     The function is traced if it can be, and otherwise compiled with Numba. That happens at first use and is kept by the
     object that is returned, so reuse that object. It works for objectives, constraints, gradients, partial derivatives

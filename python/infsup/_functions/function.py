@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -29,6 +30,10 @@ class WithArguments:
         return self.function(*first, *self.args)
 
 
+class Delegate(functools.partial[Any]):
+    """One of our own functions in the place of a user's. Its owner answers for tracing and for proofs."""
+
+
 class Function:
     """A function of any accepted kind, with the name by which errors call it."""
 
@@ -44,6 +49,7 @@ class Function:
         self.first_call: tuple[Array, Array, Array] | None = None  # x, y and the values that showed their shape
         self.part_of: tuple[Function, int] | None = None  # if it is one half of a pair that a function returns
         self._loops: dict[str, NumbaLoop] = {}
+        self.is_delegate = isinstance(source, Delegate)
         self.is_compiled = isinstance(source, CompiledFunction | NumbaFunction)
 
     @staticmethod

@@ -41,7 +41,7 @@ class PowerStep:
 
 @dataclass(frozen=True, init=False)
 class PiecewiseStep:
-    """Constant steps from pairs ``(last_iteration, value)``. The last value goes on for ever."""
+    """Constant steps from `pieces`, which are pairs ``(last_iteration, value)``. The last value goes on for ever."""
 
     pieces: tuple[tuple[int, float], ...]
 

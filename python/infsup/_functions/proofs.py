@@ -85,7 +85,7 @@ def _work_to_enclose(region: Set) -> int:
     return 2 * int(np.count_nonzero(~stated)) * region.A.size * region.dimension * _WORK_PER_PIVOT
 
 
-def _region(over: Set | None, seconds: float = math.inf) -> _core.Region:
+def proof_region(over: Set | None, seconds: float = math.inf) -> _core.Region:
     if over is None:
         return _no_scenarios()
     if over._for_proofs is None or over._discrete:  # the rows of a table belong to the user, who may change them
@@ -166,7 +166,7 @@ class Prover:
         if least > budget and not self.demanded:
             return Evidence(math.inf, False, value)
         try:
-            region = _region(over, self._deadline - time.perf_counter())
+            region = proof_region(over, self._deadline - time.perf_counter())
         except _core.LimitReached:
             region = None
         if region is None or time.perf_counter() > self._deadline + _GRACE_SECONDS:

@@ -26,7 +26,8 @@ _MOST_COVERED_COORDINATES = 8
 class Decomposition(MinimaxSolver):
     """Tran Quoc Chien's semistochastic decomposition: many digits, for up to 2,000 variables.
 
-    It takes the arguments of `minimax`, and these of its own.
+    It takes the arguments of `minimax`, ``maximize=True`` for `maximin`, and these of its own. For n variables,
+    `max_iter` is 1,000 + 50 n for each start by default.
 
     Parameters
     ----------
@@ -38,10 +39,11 @@ class Decomposition(MinimaxSolver):
         ``subproblem(x)`` returns a worst y of the first set, in place of the search in each round. The final search
         still checks it.
     sampler
-        ``"uniform"``, ``"quasi"``, a frozen `scipy.stats` distribution, or a function ``(rng, k)`` that returns a
-        batch.
+        ``"uniform"``, ``"quasi"``, a `scipy.stats` distribution, density estimate or QMC engine, or a function
+        ``(rng, k)`` that returns a batch.
     samples
-        Points drawn by each round's search: 256, or more for many variables. The final search draws 16 times as many.
+        Points drawn by each round's search: 16 n but at least 256, or just 256 above 8 dimensions of y. The final
+        search draws 16 times as many.
     """
 
     _name, _method, _revisits = "Decomposition", "decomposition", True

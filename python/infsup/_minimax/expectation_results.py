@@ -132,7 +132,7 @@ def combined(
         constraints=tuple(reports),
         maxcv=maxcv,
         history=_joined(runs),
-        traced=all(part.found.traced for part in parts) and (run.traced or (bool(support) and not constraints)),
+        traced=all(part.found.traced for part in parts) and run.traced,
         **fields,
     )
     if result.bound is not None and (status in (Status.unbounded, Status.infeasible) or math.isnan(result.fun)):

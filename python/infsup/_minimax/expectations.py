@@ -19,7 +19,7 @@ from infsup._base.options import with_defaults
 from infsup._base.solver import checked_callback, checked_limits
 from infsup._base.status import IntermediateResult, Status
 from infsup._functions.derivatives import with_jac
-from infsup._functions.function import Function
+from infsup._functions.function import Delegate, Function
 from infsup._functions.policies import sample_count
 from infsup._functions.proofs import checked_prove
 from infsup._minimax.ambiguity import AmbiguitySet, Assessment, Context, Expectation, Integrand
@@ -144,8 +144,7 @@ class DistributionalProblem:
             "max_iter": None if self._iterations is None else self._iterations - self._nit,
             "max_time": _RUN_SHARE * context.seconds,
             "max_evals": max(context.evaluations // 2, _LEAST_BUDGET) if context.budgeted and plain else None,
-            "trace": (None if context.trace else context.trace) if plain else False,
-            "prove": None if plain and context.prove is not False else False,
+            "warm_start": None if self._runs else options["warm_start"],
             "rng": context.seed // 2 + len(self._runs),
             "callback": self._callback and self._observe,
         }
@@ -234,17 +233,17 @@ def _demands_of(given: Constraint, position: int, context: Context) -> list[Dema
 
 
 def _objective(goals: list[Expectation], sign: float) -> dict[str, Any]:
-    if len(goals) == 1 and sign == 1:
-        return {"fun": goals[0].value, "jac": goals[0].gradient, "over": None, "args": ()}
-    return {
-        "fun": lambda x: sign * np.array([goal.value(x) for goal in goals]),
-        "jac": lambda x: sign * np.array([goal.gradient(x) for goal in goals]),
-        "over": None,
-        "args": (),
-    }
+    def values(x: Array) -> Array:
+        return sign * np.array([goal.value(x) for goal in goals])
+
+    def gradients(x: Array) -> Array:
+        return np.array([sign * goal.gradient(x) for goal in goals])
+
+    fun, jac = (goals[0].value, goals[0].gradient) if len(goals) == 1 and sign == 1 else (values, gradients)
+    return {"fun": Delegate(fun), "jac": jac, "over": None, "args": ()}
 
 
 def _limited(demand: Demand) -> Constraint:
     name, own = demand.integrand.function.name, demand.expectation
     limits = np.array([-math.inf]), np.array([demand.limit - demand.room])
-    return Constraint(Function(own.value, name), Function(own.gradient, name), *limits)
+    return Constraint(Function(Delegate(own.value), name), Function(own.gradient, name), *limits)

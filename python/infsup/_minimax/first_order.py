@@ -64,7 +64,8 @@ class FirstOrderSolver(MinimaxSolver):
 class StochasticMinimax(FirstOrderSolver):
     """Ermoliev and Gaivoronski's stochastic subgradient method: a few digits, for any number of variables.
 
-    It takes the arguments of `minimax` but no constraints, and these of its own.
+    It takes the arguments of `minimax` but no constraints, ``maximize=True`` for `maximin`, and these of its own.
+    `max_iter` is 10,000 by default.
 
     Parameters
     ----------
@@ -74,7 +75,8 @@ class StochasticMinimax(FirstOrderSolver):
     sampler
         As for `Decomposition`. A function ``(rng, k, iteration)`` gives a law that changes.
     samples
-        Scenarios drawn in each iteration: a count, or a function of the iteration.
+        Scenarios drawn in each iteration: a count, or a function of the iteration. The default is 8 for each coordinate
+        of y, up to 64.
     """
 
     _name, _method, _core_class = "StochasticMinimax", "stochastic", _core.StochasticMinimax
@@ -107,6 +109,9 @@ class SwitchingMinimax(FirstOrderSolver):
 
 class PartialGradient(FirstOrderSolver):
     """Balan's method for smooth functions of x alone, which refreshes a few random components of a stale gradient.
+
+    It takes the arguments of `minimize`, ``maximize=True`` for a maximum, and these of its own. `max_iter` is 10,000 by
+    default.
 
     Parameters
     ----------

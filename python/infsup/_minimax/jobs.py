@@ -109,15 +109,20 @@ def minimax(
         One or a list of `ForAll` and SciPy's constraints.
     jac
         ``jac(x, y, *args)``, a gradient in x (one a row for a vector), or ``True`` if `fun` returns the value and the
-        gradient. The default is finite differences.
+        gradient. The default is exact for a traced function, and otherwise finite differences; SciPy's names of
+        differences mean the default.
     args
-        Further arguments of `fun` and `jac`.
+        Further arguments of `fun`, `jac` and `partial`, but not of constraints.
     tol
         The gap and the violations allowed, relative to the problem's own scale: 1e-8.
     starts
-        The number of starts, `x0` included, for problems that are not convex in x.
+        The number of starts, `x0` included, for problems that are not convex in x. Only `Decomposition` takes it.
+    warm_start
+        An earlier `Result` of a similar problem with as many variables. The run starts from its decision in place of
+        `x0`, and takes its scenarios and multipliers as a first guess, as far as they fit.
     max_iter, max_time, max_evals
-        Limits on iterations, seconds and evaluated points. With `max_evals`, no point is evaluated twice.
+        Limits on iterations, seconds and evaluated points. With `max_evals`, no point is evaluated twice. Only
+        `max_iter` has a default, which is the engine's.
     vectorized
         Whether the functions take batches of y in a last axis. By default this is found out by trial.
     trace
@@ -128,15 +133,16 @@ def minimax(
         a small budget; with ``True``, only a proven result is `converged`.
     workers
         A number of threads for traced and compiled functions (-1 for all cores), a `concurrent.futures.Executor`, or a
-        function like `map`.
+        function like `map`. Their number never changes the answer.
     rng
-        A seed or a `numpy.random.Generator`.
+        A seed or a `numpy.random.Generator`. The default is a fresh one.
     callback
         Gets an `IntermediateResult` after each iteration, and may raise `StopIteration`.
     progress
-        Whether to show a progress bar.
+        Whether to show a tqdm progress bar.
     **options
-        Any other keyword goes to the engine.
+        Any other keyword goes to the engine: `Decomposition`, `StochasticMinimax`, `SwitchingMinimax` or
+        `PartialGradient`. One that it does not know is a `TypeError`.
 
     Examples
     --------

@@ -68,11 +68,12 @@ class Problem:
 
     def uses(self) -> Iterator[Use]:
         for term in self.terms:
-            if term.matrix is None:
-                yield Use(term.function, self.x0, term.domain, term.outputs, self.bounds)
-            if term.matrix is None and term.jac:
+            if term.matrix is not None or term.function.is_delegate:
+                continue
+            yield Use(term.function, self.x0, term.domain, term.outputs, self.bounds)
+            if term.jac:
                 yield Use(term.jac, self.x0, term.domain, term.outputs * len(self.x0), self.bounds, "gradient")
-            if term.matrix is None and term.partial:
+            if term.partial:
                 yield Use(term.partial, self.x0, None, term.outputs, self.bounds, "partial")
 
     @property

@@ -141,7 +141,7 @@ class Audit:
             return result
         pairs = list(zip(self._problem.terms, self.evidence, strict=True))
         for term, found in pairs:
-            if found is None and self._prover.demanded:
+            if found is None and self._prover.demanded and not term.function.is_delegate:
                 return replace(result, status=Status.stalled, message=_UNTRACED.format(name=term.function.name))
             if found is None or found.tight:
                 continue

@@ -12,7 +12,13 @@ from infsup._base.status import Outcome, Summary
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class History(Summary):
-    """The engine's own estimates at up to 256 evenly spaced iterations."""
+    """The engine's own estimates at up to 256 evenly spaced iterations.
+
+    Attributes
+    ----------
+    nit, fun, gap, maxcv
+        Arrays of the fields of `IntermediateResult`.
+    """
 
     nit: Any
     fun: Array
@@ -89,7 +95,8 @@ class Result(Outcome):
     x, fun
         The decision, and its worst value as found by a final, fresh search there.
     worst_case
-        The y that gives `fun`; for a vector function, the position of the entry.
+        The y that gives `fun`; for a vector function without `over`, the position of the entry, as in `scenarios`. It
+        is ``None`` for `minimize`, whose binding scenarios are in `constraints`, and if the worst case overflowed.
     scenarios, weights
         The binding scenarios, one a row, and their multipliers, which sum to 1. Over a `MomentSet` or a `Wasserstein`
         ball they are the worst distribution, `fun` is its expectation, and `worst_case` its atom with the worst value.
@@ -105,7 +112,8 @@ class Result(Outcome):
     traced
         Whether the objective and all constraints were traced; `explain` says why one is not.
     success, status, message
-        Whether it converged, why it ended, and what to try next.
+        Whether it converged, why it ended, and what to try next. With `over`, ``"unbounded"`` can also mean an infinite
+        worst case.
     method, nit, nfev, history
         The engine, its iterations, the points at which functions were evaluated, and a `History`.
     """

@@ -67,13 +67,6 @@ class Set:
             inside[i] = (np.abs(self._native.project(rows[i]) - rows[i]) <= 1e-12 * (upper - lower)).all()
         return inside
 
-    def _holds(self, lower: Array, upper: Array) -> bool:
-        """Whether this set is known to hold a box that lies in its enclosing box."""
-        if self._is_box or not self._convex or self.dimension > 8:
-            return self._is_box
-        corners = np.indices((2,) * self.dimension).reshape(self.dimension, -1).T
-        return bool(self._contains(np.where(corners, upper, lower)).all())
-
     def _merge_atoms(
         self, points: Array, weights: Array, radius: float, images: Array | None = None
     ) -> tuple[Array, Array]:

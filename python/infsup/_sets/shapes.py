@@ -177,6 +177,8 @@ def as_set(value: Any, name: str) -> Set:
                 return Box(*([_unwrapped(end) for end in side] for side in zip(*value, strict=True)))
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name}: {error}") from None
+    if hasattr(value, "_expectation"):
+        raise TypeError(f"{name} is a set of distributions, which only minimax, maximin, worst_case and ForAll take")
     raise ValueError(
         f"{name} must be a pair (lo, hi), a list of such pairs, or a set such as Box, Ball or Points "
         f"(a finite set goes in Points), not {value!r:.80}"

@@ -19,7 +19,7 @@ def cost(x: np.ndarray, z: np.ndarray) -> np.ndarray:
 
 beliefs = {
     "the days seen": infsup.Wasserstein(autumn, 0, support=(0, 300)),
-    "days like them": infsup.Wasserstein(autumn, 18, support=(0, 300)),
+    "days like them": infsup.Wasserstein(autumn, 8, support=(0, 300)),
     "their mean and variance": infsup.MomentSet((0, 300), mean=autumn.mean(), variance=autumn.var()),
 }
 orders = {name: infsup.minimax(cost, [200], over=belief, rng=0) for name, belief in beliefs.items()}

@@ -7,7 +7,8 @@ namespace {
 
 constexpr Index table_size = 128, most_table_rows = 512, most_listed_points = 4096, most_shared_summits = 32;
 constexpr Index most_pioneers = 8;
-constexpr double pioneers_price_share = 1e-3;
+/// What would not pay at this share of the price is not worth following.
+constexpr double far_lower = 1e-3;
 constexpr std::size_t peaks_per_sample = 4;
 /// In a fresh search, all samples together climb from about this many starts, and each from at least four.
 constexpr Index starts_in_all = 2048;
@@ -227,7 +228,7 @@ void Scouts::try_starts(const Terrain& terrain, std::vector<Climber> starts, Pla
 /// Where draws are sparse, even the best may pay no sample. So a few samples climb from what would pay at a far lower
 /// price, and their peaks join the table for this x.
 void Scouts::send_pioneers(const Terrain& terrain, Plan& plan) {
-    const std::vector<Climber> all = promising(table_, pioneers_price_share * terrain.price, plan);
+    const std::vector<Climber> all = promising(table_, far_lower * terrain.price, plan);
     std::vector<Climber> few;
     for (Index k = 0, size = std::min(count(all), most_pioneers); k < size; ++k)
         few.push_back(all[k * count(all) / size]);
@@ -294,9 +295,9 @@ void Scouts::polish(const Terrain& terrain, bool every_sample, Plan& plan) {
     }
 }
 
-/// In place of the same peak or, if there is no room, of the lowest. A point below its sample pays at no price.
+/// In place of the same peak or, if there is no room, of the lowest.
 void Scouts::keep(Climber climber, double price) {
-    if (!(climber.distance > 0) || !(climber.value > homes_[climber.sample].value)) return;
+    if (!(climber.distance > 0) || !(climber.worth(far_lower * price) > homes_[climber.sample].value)) return;
     std::vector<Climber>& own = peaks_[climber.sample];
     auto place = std::ranges::find_if(own, [&](const Climber& peak) { return together(climber, peak); });
     if (place == own.end() && own.size() < peaks_per_sample) {

@@ -63,11 +63,10 @@ class MomentExpectation(WorstExpectation):
 
     def _bound(self, x: Array, tol: float, prove: bool | None, search: int = 0) -> Assessment:
         sign, context = self._integrand.sign, self._context
-        atoms = [self._found_afresh, *([self._known.points] if self._known else [])]
         found = solve_bounds(
             AtDecision(self._integrand, x, self._support, self._traced),
             (int(sign),),
-            np.concatenate(atoms),
+            self._found_afresh,
             over=self._support,
             **self._stated,
             tol=tol,

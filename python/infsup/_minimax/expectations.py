@@ -189,7 +189,9 @@ class DistributionalProblem:
         moved = False
         for demand, own in zip(self._demands[self._goals :], found[self._goals :], strict=True):
             if self._context.prove and own.proven is not None and own.proven > demand.limit:
-                demand.room, moved = 4 * demand.room + 2 * (own.proven - demand.limit), True
+                # A move far within the tolerance would not move x.
+                least = self._context.tol * max(own.size, abs(demand.limit)) / 64
+                demand.room, moved = 4 * demand.room + max(2 * (own.proven - demand.limit), least), True
         return moved
 
     def _assessed(self, found: list[Assessment]) -> list[Assessed]:

@@ -1,6 +1,7 @@
 #include "infsup/design/density_rows.hpp"
 #include "infsup/design/rounding.hpp"
 #include "infsup/design/stream.hpp"
+#include "infsup/design/table.hpp"
 #include "infsup/engines/optimal_submeasure.hpp"
 #include "run.hpp"
 
@@ -9,6 +10,8 @@ namespace {
 
 using WatchPointer = std::shared_ptr<Watch>;
 using Columns = std::vector<py::array>;
+using Positions = py::array_t<Index, py::array::c_style | py::array::forcecast>;
+using Groups = py::array_t<std::int32_t, py::array::c_style>;
 
 /// The caller keeps the arrays alive.
 Table table_of(const Columns& arrays, bool intercept) {
@@ -23,10 +26,15 @@ Table table_of(const Columns& arrays, bool intercept) {
 
 py::array_t<Index> to_array(const Indices& indices) { return py::array_t<Index>(count(indices), indices.data()); }
 
+Indices to_indices(const Positions& positions) { return {positions.data(), positions.data() + positions.size()}; }
+
 py::tuple scan(const Columns& arrays, bool intercept, const Vector& shift, const Matrix& transform,
-               const py::array_t<Index, py::array::c_style>& skipped, Index most, Index copies, Index threads) {
+               const Positions& skipped, Index most, Index copies, Index threads,
+               const std::optional<std::pair<Groups, Vector>>& by_group) {
     const Table table = table_of(arrays, intercept);
-    Scan pass(table, shift, transform, Indices(skipped.data(), skipped.data() + skipped.size()), most, copies);
+    if (by_group && by_group->first.size() != table.rows) throw py::value_error("groups must have one label a row");
+    Scan pass(table, shift, transform, to_indices(skipped), most, copies,
+              by_group ? GroupFactors{by_group->first.data(), by_group->second.data()} : GroupFactors{});
     const Harvest harvest = with_gil_released(true, [&] { return pass.run(threads, *interruptible_watch()); });
     Indices indices;
     Vector scores(count(harvest.best));
@@ -37,49 +45,50 @@ py::tuple scan(const Columns& arrays, bool intercept, const Vector& shift, const
     return py::make_tuple(to_array(indices), scores, harvest.ceiling, harvest.first_bad);
 }
 
-WeightProblem weight_problem(const Matrix& rows, Matrix base, Vector capacities, double mass, Criterion criterion) {
-    return {take_padded(rows, first_indices(rows.rows())), std::move(base), std::move(capacities), mass,
-            std::move(criterion)};
+WeightProblem weight_problem(const Matrix& rows, Matrix base, Vector capacities, const Positions& groups, Vector masses,
+                             Criterion criterion) {
+    return {take_padded(rows, first_indices(rows.rows())), std::move(base), std::move(capacities),
+            Quotas(to_indices(groups), std::move(masses)), std::move(criterion)};
 }
 
-py::tuple solve_weights(const WeightProblem& problem, Vector start, double tol, Index most_steps, double seconds) {
-    const WatchPointer watch = interruptible_watch();
+WatchPointer watch_for(double seconds) {
+    WatchPointer watch = interruptible_watch();
     watch->limit(seconds, 0);
-    WeightSolver solver(problem, std::move(start), *watch);
-    with_gil_released(true, [&] {
-        try {
-            solver.solve(tol, most_steps);
-        } catch (const LimitReached&) {
-            return false;
-        }
-        return true;
-    });
-    return py::make_tuple(solver.weights, problem.criterion.of_moments() ? Matrix() : solver.transform(), solver.steps);
+    return watch;
+}
+
+py::tuple solve(const WeightProblem& problem, const Vector& start, double tol, double seconds) {
+    const WatchPointer watch = watch_for(seconds);
+    const WeightSolution found = with_gil_released(true, [&] { return solve_weights(problem, start, tol, *watch); });
+    return py::make_tuple(found.weights, found.transform);
+}
+
+py::tuple round(const WeightProblem& problem, const Vector& weights, const Matrix& transform, double effort,
+                std::uint64_t seed, double seconds) {
+    const WatchPointer watch = watch_for(seconds);
+    const ExactDesign found =
+        with_gil_released(true, [&] { return round_weights(problem, {weights, transform}, effort, seed, *watch); });
+    return py::make_tuple(found.counts, found.finished);
 }
 
 void bind_exact_solver(py::module_& module) {
     py::class_<Criterion>(module, "Criterion")
-        .def(py::init([](int kind, Matrix root, double power, double smoothing, py::handle value, py::handle gradient) {
+        .def(py::init([](int kind, Matrix root, double power, double smoothing, py::handle value, py::handle gradient, Index responses) {
             return Criterion{static_cast<Criterion::Kind>(kind),
                              std::move(root),
                              power,
                              smoothing,
                              [value](const Vector& moments) { return call_python<double>(value, moments); },
-                             [gradient](const Vector& moments) { return call_python<Vector>(gradient, moments); }};
+                             [gradient](const Vector& moments) { return call_python<Vector>(gradient, moments); }, responses};
         }));
     py::class_<WeightProblem>(module, "WeightProblem")
         .def(py::init(&weight_problem))
-        .def("solve", &solve_weights)
-        .def("round", [](const WeightProblem& problem, const Vector& weights, std::uint64_t seed) {
-            return to_array(with_gil_released(true, [&] {
-                Random random(seed);
-                return Rounding(problem, weights, *interruptible_watch()).run(random);
-            }));
-        });
+        .def("solve", &solve)
+        .def("round", &round);
     module.def("scan", &scan);
-    module.def("fill_highest", [](const Vector& scores, const Vector& capacities, double mass) {
-        const Threshold found = fill_highest(scores, capacities, mass);
-        return std::pair(found.weights, found.level);
+    module.def("fill_highest", [](const Vector& scores, const Vector& capacities, const Positions& groups, Vector masses) {
+        const Threshold found = Quotas(to_indices(groups), std::move(masses)).fill_highest(scores, capacities);
+        return std::pair(found.weights, found.levels);
     });
 }
 

@@ -98,4 +98,51 @@ inline void combine(const double* matrix, Index rows, Index columns, const doubl
     }
 }
 
+/// For one row or a pack of them, as `read` has it.
+template <Swapping::Kind kind, class Read>
+auto swap_gain(const Swapping& job, const Read& read) {
+    const auto lift = 1 + read(job.first.lengths);
+    const auto overlap = read(job.first.overlaps);
+    const auto ratio = (lift * (1 - job.first.own)) + (overlap * overlap);
+    if constexpr (kind == Swapping::determinant) return ratio + read(job.barred);
+    // An exchange that leaves the design singular ranks low, but has a rank.
+    constexpr double least = 1e-10;
+    const auto length = read(job.second.lengths);
+    const auto other = read(job.second.overlaps);
+    if constexpr (kind == Swapping::trace) {
+        const auto gain = (length * (1 - job.first.own)) + (2 * overlap * other) - (lift * job.second.own);
+        return (gain / (ratio > least ? ratio : least)) + read(job.barred);
+    }
+    const auto nuisance = ((1 + length) * (1 - job.second.own)) + (other * other);
+    return (ratio / (nuisance > least ? nuisance : least)) + read(job.barred);
+}
+
+template <Swapping::Kind kind>
+double swap_gains_of(const Swapping job) {
+    double top = -__builtin_inf();
+    Pack tops[2] = {broadcast(top), broadcast(top)};
+    Index row = 0;
+    while (row + (2 * lanes) <= job.size) {
+#pragma GCC unroll 2
+        for (Pack& own : tops) {
+            const Pack gains = swap_gain<kind>(job, [row](const double* from) { return load(from + row); });
+            store(job.gains + row, gains);
+            own = gains > own ? gains : own;
+            row += lanes;
+        }
+    }
+    for (; row < job.size; ++row) {
+        job.gains[row] = swap_gain<kind>(job, [row](const double* from) { return from[row]; });
+        top = job.gains[row] > top ? job.gains[row] : top;
+    }
+    for (const Pack& own : tops)
+        for (Index lane = 0; lane < lanes; ++lane) top = own[lane] > top ? own[lane] : top;
+    return top;
+}
+
+inline double swap_gains(const Swapping& job) {
+    if (job.kind == Swapping::determinant) return swap_gains_of<Swapping::determinant>(job);
+    return job.kind == Swapping::trace ? swap_gains_of<Swapping::trace>(job) : swap_gains_of<Swapping::quotient>(job);
+}
+
 }  // namespace infsup::INFSUP_TARGET

@@ -213,7 +213,7 @@ def test_recursion_on_a_table():
         ({"lower": 0.5}, "mass"),
         ({"upper": [1, 1]}, "upper"),
         ({"lower": 2, "upper": 1}, "lower"),
-        ({"criterion": "G"}, "criterion"),
+        ({"criterion": "Q"}, "criterion"),
         ({"criterion": infsup.LinearCriterion(L[:2, :2])}, "criterion"),
         ({"over": (0, 1)}, "over"),
         ({"features": quadratic}, "over"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -14,22 +15,31 @@ from infsup._base.rounds import Rounds
 from infsup._base.status import Status
 from infsup._design import quadrature
 from infsup._design.candidates import features_grow, unusual_points
-from infsup._design.criteria import Criterion, inverse_root
+from infsup._design.criteria import Criterion, gradient_at, inverse_root
 from infsup._design.frame import Frame
 from infsup._design.problem import Density, Model
 from infsup._design.proofs import DesignProof
 from infsup._design.results import MESSAGES, Design, checked_design
-from infsup._design.weights import Solution, Weighting, gradient_at
+from infsup._design.weights import Solution, Weighting
 from infsup._functions.function import Function
 from infsup._functions.oracles import FunctionOfPoints, Oracles
+from infsup._sets.base import Set
 
+_MOST_TARGET_SEARCHES = 30
 _LARGEST_ERROR = 1e-2  # of integration, for a success
+
+
+def peaks_of(gradient: Callable[[Array], Array], over: Set, known: Array, seed: int) -> tuple[Array, Array]:
+    """The local maxima of a function of a batch, highest first, and their heights. Climbs start from `known` too."""
+    function = FunctionOfPoints(Function(gradient, "the criterion's gradient"), over, 1, Oracles(True, 1))
+    return _core.peaks(function.oracle, over._native, False, np.empty(0), seed, 4096, known, 0.0)[:2]
 
 
 class OnSet:
     """A model on integration nodes, in coordinates that suit it."""
 
-    def __init__(self, model: Model, criterion: Criterion, mass: float, count: int) -> None:
+    def __init__(self, model: Model, criterion: Criterion, mass: float, count: int, independent: bool = False) -> None:
+        """If the features have to be `independent`, none is dropped."""
         self.model, self.criterion, self.mass = model, criterion, mass
         self.points = quadrature.nodes(model.over, count)
         values = model.features(self.points)
@@ -38,7 +48,7 @@ class OnSet:
             cells = quadrature.cells(model.over, self.points)
             self.lower, self.upper = (cells * side for side in model.densities(self.points))
         # Atoms may go anywhere, so the coordinates must suit points that the nodes do not show.
-        self.unusual = self.points[:0] if model.has_upper else unusual_points(model, values)
+        self.unusual = self.points[:0] if model.has_upper or model.over._discrete else unusual_points(model, values)
         least, most = self.lower.sum(), self.upper.sum()
         if not least * (1 - 1e-6) <= mass <= most * (1 + 1e-6):
             raise ValueError(
@@ -49,14 +59,57 @@ class OnSet:
         if not criterion.of_moments:
             seen = np.r_[values[self.upper > 0], model.features(self.unusual)]
             frame = Frame(seen, np.full(values.shape[1], 1e-13), model.intercept)
-            frame.report_dependence([str(j) for j in range(values.shape[1])], criterion)
+            names = [str(j) for j in range(values.shape[1])]
+            if independent:
+                frame.refuse_dependence(names, "a robust design")
+            frame.report_dependence(names, criterion)
             self.shift, self.whitening, root, self.kept = frame.shift, frame.whitening, frame.root, frame.kept
         rows, self.root = self.whiten(values), root
-        root = criterion.weigh(root, rows.T @ rows / len(rows))
+        if criterion.worst_case:
+            root = np.r_[rows[:: max(len(rows) >> 10, 1)], self.whiten(model.features(self.unusual))]
+        else:
+            root = criterion.weigh(root, self._mean_square(rows) if criterion.predictive else None, self.kept)
         free = float(np.clip(mass, least, most) - least)
         self.weighting = Weighting(
             criterion, rows, root, criterion.information(rows, self.lower), self.upper - self.lower, free
         )
+
+    def _mean_square(self, rows: Array) -> Array:
+        """By Gauss's rule where two of its orders agree better than the nodes do with it, as for polynomials."""
+        plain = rows.T @ rows / len(rows)
+        rules = quadrature.gauss_rules(self.model.over, len(rows))
+        if not rules:
+            return plain
+        fine, coarse = (self.criterion.information(self.whiten(self.model.features(y)), w) for y, w in rules)
+        return fine if np.linalg.norm(fine - coarse) < 0.1 * np.linalg.norm(fine - plain) else plain
+
+    def peaks(self, slope: Array, known: Array, seed: int) -> tuple[Array, Array]:
+        """The local maxima of a gradient, highest first, and their heights."""
+        over = self.model.over
+
+        def gradient(y: Array) -> Array:
+            return gradient_at(slope, self.whiten(self.model.features(y.reshape(over.dimension, -1).T)))
+
+        return peaks_of(gradient, over, known, seed)
+
+    def solve(
+        self, weighting: Weighting, start: Array | None, tol: float, rounds: Rounds
+    ) -> tuple[Weighting, Solution]:
+        """Under G, the peaks of the variance join the points that count, until no higher one is found."""
+        solution, known = weighting.solve(start, tol, rounds.seconds_left()), self.points[:0]
+        for attempt in range(_MOST_TARGET_SEARCHES if self.criterion.worst_case else 0):
+            known, heights = self.peaks(inverse_root(solution.information), known, attempt)
+            growth = heights[0] / solution.value
+            root = np.r_[weighting.root, self.whiten(self.model.features(known[heights > solution.value]))]
+            weighting, self.weighting = replace(weighting, root=root), replace(self.weighting, root=root)
+            if (
+                growth <= 1 + max(tol, rounds.tol / 10)
+                or attempt + 1 == _MOST_TARGET_SEARCHES
+                or not rounds.seconds_left()
+            ):
+                return weighting, solution.worth_less(max(growth, 1.0))
+            solution = weighting.solve(solution.weights, tol, rounds.seconds_left())
+        return weighting, solution
 
     def with_intercept(self, values: Array) -> Array:
         return np.hstack([np.ones((len(values), int(self.model.intercept))), values])
@@ -85,6 +138,8 @@ def design_on_set(model: Model, criterion: Criterion, mass: float, seed: int, ro
     if model.over._open:
         if criterion.predictive:
             raise ValueError('criterion "I" is a mean over the candidates, so over cannot have an infinite side')
+        if criterion.worst_case:
+            raise ValueError('criterion "G" with lower or upper needs a set over without an infinite side')
         if (model.has_lower or model.has_upper) and not model.over._convex:
             raise ValueError("over: a density cannot be on a Union with an infinite side. Cut it off.")
         if not model.has_upper and not criterion.of_moments and features_grow(model):
@@ -92,7 +147,7 @@ def design_on_set(model: Model, criterion: Criterion, mass: float, seed: int, ro
                 status=Status.unbounded,
                 message=MESSAGES[Status.unbounded],
                 information=np.full((model.size,) * 2, np.nan),
-                value=np.inf if criterion.given == "D" else np.nan,
+                value=np.inf if criterion.logarithmic else np.nan,
                 level=np.inf,
                 gap=np.inf,
                 efficiency=0.0,
@@ -105,9 +160,9 @@ def design_on_set(model: Model, criterion: Criterion, mass: float, seed: int, ro
 
 def best_density(model: Model, criterion: Criterion, mass: float, rounds: Rounds, nodes: int) -> Design:
     on_set = OnSet(model, criterion, mass, nodes)
-    weighting = on_set.weighting
     # The edges of the density are only as good as the square root of the gap, so the solve goes well beyond tol.
-    solution = weighting.certify(weighting.solve(None, max(rounds.tol * 1e-3, 1e-11), rounds.seconds_left()))
+    weighting, solution = on_set.solve(on_set.weighting, None, max(rounds.tol * 1e-3, 1e-11), rounds)
+    solution = weighting.certify(solution)
     rounds.go_on(solution.value, solution.gap, solution.loss, more=False)
     scores = gradient_at(solution.slope, weighting.rows)
     between = (solution.weights > 0) & (solution.weights < weighting.capacities)
@@ -148,14 +203,17 @@ def _error(on_set: OnSet, density: Density, solution: Solution) -> float:
 class AtomSearch:
     """Solves on finitely many points, and adds the peaks of the gradient until a search finds none above the level."""
 
-    def __init__(self, model: Model, criterion: Criterion, mass: float, seed: int, nodes: int) -> None:
-        self.on_set = OnSet(model, criterion, mass, nodes)
+    def __init__(
+        self, model: Model, criterion: Criterion, mass: float, seed: int, nodes: int, *, independent: bool = False
+    ) -> None:
+        self.on_set = on_set = OnSet(model, criterion, mass, nodes, independent)
+        self.first_points = np.concatenate([on_set.points[:: max(len(on_set.points) >> 11, 1)], on_set.unusual])
         self._model, self._seed, self._proof = model, seed, None
         if model.prover and (traced := model.features.traced):
             own = self.on_set
             self._proof = DesignProof(model, traced, criterion, own.kept, own.root, own.weighting.root, model.prover)
 
-    def _weighting(self, points: Array) -> Weighting:
+    def weighting(self, points: Array) -> Weighting:
         return replace(
             self.on_set.weighting,
             rows=self.on_set.whiten(self._model.features(points)),
@@ -163,16 +221,8 @@ class AtomSearch:
         )
 
     def _peaks(self, solution: Solution, known: Array) -> tuple[Array, Array]:
-        over = self._model.over
-
-        def gradient(y: Array) -> Array:
-            return gradient_at(
-                solution.slope, self.on_set.whiten(self._model.features(y.reshape(over.dimension, -1).T))
-            )
-
-        function = FunctionOfPoints(Function(gradient, "the criterion's gradient"), over, 1, Oracles(True, 1))
         self._seed += 2
-        return _core.peaks(function.oracle, over._native, False, np.empty(0), self._seed, 4096, known, 0.0)[:2]
+        return self.on_set.peaks(solution.slope, known, self._seed)
 
     def _images(self, points: Array, solution: Solution) -> Array | None:
         """The features in units of the design's own information, in which distinct atoms are far apart."""
@@ -188,17 +238,19 @@ class AtomSearch:
             images = self._images(points[used], solution)
             atoms, weights = self._model.over._merge_atoms(points[used], solution.weights[used], radius, images)
             weights *= solution.weights.sum() / weights.sum()
-            weighting = self._weighting(atoms)
+            weighting = self.weighting(atoms)
             merged = weighting.appraise(weights)
             if criterion.of_moments:
                 loss = (solution.value - merged.value) / (abs(solution.value) or 1)
             else:
                 loss = 1 - criterion.ratio(merged.value, solution.value, len(weighting.base))
             if loss <= rounds.tol / 4:
-                # For E, the gradient of the larger problem is the better certificate.
-                polished = weighting.solve(weights, rounds.tol / 100, rounds.seconds_left())
-                return atoms, weighting, replace(polished, slope=solution.slope) if criterion.given == "E" else polished
-        return points, self._weighting(points), solution
+                weighting, polished = self.on_set.solve(weighting, weights, rounds.tol / 100, rounds)
+                if criterion.has_kinks:  # the gradient of the larger problem is the better certificate
+                    growth = polished.value / solution.value if criterion.worst_case else 1.0
+                    polished = replace(polished, slope=solution.slope * growth)
+                return atoms, weighting, polished
+        return points, self.weighting(points), solution
 
     def _without_floor(self, points: Array, solution: Solution, tol: float) -> tuple[Array, Solution]:
         """A singular criterion spreads a trace of the mass over all points. At most a few of them need it."""
@@ -211,18 +263,17 @@ class AtomSearch:
             atoms, weights = over._merge_atoms(points[heavy], solution.weights[heavy], radius)
             weights = np.r_[weights, np.full(len(floor), 0.1 * tol * total / len(spread))]
             atoms, weights = over._merge_atoms(np.r_[atoms, floor], weights * total / weights.sum(), 0)
-            lean = self._weighting(atoms).appraise(weights)
+            lean = self.weighting(atoms).appraise(weights)
             efficiency = min(solution.efficiency * criterion.ratio(lean.value, solution.value, 0), 1.0)
             if efficiency >= min(1 - tol, solution.efficiency):
-                gap = lean.value * (1 / efficiency - 1)
+                gap = criterion.integral_of_gradient(lean.value, 0) * (1 / efficiency - 1)
                 return atoms, replace(solution, weights=weights, value=lean.value, efficiency=efficiency, gap=gap)
         return points, solution
 
     def run(self, rounds: Rounds) -> Design:
-        on_set, start = self.on_set, None
-        points = np.concatenate([on_set.points[:: max(len(on_set.points) >> 11, 1)], on_set.unusual])
+        on_set, points, start = self.on_set, self.first_points, None
         while True:
-            solution = self._weighting(points).solve(start, rounds.tol / 100, rounds.seconds_left())
+            solution = on_set.solve(self.weighting(points), start, rounds.tol / 100, rounds)[1]
             atoms, weighting, tidy = self._tidy(points, solution, rounds)
             peaks, heights = self._peaks(tidy, atoms[np.argsort(-tidy.weights)[:256]])
             tidy, proof = weighting.certify(tidy, heights[0]), self._proof

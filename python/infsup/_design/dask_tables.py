@@ -53,6 +53,12 @@ class DaskTable:
         first, last = self._offsets[part : part + 2]
         return np.asarray(indices[(indices >= first) & (indices < last)] - first)
 
+    def _scoring(self, scoring: Scoring, part: int) -> Scoring:
+        if scoring.by_group is None:
+            return scoring
+        codes, factors = scoring.by_group
+        return scoring._replace(by_group=(codes[self._offsets[part] : self._offsets[part + 1]], factors))
+
     def sample(self, count: int, seed: int) -> Rows:
         sizes, _, rows = self._reduce(_sample, _merge_samples, lambda part: (count, seed, part), count)
         self._offsets = np.cumsum([0, *sizes])
@@ -62,21 +68,21 @@ class DaskTable:
     def take(self, indices: Positions) -> Rows:
         local = [(part, own) for part in range(len(self._parts)) if len(own := self._within(indices, part))]
         tasks = [self._task(_take, part, (own, self._offsets[part])) for part, own in local]
-        rows = Rows(indices[:0], np.empty((0, len(self.names))))
-        for found in self._dask.compute(*tasks):
-            rows = rows.join(found)
-        return rows
+        found = [Rows(indices[:0], np.empty((0, len(self.names)))), *self._dask.compute(*tasks)]
+        return Rows(*map(np.concatenate, zip(*found, strict=True)))
 
     def scan(self, scoring: Scoring, skipped: Positions, most: int, copies: int) -> Harvest:
         def arguments(part: int) -> tuple[Any, ...]:
-            return scoring, self._within(skipped, part), most, copies, self._offsets[part]
+            return self._scoring(scoring, part), self._within(skipped, part), most, copies, self._offsets[part]
 
         harvest: Harvest = self._reduce(_scan, _merge_harvests, arguments, most, copies)
         return harvest
 
     def sum_of_squares(self, scoring: Scoring, weights: Array | None) -> tuple[Array, int]:
         def arguments(part: int) -> tuple[Any, ...]:
-            return scoring, None if weights is None else weights[self._offsets[part] : self._offsets[part + 1]]
+            return self._scoring(scoring, part), None if weights is None else weights[
+                self._offsets[part] : self._offsets[part + 1]
+            ]
 
         total, finite = self._reduce(MemoryTable.sum_of_squares, _merge_sums, arguments)
         return total, finite

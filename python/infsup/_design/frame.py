@@ -10,17 +10,25 @@ from infsup._design.tables import Scoring
 
 
 class Frame:
-    """z = whitening @ (row - shift), which uses the `kept` columns only. With an intercept, column 0 is the ones."""
+    """z = whitening @ (row - shift), which uses the `kept` columns only. With an intercept, column 0 is the ones.
 
-    def __init__(self, values: Array, roundoff: Array, intercept: bool, shift: Array | None = None) -> None:
+    Its methods take and give a candidate's `responses` side by side.
+    """
+
+    def __init__(
+        self, values: Array, roundoff: Array, intercept: bool, shift: Array | None = None, responses: int = 1
+    ) -> None:
+        self._responses, roundoff = responses, roundoff[: len(roundoff) // responses]
+        values = values.reshape(-1, len(roundoff))
         size = values.shape[1] + intercept
         if shift is None:
             # A row of the table, so that the subtraction is exact for the columns that are far from zero.
             shift = np.r_[0, values[len(values) // 2]] if intercept and len(values) else np.zeros(size)
         self.intercept, self.shift = intercept, shift
-        centred = self.centre(values)
+        centred = self._centre(values)
         units = np.abs(centred).max(axis=0, initial=0)
         units[units == 0] = 1
+        self._sizes = units + np.abs(shift)
         triangle = _triangle(centred / units)
         sizes = np.linalg.norm(triangle, axis=0) + np.sqrt(len(values)) * np.abs(shift) / units
         noise = np.r_[[1e-15] * intercept, roundoff] * sizes
@@ -53,15 +61,27 @@ class Frame:
             root[:, 0] -= self.whitening @ self.shift
         return root
 
-    def centre(self, values: Array) -> Array:
-        return Scoring(self.intercept, self.shift, self.shift).centre(values)
+    def _centre(self, values: Array) -> Array:
+        stacked = values.reshape(-1, len(self.shift) - self.intercept)
+        return Scoring(self.intercept, self.shift, self.shift).centre(stacked)
 
     def whiten(self, values: Array) -> Array:
-        return (self.whitening @ self.centre(values).T).T
+        return (self.whitening @ self._centre(values).T).T.reshape(len(values), self._responses * self.rank)
+
+    def features(self, values: Array) -> Array:
+        """The kept columns, with the intercept."""
+        return (self._centre(values) + self.shift)[:, self.kept].reshape(len(values), self._responses * self.rank)
+
+    def on_table(self, transform: Array) -> Scoring:
+        """A transform of one centred response, as one of the table's rows."""
+        ones, each = int(self.intercept), np.eye(self._responses)
+        wide = np.c_[np.tile(transform[:, :ones], (self._responses, 1)), np.kron(each, transform[:, ones:])]
+        return Scoring(self.intercept, np.r_[self.shift[:ones], np.tile(self.shift[ones:], self._responses)], wide)
 
     def scoring(self, transform: Array) -> Scoring:
-        """For a transform of centred rows. Its triangular form gives the same scores in half the operations."""
-        return Scoring(self.intercept, self.shift, _triangle(transform[:, ::-1])[::-1, ::-1])
+        """Its triangular form gives the same scores in half the operations."""
+        scoring = self.on_table(transform)
+        return scoring._replace(transform=_triangle(scoring.transform[:, ::-1])[::-1, ::-1])
 
     def _dependence(self, names: list[str]) -> str:
         dropped = [name for j, name in enumerate(["1"] * self.intercept + names) if j not in self.kept]
@@ -73,7 +93,17 @@ class Frame:
             raise ValueError(f"{self._dependence(names)} Drop them: {by} needs independent columns.")
 
     def report_dependence(self, names: list[str], criterion: Criterion) -> None:
-        if not criterion.invariant or not self.kept:
+        if len(self.relations) and self.kept and criterion.singular and criterion.contrasts is not None:
+            # A contrast can be estimated if it has no part along a relation between the columns.
+            relations = self.relations.copy()
+            relations[:, 0] -= relations @ self.shift
+            lengths = (
+                np.abs(relations * self._sizes).max(axis=1),
+                np.abs(criterion.contrasts.T / self._sizes).max(axis=1),
+            )
+            if np.any(np.abs(relations @ criterion.contrasts) > 1e-7 * np.outer(*lengths)):
+                raise ValueError(f"{self._dependence(names)} No design can estimate {criterion.given!r:.60}.")
+        elif not criterion.invariant or not self.kept:
             self.refuse_dependence(names, f"criterion {criterion.given!r:.40}")
         if len(self.relations):
             warn(f"{self._dependence(names)} The value and the information refer to the other columns.")

@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from infsup._base.checks import Array, Positions, Seed, positive, real_array, seed_from, whole_number
+from infsup._base.checks import Positions, Seed, non_negative, positive, seed_from, whole_number
 from infsup._base.options import spelt_out, with_defaults
 from infsup._base.rounds import Rounds
 from infsup._base.solver import Callback
 from infsup._base.status import Status
 from infsup._design.criteria import Criterion, CriterionLike, MomentCriterion
+from infsup._design.exact import best_rows
+from infsup._design.groups import checked_groups, split_off_labels
+from infsup._design.measures import Measures, require_positions, table_measures
 from infsup._design.options import DesignOptions
 from infsup._design.pacing import design_in_time, features_in_time, on_all_points
 from infsup._design.problem import Model, refuse_function_options
 from infsup._design.proofs import proven_on_points
 from infsup._design.results import MESSAGES, Design, Selection, checked_design
 from infsup._design.sources import open_table
-from infsup._design.tables import Rows
-from infsup._design.working_set import Measures, WorkingSet
+from infsup._design.working_set import WorkingSet
 from infsup._functions.function import Function
 from infsup._functions.oracles import thread_count
 from infsup._functions.proofs import Prover, checked_prove
@@ -37,11 +40,13 @@ def optimal_design(features: Any, *, rng: Seed = 0, **options: Unpack[DesignOpti
     Parameters
     ----------
     features
-        A table with one candidate a row, or a function of y that returns ``(p,)``, or ``(p, k)`` for a batch.
+        A table with one candidate a row, an array of shape ``(N, r, p)`` for r responses of each candidate, or a
+        function of y that returns ``(p,)``, or ``(p, k)`` for a batch.
     over
         The set of y, if `features` is a function.
     criterion
-        ``"D"``, ``"A"``, ``"I"``, ``"E"``, a `PhiCriterion`, a `LinearCriterion` or a `MomentCriterion`.
+        ``"D"``, ``"A"``, ``"I"``, ``"E"``, ``"G"``, a `PhiCriterion`, a `LinearCriterion`, a `SubsetCriterion` or a
+        `MomentCriterion`.
     lower, upper
         For a table, numbers or one for each row. On a set, densities: numbers or functions of y. Without `upper`, a
         design on a set has atoms.
@@ -78,10 +83,12 @@ def _best_measure(features: Any, given: DesignOptions, seed: int, tracing: Traci
     criterion, lower, upper, intercept = given["criterion"], given["lower"], given["upper"], bool(given["intercept"])
     mass, threads, model = positive(given["mass"], "mass"), thread_count(given["workers"]), None
     plain = all(np.isscalar(side) for side in (lower, upper)) and (lower, upper) == (0, math.inf)
-    provable = plain and Function.accepts(features) and not isinstance(criterion, MomentCriterion)
+    worst_case = isinstance(criterion, str) and criterion == "G"
+    provable = plain and Function.accepts(features) and not isinstance(criterion, MomentCriterion) and not worst_case
     if given["prove"] and not provable:
         raise ValueError(
-            "prove=True needs features that are a function on a set, no lower or upper, and no MomentCriterion"
+            "prove=True needs features that are a function on a set, no lower or upper, and no MomentCriterion. For "
+            '"G", prove "D", which has the same optimum.'
         )
     limits = given["tol"], given["max_iter"], given["max_time"]
     with Rounds("optimal_design", *limits, given["callback"], given["progress"]) as rounds:
@@ -93,22 +100,22 @@ def _best_measure(features: Any, given: DesignOptions, seed: int, tracing: Traci
                 model.prover = Prover(given["prove"], rounds.seconds_left(), threads, given["progress"])
             finite = model.over._stand_in or model.over
             if not isinstance(finite, Points):
-                return design_in_time(model, Criterion(criterion, model.size), mass, seed, rounds), model
+                by_equivalence = worst_case and not model.has_lower and not model.has_upper
+                checked = Criterion("D" if by_equivalence else criterion, model.size)
+                design = design_in_time(model, checked, mass, seed, rounds)
+                return _as_g_optimal(design, mass, design.level) if by_equivalence else design, model
             points = finite.rows.reshape(-1, finite.dimension)
             seen, features, lower, upper = features_in_time(model, points, mass, rounds)
         else:
             refuse_function_options(given["over"], given["args"])
-        table, measures = open_table(features, threads), table_measures(mass, lower, upper)
-        working = WorkingSet(
-            table,
-            Criterion(criterion, len(table.names) + intercept),
-            measures,
-            intercept=intercept,
-            omit=None,
-            seed=seed,
+        source, measures = open_table(features, threads), table_measures(mass, lower, upper)
+        by_equivalence = worst_case and measures.unlimited
+        checked = Criterion(
+            "D" if by_equivalence else criterion, len(source.names) + intercept, source.names, source.responses
         )
+        working = WorkingSet(source, checked, measures, intercept=intercept, omit=None, seed=seed)
         solution = working.solve(rounds)
-    weights = np.zeros(table.size) + measures.lower if measures.lower.any() else np.zeros(table.size)
+    weights = np.zeros(source.table.size) + measures.lower if measures.lower.any() else np.zeros(source.table.size)
     used = np.flatnonzero(solution.weights)
     weights[working.rows.indices[used]] += solution.weights[used]
     design = Design(
@@ -125,6 +132,8 @@ def _best_measure(features: Any, given: DesignOptions, seed: int, tracing: Traci
     weighting = working.weighting
     information = weighting.appraise(solution.weights).information
     design = checked_design(design, weighting.criterion, information, weighting.root, rounds.tol)
+    if by_equivalence:
+        design = _as_g_optimal(design, mass, float(working.largest_variance(information).scores.max()))
     if model is None:
         return design, None
     if given["prove"]:
@@ -132,15 +141,11 @@ def _best_measure(features: Any, given: DesignOptions, seed: int, tracing: Traci
     return on_all_points(design, seen, model.over._as_rows(points)), model
 
 
-def table_measures(mass: float, lower: Any, upper: Any) -> Measures:
-    low, high = real_array(lower, "lower", copy=False), real_array(upper, "upper", copy=False)
-    if max(low.ndim, high.ndim) > 1 or (low.ndim == high.ndim and low.shape != high.shape):
-        raise ValueError(
-            f"lower and upper must be numbers or have one entry a row, but have shapes {low.shape} and {high.shape}"
-        )
-    if not np.all((low >= 0) & (low <= high) & (low < math.inf)):
-        raise ValueError("0 <= lower <= upper must hold in every row, with lower finite and neither NaN")
-    return Measures(mass, low, high)
+def _as_g_optimal(design: Design, mass: float, variance: float) -> Design:
+    """No design has a largest `variance` below p / mass, and the D-optimal one reaches it (Kiefer and Wolfowitz)."""
+    least = len(design.information) / mass
+    efficiency = min(least / variance, 1.0) * (1 - 1e-12)
+    return replace(design, value=variance, level=variance / mass, gap=max(variance - least, 0.0), efficiency=efficiency)
 
 
 def omits(nan_policy: str) -> bool:
@@ -165,12 +170,15 @@ def _refuse_flags(include: Positions, rows: int) -> None:
 
 def select_rows(
     features: Any,
-    n: int,
+    n: int | Mapping[Any, int],
     *,
     criterion: CriterionLike = "D",
     intercept: bool = False,
     include: ArrayLike = (),
+    replace: bool = False,
+    groups: Any = None,
     nan_policy: str = "raise",
+    effort: float = 1.0,
     tol: float | None = None,
     max_iter: int | None = None,
     max_time: float | None = None,
@@ -185,58 +193,79 @@ def select_rows(
     ----------
     features
         An array, a memory map, or a pandas, Polars, PyArrow, xarray or Dask table of real or Boolean columns.
-        It is read in place.
+        It is read in place. An array of shape ``(N, r, p)`` has r responses for each candidate, and the information
+        is the sum over them.
+    n
+        The number of rows. With `groups` it is the number from each group, or a mapping from every label to its
+        number.
     criterion
         As for `optimal_design`, but not a `MomentCriterion`.
     intercept
         Whether the model has a constant term besides the columns.
     include
-        Positions of rows that must be chosen. They count towards `n`.
+        Positions of rows that must be chosen. They count towards `n`, and towards their groups. With `replace`, a row
+        counts as often as it is listed.
+    replace
+        Whether a row may be chosen several times, as a replicate. `n` may then exceed the number of rows.
+    groups
+        A label for each row, or the name of the column of `features` that holds the labels and is no feature. That
+        gives blocks, strata, or one treatment for each subject. The efficiency is against the best selection with the
+        same counts.
     nan_policy
-        ``"raise"``, or ``"omit"`` to leave out rows with a NaN or an infinity. The others keep their positions.
+        ``"raise"``, or ``"omit"`` to leave out rows with a NaN, an infinity or no label. The others keep their
+        positions.
+    effort
+        A factor on the work of the search for whole rows, which by default takes up to about a second. At 0 it ends at
+        the first local optimum.
     tol
         The loss of efficiency allowed before fractional weights are rounded. The default is 1e-5, or more where n is so
         close to the number of columns that rounding loses far more.
+    max_iter, max_time, workers, rng, callback, progress
+        As for `minimax`. An iteration is a pass over the table, and `workers` threads score its rows.
+
+    Returns
+    -------
+    Selection
+        The sorted positions of the rows, their information, the criterion's value and the bound.
 
     Examples
     --------
     >>> import infsup, numpy as np
     >>> infsup.select_rows(np.linspace(-1, 1, 101), 4, intercept=True).indices.tolist()
     [0, 1, 99, 100]
+    >>> infsup.select_rows(np.linspace(-1, 1, 101), 4, intercept=True, replace=True).indices.tolist()
+    [0, 0, 100, 100]
     """
-    n, listed, seed = whole_number(n, "n"), _positions(include), seed_from(rng)
-    forced = np.unique(listed)
-    if len(forced) > n:
-        raise ValueError(f"include has {len(forced)} rows, more than n = {n}")
-    table = open_table(features, thread_count(workers))
-    checked = Criterion(criterion, len(table.names) + bool(intercept))
-    if checked.of_moments:
-        raise ValueError("criterion: select_rows takes no MomentCriterion; use optimal_design with upper=1 and mass=n")
-    tol = float(np.clip(0.05 * (checked.size / n) ** 2, 1e-5, 2e-4)) if tol is None else tol
-    with Rounds("select_rows", tol, max_iter, max_time, callback, progress) as rounds:
-        measures = Measures(n - len(forced), np.array(0.0), np.array(1.0), forced)
-        working = WorkingSet(table, checked, measures, intercept=bool(intercept), omit=omits(nan_policy), seed=seed)
-        _refuse_flags(listed, table.size)
-        sample, rank = working.rows.values[:2048, :2], working.frame.rank
-        missing = rank - np.linalg.matrix_rank(working.frame.whiten(working.forced.values)) if len(forced) else rank
-        if n - len(forced) < missing:
+    listed, seed, omit, effort = _positions(include), seed_from(rng), omits(nan_policy), non_negative(effort, "effort")
+    if not isinstance(replace, bool | np.bool_):
+        raise TypeError(f"replace must be True or False, not {replace!r:.80}")
+    forced = np.sort(listed) if replace else np.unique(listed)
+    with Rounds("select_rows", 0 if tol is None else tol, max_iter, max_time, callback, progress) as rounds:
+        features, labels = split_off_labels(features, groups)
+        measures = _whole_measures(n, forced, labels, bool(replace), omit)
+        source = open_table(features, thread_count(workers))
+        checked = Criterion(criterion, len(source.names) + bool(intercept), source.names, source.responses)
+        if checked.of_moments:
             raise ValueError(
-                f"n is {n}, but at least {len(forced) + missing} rows are needed for {rank} independent columns"
+                "criterion: select_rows takes no MomentCriterion; use optimal_design with upper=1 and mass=n"
             )
-        relaxed = working.solve(rounds)
-    picked = working.weighting.native().round(relaxed.weights, seed) if n > len(forced) else np.arange(0)
-    weights: Array = np.bincount(picked, minlength=len(relaxed.weights)).astype(float)
-    subset = working.weighting.appraise(weights)
-    chosen: Rows = working.forced.join(working.rows.only(picked))
-    rows = (working.frame.centre(chosen.values) + working.frame.shift)[:, working.frame.kept]
-    selection = Selection(
-        status=rounds.status,
-        message=MESSAGES[rounds.status],
-        indices=np.sort(chosen.indices),
-        information=rows.T @ rows,
-        value=subset.value,
-        efficiency=min(1.0, (relaxed.efficiency or 0.0) * checked.ratio(subset.value, relaxed.value, rank)),
-        nit=rounds.nit,
-    )
-    selection = checked_design(selection, checked, subset.information, working.weighting.root, tol)
-    return replace(selection, _preview=(table.names[:2], chosen.values[:2048, :2].copy(), sample.copy()))
+        if tol is None:
+            rounds.tol = float(np.clip(0.05 * (checked.size / (measures.mass + len(forced))) ** 2, 1e-5, 2e-4))
+        working = WorkingSet(source, checked, measures, intercept=bool(intercept), omit=omit, seed=seed)
+        if not replace:
+            _refuse_flags(listed, source.table.size)
+        return best_rows(working, rounds, effort, seed)
+
+
+def _whole_measures(n: Any, forced: Positions, labels: Any, repeats: bool, omit: bool) -> Measures:
+    limits = np.array(0.0), np.array(math.inf if repeats else 1.0)
+    if labels is not None:
+        groups = checked_groups(labels, n, omit)
+        require_positions(forced, len(groups.codes))
+        groups = groups.less(forced)
+        return Measures(int(groups.quotas.sum()), *limits, forced, groups)
+    if hasattr(n, "items"):
+        raise TypeError("n is a count for each label, so groups must give the rows their labels")
+    if len(forced) > (n := whole_number(n, "n")):
+        raise ValueError(f"include has {len(forced)} rows, more than n = {n}")
+    return Measures(n - len(forced), *limits, forced)

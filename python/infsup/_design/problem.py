@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from infsup import _core
 from infsup._base.checks import Array, non_negative, real_array
 from infsup._design import quadrature
+from infsup._design.criteria import gradient_at
 from infsup._design.tables import MOST_COLUMNS
-from infsup._design.weights import gradient_at
 from infsup._functions.function import Function
 from infsup._functions.oracles import FunctionOfPoints, Oracles, Workers
 from infsup._functions.proofs import Prover

@@ -15,10 +15,9 @@ import numpy as np
 
 from infsup import _core
 from infsup._base.checks import Array
-from infsup._design.criteria import Criterion
+from infsup._design.criteria import Criterion, gradient_at
 from infsup._design.problem import Model
 from infsup._design.results import Design
-from infsup._design.weights import gradient_at
 from infsup._functions.proofs import Evidence, Prover
 from infsup._functions.tracing import Traced
 from infsup._trace.tracer import graph_of
@@ -142,9 +141,13 @@ class DesignProof:
         criterion = self._criterion
         if criterion.given == "D":  # which no linear map changes
             return 0.0, triangle.T
+        if criterion.of_subset:
+            return 0.0, criterion.weigh(np.eye(len(triangle)), kept=self._kept)
         if criterion.predictive:
             return 1.0, np.asarray(np.linalg.solve(self._root, self._weighed), dtype=float)
-        return math.inf if criterion.given == "E" else criterion.power, criterion.weigh(np.eye(len(triangle)))
+        return math.inf if criterion.given == "E" else criterion.power, criterion.weigh(
+            np.eye(len(triangle)), kept=self._kept
+        )
 
 
 def proven_on_points(

@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from infsup import _core
 from infsup._base.checks import Array, finite_array, positive, real_number, warn
 from infsup._base.status import Status
 from infsup._design import quadrature
-from infsup._design.criteria import Criterion
+from infsup._design.criteria import Criterion, gradient_at
 from infsup._design.frame import Frame
-from infsup._design.jobs import table_measures
+from infsup._design.measures import table_measures
 from infsup._design.problem import Density, Model, refuse_function_options
 from infsup._design.results import MESSAGES, Design, checked_design
 from infsup._design.tables import MemoryTable, refuse_rows
-from infsup._design.weights import Solution, Weighting, gradient_at
+from infsup._design.weights import Solution, Weighting
 from infsup._functions.function import Function
 from infsup._functions.policies import checked_sampler, checked_schedule, decay
 from infsup._functions.samplers import OwnLaw
@@ -54,6 +53,8 @@ class RecursionProblem:
             if isinstance(self.sampler, OwnLaw):
                 raise ValueError('sampler must be "uniform" or "quasi" for a table')
         self.criterion = Criterion(arguments["criterion"], first.shape[1] - 2)
+        if self.criterion.worst_case or self.criterion.of_subset:
+            raise ValueError(f"criterion: the recursion does not take {self.criterion.given!r}; use optimal_design")
         if not self.criterion.of_moments:
             Frame(first[:, :-2], np.full(self.criterion.size, 1e-13), False).refuse_dependence(names, "the recursion")
         squares = (
@@ -147,8 +148,8 @@ class RecursionProblem:
             if criterion.of_moments
             else criterion.transform(information, self.root)
         )
-        weights, matching = _core.fill_highest(gradient_at(slope, weighting.rows), weighting.capacities, weighting.mass)
-        level = matching if self.level_step is None else level
+        weights, matching = weighting.fill_highest(gradient_at(slope, weighting.rows))
+        level = float(matching[0]) if self.level_step is None else level
         # A threshold design can be singular early on; a little of the even design then helps.
         mixes = [
             weighting.appraise((1 - share) * weights + share * weighting.even())

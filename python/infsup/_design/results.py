@@ -6,9 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from infsup._base.checks import Array, Positions
+from infsup._base.checks import Array, Positions, whole_number
 from infsup._base.consistency import confirmed
 from infsup._base.plotting import draw
 from infsup._base.status import Outcome, Status
@@ -49,6 +50,9 @@ class Design(Outcome):
         For atoms on a set: a proven lower bound on the efficiency, or ``None``.
     integration_error
         For a density: how much its mass or its criterion changes, relatively, on a second set of integration points.
+    parameters, prior
+        From `robust_design`: the least favourable parameters, one a row, and their weights; or the prior that was
+        given. `information` then has one matrix for each.
     nit
         Rounds of the exact solver, or iterations of the recursion.
     """
@@ -63,9 +67,51 @@ class Design(Outcome):
     efficiency: float | None
     proven: float | None = None
     integration_error: float | None = None
+    parameters: Array | None = None
+    prior: Array | None = None
     nit: int
 
-    _shown = ("status", "value", "efficiency", "proven", "level", "points", "weights", "integration_error")
+    _shown = (
+        "status",
+        "value",
+        "efficiency",
+        "proven",
+        "level",
+        "points",
+        "weights",
+        "parameters",
+        "integration_error",
+    )
+
+    def round(self, n: int) -> Positions:
+        """The number of runs for each weight, `n` in all, by Pukelsheim and Rieder's efficient rounding.
+
+        Under every criterion, the runs are at least ``min(counts / n / shares)`` as efficient as the design, where
+        `shares` are the positive weights over their sum. No rounding has a better such bound. It does not know of
+        `lower` and `upper`. `select_rows` with ``replace=True`` optimises the criterion itself, and takes a smaller `n`.
+
+        Parameters
+        ----------
+        n
+            The number of runs, at least that of the weights above a millionth of the mass. Smaller ones get none.
+
+        Returns
+        -------
+        numpy.ndarray
+            A count for each entry of `weights`.
+        """
+        if self.weights is None or self.density is not None:
+            raise ValueError("only a design that has weights and no density can be rounded")
+        used = np.flatnonzero(self.weights > 1e-6 * self.weights.sum())
+        shares = self.weights[used] / self.weights[used].sum()
+        if (n := whole_number(n, "n")) < len(used):
+            raise ValueError(f"n is {n}, but the design has {len(used)} points. Use select_rows with replace=True.")
+        own = np.ceil((n - len(used) / 2) * shares).astype(np.int64)
+        while surplus := own.sum() - n:
+            own[((own - 1) / shares).argmax() if surplus > 0 else (own / shares).argmin()] -= np.sign(surplus)
+        counts = np.zeros(len(self.weights), dtype=np.int64)
+        counts[used] = own
+        return counts
 
     def plot(self) -> Any:
         """Draw the weights, the atoms or the density. Returns a Matplotlib figure."""
@@ -79,11 +125,11 @@ class Selection(Outcome):
     Attributes
     ----------
     indices
-        Their positions, sorted.
+        Their positions, sorted. With ``replace=True`` a position comes once for each replicate.
     information, value
         The sum of h h' over them, and the criterion there.
     efficiency
-        A proven lower bound on their efficiency against the best possible subset.
+        A proven lower bound on their efficiency against the best possible selection with the same counts.
     nit
         Rounds of the exact solver; each but the first is one pass over the table.
     """
@@ -111,7 +157,7 @@ def checked_design(design: Chosen, criterion: Criterion, information: Array, roo
     if not design.success:
         return design
     # The value of D is a logarithm, so its errors are absolute.
-    size = len(information) if criterion.given == "D" else abs(design.value)
+    size = len(information) if criterion.logarithmic else abs(design.value)
     value = (design.value, criterion.value(information, root), max(tol, 1e-9) * size + getattr(design, "gap", 0))
     numbers = {name: getattr(design, name, None) for name in ("value", "efficiency", "weights", "points")}
     return confirmed(design, numbers, value)

@@ -12,7 +12,7 @@ from infsup import _core
 from infsup._base import checkpoint
 from infsup._base.checks import Array, positive
 from infsup._base.solver import Exclusive
-from infsup._design.criteria import Criterion, CriterionLike, LinearCriterion, MomentCriterion
+from infsup._design.criteria import Criterion, CriterionLike, LinearCriterion, MomentCriterion, SubsetCriterion
 from infsup._design.jobs import omits
 from infsup._design.tables import MemoryTable, refuse_rows
 
@@ -29,9 +29,10 @@ class StreamSelector:
     ) -> None:
         if positive(fraction, "fraction") > 1:
             raise ValueError(f"fraction must be at most 1, not {fraction}")
-        if isinstance(criterion, MomentCriterion):
-            raise ValueError("criterion: StreamSelector takes no MomentCriterion")
-        Criterion(criterion, len(criterion.L) if isinstance(criterion, LinearCriterion) else 1)
+        if isinstance(criterion, MomentCriterion) or (isinstance(criterion, str) and criterion == "G"):
+            raise ValueError('criterion: StreamSelector takes no MomentCriterion, and not "G"')
+        if not isinstance(criterion, LinearCriterion | SubsetCriterion):
+            Criterion(criterion, 1)
         self._omit, self._exclusive = omits(nan_policy), Exclusive()
         self._arguments: dict[str, Any] = {
             "fraction": float(fraction),

@@ -28,11 +28,15 @@ class Rows(NamedTuple):
 
 
 class Scoring(NamedTuple):
-    """A row's score is |transform @ (row - shift)|^2, with a 1 before the row if there is an intercept."""
+    """A row's score is |transform @ (row - shift)|^2, with a 1 before the row if there is an intercept.
+
+    With `by_group`, a code for each row of the table and a factor for each code, it is times that factor.
+    """
 
     intercept: bool
     shift: Array
     transform: Array
+    by_group: tuple[Any, Array] | None = None
 
     def centre(self, values: Array) -> Array:
         return (np.c_[np.ones(len(values)), values] if self.intercept else values) - self.shift
@@ -59,7 +63,10 @@ class Table(Protocol):
         """The `most` best rows other than the sorted `skipped` ones, with at most `copies` of one score."""
 
     def sum_of_squares(self, scoring: Scoring, weights: Array | None) -> tuple[Array, int]:
-        """The weighted sum of z z' for z = transform @ (row - shift) over the finite rows, and their number."""
+        """The weighted sum of z z' for z = transform @ (row - shift) over the finite rows, and their number.
+
+        Groups whose factor is zero are left out.
+        """
 
 
 class MemoryTable:
@@ -102,7 +109,10 @@ class MemoryTable:
         return Rows(indices, self._values(indices))
 
     def scan(self, scoring: Scoring, skipped: Positions, most: int, copies: int) -> Harvest:
-        indices, scores, ceiling, bad = _core.scan(self.columns, *scoring, skipped, most, copies, self._threads)
+        intercept, shift, transform, by_group = scoring
+        indices, scores, ceiling, bad = _core.scan(
+            self.columns, intercept, shift, transform, skipped, most, copies, self._threads, by_group
+        )
         return Harvest(
             self.take(indices), scores, ceiling, self.take(np.array([bad] if bad >= 0 else [], dtype=np.int64))
         )
@@ -113,6 +123,8 @@ class MemoryTable:
         for first in range(0, self.size, length):
             values = self._values(slice(first, first + length))
             good = np.isfinite(values).all(axis=1)
+            if scoring.by_group:
+                good &= scoring.by_group[1][scoring.by_group[0][first : first + length]] > 0
             z = scoring.centre(values[good]) @ scoring.transform.T
             total += z.T @ (z if weights is None else z * weights[first : first + length][good, None])
             finite += len(z)

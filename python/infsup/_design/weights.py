@@ -7,10 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from infsup import _core
-from infsup._base.checks import Array
-from infsup._design.criteria import Criterion
-
-_MOST_STEPS = 5000
+from infsup._base.checks import Array, Positions
+from infsup._design.criteria import Criterion, gradient_at
 
 
 @dataclass(frozen=True)
@@ -24,85 +22,105 @@ class Solution:
     efficiency: float | None = None
     loss: float = np.inf  # what is compared with tol
 
-
-def gradient_at(slope: Array, rows: Array) -> Array:
-    if slope.ndim == 1:
-        return rows @ slope
-    images = slope @ rows.T
-    return np.asarray(np.einsum("ij,ij->j", images, images))
+    def worth_less(self, growth: float) -> Solution:
+        """For G, when the largest variance turns out `growth` times as large. The slope bounds the optimum as before."""
+        return replace(self, value=self.value * growth, slope=self.slope * growth)
 
 
 @dataclass(frozen=True)
 class Weighting:
-    """Maximise the criterion of base + the information of `rows`, with weights up to `capacities` that sum to
-    `mass`."""
+    """Maximise the criterion of base + the information of `rows`, with weights up to `capacities` that sum to `mass`.
+
+    With a code for each row in `groups`, there is a mass for each code.
+    """
 
     criterion: Criterion
     rows: Array
     root: Array
     base: Array
     capacities: Array
-    mass: float
+    mass: float | Array
+    groups: Positions | None = None
 
-    def native(self) -> _core.WeightProblem:
-        return _core.WeightProblem(self.rows, self.base, self.capacities, self.mass, self.criterion.native(self.root))
+    @property
+    def _quotas(self) -> tuple[Positions, Array]:
+        return np.zeros(len(self.rows), dtype=np.int64) if self.groups is None else self.groups, np.atleast_1d(
+            self.mass
+        )
+
+    def _native(self) -> _core.WeightProblem:
+        return _core.WeightProblem(
+            self.rows, self.base, self.capacities, *self._quotas, self.criterion.native(self.root)
+        )
+
+    def _room(self) -> Array:
+        groups, masses = self._quotas
+        return np.asarray(np.minimum(self.capacities, masses[groups]))
 
     def even(self) -> Array:
-        room = np.minimum(self.capacities, self.mass)
-        return room * (self.mass / room.sum()) if self.mass > 0 else np.zeros(len(room))
+        (groups, masses), room = self._quotas, self._room()
+        return np.asarray(room * (masses / np.maximum(np.bincount(groups, room, len(masses)), 1e-300))[groups])
+
+    def fill_highest(self, scores: Array) -> tuple[Array, Array]:
+        """The weights with the largest sum of scores, and for each row the level of its group."""
+        return _core.fill_highest(scores, self.capacities, *self._quotas)
+
+    def information(self, weights: Array) -> Array:
+        used = np.flatnonzero(weights)
+        return self.base + self.criterion.information(self.rows[used], weights[used])
 
     def appraise(self, weights: Array, slope: Array | None = None) -> Solution:
-        """`slope` is the native solver's, which for E knows more than the information does."""
-        used = np.flatnonzero(weights)
-        information = self.base + self.criterion.information(self.rows[used], weights[used])
+        """`slope` is the native solver's, which at a kink or a singular optimum knows more than the information."""
+        information = self.information(weights)
         value = self.criterion.value(information, self.root)
         if self.criterion.of_moments:
             slope = self.criterion.moment_gradient(information.ravel())
         elif slope is None:
             slope = self.criterion.transform(information, self.root)
         else:
-            slope = slope * np.sqrt(self.criterion.gradient_scale(value, len(information)))
+            slope = slope * np.sqrt(self.criterion.integral_of_gradient(value, len(information)))
         return Solution(weights, information, value, slope)
 
     def solve(self, start: Array | None, tol: float, seconds: float) -> Solution:
-        """Equal rows are solved for as one, and then filled in turn."""
-        start = self.even() if start is None else start
-        keys = (np.cos(np.arange(self.rows.shape[1])[:, None] + 1.0) * self.rows.T).sum(axis=0)
-        order = np.argsort(keys)
-        repeats = keys[order[1:]] == keys[order[:-1]]
-        if repeats.sum() < 0.05 * len(keys):
-            return self._solve_distinct(start, tol, seconds)
-        order = np.argsort(keys, kind="stable")
-        firsts = np.flatnonzero(np.r_[True, (self.rows[order[1:]] != self.rows[order[:-1]]).any(axis=1)])
-        room, lengths = np.minimum(self.capacities, self.mass)[order], np.diff(firsts, append=len(order))
-        grouped = replace(self, rows=self.rows[order[firsts]], capacities=np.add.reduceat(room, firsts))
-        solution = grouped._solve_distinct(np.add.reduceat(start[order], firsts), tol, seconds)
-        before, weights = np.cumsum(room) - room, np.empty(len(order))
-        weights[order] = np.clip(solution.weights.repeat(lengths) - (before - before[firsts].repeat(lengths)), 0, room)
-        return replace(solution, weights=weights)
+        start, distinct = self.even() if start is None else start, _Distinct(self, 0.05)
+        solution = distinct.weighting._solve_distinct(distinct.gather(start), tol, seconds)
+        return replace(solution, weights=distinct.spread(solution.weights))
 
     def _solve_distinct(self, start: Array, tol: float, seconds: float) -> Solution:
         if not self.criterion.singular:
-            weights, slope, _ = self.native().solve(start, tol, _MOST_STEPS, seconds)
-            return self.appraise(weights, slope)
-        # The optimum may be singular. It is approached from inside, with less and less of the mass spread evenly.
-        for share in np.geomspace(1e-2, np.clip(tol / 2, 1e-10, 1e-2), 7):
-            floor = share * self.even()
-            base = self.base + self.criterion.information(self.rows, floor)
-            inner = replace(self, base=base, capacities=self.capacities * (1 - share), mass=self.mass * (1 - share))
-            weights, slope, _ = inner.native().solve(
-                start * (1 - share), max(tol / 2, share / 10), _MOST_STEPS, seconds
-            )
-            start = weights / (1 - share)
+            return self.appraise(*self._native().solve(start, tol, seconds))
+        # The optimum may be singular, so a trace of the mass is spread evenly.
+        share = float(np.clip(tol / 4, 1e-10, 1e-2))
+        floor = share * self.even()
+        inner = replace(
+            self, base=self.information(floor), capacities=self.capacities * (1 - share), mass=self.mass * (1 - share)
+        )
+        weights, slope = inner._native().solve(start * (1 - share), tol / 2, seconds)
         return self.appraise(weights + floor, slope)
 
-    def certify(self, solution: Solution, ceiling: float = -np.inf) -> Solution:
-        """Adds the duality gap, when no row outside `rows` has a gradient above `ceiling`."""
+    def round(self, relaxed: Solution, effort: float, seed: int, seconds: float) -> tuple[Array, bool]:
+        """The best whole weights that a search finds, and whether it ended in time."""
+        if not np.any(self.mass):
+            return np.zeros(len(self.rows)), True
+        distinct = _Distinct(self, 0.0)
+        value = self.criterion.value(relaxed.information, self.root)
+        slope = relaxed.slope * np.sqrt(
+            self.criterion.ratio(relaxed.value, value, len(self.base))
+            / self.criterion.integral_of_gradient(relaxed.value, len(self.base))
+        )
+        counts, finished = distinct.weighting._native().round(
+            distinct.gather(relaxed.weights), slope, effort, seed, seconds
+        )
+        return distinct.spread(counts), finished
+
+    def certify(self, solution: Solution, ceiling: float | Array = -np.inf) -> Solution:
+        """Adds the duality gap, when no row outside `rows` has a gradient above `ceiling` (or its group's)."""
         scores, slope = gradient_at(solution.slope, self.rows), solution.slope
-        if ceiling == np.inf:
+        if np.any(ceiling == np.inf):
             return replace(solution, efficiency=0.0)
-        vertex, level = _core.fill_highest(np.maximum(scores, ceiling), self.capacities, self.mass)
-        best = float(vertex @ np.maximum(scores, ceiling))
+        raised = np.maximum(scores, ceiling[self.groups] if isinstance(ceiling, np.ndarray) else ceiling)
+        vertex, levels = self.fill_highest(raised)
+        best, level = float(vertex @ raised), float(levels[0])
         if self.criterion.of_moments:
             gap = max(best - float(solution.weights @ scores), 0.0)
             scale = max(abs(solution.value), 1e-3 * float(solution.weights @ np.abs(scores)))
@@ -115,3 +133,35 @@ class Weighting:
         # Less a margin for rounding, so that the bound is never above the truth.
         efficiency = float(min(attained / best, 1) * (1 - 1e-12))
         return replace(solution, level=level, gap=max(best - attained, 0.0), efficiency=efficiency, loss=1 - efficiency)
+
+
+class _Distinct:
+    """A problem in which the equal rows of a group are one, if more than a share `worthwhile` of them repeat."""
+
+    def __init__(self, whole: Weighting, worthwhile: float) -> None:
+        self.weighting, self._merged = whole, False
+        groups = whole._quotas[0]
+        keys = np.einsum("ij,j->i", whole.rows, np.cos(np.arange(whole.rows.shape[1]) + 1.0)) + np.sqrt(2) * groups
+        ascending = np.sort(keys)
+        if np.count_nonzero(ascending[1:] == ascending[:-1]) <= worthwhile * len(keys):
+            return
+        self._merged, self._order = True, (order := np.argsort(keys, kind="stable"))
+        rows, groups = whole.rows[order], groups[order]
+        self._firsts = np.flatnonzero(np.r_[True, (rows[1:] != rows[:-1]).any(axis=1) | (groups[1:] != groups[:-1])])
+        self._room = whole._room()[order]
+        capacities = np.add.reduceat(self._room, self._firsts)
+        self.weighting = replace(whole, rows=rows[self._firsts], capacities=capacities, groups=groups[self._firsts])
+
+    def gather(self, weights: Array) -> Array:
+        return np.add.reduceat(weights[self._order], self._firsts) if self._merged else weights
+
+    def spread(self, weights: Array) -> Array:
+        """Equal rows are filled in turn."""
+        if not self._merged:
+            return weights
+        lengths = np.diff(self._firsts, append=len(self._order))
+        before, spread = np.cumsum(self._room) - self._room, np.empty(len(self._order))
+        spread[self._order] = np.clip(
+            weights.repeat(lengths) - (before - before[self._firsts].repeat(lengths)), 0, self._room
+        )
+        return spread

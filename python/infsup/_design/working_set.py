@@ -3,66 +3,38 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from infsup._base.checks import Array, Positions
 from infsup._base.rounds import Rounds
-from infsup._design.criteria import Criterion
+from infsup._design.criteria import Criterion, gradient_at, inverse_root
 from infsup._design.frame import Frame
-from infsup._design.tables import Harvest, Rows, Scoring, Table, refuse_rows
+from infsup._design.groups import Groups
+from infsup._design.measures import Measures, require_positions
+from infsup._design.sources import Source
+from infsup._design.tables import Harvest, Rows, Scoring, refuse_rows
 from infsup._design.weights import Solution, Weighting
 
 _LEAST_ROWS = 2048
-
-
-@dataclass
-class Measures:
-    """Each row's weight lies between `lower` and `upper` (numbers, or one for each row), and all sum to `mass`."""
-
-    mass: float
-    lower: Array
-    upper: Array
-    forced: Positions = field(default_factory=lambda: np.arange(0))  # rows with a weight of one besides
-
-    def capacities(self, indices: Positions) -> Array:
-        lower, upper = (
-            side[indices] if side.ndim else np.full(len(indices), side) for side in (self.lower, self.upper)
-        )
-        return upper - lower
-
-    def total(self, side: Array, size: int) -> float:
-        return float(side.sum() if side.ndim else side * size)
-
-    def free_mass(self, size: int) -> float:
-        """What is left above the lower measure."""
-        for name, side in (("lower", self.lower), ("upper", self.upper)):
-            if side.ndim and len(side) != size:
-                raise ValueError(
-                    f"{name} must be a number or have one entry for each of the {size} rows, not {len(side)}"
-                )
-        least, most = self.total(self.lower, size), self.total(self.upper, size)
-        if not least * (1 - 1e-12) <= self.mass <= most * (1 + 1e-12):
-            raise ValueError(
-                f"mass is {self.mass}, but must lie between the totals of lower and upper, {least} and {most}"
-            )
-        return max(min(self.mass, most) - least, 0.0)
+_SPARE_ROWS = 8  # that each group starts with, besides twice its quota
+_NEW_TARGETS = 256  # of G, from one pass
+# Rows tie if their gradient is above this share of the level. They are taken in up to this many numbers, 128 MB.
+_TIED, _MOST_TIED_NUMBERS = 0.9, 1 << 24
 
 
 class WorkingSet:
     def __init__(
-        self, table: Table, criterion: Criterion, measures: Measures, *, intercept: bool, omit: bool | None, seed: int
+        self, source: Source, criterion: Criterion, measures: Measures, *, intercept: bool, omit: bool | None, seed: int
     ) -> None:
         """`omit` is None where the job has no such option."""
-        self.table, self.criterion, self.measures, self._intercept, self._omit = (
-            table,
-            criterion,
-            measures,
-            intercept,
-            omit,
-        )
+        self.source, self.table, self.criterion, self.measures = source, source.table, criterion, measures
+        self._intercept, self._omit, self._rng, table = intercept, omit, np.random.default_rng(seed), source.table
+        self._repeats = bool(np.all(measures.upper == np.inf))
         needed = math.ceil(measures.mass / max(float(np.max(measures.upper, initial=0)), 1e-300))
+        if groups := measures.groups:
+            needed = max(needed, int(np.count_nonzero(groups.quotas)))
         self._harvest_size = max(_LEAST_ROWS, 40 * criterion.size, 5 * needed)
         # Under D, no row and its copies get more than the mass over the number of columns.
         self._copies = 2 + math.ceil(1.2 * needed / criterion.size)
@@ -71,28 +43,41 @@ class WorkingSet:
         self.rows = table.sample(2**62 if whole else max(_LEAST_ROWS, 40 * criterion.size, 2 * needed), seed)
         if table.size == 0:
             raise ValueError("features has no rows")
-        self.complete = len(self.rows.indices) == table.size
+        if groups and len(groups.codes) != table.size:
+            raise ValueError(f"groups has {len(groups.codes)} labels, but features has {table.size} rows")
+        self.complete = self._all_targets = len(self.rows.indices) == table.size
         self.forced = self._forced_rows()
-        self.rows = self._finite(self.rows.only(~np.isin(self.rows.indices, measures.forced)))
-        if omit is not None and measures.mass + len(measures.forced) > table.size:
-            raise ValueError(f"n is {measures.mass + len(measures.forced)}, but features has only {table.size} rows")
+        # The rows at which G looks at the variance.
+        self._targets = self._finite(
+            self.rows.only(groups.codes[self.rows.indices] < len(groups.labels)) if groups else self.rows
+        )
+        self._spent = self.forced.indices[:0] if self._repeats else self.forced.indices
+        self.rows = self._finite(self.rows.only(~np.isin(self.rows.indices, self._spent)))
+        if groups:
+            self._cover(groups)
+        elif omit is not None and not self._repeats and measures.mass + len(measures.forced) > table.size:
+            raise ValueError(
+                f"n is {measures.mass + len(measures.forced)}, but features has only {table.size} rows. Pass "
+                "replace=True to allow replicates."
+            )
         self.mass = measures.free_mass(table.size)
+        self._retargeted = False
+        self._nearest = 0.0  # the best score that the last pass left out, over its level
         self._sums: tuple[Array, Array | None, Array | None] | None = None
         if not criterion.of_moments:
             self._find_span()
         self._make_room()
+        if criterion.worst_case:
+            self._targets = self._targets.join(self.forced).join(
+                self.rows.only(measures.capacities(self.rows.indices) > 0)
+            )
 
     def _forced_rows(self) -> Rows:
-        forced = self.measures.forced
-        if len(forced) and not 0 <= forced[0] <= forced[-1] < self.table.size:
-            raise ValueError(
-                f"include must hold positions from 0 to {self.table.size - 1}, "
-                f"but runs from {forced[0]} to {forced[-1]}"
-            )
-        rows = self.table.take(forced)
+        require_positions(self.measures.forced, self.table.size)
+        rows = self.table.take(self.measures.forced)
         if not np.isfinite(rows.values).all():
             raise ValueError(
-                f"include names a row that cannot be used: {refuse_rows(rows, self.table.names, can_omit=False)}"
+                f"include names a row that cannot be used: {refuse_rows(rows, self.source.entry_names, can_omit=False)}"
             )
         return rows
 
@@ -104,21 +89,53 @@ class WorkingSet:
             # A pass finds the first such row, which is what the user will want to look at.
             size = len(self.table.names)
             first = self.table.scan(Scoring(False, np.zeros(size), np.zeros((size, size))), np.arange(0), 1, 1).bad
-            raise refuse_rows(first, self.table.names, can_omit=self._omit is not None)
+            raise refuse_rows(first, self.source.entry_names, can_omit=self._omit is not None)
         return rows.only(good)
+
+    def _cover(self, groups: Groups) -> None:
+        """Adds random rows until each group has room for its quota, and some to spare if it can."""
+        needed = np.minimum(groups.quotas, 1 if self._repeats else np.inf).astype(np.int64)
+        tried, wanted = np.r_[self.rows.indices, self._spent], np.where(needed, 2 * needed + _SPARE_ROWS, 0)
+        while not self.complete and (lacking := np.maximum(wanted - groups.count(self.rows.indices), 0)).any():
+            if not len(drawn := groups.draw(lacking, tried, self._rng)):
+                break
+            self.rows, tried = self.rows.join(self._finite(self.table.take(drawn))), np.r_[tried, drawn]
+            wanted = np.where(groups.count(self.rows.indices) < needed, 2 * wanted, 0)
+        if (short := np.flatnonzero((room := groups.count(self.rows.indices)) < needed)).size:
+            code, held = short[0], groups.count(self.forced.indices)[short[0]]
+            raise ValueError(
+                f"n is {groups.quotas[code] + held:.0f} for group {groups.labels[code]!r}, which has only "
+                f"{room[code] + held} usable rows"
+            )
 
     def _reframe(self, shift: Array | None = None) -> Frame:
         usable = (self.measures.capacities(self.rows.indices) > 0) & (self.mass > 0)
         if self.measures.lower.any():
             usable |= (self.measures.lower[self.rows.indices] if self.measures.lower.ndim else 1) > 0
-        return Frame(np.r_[self.forced.values, self.rows.values[usable]], self.table.roundoff, self._intercept, shift)
+        values = np.r_[self.forced.values, self.rows.values[usable]]
+        return Frame(values, self.table.roundoff, self._intercept, shift, self.source.responses)
 
-    def _gather(self, transform: Array, most: int, copies: int = 0) -> Harvest:
-        """One pass, whose best rows join the working set."""
-        skipped = np.sort(np.r_[self.rows.indices, self.forced.indices])
-        harvest = self.table.scan(self.frame.scoring(transform), skipped, most, copies or self._copies)
+    def _by_group(self, scoring: Scoring, factors: Array | None = None) -> Scoring:
+        """Without `factors`, it only leaves out the rows that have no label."""
+        groups = self.measures.groups
+        return (
+            scoring._replace(by_group=(groups.codes, groups.labelled if factors is None else factors))
+            if groups
+            else scoring
+        )
+
+    def _scan(self, scoring: Scoring, skipped: Positions, most: int, copies: int) -> Harvest:
+        harvest = self.table.scan(scoring, np.sort(skipped), most, copies)
         if len(harvest.bad.indices) and (not self._omit or np.isfinite(harvest.bad.values).all()):
-            raise refuse_rows(harvest.bad, self.table.names, can_omit=self._omit is not None)
+            raise refuse_rows(harvest.bad, self.source.entry_names, can_omit=self._omit is not None)
+        return harvest
+
+    def _gather(self, transform: Array, most: int, copies: int = 0, factors: Array | None = None) -> Harvest:
+        """One pass, whose best rows join the working set."""
+        if factors is None and self.measures.groups:
+            factors = np.sign(self.measures.groups.quotas)
+        scoring = self._by_group(self.frame.scoring(transform), factors)
+        harvest = self._scan(scoring, np.r_[self.rows.indices, self._spent], most, copies or self._copies)
         self.rows = self.rows.join(harvest.rows)
         self.complete = harvest.ceiling < 0
         return harvest
@@ -132,7 +149,20 @@ class WorkingSet:
             self.frame = self._reframe()
             if self.frame.rank <= rank:
                 break
-        self.frame.report_dependence(self.table.names, self.criterion)
+        self.frame.report_dependence(self.source.names, self.criterion)
+        if len(self.frame.relations) and (self.criterion.predictive or self.criterion.worst_case):
+            self._require_predictable()
+
+    def _require_predictable(self) -> None:
+        """Rows that cannot be chosen still count for I and G, and may lie outside the span of the others."""
+        frame = self.frame
+        others = self._scan(self._by_group(frame.scoring(frame.relations)), np.arange(0), _NEW_TARGETS, 1).rows
+        values = np.r_[self.forced.values, self._targets.values, others.values]
+        if Frame(values, self.table.roundoff, self._intercept, frame.shift, self.source.responses).rank > frame.rank:
+            raise ValueError(
+                f"criterion {self.criterion.given!r} is about predictions at all rows of features, but the rows that "
+                "may be chosen cannot predict the others"
+            )
 
     def _make_room(self) -> None:
         while (room := self.measures.capacities(self.rows.indices).sum()) < self.mass * (1 - 1e-12):
@@ -152,25 +182,47 @@ class WorkingSet:
             return Weighting(self.criterion, rows, np.empty((0, 0)), base, capacities, self.mass)
         forced = self.frame.whiten(self.forced.values)
         lower, mean_square = self._sums_over_all_rows()
-        base = forced.T @ forced + (0 if lower is None else lower)
-        root = self.criterion.weigh(self.frame.root, mean_square)
-        return Weighting(self.criterion, self.frame.whiten(self.rows.values), root, base, capacities, self.mass)
+        base = self.criterion.information(forced, np.ones(len(forced))) + (0 if lower is None else lower)
+        if self.criterion.worst_case:
+            root = self.frame.whiten(np.unique(self._targets.values, axis=0))
+        else:
+            root = self.criterion.weigh(self.frame.root, mean_square, self.frame.kept)
+        weighting = Weighting(self.criterion, self.frame.whiten(self.rows.values), root, base, capacities, self.mass)
+        if groups := self.measures.groups:
+            return replace(weighting, mass=groups.quotas, groups=groups.codes[self.rows.indices].astype(np.int64))
+        return weighting
 
     def _sums_over_all_rows(self) -> tuple[Array | None, Array | None]:
         """The lower measure's information and the mean of z z', where needed. They cost one pass, once."""
         frame, lower = self.frame, self.measures.lower
         if self._sums is None:
-            scoring = Scoring(frame.intercept, frame.shift, frame.whitening)
-            plain = (
-                self.table.sum_of_squares(scoring, None)
-                if self.criterion.predictive or (lower.any() and not lower.ndim)
-                else None
-            )
-            fixed = self.table.sum_of_squares(scoring, lower)[0] if lower.ndim else plain and lower * plain[0]
+            needed = self.criterion.predictive or (lower.any() and not lower.ndim)
+            plain = self._sum_of_squares(None) if needed else None
+            fixed = self._sum_of_squares(lower)[0] if lower.ndim else plain and lower * plain[0]
             self._sums = (frame.whitening[:, frame.kept], fixed, plain and plain[0] / plain[1])
         change = np.linalg.solve(self._sums[0].T, frame.whitening[:, frame.kept].T).T
         fixed, mean_square = (None if total is None else change @ total @ change.T for total in self._sums[1:])
         return fixed, mean_square
+
+    def _sum_of_squares(self, weights: Array | None) -> tuple[Array, int]:
+        total, count = self.table.sum_of_squares(self._by_group(self.frame.on_table(self.frame.whitening)), weights)
+        return np.einsum("aiaj->ij", total.reshape((self.source.responses, self.frame.rank) * 2)), count
+
+    def largest_variance(self, information: Array) -> Harvest:
+        """The rows of the whole table at which a design predicts worst."""
+        scoring = self._by_group(self.frame.scoring(inverse_root(information) @ self.frame.whitening))
+        return self._scan(scoring, np.arange(0), _NEW_TARGETS, 1)
+
+    def find_targets(self, solution: Solution) -> bool:
+        """For G: whether a row that it has not looked at is worse than `value`. If so, `weighting` gets such rows."""
+        if not self.criterion.worst_case or self._all_targets:
+            return False
+        harvest = self.largest_variance(solution.information)
+        if not harvest.scores.max() > solution.value * (1 + 1e-10):
+            return False
+        self._targets = self._targets.join(harvest.rows.only(harvest.scores > _TIED * solution.value))
+        self.weighting = self._weighting()
+        return True
 
     def in_users_coordinates(self, information: Array) -> Array:
         if self.criterion.of_moments:
@@ -183,21 +235,59 @@ class WorkingSet:
         self.weighting = self._weighting()
         # The sample only has to point the first pass the right way.
         tol = rounds.tol / 3 if self.complete else max(1e-2, rounds.tol)
-        solution = self.weighting.solve(None, tol, rounds.seconds_left())
-        solution = self.weighting.certify(solution, -np.inf if self.complete else np.inf)
-        while rounds.go_on(solution.value, solution.gap, solution.loss, more=not self.complete):
+        solution = self._certified(
+            self.weighting.solve(None, tol, rounds.seconds_left()), -np.inf if self.complete else np.inf
+        )
+        while rounds.go_on(solution.value, solution.gap, solution.loss, more=not self.complete or self._retargeted):
             solution = self._pass_and_solve(solution, rounds)
             if rounds.nit >= 3:
-                self._copies += 0 if self.criterion.given == "D" else self._copies
+                self._copies += 0 if self.criterion.given == "D" and not self.measures.groups else self._copies
                 self._harvest_size = min(2 * self._harvest_size, max(self._harvest_size, 200_000))
         return solution
 
-    def _pass_and_solve(self, solution: Solution, rounds: Rounds) -> Solution:
-        scanned, frame = solution.slope @ self.frame.whitening, self.frame
-        harvest = self._gather(scanned, self._harvest_size)
-        ceiling = -np.inf if self.complete else harvest.ceiling
+    def _certified(self, solution: Solution, ceiling: float | Array) -> Solution:
+        self._retargeted = self.find_targets(solution)
+        if self._retargeted:
+            growth = self.criterion.value(solution.information, self.weighting.root) / solution.value
+            solution, ceiling = solution.worth_less(growth), ceiling * growth**2
+        return self.weighting.certify(solution, ceiling)
+
+    def _levels(self, solution: Solution) -> Array:
+        """Of each group, or of all rows as one; infinite for a group that gives none."""
+        scores, groups = gradient_at(solution.slope, self.weighting.rows), self.measures.groups
+        by_row = np.maximum(self.weighting.fill_highest(scores)[1], 1e-9 * scores.max() + 1e-300)
+        if not groups:
+            return by_row[:1]
+        levels = np.full(len(groups.quotas), np.inf)
+        levels[self.weighting.groups] = by_row
+        # The pass takes few copies of one score, so equal rows in different groups must differ in it.
+        return np.where(groups.quotas, levels * (1 + 1e-9 * self._rng.random(len(levels))), np.inf)
+
+    def _with_new_rows(self, solution: Solution) -> Solution:
         self.weighting = self._weighting()
-        solution = replace(solution, weights=np.r_[solution.weights, np.zeros(len(harvest.scores))])
+        return replace(
+            solution, weights=np.r_[solution.weights, np.zeros(len(self.rows.indices) - len(solution.weights))]
+        )
+
+    def take_in_ties(self, solution: Solution) -> Solution:
+        """Where many rows are as good as the best, as in a factorial, a small design may need any of them."""
+        if self.complete or self._nearest < _TIED:
+            return solution
+        # A slight twist, after which only equal rows have equal scores.
+        twist = np.eye(self.frame.rank) + 1e-6 * self._rng.standard_normal((self.frame.rank,) * 2)
+        most = _MOST_TIED_NUMBERS // (self.criterion.size * self.source.responses)
+        self._gather(solution.slope @ twist @ self.frame.whitening, most, self._copies, 1 / self._levels(solution))
+        return self._with_new_rows(solution)
+
+    def _pass_and_solve(self, solution: Solution, rounds: Rounds) -> Solution:
+        scanned, frame, levels = solution.slope @ self.frame.whitening, self.frame, self._levels(solution)
+        # With groups, a row competes by its score over its group's level.
+        harvest = self._gather(scanned, self._harvest_size, 0, 1 / levels)
+        ceiling: float | Array = -np.inf if self.complete else harvest.ceiling
+        self._nearest = harvest.ceiling / (1 if self.measures.groups else levels[0])
+        if self.measures.groups and not self.complete:
+            ceiling = harvest.ceiling * np.where(levels < np.inf, levels, 0)
+        solution = self._with_new_rows(solution)
         solution = self.weighting.certify(solution, ceiling)
         if solution.loss <= rounds.tol:
             return solution
@@ -211,7 +301,10 @@ class WorkingSet:
                 self.frame, start = wider, None
                 self.weighting = self._weighting()
         solution = self.weighting.solve(start, tol, rounds.seconds_left())
-        return self.weighting.certify(solution, ceiling * self._growth(scanned, solution) if ceiling > 0 else ceiling)
+        if harvest.ceiling > 0:
+            growth = self._growth(scanned, solution)
+            ceiling = ceiling * growth if growth < np.inf else np.inf
+        return self._certified(solution, ceiling)
 
     def _growth(self, scanned: Array, solution: Solution) -> float:
         """No row's score has grown by more than this factor since the pass, which often saves the next one."""

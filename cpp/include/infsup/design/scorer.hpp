@@ -15,19 +15,22 @@ inline Matrix take_padded(const Matrix& from, const Indices& rows) {
     return taken;
 }
 
-/// The sum of weight * row' * row over some rows.
-inline Matrix weighted_gram(const Matrix& rows, const Vector& weights) {
+/// The sum of weight * z z' over some rows, each of which has its `responses` z side by side.
+inline Matrix weighted_gram(const Matrix& rows, const Vector& weights, Index responses = 1) {
     constexpr Index chunk = 256;
-    Matrix sum = Matrix::zero(rows.cols(), rows.cols());
-    Matrix part(rows.cols(), rows.cols());
+    const Index size = rows.cols() / responses;
+    Matrix sum = Matrix::zero(size, size);
+    Matrix part(size, size);
     Indices used;
     for (Index i = 0; i < weights.size(); ++i) {
         if (weights[i] != 0) used.push_back(i);
         if (count(used) < chunk && (i + 1 < weights.size() || used.empty())) continue;
         const Matrix plain = take_padded(rows, used);
-        kernels().cross(plain.data(), plain.times(take_padded(weights, used)).data(), plain.rows(), plain.cols(),
-                        part.data());
-        sum += part;
+        const Matrix weighted = plain.times(take_padded(weights, used));
+        for (Index first = 0; first < rows.cols(); first += size) {
+            kernels().cross(&plain(0, first), &weighted(0, first), plain.rows(), size, part.data());
+            sum += part;
+        }
         used.clear();
     }
     return sum;
@@ -47,15 +50,20 @@ public:
     }
 
     /// `block` and `scores` have room for the padded number of rows. Returns false only if all are at most `threshold`.
-    bool score(const Matrix& block, Index rows, double* scores, double threshold = 0) const {
+    bool score(const Matrix& block, Index rows, double* scores, double threshold = 0, Index first_column = 0) const {
         return kernels().score(
-            {block.data(), block.rows(), padded_rows(rows), columns_, packed_.data(), triangular_, threshold, scores});
+            {block.data() + (first_column * block.rows()), block.rows(), padded_rows(rows), columns_, packed_.data(), triangular_, threshold, scores});
     }
 
-    /// The scores of the first `rows` rows of a padded block.
+    /// The scores of the first `rows` rows of a padded block, summed over the responses that lie side by side in it.
     [[nodiscard]] Vector scores(const Matrix& block, Index rows) const {
         Vector all(block.rows());
         score(block, rows, all.data());
+        for (Index first = columns_; first < block.cols(); first += columns_) {
+            Vector more(block.rows());
+            score(block, rows, more.data(), 0, first);
+            all += more;
+        }
         all.resize(rows);
         return all;
     }

@@ -139,17 +139,24 @@ private:
     std::vector<Slot> slots_;
 };
 
+/// A factor on the score of each row, by its group. With no groups, there is none.
+struct GroupFactors {
+    const std::int32_t* groups = nullptr;
+    const double* factors = nullptr;
+};
+
 /// Finds the `most` rows with the highest scores |T (row - shift)|^2, other than the sorted `skipped` ones.
 /// It takes at most `copies` with one score, or the repeats of one categorical row would crowd out all others.
 class Scan {
 public:
-    Scan(const Table& table, Vector shift, const Matrix& transform, Indices skipped, Index most, Index copies)
+    Scan(const Table& table, Vector shift, const Matrix& transform, Indices skipped, Index most, Index copies, GroupFactors by_group = {})
         : table_(table),
           shift_(std::move(shift)),
           scorer_(transform),
           skipped_(std::move(skipped)),
           most_(std::clamp<Index>(table.rows, 1, most)),
-          copies_(copies) {}
+          copies_(copies),
+ by_group_(by_group) {}
 
     Harvest run(Index threads, Watch& watch) {
         const Index parts = std::clamp<Index>(table_.rows / stretch, 1, threads);
@@ -181,7 +188,9 @@ private:
             for (Index first = start; first < end; first += Table::block_rows) {
                 const Index size = std::min(Table::block_rows, end - first);
                 table_.read(first, size, shift_, block);
-                const bool any = scorer_.score(block, size, scores.data(), threshold);
+                const bool any = scorer_.score(block, size, scores.data(), threshold) || by_group_.groups != nullptr;
+                for (Index i = 0; by_group_.groups != nullptr && i < size; ++i)
+                    scores[i] *= by_group_.factors[by_group_.groups[first + i]];
                 for (Index i = 0; any && i < size; ++i)
                     if (!(scores[i] <= threshold)) [[unlikely]]
                         consider(harvest, tally, first + i, scores[i]);
@@ -214,6 +223,7 @@ private:
     Scorer scorer_;
     Indices skipped_;
     Index most_, copies_;
+    GroupFactors by_group_;
     std::atomic<Index> next_ = 0;
 };
 

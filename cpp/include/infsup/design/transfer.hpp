@@ -3,14 +3,15 @@
 #include "infsup/algebra/factorizations.hpp"
 #include "infsup/base/watch.hpp"
 #include "infsup/design/criterion.hpp"
+#include "infsup/design/quotas.hpp"
 
 namespace infsup {
 
-/// Newton's step on the weights: maximises slopes . d - d'Qd / 2 with sum(d) = 0 and lower <= d <= upper.
+/// Newton's step on the weights: maximises slopes . d - d'Qd / 2 with lower <= d <= upper and no sum in any group.
 /// Transfers between pairs find the rows that move, and a solve on the free ones finishes what they do slowly.
 class Transfer {
 public:
-    Transfer(Appraisal::Curvature curvature, Vector slopes, Vector lower, Vector upper, Watch& watch)
+    Transfer(Appraisal::Curvature curvature, Vector slopes, Vector lower, Vector upper, const Quotas& quotas, Watch& watch)
         : curvature_(std::move(curvature)),
           slopes_(std::move(slopes)),
           lower_(std::move(lower)),
@@ -19,6 +20,7 @@ public:
           step_(Vector::zero(size_)),
           columns_(size_),
           diagonal_(curvature_.left.row_squared_norms().times(curvature_.right.row_squared_norms())),
+          quotas_(quotas),
           watch_(watch) {}
 
     /// Stops when the largest difference of slopes that could be used has fallen to `share` of what it was.
@@ -36,6 +38,8 @@ public:
         return step_;
     }
 
+    double work = 0;  ///< in operations of a matrix product that take as long
+
 private:
     struct Pair {
         Index receiver;
@@ -45,6 +49,7 @@ private:
     const Vector& column(Index j) {
         Vector& found = columns_[j];
         if (found.size() > 0) return found;
+        work += 8 * static_cast<double>(curvature_.left.size() + curvature_.right.size());
         const auto along = [j](const Matrix& factor) {
             Vector products(factor.rows());
             kernels().combine(factor.data(), factor.rows(), factor.cols(), Vector(factor.row(j)).data(),
@@ -55,14 +60,18 @@ private:
     }
 
     [[nodiscard]] Pair steepest() const {
-        Index receiver = 0;
-        double highest = -infinity;
-        double lowest = infinity;
-        for (Index i = 0; i < size_; ++i) {
-            if (slopes_[i] > highest && step_[i] < upper_[i]) highest = slopes_[receiver = i];
-            if (slopes_[i] < lowest && step_[i] > lower_[i]) lowest = slopes_[i];
+        Pair best{0, -infinity};
+        for (const Indices& group : quotas_.members) {
+            Index receiver = 0;
+            double highest = -infinity;
+            double lowest = infinity;
+            for (const Index i : group) {
+                if (slopes_[i] > highest && step_[i] < upper_[i]) highest = slopes_[receiver = i];
+                if (slopes_[i] < lowest && step_[i] > lower_[i]) lowest = slopes_[i];
+            }
+            if (highest - lowest > best.difference) best = {receiver, highest - lowest};
         }
-        return {receiver, highest - lowest};
+        return best;
     }
 
     /// From the giver that gains most.
@@ -71,7 +80,8 @@ private:
         Index giver = receiver;
         double best = 0;
         double amount = 0;
-        for (Index i = 0; i < size_; ++i) {
+        work += 100 * static_cast<double>(size_);
+        for (const Index i : quotas_.members[quotas_.group[receiver]]) {
             const double difference = slopes_[receiver] - slopes_[i];
             if (step_[i] <= lower_[i] || difference <= 0) continue;
             const double bend = std::max(diagonal_[receiver] + diagonal_[i] - (2 * coupling[i]), 1e-300);
@@ -96,22 +106,43 @@ private:
 
     /// Returns whether a bound cut the step short.
     bool solve_on_free_rows() {
+        // In each group, the first free row makes up for the moves of the others.
         Indices free;
-        for (Index i = 0; i < size_; ++i)
-            if (step_[i] > lower_[i] && step_[i] < upper_[i]) free.push_back(i);
-        if (count(free) < 3 || count(free) > 400) return false;
-        Matrix block(count(free), count(free));
-        for (Index c = 0; c < count(free); ++c) block.col(c) = take(column(free[c]), free);
-        // The sum is fixed, so a constant changes nothing, and makes the block definite where only the sum is flat.
-        block += block.diagonal().max();
-        block.diagonal() *= 1 + 1e-13;
+        Indices anchors;
+        for (const Indices& group : quotas_.members) {
+            Index anchor = -1;
+            for (const Index i : group) {
+                if (step_[i] <= lower_[i] || step_[i] >= upper_[i]) continue;
+                if (anchor < 0) {
+                    anchor = i;
+                } else {
+                    free.push_back(i);
+                    anchors.push_back(anchor);
+                }
+            }
+        }
+        const Index size = count(free);
+        if (size < 2 || size > 400) return false;
+        work += static_cast<double>(size * ((size * (size + 200) / 2) + (20 * size_)));
+        Matrix block(size, size);
+        for (Index c = 0; c < size; ++c) {
+            const Vector& own = column(free[c]);
+            const Vector& other = column(anchors[c]);
+            for (Index r = c; r < size; ++r)
+                block(r, c) = (own[free[r]] - other[free[r]]) - (own[anchors[r]] - other[anchors[r]]);
+            block(c, c) += 1e-13 * (diagonal_[free[c]] + diagonal_[anchors[c]]);
+        }
         const auto factor = cholesky(block);
         if (!factor) return false;
-        const Vector own = take(slopes_, free) - slopes_[free[0]];
-        const Vector level = solve_cholesky(*factor, Vector::ones(count(free)));
-        Vector direction = solve_cholesky(*factor, own);
-        direction.add_scaled(-direction.sum() / level.sum(), level);
-        direction += -direction.sum() / static_cast<double>(count(free));
+        const Vector moves = solve_cholesky(*factor, take(slopes_, free) - take(slopes_, anchors));
+        std::vector<double> direction(moves.begin(), moves.end());
+        for (Index c = 0; c < size; ++c) {
+            if (c == 0 || anchors[c] != anchors[c - 1]) {
+                free.push_back(anchors[c]);
+                direction.push_back(0);
+            }
+            direction.back() -= moves[c];
+        }
         double length = 1;
         for (Index c = 0; c < count(free); ++c)
             if (direction[c] != 0)
@@ -127,6 +158,7 @@ private:
     Vector step_;
     std::vector<Vector> columns_;
     Vector diagonal_;
+    const Quotas& quotas_;
     Watch& watch_;
 };
 

@@ -1,0 +1,1 @@
+"""Designs for nonlinear models: problems of `_design`, stated to the master of `_minimax`."""

@@ -1,11 +1,12 @@
 """Row selection, optimal designs and streams, with efficiency beside every time.
 
-python bench/design.py [tall] [wide] [convex] [stream] [paper]
+python bench/design.py [tall] [wide] [convex] [criteria] [stream] [paper]
 """
 
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -147,6 +148,22 @@ def convex() -> None:
     )
 
 
+def criteria() -> None:
+    heading("Other criteria against D", ["rows", "criterion", "s", "efficiency", "D, s", "times as long"])
+    rng = np.random.default_rng(0)
+    for name, table, criterion, intercept in (
+        ("10,000 Gaussian, 10 columns", rng.standard_normal((10_000, 10)), "E", False),
+        ("10,000 Gaussian, 20 columns", rng.standard_normal((10_000, 20)), "E", False),
+        ("10,000 Gaussian, 30 columns", rng.standard_normal((10_000, 30)), "E", False),
+        ("100,000 by 30 indicators", categorical(rng, 100_000, 30), "I", True),
+    ):
+        (seconds, design), (usual, _) = (
+            timed(partial(infsup.optimal_design, table, criterion=own, intercept=intercept), 1)
+            for own in (criterion, "D")
+        )
+        row(name, criterion, seconds, f"{design.efficiency:.7f}", usual, seconds / usual)
+
+
 def stream_in_numpy(table: np.ndarray, fraction: float) -> int:
     """The same rule at its barest: a score, a step of the level, and a rank-one update for each kept row."""
     inverse, level, kept = np.eye(table.shape[1] + 1), 1.0, 0
@@ -223,4 +240,4 @@ def paper() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(tall, wide, convex, stream, paper)
+    run_parts(tall, wide, convex, criteria, stream, paper)

@@ -5,36 +5,47 @@
 
 namespace infsup::INFSUP_TARGET {
 
-/// A tile of rows by four outputs stays in registers.
+constexpr Index score_packs = lanes == 8 ? 4 : 2;
+
+/// Adds the squares of four outputs to the scores of a tile of rows. The sums and their operands take every register,
+/// and one that is spilt triples the time, so the scores stay in memory.
+inline void add_squares(const double* entries, Index stride, const double* weights, Index columns, double* scores) {
+    Pack outputs[4][score_packs] = {};
+    for (Index column = 0; column < columns; ++column, weights += 4, entries += stride) {
+#pragma GCC unroll 4
+        for (Index o = 0; o < 4; ++o)
+#pragma GCC unroll 4
+            for (Index p = 0; p < score_packs; ++p)
+                outputs[o][p] = multiply_add(broadcast(weights[o]), load(entries + (p * lanes)), outputs[o][p]);
+    }
+#pragma GCC unroll 4
+    for (Index p = 0; p < score_packs; ++p) {
+        Pack total = load(scores + (p * lanes));
+#pragma GCC unroll 4
+        for (const auto& output : outputs) total = multiply_add(output[p], output[p], total);
+        store(scores + (p * lanes), total);
+    }
+}
+
 inline bool score(const Scoring& given) {
     const Scoring job = given;
-    auto below = Pack{} == Pack{};
-    constexpr Index packs = lanes == 8 ? 4 : 2;
-    for (Index row = 0; row < job.rows; row += packs * lanes) {
-        Pack totals[packs] = {};
+    constexpr Index tile = score_packs * lanes;
+    // Spread evenly over the arithmetic, the fetches take no time of their own.
+    const Index lines = 1 + (tile * job.bytes_ahead / 64 / ((job.columns + 3) / 4));
+    Index fetched = 0;
+    for (Index row = 0; row < job.rows; row += tile) {
+#pragma GCC unroll 4
+        for (Index p = 0; p < score_packs; ++p) store(job.scores + row + (p * lanes), Pack{});
+        const Index end = (row + tile) * job.bytes_ahead;
         for (Index first = 0; first < job.columns; first += 4) {
-            Pack outputs[4][packs] = {};
-            const double* weights = job.transform + (first * job.columns);
-            const Index used = job.triangular && first + 4 < job.columns ? first + 4 : job.columns;
-            for (Index column = 0; column < used; ++column, weights += 4) {
-                const double* const entries = job.block + (column * job.stride) + row;
-#pragma GCC unroll 4
-                for (Index o = 0; o < 4; ++o)
-#pragma GCC unroll 4
-                    for (Index p = 0; p < packs; ++p)
-                        outputs[o][p] = multiply_add(broadcast(weights[o]), load(entries + (p * lanes)), outputs[o][p]);
-            }
-#pragma GCC unroll 4
-            for (const auto& output : outputs)
-#pragma GCC unroll 4
-                for (Index p = 0; p < packs; ++p) totals[p] = multiply_add(output[p], output[p], totals[p]);
-        }
-#pragma GCC unroll 4
-        for (Index p = 0; p < packs; ++p) {
-            store(job.scores + row + (p * lanes), totals[p]);
-            below &= totals[p] <= job.threshold;
+            for (Index line = 0; line < lines && fetched < end; ++line, fetched += 64)
+                __builtin_prefetch(job.ahead + fetched, 0, 2);
+            add_squares(job.block + row, job.stride, job.transform + (first * job.columns),
+                        job.triangular && first + 4 < job.columns ? first + 4 : job.columns, job.scores + row);
         }
     }
+    auto below = Pack{} == Pack{};
+    for (Index row = 0; row < job.rows; row += lanes) below &= load(job.scores + row) <= job.threshold;
     for (Index lane = 0; lane < lanes; ++lane)
         if (below[lane] == 0) return true;
     return false;

@@ -19,6 +19,10 @@ Index count_coupled(const Matrix& coupling) {
     return pairs;
 }
 
+void add_products(const double* a, const double* b, double scale, Index size, double* __restrict to) {
+    for (Index i = 0; i < size; ++i) to[i] += scale * a[i] * b[i];
+}
+
 double logarithm(double value) { return std::log(value); }
 
 }  // namespace
@@ -72,9 +76,9 @@ Matrix pair_products(const Matrix& rows, const Matrix& rotation, const Matrix& c
     Matrix products = Matrix::zero(rows.rows(), count_coupled(coupling));
     for (Index first = 0; first < rows.cols(); first += rotation.cols()) {
         const Matrix y = rows.middle_cols(first, rotation.cols()) * rotation.transpose();
-        double* to = products.data();
+        Index column = 0;
         for_coupled_pairs(coupling, [&](Index a, Index b, double scale) {
-            for (Index i = 0; i < y.rows(); ++i) *to++ += scale * y(i, a) * y(i, b);
+            add_products(&y(0, a), &y(0, b), scale, y.rows(), &products(0, column++));
         });
     }
     return products;
@@ -159,25 +163,25 @@ void Appraisal::weigh_smallest(double log_determinant) {
     objective = attained - depth + (smoothing * (log_determinant + room.map(logarithm).sum()));
 }
 
-    void Appraisal::weigh_powers() {
-        const double top = spreads_.max();
-        gains = spreads_.map([&](double spread) { return std::pow(spread / top, criterion_->power); });
-        objective = -std::log(top) - (std::log(gains.sum()) / criterion_->power);
-        gains /= gains.sum();
-    }
+void Appraisal::weigh_powers() {
+    const double top = spreads_.max();
+    gains = spreads_.map([&](double spread) { return std::pow(spread / top, criterion_->power); });
+    objective = -std::log(top) - (std::log(gains.sum()) / criterion_->power);
+    gains /= gains.sum();
+}
 
-    Matrix Appraisal::moment_curvature(const Matrix& rows) const {
-        const Index size = moments_.size();
-        const Vector slope = criterion_->gradient(moments_);
-        Vector steps(size);
-        Matrix hessian(size, size);
-        for (Index a = 0; a < size; ++a) {
-            steps[a] = 1e-6 * std::max({std::abs(moments_[a]), 1e-3 * rows.col(a).max_abs(), 1e-100});
-            hessian.col(a) =
-                finite_part(slope - criterion_->gradient(moments_ + steps[a] * Vector::unit(size, a))).times(steps);
-        }
-        const Spectrum spectrum = symmetric_spectrum(0.5 * (hessian + hessian.transpose()));
-        return spectrum.vectors.times(square_roots(spectrum.values.at_least(0.0)).transpose()).over(steps);
+Matrix Appraisal::moment_curvature(const Matrix& rows) const {
+    const Index size = moments_.size();
+    const Vector slope = criterion_->gradient(moments_);
+    Vector steps(size);
+    Matrix hessian(size, size);
+    for (Index a = 0; a < size; ++a) {
+        steps[a] = 1e-6 * std::max({std::abs(moments_[a]), 1e-3 * rows.col(a).max_abs(), 1e-100});
+        hessian.col(a) =
+            finite_part(slope - criterion_->gradient(moments_ + steps[a] * Vector::unit(size, a))).times(steps);
     }
+    const Spectrum spectrum = symmetric_spectrum(0.5 * (hessian + hessian.transpose()));
+    return spectrum.vectors.times(square_roots(spectrum.values.at_least(0.0)).transpose()).over(steps);
+}
 
 }  // namespace infsup

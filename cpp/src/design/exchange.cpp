@@ -3,7 +3,8 @@
 namespace infsup {
 namespace {
 
-/// Where gains have no closed form, this many of the most promising exchanges are tried, or a few if one of those gains.
+/// Where gains have no closed form, this many of the most promising exchanges are tried, or a few if one of those
+/// gains.
 constexpr Index most_trials = 32, few_trials = 4;
 /// Updates gather rounding errors, so the forms are computed afresh after this many.
 constexpr Index most_updates = 200;
@@ -123,12 +124,13 @@ private:
                           : criterion_.kind == Criterion::Kind::subset    ? Swapping::quotient
                                                                           : Swapping::trace;
         const double before = std::exchange(barred[own], -infinity);
-        const double top = kernels().swap_gains({kind,
-                                                 count(group),
-                                                 {first.lengths[own], &first.lengths[from], &first.overlaps(from, run)},
-                                                 {second.lengths[own], &second.lengths[from], &second.overlaps(from, run)},
-                                                 &barred[from],
-                                                 gains + from});
+        const double top =
+            kernels().swap_gains({kind,
+                                  count(group),
+                                  {first.lengths[own], &first.lengths[from], &first.overlaps(from, run)},
+                                  {second.lengths[own], &second.lengths[from], &second.overlaps(from, run)},
+                                  &barred[from],
+                                  gains + from});
         barred[own] = before;
         return top;
     }
@@ -144,8 +146,9 @@ private:
             gains_.swap_entries(best_gains_);
         }
         const double forms = criterion_.kind == Criterion::Kind::determinant ? 1 : 2.5;
-        budget_.spent += forms * (1000 + (static_cast<double>(problem_.size()) *
-                                          (10 + (0.4 * static_cast<double>(count(runs))) + (0.15 * static_cast<double>(size_)))));
+        budget_.spent +=
+            forms * (1000 + (static_cast<double>(problem_.size()) *
+                             (10 + (0.4 * static_cast<double>(count(runs))) + (0.15 * static_cast<double>(size_)))));
         if (swap.run < 0) return swap;
         swap.row = problem_.quotas.members[problem_.quotas.group[runs[swap.run]]].front();
         while (best_gains_[swap.row] != best) ++swap.row;
@@ -190,7 +193,8 @@ private:
             const Vector entering = problem_.rows.block(swap.row, first, 1, size_);
             const Vector leaving = problem_.rows.block(runs[swap.run], first, 1, size_);
             for (Index b = 0; b < size_; ++b)
-                for (Index a = b; a < size_; ++a) changed(a, b) += (entering[a] * entering[b]) - (leaving[a] * leaving[b]);
+                for (Index a = b; a < size_; ++a)
+                    changed(a, b) += (entering[a] * entering[b]) - (leaving[a] * leaving[b]);
         }
         return log_information(criterion_, changed);
     }
@@ -272,15 +276,13 @@ Criterion guide_for(const Criterion& criterion, const Matrix& information) {
     return guide;
 }
 
-double knob(const char* name, double usual) { const char* text = std::getenv(name); return text ? std::atof(text) : usual; }
-
 void exchange(const WeightProblem& problem, Vector& counts, Index patience, double ideal, Budget& budget,
               Random& random, Watch& watch) {
     Neighbourhood here(problem, counts, budget);
     const Index size = count(here.runs);
     // A run that has just come in stays for some steps, and a row that has just left stays out.
-    const double stay = std::min(knob("STAY", 0.3) * static_cast<double>(size), 12.0);
-    const double ban = std::min(0.3 * static_cast<double>(problem.size()), knob("BAN", 20));
+    const double stay = std::min(0.25 * static_cast<double>(size), 12.0);
+    const double ban = std::min(0.3 * static_cast<double>(problem.size()), 20.0);
     const auto tenure = [&](double longest) { return 1 + static_cast<Index>(random.uniform() * (longest + 1)); };
     Indices stays_until(size, 0);
     Indices banned_until(problem.size(), 0);
@@ -293,7 +295,8 @@ void exchange(const WeightProblem& problem, Vector& counts, Index patience, doub
         // From the best design so far nothing is forbidden, so that it ends as a local optimum.
         const Index now = idle == 0 ? std::numeric_limits<Index>::max() : step;
         for (Index row = 0; row < problem.size(); ++row)
-            barred[row] = here.counts[row] >= problem.capacities[row] || now < banned_until[row] ? -infinity : noise[row];
+            barred[row] =
+                here.counts[row] >= problem.capacities[row] || now < banned_until[row] ? -infinity : noise[row];
         Indices free;
         for (Index run = 0; run < size; ++run)
             if (now >= stays_until[run]) free.push_back(run);

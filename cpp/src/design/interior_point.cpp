@@ -12,6 +12,8 @@ constexpr int most_steps = 100;
 constexpr int patience = 8;
 /// More rows come in once the gap among the listed ones is this share of the gap among all.
 constexpr double exhausted = 0.2;
+/// A start moves this many times its gap towards the even design. From nearer the limits, steps stay short for long.
+constexpr double retreat = 20;
 
 /// The rank of the Hessian in the weights.
 Index rank_of_curvature(const WeightProblem& problem) {
@@ -28,7 +30,7 @@ public:
         // Woodbury's formula loses digits where the barrier vanishes, so it only preconditions, with a floor.
         ease_ = (barrier_ + (1e-11 * factor_.row_squared_norms())).reciprocal();
         totals_ = quotas_.totals(ease_);
-        for (Index j = 0; j < factor_.cols(); ++j) factor_.col(j) = centred(factor_.col(j));
+        for (Index j = 0; j < factor_.cols(); ++j) centre(factor_.col(j));
         Matrix core = Matrix::identity(factor_.cols());
         add_gram(core, factor_.transpose(), ease_, &watch);
         core.diagonal() *= 1 + 1e-14;
@@ -55,8 +57,15 @@ public:
     }
 
 private:
-    [[nodiscard]] Vector centred(const View& values) const {
-        return values - quotas_.by_row(quotas_.totals(values.times(ease_)).over(totals_));
+    void centre(View values) const {
+        if (totals_.size() == 1)
+            values += -values.dot(ease_) / totals_[0];
+        else
+            values -= quotas_.by_row(quotas_.totals(values.times(ease_)).over(totals_));
+    }
+    [[nodiscard]] Vector centred(Vector values) const {
+        centre(values);
+        return values;
     }
     [[nodiscard]] Vector precondition(const Vector& residual) const {
         return ease_.times(
@@ -73,41 +82,45 @@ class CentralPath {
 public:
     /// Starts as far from `start` as a duality gap of `gap` calls for.
     CentralPath(const WeightProblem& problem, const Vector& start, double gap, Watch& watch)
-        : problem_(problem), capped_(problem.size()), watch_(watch) {
+        : problem_(problem), unpadded_(problem.rows.top_rows(problem.size())), capped_(problem.size()), watch_(watch) {
         const Quotas& quotas = problem.quotas;
         const Vector masses = quotas.by_row(quotas.masses);
         for (Index i = 0; i < problem.size(); ++i) capped_[i] = problem.capacities[i] < masses[i] ? 1 : 0;
         const Vector room = problem.capacities.at_most(masses);
         const Vector even = room.times(masses).over(quotas.by_row(quotas.totals(room)));
-        const double share = std::clamp(3 * gap, 1e-6, 0.5);
+        const double share = std::clamp(retreat * gap, 1e-6, 0.9);
         weights = ((1 - share) * start) + (share * even);
         // Where no capacity binds, a slack that cannot vanish stands in.
         headroom_ = (problem.capacities - weights).times(capped_) + (Vector::ones(problem.size()) - capped_);
-        count_ = static_cast<double>(problem.size() + inequalities_of(problem.criterion)) + capped_.sum();
-        mu_ = share / 3 / count_;
+        const double limits = static_cast<double>(problem.size()) + capped_.sum();
+        const auto own = static_cast<double>(inequalities_of(problem.criterion));
+        emphasis_ = std::max(0.5 * limits / std::max(own, 1.0), 1.0);
+        count_ = limits + (emphasis_ * own);
+        mu_ = share / count_;
         below_ = mu_ * weights.reciprocal();
         above_ = mu_ * capped_.over(headroom_);
         information = problem.information(weights);
-        objective = Objective::at(problem.criterion, information, mu_);
+        objective = Objective::at(problem.criterion, information, emphasis_ * mu_);
     }
 
     /// Returns whether it moved. `gap` is the true one, which may lag behind the complementarity.
     bool step(double gap) {
         const double complementarity = weights.dot(below_) + headroom_.dot(above_) + objective->complementarity();
-        const double centring = std::clamp((1 - length_) * (1 - length_), 0.15, 0.8);
+        const double centring = std::clamp((1 - length_) * (1 - length_), 0.2, 0.8);
         mu_ = std::min(mu_, std::max(centring * complementarity, 0.03 * gap) / count_);
 
-        const Objective::Model model = objective->model(problem_.rows, mu_);
-        const Index size = problem_.size();
-        const Vector slopes = model.slopes.head(size) + (mu_ * (weights.reciprocal() - capped_.over(headroom_)));
+        Objective::Model model = objective->model(unpadded_, emphasis_ * mu_);
+        const Vector pull_up = mu_ * weights.reciprocal();
+        const Vector pull_down = mu_ * capped_.over(headroom_);
         const Vector barrier = below_.over(weights) + above_.over(headroom_);
-        const Vector move = NewtonSystem(model.factor.top_rows(size), barrier, problem_.quotas, watch_).solve(slopes);
+        const Vector move = NewtonSystem(std::move(model.factor), barrier, problem_.quotas, watch_)
+                                .solve(model.slopes + pull_up - pull_down);
         const Vector squeeze = -move.times(capped_);
         const Matrix change = problem_.criterion.information(problem_.rows, move);
         if (!move.all_finite() || !search(move, squeeze, change)) return false;
 
-        const Vector more_below = (mu_ * weights.reciprocal()) - below_ - below_.times(move).over(weights);
-        const Vector more_above = (mu_ * capped_.over(headroom_)) - above_ - above_.times(squeeze).over(headroom_);
+        const Vector more_below = pull_up - below_ - below_.times(move).over(weights);
+        const Vector more_above = pull_down - above_ - above_.times(squeeze).over(headroom_);
         const double dual_length =
             std::min(step_to_boundary(below_, more_below), step_to_boundary(above_.at_least(1e-300), more_above));
         below_.add_scaled(dual_length, more_below);
@@ -115,7 +128,7 @@ public:
         weights.add_scaled(length_, move);
         headroom_.add_scaled(length_, squeeze);
         information.add_scaled(length_, change);
-        objective->move(information, change, mu_);
+        objective->move(information, change, emphasis_ * mu_);
         length_ = std::min(length_, dual_length);
         return true;
     }
@@ -127,7 +140,7 @@ public:
 private:
     /// Backtracks until the barrier function does not fall.
     bool search(const Vector& move, const Vector& squeeze, const Matrix& change) {
-        const double before = objective->merit(mu_);
+        const double before = objective->merit(emphasis_ * mu_);
         const Vector rates = move.over(weights);
         const Vector squeeze_rates = squeeze.over(headroom_);
         length_ = std::min(step_to_boundary(weights, move), step_to_boundary(headroom_, squeeze));
@@ -135,15 +148,17 @@ private:
             double walls = 0;
             for (Index i = 0; i < rates.size(); ++i)
                 walls += std::log((1 + (length_ * rates[i])) * (1 + (length_ * squeeze_rates[i])));
-            const double after = objective->merit(information + (length_ * change), mu_) + (mu_ * walls);
+            const double after = objective->merit(information + (length_ * change), emphasis_ * mu_) + (mu_ * walls);
             if (after >= before - (1e-13 * (1 + std::abs(before))) - (0.1 * mu_)) return true;
         }
         return false;
     }
 
     const WeightProblem& problem_;
+    Matrix unpadded_;
     Vector capped_, headroom_;
     Vector below_, above_;  ///< the multipliers of the limits
+    double emphasis_ = 1;   ///< of the objective's few inequalities, lest the many limits drown them
     double count_ = 0, mu_ = 0, length_ = 0.5;
     Watch& watch_;
 };
@@ -153,7 +168,10 @@ class Generation {
 public:
     Generation(const WeightProblem& problem, Vector start, Watch& watch)
         : problem_(problem), weights_(std::move(start)), listed_(Vector::zero(problem.size())), watch_(watch) {
-        price_smoothed(0.1);
+        // How much smoothing gives the best prices depends on how good the start is.
+        for (const double loss : {2.0, 1e-2, 1e-4, 1e-6})
+            if (loss > 1 || problem.criterion.has_kinks()) price_smoothed(loss);
+        price(best_.transform, problem.information(weights_));
     }
 
     void run(double tol) {
@@ -239,9 +257,9 @@ private:
     bool follow_path(double tol) {
         const Indices rows = movable();
         if (rows.empty()) {
- price_smoothed(std::max(tol / 2, 1e-12));
- return true;
-}
+            price_smoothed(std::max(tol / 2, 1e-12));
+            return true;
+        }
         const WeightProblem part = problem_.among(rows, weights_);
         CentralPath path(part, take(weights_, rows), gap_, watch_);
         double least = infinity;

@@ -13,7 +13,8 @@ public:
 
     [[nodiscard]] Matrix transform() const override { return appraisal_.transform(); }
     [[nodiscard]] Model model(const Matrix& rows, double /*mu*/) const override {
-        return {appraisal_.scores(rows, rows.rows()), pair_products(rows, appraisal_.rotation, appraisal_.coupling())};
+        return {variances_of(rows, appraisal_.transform()),
+                pair_products(rows, appraisal_.rotation, appraisal_.coupling())};
     }
     [[nodiscard]] double merit(double /*mu*/) const override { return appraisal_.objective; }
     [[nodiscard]] double merit(const Matrix& information, double /*mu*/) const override {
@@ -67,7 +68,7 @@ public:
         const Vector along = pair_entries(metric_, coupling_);
         const Vector shares = factor * along / along.squared_norm();
         factor.add_product(shares, along.transpose(), -1);
-        return {(mu * Scorer(rotation_).scores(rows, rows.rows())) + ((1 - (mu * metric_.diagonal().sum())) * shares),
+        return {(mu * variances_of(rows, rotation_)) + ((1 - (mu * metric_.diagonal().sum())) * shares),
                 std::move(factor)};
     }
     [[nodiscard]] double merit(double mu) const override { return level_.merit(mu); }

@@ -10,26 +10,35 @@ struct Filling {
 
 Filling fill_group(const Vector& scores, const Vector& capacities, double mass) {
     Filling found{Vector::zero(scores.size()), scores.max()};
-    Indices order = first_indices(scores.size());
-    const auto higher = [&](Index a, Index b) { return scores[a] > scores[b] || (scores[a] == scores[b] && a < b); };
+    struct Entry {
+        double score;
+        Index row;
+    };
+    std::vector<Entry> order(scores.size());
+    for (Index row = 0; row < scores.size(); ++row) order[row] = {scores[row], row};
+    const auto higher = [](const Entry& a, const Entry& b) {
+        return a.score > b.score || (a.score == b.score && a.row < b.row);
+    };
     const double crumb = 1e-13 * mass;
     for (auto first = order.begin(), last = order.end(); first != last && mass > crumb;) {
-        // Most often few rows take all the mass, so look at the very top first.
-        const auto middle = first + (first == order.begin() && last == order.end() ? 0 : (last - first - 1) / 2);
+        // If all capacities are alike, the first guess at the last row with weight is right.
+        const double guess =
+            std::clamp(std::ceil(mass / (capacities[0] + crumb)) - 1, 0.0, static_cast<double>(last - first - 1));
+        const auto middle = first + (last - first == count(order) ? static_cast<Index>(guess) : (last - first - 1) / 2);
         if (middle == first)
             std::iter_swap(first, std::min_element(first, last, higher));
         else
             std::nth_element(first, middle, last, higher);
         double room = 0;
-        for (auto row = first; row != middle; ++row) room += capacities[*row];
+        for (auto entry = first; entry != middle; ++entry) room += capacities[entry->row];
         if (room >= mass) {
             last = middle;
             continue;
         }
-        for (; first != middle; ++first) found.weights[*first] = capacities[*first];
-        found.weights[*middle] = std::min(capacities[*middle], mass - room);
-        found.level = scores[*middle];
-        mass -= room + found.weights[*middle];
+        for (; first != middle; ++first) found.weights[first->row] = capacities[first->row];
+        found.weights[middle->row] = std::min(capacities[middle->row], mass - room);
+        found.level = middle->score;
+        mass -= room + found.weights[middle->row];
         ++first;
     }
     return found;

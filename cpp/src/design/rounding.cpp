@@ -3,12 +3,16 @@
 #include "infsup/design/exchange.hpp"
 
 namespace infsup {
-double knob(const char* name, double usual);
 namespace {
 
 /// The work for a design that loses `large_loss` or more against the relaxed one. Less loss gets less, but a problem
 /// that fits into one window always gets the least.
 constexpr double full_work = 8e8, least_work = 1e7, large_loss = 0.02;
+/// Among very many rows, the work may grow this much.
+constexpr double most_growth = 8;
+/// Steps without a better design that end one start, for each run; and greedy designs of which the best is a start.
+constexpr Index patience_per_run = 15;
+constexpr int greedy_draws = 8;
 /// The search ends once this many independent starts have reached the best design.
 constexpr int confirmations = 8;
 /// An exchange looks at no more pairs of a run and a row than fit the last cache.
@@ -35,23 +39,27 @@ public:
         shortfalls_ = vertex.levels - scores_;
         ridge_ = relaxed_;
         if (problem_.criterion.may_be_singular())
-            ridge_ += problem_.information(Vector::constant(problem_.size(), static_cast<double>(runs_) / static_cast<double>(problem_.size())));
+            ridge_ += problem_.information(
+                Vector::constant(problem_.size(), static_cast<double>(runs_) / static_cast<double>(problem_.size())));
         problem_.base.add_scaled(search_ridge, ridge_);
         best = round_off(false);
         best_merit_ = merit(best);
     }
 
     void run(double effort) {
-        budget_.limit = 3 * full_work * std::max(effort, 1.0);
+        const double pairs = is_small() ? static_cast<double>(runs_ * problem_.size()) : 0;
+        const double work = full_work * std::clamp(pairs / (2 * most_pairs), 1.0, most_growth);
+        budget_.limit = 3 * work * std::max(effort, 1.0);
         improve(best, 0);
         best_merit_ = merit(best);
-        const auto patience = static_cast<Index>(knob("PAT", 10) * static_cast<double>(std::min(runs_, window_runs)));
+        const Index patience = patience_per_run * std::min(runs_, window_runs);
         for (int start = 0, found = 0; found < confirmations * effort && loss() > 1e-9; ++start) {
             const double share = std::min(std::pow(loss() / large_loss, 1.5), 1.0);
-            budget_.allowed = effort * std::max(share * full_work, is_small() ? least_work : 0.0);
+            budget_.allowed = effort * std::max(share * work, is_small() ? least_work : 0.0);
             if (budget_.spent >= budget_.allowed) break;
-            const bool independent = is_small() && start % 3 != 0;
-            Vector counts = start == 0 ? best : (independent ? fresh_start(start) : shaken(best));
+            const bool independent = is_small() && start % 3 != 1;
+            const bool first_from_best = start == (is_small() ? 1 : 0);
+            Vector counts = independent ? fresh_start(start) : (first_from_best ? best : shaken(best));
             improve(counts, patience);
             const double reached = merit(counts);
             if (reached > best_merit_ + 1e-9) {
@@ -117,7 +125,18 @@ private:
     }
 
     Vector fresh_start(int start) {
-        return start % 3 == 1 && problem_.criterion.responses == 1 ? greedy() : shaken(round_off(true), 1);
+        if (start % 3 != 0 || problem_.criterion.responses > 1) return shaken(round_off(true), 1);
+        Vector counts = greedy();
+        double reached = merit(counts);
+        for (int draws = 1; draws < greedy_draws && reached < ideal_ - 1e-9 && budget_.spent < budget_.allowed;
+             ++draws) {
+            const Vector other = greedy();
+            if (const double own = merit(other); own > reached) {
+                counts = other;
+                reached = own;
+            }
+        }
+        return counts;
     }
 
     /// After Galil and Kiefer: a few random rows, and then always the row of the largest variance.
@@ -135,8 +154,10 @@ private:
             Index next = 0;
             double top = -infinity;
             for (Index row = 0; row < problem_.size(); ++row) {
-                const double appeal = run < random_rows ? noise[row] / (1 + counts[row]) : variances[row] * (1 + (1e-9 * noise[row]));
-                if (appeal <= top || counts[row] >= problem_.capacities[row] || missing[problem_.quotas.group[row]] <= 0)
+                const double appeal =
+                    run < random_rows ? noise[row] / (1 + counts[row]) : variances[row] * (1 + (1e-9 * noise[row]));
+                if (appeal <= top || counts[row] >= problem_.capacities[row] ||
+                    missing[problem_.quotas.group[row]] <= 0)
                     continue;
                 top = appeal;
                 next = row;
@@ -148,7 +169,8 @@ private:
             inverse.add_product(direction, direction.transpose(), -1);
             for (Index row = 0; row < problem_.size(); ++row) variances[row] -= images[row] * images[row];
         }
-        budget_.spent += static_cast<double>(runs_ * problem_.size()) * (3 + (0.3 * static_cast<double>(relaxed_.rows())));
+        budget_.spent +=
+            static_cast<double>(runs_ * problem_.size()) * (3 + (0.3 * static_cast<double>(relaxed_.rows())));
         return counts;
     }
 
@@ -158,7 +180,8 @@ private:
         const Indices held = positive_entries(counts);
         Vector loose = Vector::zero(counts.size());
         const auto copies = static_cast<double>(std::max<Index>(1, window_runs / count(held)));
-        for (const Index at : largest(-take(excess, held), window_runs)) loose[held[at]] = std::min(counts[held[at]], copies);
+        for (const Index at : largest(-take(excess, held), window_runs))
+            loose[held[at]] = std::min(counts[held[at]], copies);
         return loose;
     }
 
@@ -188,7 +211,8 @@ private:
             const Criterion guide = guide_for(problem_.criterion, information);
             const Vector scores = Appraisal(guide, information).scores(problem_.rows, problem_.size());
             const Vector excess = scores - problem_.quotas.fill_highest(scores, problem_.capacities).levels;
-            budget_.spent += 1e4 + (static_cast<double>(problem_.size()) * 150) + static_cast<double>(2 * problem_.rows.size());
+            budget_.spent +=
+                1e4 + (static_cast<double>(problem_.size()) * 150) + static_cast<double>(2 * problem_.rows.size());
 
             Vector loose = loose_runs(counts, excess);
             const Indices rows = window(counts, loose, excess, whole);

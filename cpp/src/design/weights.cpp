@@ -9,6 +9,7 @@ namespace infsup {
 namespace {
 
 constexpr Index most_steps = 5000;
+constexpr int highest_power = 64;
 /// The interior-point method gets no closer than this.
 constexpr double finest_from_inside = 1e-9;
 
@@ -127,8 +128,9 @@ private:
         last_weights_ = weights;
         last_scores_ = scores;
         ++gradient_steps_;
-        const Vector move = problem_.quotas.project(weights + length * (scores - level).times(scale), scale, problem_.capacities) -
-                            weights;
+        const Vector move =
+            problem_.quotas.project(weights + length * (scores - level).times(scale), scale, problem_.capacities) -
+            weights;
         return search(move, (scores - level).dot(move));
     }
 
@@ -168,8 +170,7 @@ private:
         if (!(slope > 0)) return false;
         const Matrix change = problem_.criterion.information(problem_.rows, move);
         const double rounding =
-            16 * epsilon *
-            (std::abs(appraisal.objective) + (problem_.criterion.of_moments() ? 0.0 : 1.0));
+            16 * epsilon * (std::abs(appraisal.objective) + (problem_.criterion.of_moments() ? 0.0 : 1.0));
         double length = 1;
         for (int round = 0; round < 40; ++round, length /= 2) {
             Matrix information = information_ + length * change;
@@ -202,16 +203,22 @@ double solve_in_time(WeightSolver& solver, double tol, double most_work) {
     }
 }
 
-/// A start for the interior-point method with few rows between their limits: the design for a smooth relative.
-Vector sparse_start(const WeightProblem& problem, Vector start, Watch& watch) {
-    const Vector leeway = start.at_most(problem.capacities - start);
-    if (count(positive_entries(leeway)) <= 3 * rows_from_inside(problem)) return start;
-    WeightProblem smooth = problem;
+/// A start for the interior-point method, whose steps are short while thousands of rows have to change sides: the
+/// design for a smooth relative. Power means of rising order come ever closer to the smallest eigenvalue.
+Vector sparse_start(const WeightProblem& problem, Vector start, double tol, Watch& watch) {
+    const auto crowded = [&] { return count(positive_entries(start)) > 3 * rows_from_inside(problem); };
     const bool smallest = problem.criterion.kind == Criterion::Kind::smallest;
+    WeightProblem smooth = problem;
     smooth.criterion.kind = smallest ? Criterion::Kind::trace : Criterion::Kind::determinant;
-    WeightSolver solver(smooth, std::move(start), watch);
-    solve_in_time(solver, 1e-2, work_from_inside(problem));
-    return solver.weights;
+    for (int power = 1; power <= (smallest ? highest_power : 1) && crowded(); power *= 4) {
+        if (power > 1) smooth.criterion.kind = Criterion::Kind::power;
+        smooth.criterion.power = power;
+        WeightSolver solver(smooth, std::move(start), watch);
+        const double work = work_from_inside(problem) + (1e4 * static_cast<double>(problem.rows.size()));
+        solve_in_time(solver, std::max(1e-2 / (power * power), tol / 8), work);
+        start = std::move(solver.weights);
+    }
+    return start;
 }
 
 }  // namespace
@@ -219,7 +226,8 @@ Vector sparse_start(const WeightProblem& problem, Vector start, Watch& watch) {
 WeightProblem WeightProblem::among(const Indices& some, const Vector& weights) const {
     Vector others = weights;
     for (const Index row : some) others[row] = 0;
-    return {take_padded(rows, some), information(others), take(capacities, some), quotas.among(some, weights), criterion};
+    return {take_padded(rows, some), information(others), take(capacities, some), quotas.among(some, weights),
+            criterion};
 }
 
 WeightSolution solve_weights(WeightProblem problem, Vector start, double tol, Watch& watch) {
@@ -228,10 +236,10 @@ WeightSolution solve_weights(WeightProblem problem, Vector start, double tol, Wa
     const double work = criterion.of_moments() ? infinity : work_from_inside(problem);
     constexpr double cheap = 1e10;
     if (criterion.has_kinks() || (criterion.may_be_singular() && work < cheap))
-        return solve_from_inside(problem, sparse_start(problem, std::move(start), watch), tol, watch);
-    // Newton's method is mostly far faster, but crawls where many designs tie. It may spend what the other would.
+        return solve_from_inside(problem, sparse_start(problem, std::move(start), tol, watch), tol, watch);
+    // Newton's method is mostly far faster, but crawls where many designs tie. It gets a share of the other's work.
     WeightSolver solver(problem, std::move(start), watch);
-    const double gap = solve_in_time(solver, tol, work);
+    const double gap = solve_in_time(solver, tol, work / 4);
     if (criterion.of_moments() || gap <= tol) return solver.solution();
     if (gap <= finest_from_inside) {
         solve_in_time(solver, tol, infinity);

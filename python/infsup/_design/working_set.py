@@ -19,6 +19,7 @@ from infsup._design.weights import Solution, Weighting
 
 _LEAST_ROWS = 2048
 _SPARE_ROWS = 8  # that each group starts with, besides twice its quota
+_PRUNED_ROUNDS = 6  # after which the working set only grows, so that the passes cannot go round in circles
 _NEW_TARGETS = 256  # of G, from one pass
 # Rows tie if their gradient is above this share of the level. They are taken in up to this many numbers, 128 MB.
 _TIED, _MOST_TIED_NUMBERS = 0.9, 1 << 24
@@ -263,6 +264,20 @@ class WorkingSet:
         # The pass takes few copies of one score, so equal rows in different groups must differ in it.
         return np.where(groups.quotas, levels * (1 + 1e-9 * self._rng.random(len(levels))), np.inf)
 
+    def _prune(self, solution: Solution) -> Solution:
+        """Lets go of the rows without weight that are furthest below their level. The next pass sees them again."""
+        weighting = self.weighting
+        scores = gradient_at(solution.slope, weighting.rows)
+        idle = np.flatnonzero(solution.weights == 0)
+        if (surplus := len(idle) - self._harvest_size // 5) <= 0:
+            return solution
+        shares = scores / self._levels(solution)[0 if weighting.groups is None else weighting.groups]
+        kept = np.ones(len(scores), dtype=bool)
+        kept[idle[np.argpartition(shares[idle], surplus)[:surplus]]] = False
+        self.rows = self.rows.only(kept)
+        self.weighting = self._weighting()
+        return replace(solution, weights=solution.weights[kept])
+
     def _with_new_rows(self, solution: Solution) -> Solution:
         self.weighting = self._weighting()
         return replace(
@@ -280,6 +295,8 @@ class WorkingSet:
         return self._with_new_rows(solution)
 
     def _pass_and_solve(self, solution: Solution, rounds: Rounds) -> Solution:
+        if rounds.nit <= _PRUNED_ROUNDS and not self.complete:
+            solution = self._prune(solution)
         scanned, frame, levels = solution.slope @ self.frame.whitening, self.frame, self._levels(solution)
         # With groups, a row competes by its score over its group's level.
         harvest = self._gather(scanned, self._harvest_size, 0, 1 / levels)

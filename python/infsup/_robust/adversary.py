@@ -111,7 +111,7 @@ class Adversary:
         return [guesses[k] for k in order], weights[order]
 
 
-class _Stationary(Exception):  # noqa: N818
+class _Stationary(Exception):
     pass
 
 

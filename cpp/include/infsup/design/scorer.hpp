@@ -36,6 +36,12 @@ inline Matrix weighted_gram(const Matrix& rows, const Vector& weights, Index res
     return sum;
 }
 
+/// The memory of the rows to come, if they lie one after another.
+struct Ahead {
+    const char* first = nullptr;
+    Index bytes_per_row = 0;
+};
+
 /// Scores each row z as |T z|^2, for a square T.
 class Scorer {
 public:
@@ -50,9 +56,9 @@ public:
     }
 
     /// `block` and `scores` have room for the padded number of rows. Returns false only if all are at most `threshold`.
-    bool score(const Matrix& block, Index rows, double* scores, double threshold = 0, Index first_column = 0) const {
-        return kernels().score(
-            {block.data() + (first_column * block.rows()), block.rows(), padded_rows(rows), columns_, packed_.data(), triangular_, threshold, scores});
+    bool score(const View& block, Index rows, double* scores, double threshold = 0, Ahead ahead = {}) const {
+        return kernels().score({block.data(), block.rows(), padded_rows(rows), columns_, packed_.data(), triangular_,
+                                threshold, scores, ahead.first, ahead.bytes_per_row});
     }
 
     /// The scores of the first `rows` rows of a padded block, summed over the responses that lie side by side in it.
@@ -61,7 +67,7 @@ public:
         score(block, rows, all.data());
         for (Index first = columns_; first < block.cols(); first += columns_) {
             Vector more(block.rows());
-            score(block, rows, more.data(), 0, first);
+            score(block.middle_cols(first, columns_), rows, more.data());
             all += more;
         }
         all.resize(rows);

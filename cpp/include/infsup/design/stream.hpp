@@ -50,7 +50,7 @@ public:
             if (!scorer || next.seen == 0) scorer.emplace(next.transform);
             const Index size = std::min(next.seen == 0 ? 1 : Table::block_rows, table.rows - first);
             table.read(first, size, next.shift, block);
-            scorer->score(block, size, scores.data());
+            scorer->score(block, size, scores.data(), 0, table.ahead(first + size));
             for (Index i = 0; i < size && scorer; ++i, ++first) {
                 const bool bad = !(scores[i] < infinity) && !block.row(i).all_finite();
                 if (bad && !omit) return first;

@@ -59,17 +59,15 @@ struct Table {
 
     [[nodiscard]] Matrix make_block() const { return Matrix::zero(block_rows + 8, count(columns)); }
 
-    /// Reading a row-major table by columns hides its order from the CPU, so each column also fetches its share of
-    /// the next block.
     void read(Index first, Index size, const Vector& shift, const Matrix& block) const {
+        for (Index j = 0; j < count(columns); ++j) columns[j].read(first, size, shift[j], &block(0, j));
+    }
+
+    /// Reading a row-major table by columns hides its order from the CPU, so the block at `first` is asked for early.
+    [[nodiscard]] Ahead ahead(Index first) const {
         const Column& last = columns.back();
         const bool row_major = last.stride > last.bytes && last.stride <= 2 * last.bytes * count(columns);
-        const Index share = row_major && first + (2 * size) < rows ? size * last.stride / count(columns) : 0;
-        for (Index j = 0; j < count(columns); ++j) {
-            for (Index byte = 0; byte < share; byte += 64)
-                __builtin_prefetch(last.data + ((first + size) * last.stride) + (j * share) + byte, 0, 2);
-            columns[j].read(first, size, shift[j], &block(0, j));
-        }
+        return row_major && first + block_rows < rows ? Ahead{last.data + (first * last.stride), last.stride} : Ahead{};
     }
 };
 
@@ -149,14 +147,15 @@ struct GroupFactors {
 /// It takes at most `copies` with one score, or the repeats of one categorical row would crowd out all others.
 class Scan {
 public:
-    Scan(const Table& table, Vector shift, const Matrix& transform, Indices skipped, Index most, Index copies, GroupFactors by_group = {})
+    Scan(const Table& table, Vector shift, const Matrix& transform, Indices skipped, Index most, Index copies,
+         GroupFactors by_group = {})
         : table_(table),
           shift_(std::move(shift)),
           scorer_(transform),
           skipped_(std::move(skipped)),
           most_(std::clamp<Index>(table.rows, 1, most)),
           copies_(copies),
- by_group_(by_group) {}
+          by_group_(by_group) {}
 
     Harvest run(Index threads, Watch& watch) {
         const Index parts = std::clamp<Index>(table_.rows / stretch, 1, threads);
@@ -188,7 +187,8 @@ private:
             for (Index first = start; first < end; first += Table::block_rows) {
                 const Index size = std::min(Table::block_rows, end - first);
                 table_.read(first, size, shift_, block);
-                const bool any = scorer_.score(block, size, scores.data(), threshold) || by_group_.groups != nullptr;
+                const bool any = scorer_.score(block, size, scores.data(), threshold, table_.ahead(first + size)) ||
+                                 by_group_.groups != nullptr;
                 for (Index i = 0; by_group_.groups != nullptr && i < size; ++i)
                     scores[i] *= by_group_.factors[by_group_.groups[first + i]];
                 for (Index i = 0; any && i < size; ++i)

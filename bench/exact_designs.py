@@ -18,7 +18,7 @@ from timing import heading, row, run_parts, timed
 
 SEEDS = 3
 # AlgDesign's own default, and a careful user's choice.
-REPEATS = (5, 200)
+REPEATS = (5, 100)
 PEER = """
 library(AlgDesign)
 a <- commandArgs(TRUE)

@@ -109,7 +109,7 @@ public:
         const double centring = std::clamp((1 - length_) * (1 - length_), 0.2, 0.8);
         mu_ = std::min(mu_, std::max(centring * complementarity, 0.03 * gap) / count_);
 
-        Objective::Model model = objective->model(unpadded_, emphasis_ * mu_);
+        Objective::Model model = objective->model(unpadded_, emphasis_ * mu_, watch_);
         const Vector pull_up = mu_ * weights.reciprocal();
         const Vector pull_down = mu_ * capped_.over(headroom_);
         const Vector barrier = below_.over(weights) + above_.over(headroom_);
@@ -188,12 +188,12 @@ public:
         const Vector levels = problem_.quotas.fill_highest(scores, problem_.capacities).levels;
         const double before = log_information(problem_.criterion, problem_.information(weights));
         const Vector leeway = weights.at_most(problem_.capacities - weights).at_least(0.0);
+        const double listed = std::max(listed_.sum(), 1.0);
         for (const double boldness : {1.0, 1e-2, 1e-4}) {
             Vector target = weights;
             Vector scale = leeway;
             for (Index i = 0; i < weights.size(); ++i) {
-                if (leeway[i] * levels[i] * levels[i] > boldness * std::abs(scores[i] - levels[i]) / listed_.sum())
-                    continue;
+                if (leeway[i] * levels[i] * levels[i] > boldness * std::abs(scores[i] - levels[i]) / listed) continue;
                 target[i] = 2 * weights[i] < problem_.capacities[i] ? 0 : problem_.capacities[i];
                 scale[i] = 0;
             }
@@ -292,7 +292,7 @@ private:
 WeightSolution solve_from_inside(const WeightProblem& problem, Vector start, double tol, Watch& watch) {
     Generation generation(problem, std::move(start), watch);
     try {
-        generation.run(tol / 4);
+        if (work_from_inside(problem) < most_work_from_inside) generation.run(tol / 4);
     } catch (const LimitReached&) {
         return generation.solution(0);
     } catch (const std::domain_error&) {  // rounding errors have spoilt a factorisation

@@ -12,7 +12,7 @@ public:
         : criterion_(criterion), appraisal_(criterion, information) {}
 
     [[nodiscard]] Matrix transform() const override { return appraisal_.transform(); }
-    [[nodiscard]] Model model(const Matrix& rows, double /*mu*/) const override {
+    [[nodiscard]] Model model(const Matrix& rows, double /*mu*/, Watch& /*watch*/) const override {
         return {variances_of(rows, appraisal_.transform()),
                 pair_products(rows, appraisal_.rotation, appraisal_.coupling())};
     }
@@ -63,7 +63,7 @@ public:
         const Matrix dual = rotation_.times(square_roots(multipliers_));
         return dual * (std::sqrt(level_.spreads.max()) / (dual * root_).norm());
     }
-    [[nodiscard]] Model model(const Matrix& rows, double mu) const override {
+    [[nodiscard]] Model model(const Matrix& rows, double mu, Watch& /*watch*/) const override {
         Matrix factor = pair_products(rows, rotation_, coupling_);
         const Vector along = pair_entries(metric_, coupling_);
         const Vector shares = factor * along / along.squared_norm();
@@ -135,18 +135,28 @@ public:
     [[nodiscard]] Matrix transform() const override {
         return rotation_.times(square_roots(gains_ * (level_.spreads.max() / multipliers_.sum())));
     }
-    [[nodiscard]] Model model(const Matrix& rows, double mu) const override {
+    [[nodiscard]] Model model(const Matrix& rows, double mu, Watch& watch) const override {
         const Index size = gains_.size();
         const Matrix ones = Matrix::constant(size, size, 1);
         const Matrix products = pair_products(rows, rotation_, ones);
         Matrix hessian = Matrix::zero(products.cols(), products.cols());
-        add_gram(hessian, gradients_.transpose(), stiffness_);
+        add_gram(hessian, gradients_.transpose(), stiffness_, &watch);
         // The variances' own curvature, and enough more to outweigh the rounding of the rest.
         const Matrix coupling = gains_.replicate(1, size) + gains_.transpose();
         hessian.diagonal() += pair_entries(coupling, ones).over(pair_entries(ones, ones));
         hessian.diagonal() += 1e-13 * hessian.diagonal().max();
         const Vector slope = mean_gradient_ + (gradients_.transpose() * (mu * slacks_.reciprocal()));
-        return {products * slope, products * factor_of(hessian)};
+        const Matrix root = factor_of(hessian, &watch);
+        Matrix factor(products.rows(), products.cols());
+        constexpr Index panel = 128;
+        for (Index first = 0; first < root.cols(); first += panel) {
+            watch.poll();
+            const Index rest = root.cols() - first;
+            const Index width = std::min(panel, rest);
+            factor.middle_cols(first, width)
+                .set_product(products.right_cols(rest), root.block(first, first, rest, width));
+        }
+        return {products * slope, std::move(factor)};
     }
     [[nodiscard]] double merit(double mu) const override { return level_.merit(mu); }
     [[nodiscard]] double merit(const Matrix& information, double mu) const override {

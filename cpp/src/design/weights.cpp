@@ -10,7 +10,9 @@ namespace {
 
 constexpr Index most_steps = 5000;
 constexpr int highest_power = 64;
-/// The interior-point method gets no closer than this.
+/// Work of the interior-point method, about half a second and a minute.
+constexpr double cheap = 1e10, affordable = 2e12;
+/// That method gets no closer than this.
 constexpr double finest_from_inside = 1e-9;
 
 /// For a criterion without kinks. While many rows have to change sides it takes spectral projected gradient steps, and
@@ -206,7 +208,8 @@ double solve_in_time(WeightSolver& solver, double tol, double most_work) {
 /// A start for the interior-point method, whose steps are short while thousands of rows have to change sides: the
 /// design for a smooth relative. Power means of rising order come ever closer to the smallest eigenvalue.
 Vector sparse_start(const WeightProblem& problem, Vector start, double tol, Watch& watch) {
-    const auto crowded = [&] { return count(positive_entries(start)) > 3 * rows_from_inside(problem); };
+    const bool alone = work_from_inside(problem) >= most_work_from_inside;
+    const auto crowded = [&] { return alone || count(positive_entries(start)) > 3 * rows_from_inside(problem); };
     const bool smallest = problem.criterion.kind == Criterion::Kind::smallest;
     WeightProblem smooth = problem;
     smooth.criterion.kind = smallest ? Criterion::Kind::trace : Criterion::Kind::determinant;
@@ -234,13 +237,13 @@ WeightSolution solve_weights(WeightProblem problem, Vector start, double tol, Wa
     problem.capacities = problem.capacities.at_most(problem.quotas.by_row(problem.quotas.masses));
     const Criterion& criterion = problem.criterion;
     const double work = criterion.of_moments() ? infinity : work_from_inside(problem);
-    constexpr double cheap = 1e10;
     if (criterion.has_kinks() || (criterion.may_be_singular() && work < cheap))
         return solve_from_inside(problem, sparse_start(problem, std::move(start), tol, watch), tol, watch);
     // Newton's method is mostly far faster, but crawls where many designs tie. It gets a share of the other's work.
     WeightSolver solver(problem, std::move(start), watch);
-    const double gap = solve_in_time(solver, tol, work / 4);
-    if (criterion.of_moments() || gap <= tol) return solver.solution();
+    const bool alone = work > affordable;
+    const double gap = solve_in_time(solver, tol, alone ? infinity : work / 4);
+    if (alone || gap <= tol) return solver.solution();
     if (gap <= finest_from_inside) {
         solve_in_time(solver, tol, infinity);
         return solver.solution();

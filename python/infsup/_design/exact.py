@@ -26,7 +26,7 @@ def best_rows(working: WorkingSet, rounds: Rounds, effort: float, seed: int) -> 
     _require_enough_runs(working)
     relaxed = working.solve(rounds)
     if working.mass < _FEW_RUNS * rank and rounds.status is Status.converged:
-        relaxed = working.take_in_ties(relaxed)
+        relaxed = working.take_in_ties(relaxed, rounds.seconds_left())
     exact, status = _round(working, relaxed, rounds, effort, seed)
     efficiency = min(1.0, (relaxed.efficiency or 0.0) * criterion.ratio(exact.value, relaxed.value, rank))
     if not _estimates(working, exact):

@@ -25,7 +25,7 @@ class Groups:
     @property
     def labelled(self) -> Array:
         """One for each code but the last."""
-        return np.r_[np.ones(len(self.labels)), 0.0]
+        return np.append(np.ones(len(self.labels)), 0.0)
 
     def count(self, indices: Positions | slice) -> Positions:
         return np.bincount(self.codes[indices], minlength=len(self.quotas))
@@ -59,13 +59,16 @@ def split_off_labels(features: Any, groups: Any) -> tuple[Any, Any]:
     if isinstance(features, Mapping):
         if groups in features:
             return {name: column for name, column in features.items() if name != groups}, features[groups]
+    elif hasattr(type(features), "__dask_graph__"):
+        if groups in getattr(features, "columns", ()):
+            return features.drop(columns=[groups]), features[groups]
     else:
         import narwhals.stable.v2 as nw
 
         frame = nw.from_native(features, pass_through=True)
-        if isinstance(frame, nw.LazyFrame) and not frame.implementation.is_dask():
+        if isinstance(frame, nw.LazyFrame):
             raise TypeError("features is a lazy frame; call collect() on it first")
-        if isinstance(frame, nw.DataFrame | nw.LazyFrame) and groups in frame.collect_schema():
+        if isinstance(frame, nw.DataFrame) and groups in frame.columns:
             return frame.drop(groups).to_native(), features[groups]
     raise ValueError(f"groups is {groups!r}, but features has no such column. Pass its name, or a label for each row.")
 

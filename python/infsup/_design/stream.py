@@ -53,9 +53,9 @@ class StreamSelector:
         """The number of those that were kept."""
         return self._native.counts()[1] if self._native else 0
 
-    def _make(self, columns: int) -> _core.StreamSelector:
+    def _make(self, names: list[str]) -> _core.StreamSelector:
         intercept = self._arguments["intercept"]
-        criterion = Criterion(self._arguments["criterion"], columns + intercept)
+        criterion = Criterion(self._arguments["criterion"], len(names) + intercept, names)
         native = criterion.native(criterion.weigh(np.eye(criterion.size)))
         return _core.StreamSelector(self._arguments["fraction"], native, criterion.predictive, intercept)
 
@@ -84,7 +84,7 @@ class StreamSelector:
                 raise ValueError(
                     f"rows has the columns {', '.join(table.names)}, but earlier rows had {', '.join(self._names)}"
                 )
-            native = self._native or self._make(len(table.names))
+            native = self._native or self._make(table.names)
             mask, bad = native.accept(table.columns, self._arguments["intercept"], self._omit)
             if bad >= 0:
                 raise refuse_rows(table.take(np.array([bad])), table.names, "rows")
@@ -99,7 +99,7 @@ class StreamSelector:
         )
 
     def _load(self, names: list[str], state: dict[str, Array]) -> None:
-        native = self._make(len(names)) if names else None
+        native = self._make(names) if names else None
         if native:
             native.restore(state)
         self._native, self._names = native, names

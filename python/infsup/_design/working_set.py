@@ -20,9 +20,11 @@ from infsup._design.weights import Solution, Weighting
 _LEAST_ROWS = 2048
 _SPARE_ROWS = 8  # that each group starts with, besides twice its quota
 _PRUNED_ROUNDS = 6  # after which the working set only grows, so that the passes cannot go round in circles
+_FAR_BELOW = 0.75  # as a share of the level; rows nearer to it tend to come back
 _NEW_TARGETS = 256  # of G, from one pass
 # Rows tie if their gradient is above this share of the level. They are taken in up to this many numbers, 128 MB.
 _TIED, _MOST_TIED_NUMBERS = 0.9, 1 << 24
+_SECONDS_FOR_TIES = 10  # with less time left, fewer are taken in
 
 
 class WorkingSet:
@@ -258,7 +260,7 @@ class WorkingSet:
         scores, groups = gradient_at(solution.slope, self.weighting.rows), self.measures.groups
         by_row = np.maximum(self.weighting.fill_highest(scores)[1], 1e-9 * scores.max() + 1e-300)
         if not groups:
-            return by_row[:1]
+            return np.asarray(by_row[:1])
         levels = np.full(len(groups.quotas), np.inf)
         levels[self.weighting.groups] = by_row
         # The pass takes few copies of one score, so equal rows in different groups must differ in it.
@@ -274,6 +276,7 @@ class WorkingSet:
         shares = scores / self._levels(solution)[0 if weighting.groups is None else weighting.groups]
         kept = np.ones(len(scores), dtype=bool)
         kept[idle[np.argpartition(shares[idle], surplus)[:surplus]]] = False
+        kept |= shares > _FAR_BELOW
         self.rows = self.rows.only(kept)
         self.weighting = self._weighting()
         return replace(solution, weights=solution.weights[kept])
@@ -284,13 +287,13 @@ class WorkingSet:
             solution, weights=np.r_[solution.weights, np.zeros(len(self.rows.indices) - len(solution.weights))]
         )
 
-    def take_in_ties(self, solution: Solution) -> Solution:
+    def take_in_ties(self, solution: Solution, seconds: float) -> Solution:
         """Where many rows are as good as the best, as in a factorial, a small design may need any of them."""
         if self.complete or self._nearest < _TIED:
             return solution
         # A slight twist, after which only equal rows have equal scores.
         twist = np.eye(self.frame.rank) + 1e-6 * self._rng.standard_normal((self.frame.rank,) * 2)
-        most = _MOST_TIED_NUMBERS // (self.criterion.size * self.source.responses)
+        most = 1 + int(_MOST_TIED_NUMBERS * min(seconds / _SECONDS_FOR_TIES, 1)) // self.rows.values.shape[1]
         self._gather(solution.slope @ twist @ self.frame.whitening, most, self._copies, 1 / self._levels(solution))
         return self._with_new_rows(solution)
 

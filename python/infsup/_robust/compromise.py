@@ -40,7 +40,7 @@ class Negotiation:
         criterion = guesses[0].criterion
         # The mean criterion is a power mean of the functions of degree one.
         self._order = 0 if criterion.logarithmic else 1 if criterion.has_kinks else -1
-        self._units = np.array([guess.best_worth for guess in guesses]) if prior is None else None
+        self._units = np.array([guess.best_worth for guess in guesses] if prior is None else [])
 
     def _merits(self, worths: Array) -> tuple[Array, Array]:
         """The functions whose least counts, and their derivatives in the worths."""
@@ -64,7 +64,7 @@ class Negotiation:
 
         def jacobian(weights: Array) -> Array:
             _, derivatives, slopes = appraised(weights.tobytes())
-            return derivatives @ panel.gradients(slopes) / unit
+            return np.asarray(derivatives @ panel.gradients(slopes) / unit)
 
         # No guess may start with a singular design, where its gradient says nothing.
         start = 0.999 * atoms.weights / atoms.weights.sum() + 0.001 / len(atoms.weights)
@@ -93,7 +93,7 @@ class Negotiation:
     def certify(self, found: Compromise) -> tuple[Compromise, Array]:
         """With its ceiling, by the equivalence theorem, and the points that are better than its atoms."""
         over, counting = self._family.over, np.flatnonzero(found.shares)
-        panel = Panel([self._panel.guesses[k] for k in counting])
+        panel = Panel([self._panel.guesses[k] for k in counting.tolist()])
 
         def gradient(y: Array) -> Array:
             self._family.require_time()
@@ -136,4 +136,6 @@ class Negotiation:
 def joined(atoms: Atoms, points: Array) -> Atoms:
     """With no weight yet at the new points. They come back sorted."""
     distinct, places = np.unique(np.r_[atoms.points, points], axis=0, return_inverse=True)
-    return Atoms(distinct, np.bincount(places.ravel()[: len(atoms.weights)], atoms.weights, len(distinct)))
+    weights = np.zeros(len(distinct))
+    np.add.at(weights, places.ravel()[: len(atoms.weights)], atoms.weights)
+    return Atoms(distinct, weights)

@@ -24,7 +24,7 @@ public:
     [[nodiscard]] virtual double complementarity() const { return 0; }
     /// As in `WeightSolution`.
     [[nodiscard]] virtual Matrix transform() const = 0;
-    [[nodiscard]] virtual Model model(const Matrix& rows, double mu) const = 0;
+    [[nodiscard]] virtual Model model(const Matrix& rows, double mu, Watch& watch) const = 0;
     /// With its barrier: here, and at a trial information.
     [[nodiscard]] virtual double merit(double mu) const = 0;
     [[nodiscard]] virtual double merit(const Matrix& information, double mu) const = 0;

@@ -17,8 +17,8 @@ import infsup
 from timing import heading, row, run_parts, timed
 
 SEEDS = 3
-# AlgDesign's own default, and a careful user's choice.
-REPEATS = (5, 100)
+# Starts of AlgDesign: its own default, and a careful user's. A large table gets fewer, since one takes about a second.
+USUAL, CAREFUL, CAREFUL_ROWS = 5, 100, 100_000
 PEER = """
 library(AlgDesign)
 a <- commandArgs(TRUE)
@@ -101,14 +101,14 @@ def alg_design(table: np.ndarray, n: int, criterion: str, repeats: int) -> list[
 
 
 def exact() -> None:
-    solvers = ["effort 0.01", f"AlgDesign, {REPEATS[0]} starts", "default effort", f"AlgDesign, {REPEATS[1]} starts"]
+    solvers = ["effort 0.01", "AlgDesign's default", "default effort", "AlgDesign, more starts"]
     heading(
         f"Efficiency against the best design that any run found, and milliseconds: means of {SEEDS} seeds",
         ["model", "runs", "criterion", *solvers],
     )
     for name, table, n, criterion in cases():
         runs = []
-        for effort, repeats in zip((0.01, 1), REPEATS, strict=True):
+        for effort, repeats in ((0.01, USUAL), (1, int(np.clip(CAREFUL_ROWS // len(table), USUAL + 1, CAREFUL)))):
             calls = [(table, n, criterion, effort, seed) for seed in range(SEEDS)]
             runs += [
                 [timed(lambda call=call: select(*call), 0) for call in calls],

@@ -68,7 +68,9 @@ def test_every_combination_reaches_the_enumerated_best(name, responses, replace,
     options |= {"criterion": CRITERIA[name], "intercept": True, "include": [3], "nan_policy": "omit"}
     chosen = infsup.select_rows(given if responses > 1 else given[:, 0], **options, replace=replace, rng=0)
     (place,) = np.flatnonzero((allowed == chosen.indices).all(axis=1))
-    assert chosen.success and chosen.value == pytest.approx(found[place]) and 0.5 < chosen.efficiency <= 1
+    assert chosen.success
+    assert chosen.value == pytest.approx(found[place])
+    assert 0.5 < chosen.efficiency <= 1
     assert worths(name, found[place]) == pytest.approx(np.nanmax(worths(name, found)))
     assert chosen.information == pytest.approx(squares(table)[chosen.indices].sum(axis=0))
 
@@ -85,7 +87,8 @@ def test_passes_over_a_large_table_bound_the_whole_problem(name, replace):
     chosen = infsup.select_rows(given, counts, **options, rng=0)
     spread = infsup.select_rows(da.from_array(given, chunks=(5000, 1, 1)), counts, **options, rng=1)
     for one, other in ((chosen, spread), (spread, chosen)):
-        assert one.success and np.bincount(labels[one.indices]).tolist() == [60, 0, 90, 5]
+        assert one.success
+        assert np.bincount(labels[one.indices]).tolist() == [60, 0, 90, 5]
         assert replace or len(set(one.indices)) == 155
         assert one.value == pytest.approx(values(name, squares(table)[one.indices].sum(axis=0)[None], table)[0])
         assert 0.99 < one.efficiency <= worths(name, one.value) / worths(name, other.value)
@@ -96,7 +99,8 @@ def test_one_treatment_for_each_of_many_subjects_is_balanced():
     table = np.c_[np.tile(np.eye(3), (600, 1)), covariates.repeat(3, axis=0)]
     chosen = infsup.select_rows(table, 1, groups=np.arange(1800) // 3, rng=0)
     means = [covariates[chosen.indices % 3 == arm].mean(axis=0) for arm in range(3)]
-    assert (chosen.indices // 3 == np.arange(600)).all() and chosen.efficiency > 0.9999
+    assert (chosen.indices // 3 == np.arange(600)).all()
+    assert chosen.efficiency > 0.9999
     assert np.ptp(means, axis=0).max() < 0.03
 
 
@@ -122,7 +126,8 @@ def test_labels_in_any_container(features, groups):
     kept = np.flatnonzero(np.arange(30) % 3 < 2)
     plain = infsup.select_rows(FRAME[["x", "z"]].to_numpy()[kept], 2, groups=kept % 3, criterion="I", rng=0)
     chosen = infsup.select_rows(features, 2, groups=groups, criterion="I", nan_policy="omit", rng=0)
-    assert chosen.indices.tolist() == kept[plain.indices].tolist() and chosen.value == pytest.approx(plain.value)
+    assert chosen.indices.tolist() == kept[plain.indices].tolist()
+    assert chosen.value == pytest.approx(plain.value)
     with pytest.raises(ValueError, match="groups has no label in row 2"):
         infsup.select_rows(features, 2, groups=groups)
 
@@ -177,8 +182,11 @@ def test_contrast_in_a_model_with_too_many_parameters():
         design = infsup.optimal_design(table, **options)
     with pytest.warns(UserWarning, match="dependent"):
         chosen = infsup.select_rows(table, 4, replace=True, rng=0, **options)
-    assert design.success and design.weights == pytest.approx([0.5, 0.25, 0.25, 0], abs=1e-3)
-    assert chosen.indices.tolist() == [0, 0, 1, 2] and chosen.value == pytest.approx(1) and chosen.efficiency > 0.999
+    assert design.success
+    assert design.weights == pytest.approx([0.5, 0.25, 0.25, 0], abs=1e-3)
+    assert chosen.indices.tolist() == [0, 0, 1, 2]
+    assert chosen.value == pytest.approx(1)
+    assert chosen.efficiency > 0.999
     with pytest.raises(ValueError, match="No design can estimate"):
         infsup.optimal_design(table, intercept=True, criterion=infsup.SubsetCriterion([1]))
     with pytest.raises(ValueError, match="no selection"):
@@ -191,9 +199,11 @@ def powers(y, count):
 
 def test_highest_coefficient_is_estimated_at_chebyshevs_points():
     design = infsup.optimal_design(powers, over=(-1, 1), args=5, criterion=infsup.SubsetCriterion([4]))
-    assert design.success and design.value == pytest.approx(np.log(1 / 64), abs=1e-5)
+    assert design.success
+    assert design.value == pytest.approx(np.log(1 / 64), abs=1e-5)
     assert design.points == pytest.approx(-np.cos(np.arange(5) * np.pi / 4), abs=2e-3)
-    assert design.round(16).tolist() == [2, 4, 4, 4, 2] and design.round(7).sum() == 7
+    assert design.round(16).tolist() == [2, 4, 4, 4, 2]
+    assert design.round(7).sum() == 7
 
 
 def test_g_is_d_until_limits_bind():
@@ -202,16 +212,20 @@ def test_g_is_d_until_limits_bind():
         infsup.optimal_design(table, criterion="G", mass=2),
         infsup.optimal_design(powers, over=(-1, 1), args=3, criterion="G", mass=2),
     ):
-        assert design.success and design.value == pytest.approx(1.5, rel=1e-5)
+        assert design.success
+        assert design.value == pytest.approx(1.5, rel=1e-5)
     g, d = (infsup.optimal_design(table, criterion=name, upper=0.05) for name in "GD")
     found = values("G", np.array([g.information, d.information]), table[:, None])
-    assert g.success and g.value == pytest.approx(found[0]) and found[0] < 0.97 * found[1]
+    assert g.success
+    assert g.value == pytest.approx(found[0])
+    assert found[0] < 0.97 * found[1]
 
 
 @pytest.mark.large
 def test_g_for_a_density_looks_at_the_ends():
     design = infsup.optimal_design(powers, over=(-1, 1), args=2, criterion="G", upper=1)
-    assert design.success and design.value == pytest.approx(1 + 12 / 7, rel=1e-5)
+    assert design.success
+    assert design.value == pytest.approx(1 + 12 / 7, rel=1e-5)
 
 
 def test_i_on_a_simplex_is_integrated_exactly():
@@ -219,7 +233,8 @@ def test_i_on_a_simplex_is_integrated_exactly():
         return np.array([*x, x[0] * x[1], x[0] * x[2], x[1] * x[2]])
 
     design = infsup.optimal_design(scheffe, over=infsup.Simplex(3), criterion="I")
-    assert design.success and design.value == pytest.approx(3.24061, abs=1e-5)
+    assert design.success
+    assert design.value == pytest.approx(3.24061, abs=1e-5)
 
 
 @pytest.mark.large
@@ -227,7 +242,8 @@ def test_i_on_a_simplex_is_integrated_exactly():
 @pytest.mark.parametrize("name", "DA")
 def test_screening_designs_are_orthogonal(factors, runs, name):
     chosen = infsup.select_rows(factorial(*[2] * factors), runs, intercept=True, criterion=name, rng=1)
-    assert chosen.information == pytest.approx(runs * np.eye(factors + 1)) and chosen.efficiency > 0.999
+    assert chosen.information == pytest.approx(runs * np.eye(factors + 1))
+    assert chosen.efficiency > 0.999
 
 
 @pytest.mark.large
@@ -249,4 +265,5 @@ def test_blocks_of_a_factorial_confound_only_the_highest_interaction():
 def test_time_limit_ends_the_exchanges():
     table = quadratic(factorial(*[3] * 6))
     chosen = infsup.select_rows(table, 30, effort=1e4, max_time=0.1, rng=0)
-    assert chosen.status == "max_time" and len(set(chosen.indices)) == 30
+    assert chosen.status == "max_time"
+    assert len(set(chosen.indices)) == 30

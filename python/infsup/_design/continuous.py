@@ -209,6 +209,7 @@ class AtomSearch:
         self.on_set = on_set = OnSet(model, criterion, mass, nodes, independent)
         self.first_points = np.concatenate([on_set.points[:: max(len(on_set.points) >> 11, 1)], on_set.unusual])
         self._model, self._seed, self._proof = model, seed, None
+        self.slope = np.empty((0, 0))  # that certifies the design of `run`
         if model.prover and (traced := model.features.traced):
             own = self.on_set
             self._proof = DesignProof(model, traced, criterion, own.kept, own.root, own.weighting.root, model.prover)
@@ -292,7 +293,7 @@ class AtomSearch:
             proof.bound_gradient(tidy.slope, heights[0], rounds.tol)
         if on_set.criterion.singular:
             atoms, tidy = self._without_floor(atoms, tidy, rounds.tol)
-        used = tidy.weights > 0
+        used, self.slope = tidy.weights > 0, tidy.slope
         density = Density(self._model, on_set.shift, tidy.slope, tidy.level) if self._model.has_lower else None
         design = on_set.design(
             tidy,

@@ -88,7 +88,7 @@ class Design(Outcome):
 
         Under every criterion, the runs are at least ``min(counts / n / shares)`` as efficient as the design, where
         `shares` are the positive weights over their sum. No rounding has a better such bound. It does not know of
-        `lower` and `upper`. `select_rows` with ``replace=True`` optimises the criterion itself, and takes a smaller `n`.
+        `lower` and `upper`. `select_rows` with ``replace=True`` optimises the criterion, and takes a smaller `n`.
 
         Parameters
         ----------

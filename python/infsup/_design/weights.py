@@ -23,7 +23,7 @@ class Solution:
     loss: float = np.inf  # what is compared with tol
 
     def worth_less(self, growth: float) -> Solution:
-        """For G, when the largest variance turns out `growth` times as large. The slope bounds the optimum as before."""
+        """For G, when the largest variance turns out `growth` times as large. The slope still bounds the optimum."""
         return replace(self, value=self.value * growth, slope=self.slope * growth)
 
 

@@ -21,7 +21,7 @@ _WIDE = 10  # a positive range with this ratio is also sampled on a logarithmic 
 _PROMISING = 1.25
 _MOST_DESCENTS = 12
 _LEAST_CURVATURE = 0.02  # of the efficiency at a minimum, in the estimate of what a descent can still gain
-_STEP, _COARSE_STEP = 1e-6, 1e-3  # of differences, relative
+_STEP = 1e-6  # of differences, relative
 
 
 def efficiency(guess: Guess, atoms: Atoms) -> float:
@@ -91,11 +91,11 @@ class Adversary:
 
     def _gradient(self, here: Guess, atoms: Atoms, member: Set) -> Array:
         theta, lower, upper = here.theta, member._native.lower, member._native.upper
-        steps = np.diag(_scales(theta, member) * (_COARSE_STEP if here.criterion.singular else _STEP))
+        steps = np.diag(_scales(theta, member) * _STEP)
         slopes = np.zeros(len(theta))
         for axis in np.flatnonzero(upper > lower):
             ends = np.minimum(theta + steps[axis], upper), np.maximum(theta - steps[axis], lower)
-            high, low = (_nearby(self._family.passing(end), here, atoms) for end in ends)
+            high, low = (here.efficiency_at(self._family.passing(end), atoms) for end in ends)
             slopes[axis] = (high - low) / (ends[0] - ends[1])[axis]
         return slopes
 
@@ -121,13 +121,6 @@ def _scales(theta: Array, member: Set) -> Array:
     if not isinstance(member, Box):  # where only an even step leaves a stationary point of the boundary in place
         return np.full(len(theta), np.max(upper - lower))
     return np.where(lower * upper > 0, np.minimum(np.abs(theta), upper - lower), upper - lower)
-
-
-def _nearby(guess: Guess, here: Guess, atoms: Atoms) -> float:
-    """To first order, the local optimum need not follow the parameters (Danskin). A singular one must."""
-    if here.criterion.singular:
-        return efficiency(guess, atoms)
-    return float(np.exp(guess.worth(atoms) - guess.worth(here.optimum)))
 
 
 def _sample(member: Set, seed: int) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from infsup._base.checks import Array
 from infsup._base.rounds import Rounds
 from infsup._design.continuous import AtomSearch
-from infsup._design.criteria import Criterion, inverse_root
+from infsup._design.criteria import Criterion, gradient_at, inverse_root
 from infsup._design.problem import Model
 from infsup._sets.base import Set
 
@@ -119,13 +119,26 @@ class Guess:
         family.require_time()
         tol, seconds = max(_LOCAL_SHARE * family.rounds.tol, 1e-9), max(family.rounds.seconds_left(), 1e-3)
         design = self._search.run(Rounds("robust_design", tol, None, seconds, None, False))
-        assert design.points is not None and design.weights is not None
+        assert design.points is not None
+        assert design.weights is not None
         self.accuracy = design.efficiency or 0.0
         return Atoms(design.points.reshape(len(design.weights), -1), design.weights)
 
     @functools.cached_property
     def best_worth(self) -> float:
         return self.worth(self.optimum)
+
+    def efficiency_at(self, nearby: Guess, atoms: Atoms) -> float:
+        """Right to first order, to which the local optimum need not follow the parameters (Danskin)."""
+        if not self.criterion.singular:
+            return float(np.exp(nearby.worth(atoms) - nearby.worth(self.optimum)))
+        # A singular optimum is worth nothing nearby, but its certificate still holds.
+        own, best = (self.on_set.whiten(nearby.on_set.model.features(each.points)) for each in (atoms, self.optimum))
+        there, here = (
+            self.optimum.weights @ gradient_at(self._search.slope, rows)
+            for rows in (best, self.rows(self.optimum.points))
+        )
+        return float(np.exp(Panel([self], own[None]).appraise(atoms.weights)[0][0] - self.best_worth) * here / there)
 
     def rough_best_worth(self, more: Array) -> float:
         """On the nodes and some `more` points, which takes a fraction of the time."""
@@ -166,5 +179,5 @@ class Panel:
         return np.asarray(np.sum((self._rows @ slopes.swapaxes(1, 2)) ** 2, axis=2))
 
     def images(self, weights: Array) -> Array:
-        """Each point's features under all guesses, in units of the design's information. Distinct atoms are far apart."""
+        """Each point's features under all guesses, in units of the design's information. Distinct atoms lie apart."""
         return np.hstack([rows @ inverse_root(rows.T * weights @ rows).T for rows in self._rows])

@@ -200,8 +200,16 @@ public:
             Vector purged = problem_.quotas.project(target, scale, problem_.capacities);
             const Vector& masses = problem_.quotas.masses;
             if (!((problem_.quotas.totals(purged) - masses).max_abs() <= 1e-13 * masses.max())) continue;
-            const double loss = before - log_information(problem_.criterion, problem_.information(purged));
-            if (loss <= allowed) return {std::move(purged), best_.transform * std::exp(loss / 2)};
+            const Matrix information = problem_.information(purged);
+            const double loss = before - log_information(problem_.criterion, information);
+            if (!(loss <= allowed)) continue;
+            if (problem_.criterion.has_kinks() || problem_.criterion.may_be_singular())
+                return {std::move(purged), best_.transform * std::exp(loss / 2)};
+            // A smooth design is certified by its own gradient, which anyone can check.
+            Matrix transform = Appraisal(problem_.criterion, information).transform();
+            const Vector own = Scorer(transform).scores(problem_.rows, problem_.size());
+            if (own.dot(problem_.quotas.fill_highest(own, problem_.capacities).weights - purged) <= 2 * allowed)
+                return {std::move(purged), std::move(transform)};
         }
         return best_;
     }

@@ -13,7 +13,7 @@ constexpr double most_growth = 8;
 /// Steps without a better design that end one start, for each run; and greedy designs of which the best is a start.
 constexpr Index patience_per_run = 15;
 constexpr int greedy_draws = 8;
-/// The search ends once this many independent starts have reached the best design.
+/// The search ends once this many independent starts, and one more for each run, have reached the best design.
 constexpr int confirmations = 8;
 /// An exchange looks at no more pairs of a run and a row than fit the last cache.
 constexpr Index most_pairs = Index{1} << 19;
@@ -53,7 +53,8 @@ public:
         improve(best, 0);
         best_merit_ = merit(best);
         const Index patience = patience_per_run * std::min(runs_, window_runs);
-        for (int start = 0, found = 0; found < confirmations * effort && loss() > 1e-9; ++start) {
+        for (int start = 0, found = 0; found < static_cast<double>(confirmations + runs_) * effort && loss() > 1e-9;
+             ++start) {
             const double share = std::min(std::pow(loss() / large_loss, 1.5), 1.0);
             budget_.allowed = effort * std::max(share * work, is_small() ? least_work : 0.0);
             if (budget_.spent >= budget_.allowed) break;
@@ -186,7 +187,7 @@ private:
     }
 
     /// The rows of the loose runs and the best rows that could replace them, group by group.
-    [[nodiscard]] Indices window(const Vector& counts, const Vector& loose, Vector excess, bool& whole) const {
+    [[nodiscard]] Indices window(const Vector& counts, const Vector& loose, const Vector& excess, bool& whole) const {
         const Vector open = problem_.quotas.totals(loose);
         const double tolerated = tolerated_shortfall();
         Indices rows = positive_entries(loose);

@@ -15,6 +15,13 @@ constexpr double cheap = 1e10, affordable = 2e12;
 /// That method gets no closer than this.
 constexpr double finest_from_inside = 1e-9;
 
+/// Steps that the faster method always gets.
+constexpr double fair_steps = 500;
+
+double work_of_a_step(const WeightProblem& problem) {
+    return static_cast<double>((problem.rows.size() * 2 * problem.base.cols()) + (500 * problem.size()) + 100'000);
+}
+
 /// For a criterion without kinks. While many rows have to change sides it takes spectral projected gradient steps, and
 /// then Newton steps on the few that are left. A long solve steps on a shortlist; its last gap is over all.
 class WeightSolver {
@@ -110,7 +117,7 @@ private:
     }
 
     void step(const Vector& scores, const Threshold& vertex, double gap) {
-        work_ += static_cast<double>((problem_.rows.size() * 2 * information_.cols()) + (500 * problem_.size()));
+        work_ += work_of_a_step(problem_);
         Index changing = 0;
         for (Index i = 0; i < weights.size(); ++i) changing += vertex.weights[i] != weights[i] ? 1 : 0;
         const bool newton = changing <= 300 || (changing <= 3000 && gradient_steps_ >= 40 + (changing / 4)) ||
@@ -217,7 +224,7 @@ Vector sparse_start(const WeightProblem& problem, Vector start, double tol, Watc
         if (power > 1) smooth.criterion.kind = Criterion::Kind::power;
         smooth.criterion.power = power;
         WeightSolver solver(smooth, std::move(start), watch);
-        const double work = work_from_inside(problem) + (1e4 * static_cast<double>(problem.rows.size()));
+        const double work = work_from_inside(problem) + (fair_steps / 10 * work_of_a_step(problem));
         solve_in_time(solver, std::max(1e-2 / (power * power), tol / 8), work);
         start = std::move(solver.weights);
     }
@@ -242,7 +249,8 @@ WeightSolution solve_weights(WeightProblem problem, Vector start, double tol, Wa
     // Newton's method is mostly far faster, but crawls where many designs tie. It gets a share of the other's work.
     WeightSolver solver(problem, std::move(start), watch);
     const bool alone = work > affordable;
-    const double gap = solve_in_time(solver, tol, alone ? infinity : work / 4);
+    const double gap =
+        solve_in_time(solver, tol, alone ? infinity : std::max(work / 4, fair_steps * work_of_a_step(problem)));
     if (alone || gap <= tol) return solver.solution();
     if (gap <= finest_from_inside) {
         solve_in_time(solver, tol, infinity);

@@ -11,7 +11,8 @@ namespace infsup {
 /// Transfers between pairs find the rows that move, and a solve on the free ones finishes what they do slowly.
 class Transfer {
 public:
-    Transfer(Appraisal::Curvature curvature, Vector slopes, Vector lower, Vector upper, const Quotas& quotas, Watch& watch)
+    Transfer(Appraisal::Curvature curvature, Vector slopes, Vector lower, Vector upper, const Quotas& quotas,
+             Watch& watch)
         : curvature_(std::move(curvature)),
           slopes_(std::move(slopes)),
           lower_(std::move(lower)),
@@ -123,7 +124,7 @@ private:
         }
         const Index size = count(free);
         if (size < 2 || size > 400) return false;
-        work += static_cast<double>(size * ((size * (size + 200) / 2) + (20 * size_)));
+        work += 0.5 * static_cast<double>(size * ((size * (size + 200)) + (40 * size_)));
         Matrix block(size, size);
         for (Index c = 0; c < size; ++c) {
             const Vector& own = column(free[c]);

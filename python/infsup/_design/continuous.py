@@ -234,7 +234,9 @@ class AtomSearch:
     def _tidy(self, points: Array, solution: Solution, rounds: Rounds) -> tuple[Array, Weighting, Solution]:
         """The design with the fewest atoms that loses nothing."""
         criterion = self.on_set.criterion
-        for radius in (1e-2, 1e-3, 1e-4, 1e-6) if solution.weights.any() and not criterion.singular else ():
+        # Where the features level off towards a horizon, atoms are alike at any distance.
+        radii = (1.0,) * bool(self._model.over._open) + (1e-2, 1e-3, 1e-4, 1e-6)
+        for radius in radii if solution.weights.any() and not criterion.singular else ():
             used = solution.weights > 1e-7 * solution.weights.sum()
             images = self._images(points[used], solution)
             atoms, weights = self._model.over._merge_atoms(points[used], solution.weights[used], radius, images)

@@ -12,7 +12,7 @@ from infsup import _core
 from infsup._base import checkpoint
 from infsup._base.checks import Array, positive
 from infsup._base.solver import Exclusive
-from infsup._design.criteria import Criterion, CriterionLike, LinearCriterion, MomentCriterion
+from infsup._design.criteria import Criterion, CriterionLike, LinearCriterion, MomentCriterion, SubsetCriterion
 from infsup._design.jobs import omits
 from infsup._design.tables import MemoryTable, refuse_rows
 
@@ -29,9 +29,10 @@ class StreamSelector:
     ) -> None:
         if positive(fraction, "fraction") > 1:
             raise ValueError(f"fraction must be at most 1, not {fraction}")
-        if isinstance(criterion, MomentCriterion):
-            raise ValueError("criterion: StreamSelector takes no MomentCriterion")
-        Criterion(criterion, len(criterion.L) if isinstance(criterion, LinearCriterion) else 1)
+        if isinstance(criterion, MomentCriterion) or (isinstance(criterion, str) and criterion == "G"):
+            raise ValueError('criterion: StreamSelector takes no MomentCriterion, and not "G"')
+        if not isinstance(criterion, LinearCriterion | SubsetCriterion):
+            Criterion(criterion, 1)
         self._omit, self._exclusive = omits(nan_policy), Exclusive()
         self._arguments: dict[str, Any] = {
             "fraction": float(fraction),
@@ -52,9 +53,9 @@ class StreamSelector:
         """The number of those that were kept."""
         return self._native.counts()[1] if self._native else 0
 
-    def _make(self, columns: int) -> _core.StreamSelector:
+    def _make(self, names: list[str]) -> _core.StreamSelector:
         intercept = self._arguments["intercept"]
-        criterion = Criterion(self._arguments["criterion"], columns + intercept)
+        criterion = Criterion(self._arguments["criterion"], len(names) + intercept, names)
         native = criterion.native(criterion.weigh(np.eye(criterion.size)))
         return _core.StreamSelector(self._arguments["fraction"], native, criterion.predictive, intercept)
 
@@ -83,7 +84,7 @@ class StreamSelector:
                 raise ValueError(
                     f"rows has the columns {', '.join(table.names)}, but earlier rows had {', '.join(self._names)}"
                 )
-            native = self._native or self._make(len(table.names))
+            native = self._native or self._make(table.names)
             mask, bad = native.accept(table.columns, self._arguments["intercept"], self._omit)
             if bad >= 0:
                 raise refuse_rows(table.take(np.array([bad])), table.names, "rows")
@@ -98,7 +99,7 @@ class StreamSelector:
         )
 
     def _load(self, names: list[str], state: dict[str, Array]) -> None:
-        native = self._make(len(names)) if names else None
+        native = self._make(names) if names else None
         if native:
             native.restore(state)
         self._native, self._names = native, names

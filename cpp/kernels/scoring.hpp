@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cmath>
+
 #include "infsup/base/kernels.hpp"
 #include "pack.hpp"
 
@@ -39,7 +41,7 @@ inline bool score(const Scoring& given) {
         const Index end = (row + tile) * job.bytes_ahead;
         for (Index first = 0; first < job.columns; first += 4) {
             for (Index line = 0; line < lines && fetched < end; ++line, fetched += 64)
-                __builtin_prefetch(job.ahead + fetched, 0, 2);
+                INFSUP_PREFETCH(job.ahead + fetched, 2);
             add_squares(job.block + row, job.stride, job.transform + (first * job.columns),
                         job.triangular && first + 4 < job.columns ? first + 4 : job.columns, job.scores + row);
         }
@@ -55,23 +57,25 @@ template <class Number>
 void gather(const char* from, Index stride, Index rows, double shift, double* to) {
     const auto at = [=](Index row) {
         Number number;
-        __builtin_memcpy(&number, from + (row * stride), sizeof number);
+        std::memcpy(&number, from + (row * stride), sizeof number);
         return static_cast<double>(number);
     };
     Index row = 0;
+#ifdef INFSUP_GNU_EXTENSIONS
     if (stride == sizeof(Number)) {
         using Stored __attribute__((vector_size(sizeof(Number) * lanes))) = Number;
         for (; row + lanes <= rows; row += lanes) {
             Stored stored;
-            __builtin_memcpy(&stored, from + (row * stride), sizeof stored);
+            std::memcpy(&stored, from + (row * stride), sizeof stored);
             store(to + row, __builtin_convertvector(stored, Pack) - shift);
         }
     }
     using Four = double __attribute__((vector_size(32)));
     for (; row + 4 <= rows; row += 4) {
         const Four four = Four{at(row), at(row + 1), at(row + 2), at(row + 3)} - shift;
-        __builtin_memcpy(to + row, &four, sizeof four);
+        std::memcpy(to + row, &four, sizeof four);
     }
+#endif
     for (; row < rows; ++row) to[row] = at(row) - shift;
 }
 
@@ -130,7 +134,7 @@ auto swap_gain(const Swapping& job, const Read& read) {
 
 template <Swapping::Kind kind>
 double swap_gains_of(const Swapping job) {
-    double top = -__builtin_inf();
+    double top = -HUGE_VAL;
     Pack tops[2] = {broadcast(top), broadcast(top)};
     Index row = 0;
     while (row + (2 * lanes) <= job.size) {

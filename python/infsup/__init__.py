@@ -4,7 +4,7 @@ import sys as _sys
 
 from infsup import reference
 from infsup._base.status import IntermediateResult, Status
-from infsup._design.criteria import LinearCriterion, MomentCriterion, PhiCriterion
+from infsup._design.criteria import LinearCriterion, MomentCriterion, PhiCriterion, SubsetCriterion
 from infsup._design.jobs import optimal_design, select_rows
 from infsup._design.recursion import OptimalSubmeasure
 from infsup._design.results import Design, Selection
@@ -22,6 +22,7 @@ from infsup._minimax.results import ConstraintResult, History, Result, WorstCase
 from infsup._moments.jobs import moment_bounds
 from infsup._moments.problem import Moment
 from infsup._moments.results import Distribution, MomentBounds
+from infsup._robust.jobs import robust_design
 from infsup._sets.combinations import Product, Union
 from infsup._sets.shapes import Ball, Box, Ellipsoid, Points, Polytope, Simplex
 
@@ -58,6 +59,7 @@ __all__ = [
     "Status",
     "StochasticMinimax",
     "StreamSelector",
+    "SubsetCriterion",
     "SwitchingMinimax",
     "Union",
     "Wasserstein",
@@ -70,6 +72,7 @@ __all__ = [
     "moment_bounds",
     "optimal_design",
     "reference",
+    "robust_design",
     "select_rows",
     "worst_case",
 ]

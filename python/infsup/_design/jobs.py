@@ -218,8 +218,8 @@ def select_rows(
         A factor on the work of the search for whole rows, which by default takes up to about a second. At 0 it ends at
         the first local optimum.
     tol
-        The loss of efficiency allowed before fractional weights are rounded. The default is 1e-5, or more where n is so
-        close to the number of columns that rounding loses far more.
+        The loss of efficiency allowed before fractional weights are rounded. The default is 1e-5, or up to 2e-4 where n
+        is so close to the number of columns that rounding loses far more.
     max_iter, max_time, workers, rng, callback, progress
         As for `minimax`. An iteration is a pass over the table, and `workers` threads score its rows.
 

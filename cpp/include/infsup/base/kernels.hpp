@@ -35,6 +35,26 @@ struct Scoring {
     bool triangular;
     double threshold;
     double* scores;
+    /// Memory to fetch meanwhile, with so many bytes for each row.
+    const char* ahead = nullptr;
+    std::ptrdiff_t bytes_ahead = 0;
+};
+
+/// The gains of exchanging one run s of a design for each of `size` rows z, plus `barred`. The first form is the
+/// inverse information. The second is the gradient of a `trace`, or the nuisance parameters' inverse for a `quotient`.
+struct Swapping {
+    enum Kind : std::uint8_t { determinant, trace, quotient };
+    /// s' F s, and for each row z' F z and z' F s.
+    struct Form {
+        double own;
+        const double *lengths, *overlaps;
+    };
+
+    Kind kind;
+    std::ptrdiff_t size;
+    Form first, second;
+    const double* barred;
+    double* gains;
 };
 
 /// A column-major matrix whose columns are `stride` apart, and two contiguous vectors.
@@ -100,6 +120,8 @@ struct Kernels {
     /// out = matrix * weights
     void (*combine)(const double* matrix, std::ptrdiff_t rows, std::ptrdiff_t columns, const double* weights,
                     double* out);
+    /// Returns the largest gain.
+    double (*swap_gains)(const Swapping& job);
     /// to += factor * matrix * vector, and to += factor * matrix' * vector. Every instruction set gives the same bits.
     void (*apply)(const Application& job);
     void (*apply_transposed)(const Application& job);

@@ -20,7 +20,7 @@ SetPointer make(Arguments&&... arguments) {
     return std::make_shared<Kind>(std::forward<Arguments>(arguments)...);
 }
 
-py::tuple solve(Matrix hessian, Vector gradient, const Matrix& rows, Vector limits, bool definite) {
+py::tuple solve_program(Matrix hessian, Vector gradient, const Matrix& rows, Vector limits, bool definite) {
     const Qp qp{std::move(hessian), std::move(gradient), rows.transpose(), std::move(limits), {}, {}};
     const auto watch = interruptible_watch();
     const QpSolution found = definite ? solve_qp(qp, {}, watch.get()) : solve_semidefinite_qp(qp, watch.get());
@@ -93,7 +93,7 @@ void bind_sets(py::module_& module) {
             Patch{Patch::Body::polytope, 0, std::move(origin), std::move(basis), std::move(inverse), std::move(faces)});
     });
     module.def("timed_algebra", &timed_algebra);
-    module.def("solve_qp", &solve, py::arg(), py::arg(), py::arg(), py::arg(), py::arg("definite") = false);
+    module.def("solve_qp", &solve_program, py::arg(), py::arg(), py::arg(), py::arg(), py::arg("definite") = false);
 }
 
 }  // namespace infsup::bindings

@@ -1,6 +1,6 @@
 """Where accuracy or speed runs out.
 
-python bench/limits.py [digits] [densities] [eigenvalues] [covariances]
+python bench/limits.py [digits] [densities] [eigenvalues]
 """
 
 import math
@@ -69,15 +69,6 @@ def eigenvalues() -> None:
             row(columns, name, seconds, design.status, f"{np.linalg.eigvalsh(design.information)[0] / best:.4f}")
 
 
-def covariances() -> None:
-    """By Cantelli's inequality for the sum, the bound is 0.2 in any dimension."""
-    heading("A tail under a full covariance, for at most a minute", ["dimensions", "s", "status", "error"])
-    for m in (2, 3, 4, 5, 6):
-        known = {"over": [(-5, 5)] * m, "mean": np.zeros(m), "covariance": np.eye(m), "max_time": 60, "rng": 0}
-        seconds, tail = timed(lambda m=m, known=known: infsup.moment_bounds(lambda z: z.sum(0) >= 2 * m**0.5, **known))
-        row(m, seconds, tail.status, f"{abs(tail.upper - 0.2):.0e}")
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RuntimeWarning)
-    run_parts(digits, densities, eigenvalues, covariances)
+    run_parts(digits, densities, eigenvalues)

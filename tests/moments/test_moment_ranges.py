@@ -62,3 +62,15 @@ def test_impossible_on_every_cut():
 def test_limits_on_an_infinite_side(limit):
     bounds = infsup.moment_bounds(np.sqrt, over=HALF, mean=4, rng=0, **limit)
     assert (bounds.status, bounds.lower <= 0, bounds.upper >= 2) == (*limit, True, True)
+
+
+def test_an_atom_just_beyond_a_cut_far_from_zero():
+    """Scarf's bound. The far samples are spread around zero, and are sparse next to the mean."""
+    rng = np.random.default_rng(0)
+    for seed in range(100):
+        mean = 10 ** rng.uniform(0, 5)
+        deviation = mean * 10 ** rng.uniform(-4, -1)
+        level = mean + deviation * rng.uniform(-1, 6)
+        known = {"over": (-np.inf, np.inf), "mean": mean, "variance": deviation**2, "trace": False, "rng": seed}
+        found = infsup.moment_bounds(lambda z, level=level: np.maximum(z - level, 0), **known)
+        assert found.upper == pytest.approx((np.hypot(deviation, level - mean) - level + mean) / 2, rel=1e-6)

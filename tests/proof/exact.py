@@ -6,7 +6,7 @@ import mpmath as mp
 import numpy as np
 
 from infsup import _core
-from infsup._functions.proofs import _region
+from infsup._functions.proofs import proof_region
 from infsup._sets.shapes import as_set
 from infsup._trace.tracer import trace
 
@@ -70,4 +70,4 @@ def proof_of(fun, over, *, known=-math.inf, tol=1e-9, budget=10**8, workers=1, s
     over = as_set(over, "over")
     graph = trace(fun, (), 0, () if over._scalar else (over.dimension,), watchful=False).graph
     claim = _core.Claim(known, tol, tol, budget, workers)
-    return _core.prove([graph], np.empty(0), np.array([[0.0, sign, 0.0]]), _region(over), claim, math.inf)
+    return _core.prove([graph], np.empty(0), np.array([[0.0, sign, 0.0]]), proof_region(over), claim, math.inf)

@@ -22,6 +22,8 @@ from infsup._sets.shapes import Box
 
 # Multiples of the moments' own scale. The first two are close, so that a fast-growing function is tame on both.
 _WIDTHS = (2.0, *(4 * 16.0 ** np.arange(11)).tolist())
+_ON_A_SIDE = 1e-6  # of a cut's width
+_LADDER = np.geomspace(1e-6, 1e2, 48)  # distances behind a side, in the same unit
 _ROUNDING = 1e-12  # of a multiplier, relative to the size of the bound over that of its moment
 
 
@@ -90,10 +92,22 @@ class Tails:
     def _at(self, law: Distribution) -> Array:
         return self._simulator.values(law.points.reshape(len(law.weights), -1))
 
-    def excess(self, sign: int, law: Distribution, size: float) -> float:
+    def _just_beyond(self, cut: Set, law: Distribution) -> Array:
+        """The functions at all distances behind each side of a cut that holds an atom, and behind each side at the
+        centre. The samples are spread around zero, and so may be sparse there."""
+        over, (lower, upper) = self._simulator.over, (cut._native.lower, cut._native.upper)
+        atoms, near = law.points.reshape(len(law.weights), -1), _ON_A_SIDE * (upper - lower)
+        sides = np.where(np.eye(over.dimension, dtype=bool), np.array([lower, upper])[:, None], (lower + upper) / 2)
+        starts = np.r_[atoms, sides.reshape(-1, over.dimension)]
+        outward = (upper - lower) * (1.0 * (starts >= upper - near) - (starts <= lower + near))
+        points = (starts + _LADDER[:, None, None] * outward).reshape(-1, over.dimension)
+        points = points[((points < lower) | (points > upper)).any(axis=1)].clip(over._native.lower, over._native.upper)
+        return self._simulator.values(points[over._contains(points)], overflow=True)
+
+    def excess(self, sign: int, law: Distribution, size: float, cut: Set) -> float:
         """About the most that points beyond the cut can add to a bound of this size."""
         factors = sign * np.r_[1, -law.multipliers]
-        values = np.r_[self._values, self._far]
+        values = np.r_[self._values, self._far, self._just_beyond(cut, law)]
         values = values[np.isfinite(values[:, 1:]).all(axis=1)]
         with np.errstate(over="ignore", invalid="ignore"):
             heights = values @ factors - (self._at(law) @ factors).max()
@@ -126,12 +140,12 @@ class Limit:
         self._size = 0.0
         self.bound, self.settled = Bound(sign * math.inf), False
 
-    def add(self, found: Bound, law: Distribution, spread: float) -> None:
+    def add(self, found: Bound, law: Distribution, spread: float, cut: Set) -> None:
         sign, tails = self._sign, self._tails
         self._values.append(sign * found.value)
         rises = np.diff(self._values)
         self._size = max(self._size or 1e-2 * spread, abs(found.value))
-        allowed, excess = self._tol * self._size, tails.excess(sign, law, self._size)
+        allowed, excess = self._tol * self._size, tails.excess(sign, law, self._size, cut)
         rising = len(rises) > 0 and rises[-1] > 100 * allowed
         steadily = rising and len(rises) > 2 and bool((rises[-2:] > 0.9 * rises[-3:-1]).all())
         endless = (rising and tails.outgrows(sign, law, every_moment=True)) or (
@@ -178,7 +192,7 @@ def widen(task: Task, simulator: Simulator, solved: dict[int, Bound] | None = No
         for sign in sharp:
             if (found := attempt.bound(sign)).law:
                 feasible = True
-                limits[sign].add(found, found.law, attempt.sides[sign].spread)
+                limits[sign].add(found, found.law, attempt.sides[sign].spread, cut)
         if attempt.status != Status.converged or all(limit.settled for limit in limits.values()):
             break
     exhausted = attempt.status in (Status.converged, Status.stalled, Status.infeasible)

@@ -209,3 +209,12 @@ def test_growth_beyond_the_distance_is_unbounded(cost):
 def test_bad_argument_is_named(samples, radius, options, name):
     with pytest.raises((TypeError, ValueError), match=name):
         infsup.Wasserstein(samples, radius, **{"support": (0, 9), **options})
+
+
+def test_an_overflow_is_named():
+    ball = infsup.Wasserstein([0, 1], 0.1, support=(-INF, INF))
+    with np.errstate(over="ignore"):
+        for x0 in (0, 1):
+            result = infsup.minimax(lambda x, z: np.log1p(np.exp(-x[0] * z)), [x0], over=ball, rng=0)
+            assert not result.success
+            assert "overflows" in result.message

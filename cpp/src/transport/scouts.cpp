@@ -80,6 +80,7 @@ bool Scouts::together(const Climber& a, const Climber& b) const {
 void Scouts::start(const Vector& x, Plan& plan) {
     x_ = x;
     table_is_current_ = false;
+    pinned_.assign(ball_.size(), false);
     const Terrain here = terrain(0, 0);
     here.evaluate(homes_);
     Vector values(ball_.size());
@@ -131,7 +132,7 @@ void Scouts::search(double price, double precision, Index draws, Plan& plan) {
     for (const double share : {1.0, 0.5, 0.125}) try_starts(here, promising(table, share * price, plan), plan);
     if (!ball_.support->finite()) try_many_starts(here, table, draws, plan);
     offer(price, precision, plan);
-    if (!ball_.boxed) polish(here, true, plan);
+    if (!ball_.boxed || ball_.coordinates() > 1) polish(here, true, plan);
 }
 
 void Scouts::follow(Index sample, const Vector& point, double price) {
@@ -264,12 +265,18 @@ void Scouts::try_many_starts(const Terrain& terrain, const Peaks& table, Index d
     }
 }
 
-/// The general search, one sample at a time: it can follow an edge, and the walls of any set.
-void Scouts::polish(const Terrain& terrain, bool every_sample, Plan& plan) {
+/// The general search, one sample at a time: it can follow an edge, and the walls of any set. It is dear, so unless it
+/// is `thorough`, it leaves out peaks that are far from paying, and those that a change of price has failed to move.
+void Scouts::polish(const Terrain& terrain, bool thorough, Plan& plan) {
     std::optional<Search> search;
     for (Index i = 0; i < ball_.size(); ++i) {
         const bool edged = std::ranges::any_of(peaks_[i], &Climber::on_edge);
-        if (!edged && !every_sample) continue;
+        const auto within_reach = [&](const Climber& peak) {
+            return peak.on_edge && peak.worth(terrain.price / 2) > plan.height(i, terrain.price);
+        };
+        if (thorough ? !edged && ball_.boxed : pinned_[i] || std::ranges::none_of(peaks_[i], within_reach)) continue;
+        double before = -infinity;
+        for (const Climber& peak : peaks_[i]) before = std::max(before, peak.worth(terrain.price));
         watch_.poll();
         if (!search) search.emplace(ball_.support);
         Batch known = homes_[i].point.transpose();
@@ -292,6 +299,8 @@ void Scouts::polish(const Terrain& terrain, bool every_sample, Plan& plan) {
             offer_to(plan, own);
             keep(std::move(own), terrain.price);
         }
+        before = std::max(before, homes_[i].value);
+        pinned_[i] = best.values[0] <= before + terrain.precision && best.values[0] > homes_[i].value;
     }
 }
 

@@ -132,6 +132,15 @@ def warn(message: str) -> None:
     warnings.warn(message, UserWarning, stacklevel=level)
 
 
+def warn_of_other_order(first: Any, second: Any, names: str) -> None:
+    """Positions count, where pandas would align two objects by their labels."""
+    a, b = (getattr(each, "index", None) for each in (first, second))
+    if not (hasattr(a, "equals") and hasattr(b, "equals")) or a is None or b is None or a.equals(b):
+        return
+    if hasattr(a, "is_unique") and len(a) == len(b) and a.isin(b).all():
+        warn(f"{names} have the same labels in different orders, but are matched by position. Reorder one of them.")
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)

@@ -50,8 +50,12 @@ def best_rows(working: WorkingSet, rounds: Rounds, effort: float, seed: int) -> 
         nit=rounds.nit,
     )
     selection = checked_design(selection, criterion, exact.information, working.weighting.root, rounds.tol)
-    names = working.source.names[:2]
-    shown = (rows.values[:2048, : len(names)].copy() for rows in (chosen, working.rows))
+    # An intercept or an indicator would show little, so the picture takes the columns with the most levels.
+    glimpse = working.rows.values[:: -(-len(working.rows.values) // 64), : len(working.source.names)]
+    levels = np.count_nonzero(np.diff(np.sort(glimpse, axis=0), axis=0), axis=0)
+    columns = np.sort(np.argsort(-levels, kind="stable")[:2])
+    names = [working.source.names[j] for j in columns]
+    shown = (rows.values[:2048, columns] for rows in (chosen, working.rows))
     return replace(selection, _preview=(names, next(shown), next(shown)))
 
 

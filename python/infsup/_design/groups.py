@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from infsup._base.checks import Array, Positions, whole_number
+from infsup._base.checks import Array, Positions, warn_of_other_order, whole_number
 
 Codes: TypeAlias = NDArray[np.int32]
 
@@ -55,6 +55,7 @@ class Groups:
 def split_off_labels(features: Any, groups: Any) -> tuple[Any, Any]:
     """The features and the labels, where `groups` may name a column."""
     if not isinstance(groups, str):
+        warn_of_other_order(features, groups, "features and groups")
         return features, groups
     if isinstance(features, Mapping):
         if groups in features:

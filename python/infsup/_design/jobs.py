@@ -265,7 +265,7 @@ def _whole_measures(n: Any, forced: Positions, labels: Any, repeats: bool, omit:
         groups = groups.less(forced)
         return Measures(int(groups.quotas.sum()), *limits, forced, groups)
     if hasattr(n, "items"):
-        raise TypeError("n is a count for each label, so groups must give the rows their labels")
+        raise TypeError(f"n must be a whole number or, with groups, a count for each label, not a {type(n).__name__}")
     if len(forced) > (n := whole_number(n, "n")):
         raise ValueError(f"include has {len(forced)} rows, more than n = {n}")
     return Measures(n - len(forced), *limits, forced)

@@ -139,13 +139,13 @@ class Selection(Outcome):
     value: float
     efficiency: float
     nit: int
-    # For `plot`: the first two columns' names, and their values in the chosen rows and in a sample.
+    # For `plot`: two columns' names, and their values in the chosen rows and in a sample.
     _preview: tuple[list[str], Array, Array] | None = field(default=None)
 
     _shown = ("status", "value", "efficiency", "indices")
 
     def plot(self) -> Any:
-        """Draw the chosen rows among a sample of all, in the first two columns. Returns a Matplotlib figure."""
+        """Draw the chosen rows among a sample of all, in the two most varied columns. Returns a Matplotlib figure."""
         return draw(self)
 
 

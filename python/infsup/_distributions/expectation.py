@@ -21,11 +21,17 @@ T = TypeVar("T")
 
 LIMIT = "A limit was reached; this is the worst distribution seen so far. Raise {limit}."
 
+_OVERFLOW = (
+    "If it truly grows that fast along an infinite side of support, bound support. If it only overflows, write it in a "
+    "stable form, such as np.logaddexp(0, t) for np.log1p(np.exp(t))."
+)
+
 
 class WorstExpectation:
     """A subclass finds the worst distribution at an x."""
 
     _endless: ClassVar[str]  # the message for an infinite expectation
+    _note = ""
     _reserve = 0  # evaluations that are held back for the result at a limit
 
     def __init__(self, support: Set, integrand: Integrand, context: Context) -> None:
@@ -86,6 +92,7 @@ class WorstExpectation:
         except ValueError as error:
             # At a trial x, the master backs off.
             if str(error).startswith(f"{self._integrand.function.name} is ") and (x != self._context.x0).any():
+                self._note = f" At a trial x, {error}." + f" {_OVERFLOW}" * (self._support._open and overflowed(error))
                 return math.nan
             raise
 
@@ -99,7 +106,7 @@ class WorstExpectation:
         try:
             found = self._searched(x)
             if self._is_faithful(x, found):
-                return found
+                return found._replace(note=self._note)
             self._book()
             self._build(self._oracles.vectorized if self._traced else False, False)
             return self._searched(x)._replace(revised=True)
@@ -115,7 +122,7 @@ class WorstExpectation:
     def _overflow(self, error: ValueError) -> Assessment:
         if not (self._support._open and overflowed(error)):
             raise error
-        return self._without_atoms(Status.unbounded, f"{self._endless} {error}.", math.inf, 0.0)
+        return self._without_atoms(Status.unbounded, f"{error}. {_OVERFLOW}", math.inf, 0.0)
 
     def _heights(self, x: Array, points: Array) -> Array:
         return self._integrand.sign * self._oracle.evaluate(x, points)[:, 0]

@@ -120,7 +120,15 @@ class Function:
             call, batched = loop.at_point, False
         y = a_point(x, over, kind)
         arguments = python_arguments(x, y[:, None] if batched else y, kind)
-        result = call(*arguments)
+        try:
+            result = call(*arguments)
+        except IndexError as error:
+            names = ["x"] * bool(len(x)) + ["y"] * (over is not None)
+            shapes = " and ".join(
+                f"{name} of shape {np.shape(own)}" for name, own in zip(names, arguments, strict=True)
+            )
+            error.add_note(f"{self.name} was called with {shapes}, in that order. They are plain arrays or floats.")
+            raise
         try:
             values = np.array(result) if isinstance(result, float) else real_array(result, self.name, copy=copy)
         except TypeError:

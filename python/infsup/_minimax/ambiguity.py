@@ -73,6 +73,7 @@ class Assessment(NamedTuple):
     risk: float = 1.0
     proven: float | None = None
     traced: bool = False
+    note: str = ""  # on a failure of the function, which may explain a stall
     revised: bool = False  # whether the values so far have turned out to rest on a wrong reading of the function
 
     @property

@@ -125,6 +125,10 @@ def combined(
     verdict = _verdict(parts)
     if verdict and ending in (Status.converged, Status.stalled):
         status, message = verdict
+    if ending == Status.stalled:
+        message += "".join(dict.fromkeys(part.found.note for part in parts))
+    if status in (Status.max_iter, Status.max_time, Status.max_evals, Status.stopped) and maxcv > 0:
+        message += f" It violates the constraints by {maxcv:.3g}."
     result = replace(
         run,
         status=status,

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup import _core
-from infsup._base.checks import Array, finite_array, real_array, real_number
+from infsup._base.checks import Array, finite_array, real_array, real_number, warn_of_other_order
 from infsup._functions.function import Function, UserFunction
 from infsup._sets.base import Set
 from infsup._sets.open_sides import OpenBox, to_horizon
@@ -122,6 +122,8 @@ class Stated(NamedTuple):
 
     @staticmethod
     def checked(over: Set, mean: Any, variance: Any, covariance: Any) -> Stated:
+        for name, spread in (("variance", variance), ("covariance", covariance)):
+            warn_of_other_order(mean, spread, f"mean and {name}")
         means = None if mean is None else _ranges(mean, "mean", over)
         if variance is not None and covariance is not None:
             raise ValueError("give variance or covariance, not both")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from infsup._base.checks import Array, Seed, finite_array, require_callable, seed_from
+from infsup._base.checks import Array, Seed, finite_array, require_callable, seed_from, warn
 from infsup._base.consistency import confirmed
 from infsup._base.rounds import Rounds
 from infsup._base.solver import Callback
@@ -131,6 +131,11 @@ class _Job:
 
     def __init__(self, family: Family, first: Array) -> None:
         self._family, self._first = family, family.at(first)
+        if self._first.criterion.size == 1 < family.parameters.dimension:
+            warn(
+                f"features gives one number, but parameters has {family.parameters.dimension} coordinates. It must be "
+                "the gradient of the model's mean in its parameters, not the mean itself."
+            )
         if family.over._open and self._first.criterion.predictive:
             raise ValueError('criterion "I" is a mean over the candidates, so over cannot have an infinite side')
         self.is_unbounded = bool(family.over._open) and features_grow(self._first.on_set.model)

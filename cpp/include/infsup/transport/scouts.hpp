@@ -31,7 +31,7 @@ private:
     void try_starts(const Terrain& terrain, std::vector<Climber> starts, Plan& plan);
     void send_pioneers(const Terrain& terrain, Plan& plan);
     void try_many_starts(const Terrain& terrain, const Peaks& table, Index draws, Plan& plan);
-    void polish(const Terrain& terrain, bool every_sample, Plan& plan);
+    void polish(const Terrain& terrain, bool thorough, Plan& plan);
     void keep(Climber climber, double price);
 
     const Term& term_;
@@ -42,6 +42,7 @@ private:
     Batch lasting_;  ///< the points of the table that serve every x
     Peaks table_;
     bool table_is_current_ = false;
+    std::vector<bool> pinned_;  ///< the samples whose peaks on edges stay where they are, at this x
     std::vector<Climber> facets_;
     std::vector<Climber> homes_;               ///< the samples themselves
     std::vector<std::vector<Climber>> peaks_;  ///< of each sample

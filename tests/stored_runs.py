@@ -1,4 +1,4 @@
-"""One small run for each engine. `python tests/stored_runs.py FOLDER` stores them, as was done for format_1."""
+"""One small run for each engine. `python tests/stored_runs.py FOLDER` stores them, for later releases to open."""
 
 import json
 import pickle
@@ -73,6 +73,27 @@ def outcome(result):
     return [result.value, *result.information.ravel()] if isinstance(result, infsup.Design) else [result.fun, *result.x]
 
 
+def shortfall(x, z):
+    return x[0] + 5 * np.maximum(z - x[0], 0)
+
+
+def rate_gradient(x, k):
+    return np.array([x / (k + x), -x / (k + x) ** 2])
+
+
+def newer_results():
+    """Of what format 1 did not have."""
+    sets = infsup.MomentSet((0, np.inf), mean=100, variance=400), infsup.Wasserstein([1, 2, 3], 0.1, support=(0, 9))
+    return {
+        "sets": sets,
+        "orders": [infsup.minimax(shortfall, [100], over=over, rng=0) for over in sets],
+        "audit": infsup.worst_case(shortfall, [115], over=sets[0], rng=0),
+        "product": infsup.moment_bounds(np.max, over=[(0, 1)] * 2, mean=[0.2, 0.5], independent=True, rng=0),
+        "robust": infsup.robust_design(rate_gradient, over=(0, 10), parameters=infsup.Points([1, 2])),
+        "replicates": infsup.select_rows([-1, 0, 1], 4, intercept=True, replace=True, rng=0),
+    }
+
+
 def store(folder):
     folder.mkdir()
     outcomes = {}
@@ -89,6 +110,7 @@ def store(folder):
     bounds = infsup.moment_bounds(lambda z: z >= 4, over=(0, 9), mean=1, rng=0)
     audit = infsup.worst_case(lambda x, t: x[0] * t, [2], over=(0, 2), rng=0)
     (folder / "others.pickle").write_bytes(pickle.dumps((selector, infsup.select_rows(ROWS, 5, rng=0), bounds, audit)))
+    (folder / "newer.pickle").write_bytes(pickle.dumps(newer_results()))
 
 
 if __name__ == "__main__":

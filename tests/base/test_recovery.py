@@ -13,12 +13,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from stored_runs import ROWS, SOLVERS, Fuse, make_selector, make_solver, outcome
+from stored_runs import ROWS, SOLVERS, Fuse, make_selector, make_solver, outcome, shortfall
 
 import infsup
 from infsup._base.migration import migrated
 
-STORED = Path(__file__).parent.parent / "format_1"
+STORED, SECOND = (Path(__file__).parent.parent / f"format_{version}" for version in (1, 2))
+each_format = pytest.mark.parametrize("folder", [STORED, SECOND], ids=lambda path: path.name)
 each_engine = pytest.mark.parametrize("name", SOLVERS)
 
 
@@ -69,10 +70,11 @@ def test_restore_and_pickle_continue_bit_for_bit(name, tmp_path):
 
 
 @each_engine
-def test_format_1_still_opens(name):
-    expected = json.loads((STORED / "outcomes.json").read_text())[name]
-    solver, result = pickle.loads((STORED / f"{name}.pickle").read_bytes())
-    for opened in (make_solver(name, rng=9).restore(STORED / f"{name}.npz"), solver):
+@each_format
+def test_a_stored_run_still_opens(name, folder):
+    expected = json.loads((folder / "outcomes.json").read_text())[name]
+    solver, result = pickle.loads((folder / f"{name}.pickle").read_bytes())
+    for opened in (make_solver(name, rng=9).restore(folder / f"{name}.npz"), solver):
         assert opened.result().nit == 3
         assert outcome(opened.result()) == pytest.approx(expected, rel=1e-6)
         assert opened.run(2).nit == 5
@@ -118,12 +120,25 @@ def test_working_memory_can_be_dropped(layout):
     assert other.run().fun == pytest.approx(solver.run().fun, rel=1e-8)
 
 
-def test_format_1_selector_and_results_still_open():
-    selector, selection, bounds, audit = pickle.loads((STORED / "others.pickle").read_bytes())
-    for opened in (make_selector().restore(STORED / "StreamSelector.npz"), selector):
+@each_format
+def test_stored_selector_and_results_still_open(folder):
+    selector, selection, bounds, audit = pickle.loads((folder / "others.pickle").read_bytes())
+    for opened in (make_selector().restore(folder / "StreamSelector.npz"), selector):
         assert opened.seen == len(ROWS)
         assert opened.accept(ROWS).mean() == pytest.approx(0.1, abs=0.03)
     assert (len(selection.indices), bounds.upper, audit.fun) == (5, pytest.approx(0.25), pytest.approx(4))
+
+
+def test_results_that_are_new_in_format_2_still_open():
+    stored = pickle.loads((SECOND / "newer.pickle").read_bytes())
+    for over, order, right in zip(stored["sets"], stored["orders"], (140, 3.5), strict=True):
+        again = infsup.minimax(shortfall, [0], over=over, warm_start=order, rng=0)
+        assert (order.fun, order.proven, again.fun) == pytest.approx([right] * 3)
+    assert stored["audit"].weights == pytest.approx([0.8, 0.2], abs=1e-5)
+    assert (stored["product"].upper, len(stored["product"].maximizer.marginals)) == (pytest.approx(0.6), 2)
+    assert stored["robust"].parameters.tolist() == [1, 2]
+    assert len(stored["robust"].round(4)) > 0
+    assert stored["replicates"].indices.tolist() == [0, 0, 2, 2]
 
 
 @given(st.sampled_from(sorted(SOLVERS)), st.floats(0, 1, exclude_max=True), st.integers(0, 255))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,23 @@ _UNSETTLED = (
     "The search for the worst distribution did not settle: the function may be noisy, or have too many peaks. Raise "
     "tol or samples."
 )
+
+
+class _Atoms(NamedTuple):
+    """Each with the sample that it comes from, and the function's own value."""
+
+    origins: Array
+    points: Array
+    weights: Array
+    heights: Array
+
+    def merged(self) -> tuple[Array, Array, Array]:
+        """The points in order, their weights and their heights, with those that coincide as one."""
+        order = self.points[:, 0].argsort(kind="stable")
+        if not np.diff(self.points[order, 0]).all():
+            order = np.lexsort(self.points.T[::-1])
+        firsts = np.flatnonzero(np.append(True, np.diff(self.points[order], axis=0).any(axis=1)))
+        return self.points[order[firsts]], np.add.reduceat(self.weights[order], firsts), self.heights[order[firsts]]
 
 
 class TransportExpectation(WorstExpectation):
@@ -79,8 +97,6 @@ class TransportExpectation(WorstExpectation):
         except _core.LimitReached as limit:
             status, message, proven = Status(str(limit)), LIMIT.format(limit=limit), None
         found = self._distribution(x, status, message)
-        if status == Status.converged and self._support._open and not engine.is_exact:
-            found = self._judge_horizon(x, found)
         if proven is None or found.status != Status.converged:
             return found
         bound = max(proven.bound, found.value)
@@ -102,8 +118,7 @@ class TransportExpectation(WorstExpectation):
         ball = self._samples, self._radius, self._norm, self._support
         return prove_by_samples(engine, self._traced, self._integrand, x, ball, prover, context.tol)
 
-    def _distribution(self, x: Array, status: Status, message: str) -> Assessment:
-        """With the function's own values, and with atoms that coincide merged."""
+    def _atoms(self, x: Array) -> _Atoms:
         self._engine.value_at_hand(x)
         points, weights, origins = self._engine.distribution()
         heights = self._heights(x, points)
@@ -116,24 +131,22 @@ class TransportExpectation(WorstExpectation):
                 height = self._heights(x, centre)[0]
                 if (shares @ heights[pair] - height) * weights[pair].sum() <= 1e-14 * self._engine.scale:
                     points[pair], heights[pair] = centre, height
-        value = math.fsum((weights * heights).tolist())
-        self._origins = self._samples[origins.astype(np.intp)], points, heights
-        order = points[:, 0].argsort(kind="stable")
-        points, weights, heights = points[order], weights[order], heights[order]
-        if (points[1:, 0] == points[:-1, 0]).any():
-            order = np.lexsort(points.T[::-1])
-            firsts = np.flatnonzero(np.append(True, np.diff(points[order], axis=0).any(axis=1)))
-            points, weights = points[order[firsts]], np.add.reduceat(weights[order], firsts)
-            heights = heights[order[firsts]]
-        whole = self._engine.is_exact or self._radius == 0
-        risk = 0.0 if whole else 1 - (1 - _CONFIDENCE) ** (2 / self._context.draws)
-        traced = self._oracles.tracing.complete
-        risk = risk if status == Status.converged else 1.0
-        return Assessment(status, message, value, points, weights, heights, risk, traced=traced)
+        return _Atoms(self._samples[origins.astype(np.intp)], points, weights, heights)
 
-    def _judge_horizon(self, x: Array, found: Assessment) -> Assessment:
+    def _distribution(self, x: Array, status: Status, message: str) -> Assessment:
+        atoms, exact = self._atoms(x), self._engine.is_exact
+        value = math.fsum((atoms.weights * atoms.heights).tolist())
+        found = Assessment(status, message, value, *atoms.merged(), traced=self._oracles.tracing.complete)
+        if status != Status.converged:
+            return found
+        # Half of the draws follow the support's own law.
+        risk = 0.0 if exact or self._radius == 0 else 1 - (1 - _CONFIDENCE) ** (2 / self._context.draws)
+        found = found._replace(risk=risk)
+        return self._judge_horizon(x, atoms, found) if self._support._open and not exact else found
+
+    def _judge_horizon(self, x: Array, atoms: _Atoms, found: Assessment) -> Assessment:
         """An atom near the horizon stands for a limit, which must show in the gain for each unit of distance."""
-        origins, points, heights = self._origins
+        origins, points, _, heights = atoms
         far = (np.abs(points) > horizons(self._support) / TAIL_STEP**2).any(axis=1)
         if not far.any():
             return found

@@ -9,6 +9,8 @@ namespace {
 constexpr int most_steps = 200;
 /// A climb that ends while a step of the usual length still promises this many precisions has met an edge.
 constexpr double edge_gain = 1e3;
+/// In lengths. Beyond this, what stops a climb is the error of its slope.
+constexpr double farthest_edge = 1e6;
 
 /// One climber's steps. Its curvature plays the part of a trust radius.
 class Ascent {
@@ -174,6 +176,7 @@ void Terrain::climb(std::vector<Climber>& climbers) const {
         for (Index k = 0; k < count(going); ++k) ascents[going[k]].learn(values[k]);
     }
     for (const Index k : going) ascents[k].climber().on_edge = true;
+    for (Climber& own : climbers) own.on_edge = own.on_edge && own.distance < farthest_edge * lengths.max();
 }
 
 }  // namespace infsup::transport

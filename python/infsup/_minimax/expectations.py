@@ -236,7 +236,7 @@ def _demands_of(given: Constraint, position: int, context: Context) -> list[Dema
 
 def _objective(goals: list[Expectation], sign: float) -> dict[str, Any]:
     def values(x: Array) -> Array:
-        return sign * np.array([goal.value(x) for goal in goals])
+        return np.array([sign * goal.value(x) for goal in goals])
 
     def gradients(x: Array) -> Array:
         return np.array([sign * goal.gradient(x) for goal in goals])

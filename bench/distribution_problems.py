@@ -15,7 +15,6 @@ import infsup
 SHORT, LEFT = 4.0, 1.0
 # The mean loss plus ten times the mean of its worst fifth: the slopes in the return, and in the value at risk.
 RETURN_SLOPES, RISK_SLOPES = (-1.0, -51.0), (10.0, -40.0)
-ASSETS = 10
 
 
 class Case(NamedTuple):
@@ -39,17 +38,17 @@ def newsvendor(size: int, bounded: bool) -> Case:
     return Case(cost, np.zeros(1), None, demands, 5.0, (0, math.ceil(demands.max()) if bounded else math.inf))
 
 
-def portfolio(size: int, bounded: bool) -> Case:
+def portfolio(size: int, bounded: bool, assets: int = 10) -> Case:
     def cost(x: Any, z: Any) -> Any:
         gain, risk = x[:-1] @ z, x[-1]
         return np.maximum(
             RETURN_SLOPES[0] * gain + RISK_SLOPES[0] * risk, RETURN_SLOPES[1] * gain + RISK_SLOPES[1] * risk
         )
 
-    rng, ranks = np.random.default_rng(0), np.arange(1, ASSETS + 1)
-    returns = rng.normal(0, 0.02, (size, 1)) + rng.normal(0.03 * ranks, 0.025 * ranks, (size, ASSETS))
-    bounds = infsup.Product(infsup.Simplex(ASSETS), (-math.inf, math.inf))
-    x0 = np.append(np.full(ASSETS, 1 / ASSETS), 0)
+    rng, ranks = np.random.default_rng(0), np.arange(1, assets + 1) * 10 / assets
+    returns = rng.normal(0, 0.02, (size, 1)) + rng.normal(0.03 * ranks, 0.025 * ranks, (size, assets))
+    bounds = infsup.Product(infsup.Simplex(assets), (-math.inf, math.inf))
+    x0 = np.append(np.full(assets, 1 / assets), 0)
     return Case(cost, x0, bounds, returns, 0.01, (-1 if bounded else -math.inf, math.inf))
 
 
@@ -63,7 +62,7 @@ def by_cvxpy(case: Case, solver: str) -> float:
         x, conditions = cp.Variable(), []
         pieces = [(np.array([SHORT]), -SHORT * x, 1), (np.array([-LEFT]), LEFT * x, -1)]
     else:
-        x, risk = cp.Variable(ASSETS, nonneg=True), cp.Variable()
+        x, risk = cp.Variable(rows.shape[1], nonneg=True), cp.Variable()
         conditions = [cp.sum(x) == 1]
         pieces = [(a * x, b * risk, -1) for a, b in zip(RETURN_SLOPES, RISK_SLOPES, strict=True)]
     for slope, level, side in pieces:

@@ -1,6 +1,6 @@
 """Decisions over a Wasserstein ball beside CVXPY and RSOME, building their models included.
 
-python bench/distributions.py [against_peers] [growth]
+python bench/distributions.py [against_peers] [growth] [more_assets]
 """
 
 import itertools
@@ -34,5 +34,14 @@ def growth() -> None:
         row(make.__name__, *(f"{1e3 * timed(make(10**power, True).solve)[0]:.1f}" for power in (2, 3, 4, 5)))
 
 
+def more_assets() -> None:
+    heading("1,000 samples and no limits, for at most 20 s", ["assets", "s", "status", "iterations", "CVXPY, s"])
+    for assets in (20, 50, 100):
+        case = portfolio(1000, False, assets)
+        seconds, result = timed(lambda case=case: case.solve(max_time=20))
+        peer = min(timed(lambda case=case, name=name: by_cvxpy(case, name))[0] for name in ("CLARABEL", "HIGHS"))
+        row(assets, seconds, result.status, result.nit, peer)
+
+
 if __name__ == "__main__":
-    run_parts(against_peers, growth)
+    run_parts(against_peers, growth, more_assets)

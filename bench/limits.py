@@ -1,6 +1,6 @@
 """Where accuracy or speed runs out.
 
-python bench/limits.py [digits] [densities] [eigenvalues]
+python bench/limits.py [digits] [densities]
 """
 
 import math
@@ -58,17 +58,6 @@ def densities() -> None:
         row(m, f"{abs(design.value - exact) / (m + 1):.0e}", f"{design.integration_error:.0e}", seconds)
 
 
-def eigenvalues() -> None:
-    heading("10,000 Gaussian rows, for at most a minute", ["columns", "criterion", "s", "status", "its E-efficiency"])
-    for columns in (5, 10, 20):
-        table = np.random.default_rng(0).standard_normal((10_000, columns))
-        for name, criterion in (("E", "E"), ("PhiCriterion(10)", infsup.PhiCriterion(10))):
-            seconds, design = timed(lambda t=table, c=criterion: infsup.optimal_design(t, criterion=c, max_time=60))
-            if name == "E":
-                best = design.value / design.efficiency
-            row(columns, name, seconds, design.status, f"{np.linalg.eigvalsh(design.information)[0] / best:.4f}")
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RuntimeWarning)
-    run_parts(digits, densities, eigenvalues)
+    run_parts(digits, densities)

@@ -31,7 +31,7 @@ void WorstExpectation::start(const Vector& x) {
         function_.watch().spend(ball_.size());
         pieces_->start(plan_);
     } else {
-        if (!scouts_) scouts_.emplace(term(), ball_, function_.watch(), options_.seed);
+        if (!scouts_) scouts_ = std::make_unique<Scouts>(term(), ball_, function_.watch(), options_.seed);
         scouts_->start(x, plan_);
     }
     plan_.solve();

@@ -53,7 +53,7 @@ private:
     Vector x_;
     Plan plan_{ball_};
     std::optional<AffinePieces> pieces_;
-    std::optional<Scouts> scouts_;
+    std::unique_ptr<Scouts> scouts_;  ///< made when they are first needed
     Plan::Dual best_{0, infinity, 0};
     bool settled_ = false, solved_ = false;
 };

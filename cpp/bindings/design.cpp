@@ -73,23 +73,26 @@ py::tuple round(const WeightProblem& problem, const Vector& weights, const Matri
 
 void bind_exact_solver(py::module_& module) {
     py::class_<Criterion>(module, "Criterion")
-        .def(py::init([](int kind, Matrix root, double power, double smoothing, py::handle value, py::handle gradient, Index responses) {
+        .def(py::init([](int kind, Matrix root, double power, double smoothing, py::handle value, py::handle gradient,
+                         Index responses) {
             return Criterion{static_cast<Criterion::Kind>(kind),
                              std::move(root),
                              power,
                              smoothing,
                              [value](const Vector& moments) { return call_python<double>(value, moments); },
-                             [gradient](const Vector& moments) { return call_python<Vector>(gradient, moments); }, responses};
+                             [gradient](const Vector& moments) { return call_python<Vector>(gradient, moments); },
+                             responses};
         }));
     py::class_<WeightProblem>(module, "WeightProblem")
         .def(py::init(&weight_problem))
         .def("solve", &solve)
         .def("round", &round);
     module.def("scan", &scan);
-    module.def("fill_highest", [](const Vector& scores, const Vector& capacities, const Positions& groups, Vector masses) {
-        const Threshold found = Quotas(to_indices(groups), std::move(masses)).fill_highest(scores, capacities);
-        return std::pair(found.weights, found.levels);
-    });
+    module.def(
+        "fill_highest", [](const Vector& scores, const Vector& capacities, const Positions& groups, Vector masses) {
+            const Threshold found = Quotas(to_indices(groups), std::move(masses)).fill_highest(scores, capacities);
+            return std::pair(found.weights, found.levels);
+        });
 }
 
 void bind_stream(py::module_& module) {

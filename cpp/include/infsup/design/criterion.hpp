@@ -38,7 +38,8 @@ struct Criterion {
 
     /// The information of weighted rows; one column for `moments`.
     [[nodiscard]] Matrix information(const Matrix& rows, const Vector& weights) const {
-        return of_moments() ? rows.top_rows(weights.size()).transpose() * weights : weighted_gram(rows, weights, responses);
+        return of_moments() ? rows.top_rows(weights.size()).transpose() * weights
+                            : weighted_gram(rows, weights, responses);
     }
 };
 

@@ -87,8 +87,8 @@ class TransportExpectation(WorstExpectation):
         engine, context, proven = self._engine, self._context, None
         try:
             for _ in range(MOST_APPEALS):
-                value = self._within_limits(engine.searched_value, x, context.draws)
-                proven = self._proven(x, value)
+                self._within_limits(engine.searched_value, x, context.draws)
+                proven = self._proven(x)
                 for sample, point in proven.refutations if proven else ():
                     engine.follow(sample, point)
                 if not (proven and proven.refutations):
@@ -108,7 +108,7 @@ class TransportExpectation(WorstExpectation):
             return found._replace(status=status, message=message, proven=bound if context.prove else None)
         return found
 
-    def _proven(self, x: Array, value: float) -> Proven | None:
+    def _proven(self, x: Array) -> Proven | None:
         context, engine = self._context, self._engine
         if context.prove is False or self._traced is None:
             return None

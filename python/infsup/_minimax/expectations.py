@@ -27,12 +27,12 @@ from infsup._minimax.constraints import Constraint, ForAll, listed, read_constra
 from infsup._minimax.decomposition import Decomposition
 from infsup._minimax.expectation_results import Assessed, audit_of, combined, without_a_run
 from infsup._minimax.options import Arguments, DecompositionOptions
+from infsup._minimax.proofs import MOST_RETREATS
 from infsup._minimax.results import Result, WorstCase
 from infsup._sets.arguments import decision_set
 
 _MOST_RUNS = 40
 _MOST_IDLE = 3  # runs in a row that are no better than the best before them
-_MOST_RETREATS = 8  # from a constraint's limit, each four times as far as the last
 _RUN_SHARE = 0.9  # of the time that is left; the rest is for the fresh searches
 _LEAST_BUDGET = 256  # with less, a run could not even report on its start
 _NOT_FOR_DISTRIBUTIONS = {"master": None, "subproblem": None, "sampler": "uniform"}
@@ -41,11 +41,6 @@ _NOT_FOR_DISTRIBUTIONS = {"master": None, "subproblem": None, "sampler": "unifor
 def speaks_of_distributions(arguments: Arguments) -> bool:
     sets = [each.over for each in listed(arguments.get("constraints")) if isinstance(each, ForAll)]
     return any(isinstance(over, AmbiguitySet) for over in (arguments.get("over"), *sets))
-
-
-def require_one_number(entries: int) -> None:
-    if entries != 1:
-        raise ValueError(f"fun must return one number, but returned {entries}; minimax minimises the largest entry")
 
 
 @dataclass
@@ -69,7 +64,7 @@ class DistributionalProblem:
                 raise ValueError(f"{name} cannot be combined with a MomentSet or a Wasserstein ball")
         self._context = context = _context_of(given["x0"], options)
         self._budget, self._callback = context.evaluations, checked_callback(options["callback"])
-        self._iterations, self._nit = checked_limits(options["max_iter"], None)[0], 0
+        self._iterations = checked_limits(options["max_iter"], None)[0]
         self._sign, over = -1.0 if options["maximize"] else 1.0, options["over"]
         self._support = over.support if isinstance(over, AmbiguitySet) else None
         self._objective, self._single = {"fun": given["fun"]}, single
@@ -107,14 +102,13 @@ class DistributionalProblem:
         idle = retreats = 0
         for _ in range(_MOST_RUNS):
             run, claims, ending = self._run(x)
-            point = run.x
-            found = [demand.expectation.assess(point) for demand in self._demands]
+            found = [demand.expectation.assess(run.x) for demand in self._demands]
             doubt = self._doubt(claims, found)
             result = self._result(run, ending, found, refuted=doubt > 1)
             if retreats and not result.success and best:
                 return best[1]  # the constraints leave no room
-            if result.success and retreats < _MOST_RETREATS and self._retreat(found):
-                best, retreats, x = (0.0, result), retreats + 1, point
+            if result.success and retreats < MOST_RETREATS and self._retreat(found):
+                best, retreats, x = (0.0, result), retreats + 1, run.x
                 continue
             if result.status not in (Status.stalled, Status.unbounded, Status.infeasible):
                 return result
@@ -124,9 +118,13 @@ class DistributionalProblem:
             best = (doubt, result) if best is None or doubt <= best[0] else best
             if idle >= _MOST_IDLE:
                 break
-            x = x if ending == Status.unbounded else point
+            x = x if ending == Status.unbounded else run.x
         assert best is not None
         return replace(best[1], nit=self._nit, nfev=self._evaluations())
+
+    @property
+    def _nit(self) -> int:
+        return sum(run.nit for run in self._runs)
 
     def _evaluations(self) -> int:
         return self._budget - self._context.evaluations
@@ -148,11 +146,7 @@ class DistributionalProblem:
             "rng": context.seed // 2 + len(self._runs),
             "callback": self._callback and self._observe,
         }
-        solver: Decomposition = Decomposition.__new__(Decomposition)
-        solver._runs_once = True
-        Decomposition.__init__(solver, **{**options, **self._objective, **changes})
-        if self._single:
-            require_one_number(solver._problem.terms[0].outputs)
+        solver = Decomposition._for_one_run({**options, **self._objective, **changes}, single=self._single)
         try:
             run = solver.run()
             limited = [each.fun for each in run.constraints[len(ordinary) :]]
@@ -163,7 +157,6 @@ class DistributionalProblem:
             run = solver.result()
             ending, claims = Status(str(limit)), [math.nan] * len(self._demands)
         self._runs.append(run)
-        self._nit += run.nit
         context.evaluations -= run.nfev * plain
         return run, claims, ending
 

@@ -54,6 +54,11 @@ def overflowed(error: ValueError) -> bool:
     return " is infinite at " in str(error)
 
 
+def is_not_finite(error: ValueError) -> bool:
+    """Whether the core refused a function's value."""
+    return " is NaN " in str(error) or overflowed(error)
+
+
 class Horizon:
     """One term at one x."""
 

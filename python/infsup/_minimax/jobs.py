@@ -23,7 +23,7 @@ from infsup._functions.tracing import Tracing
 from infsup._minimax.ambiguity import AmbiguitySet
 from infsup._minimax.constraints import read_constraints
 from infsup._minimax.decomposition import MOST_VARIABLES, Decomposition
-from infsup._minimax.expectations import DistributionalProblem, require_one_number, speaks_of_distributions
+from infsup._minimax.expectations import DistributionalProblem, speaks_of_distributions
 from infsup._minimax.first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
 from infsup._minimax.horizon import ENDLESS, Horizon, overflowed
 from infsup._minimax.options import Arguments, JobOptions
@@ -35,7 +35,7 @@ from infsup._minimax.solver import MinimaxSolver
 from infsup._minimax.terms import TermReport
 from infsup._sets.arguments import scenario_set
 
-_ENGINES: dict[str, Any] = {
+_ENGINES: dict[str, type[MinimaxSolver]] = {
     engine._method: engine for engine in (Decomposition, StochasticMinimax, SwitchingMinimax, PartialGradient)
 }
 # Above this many variables, a first-order engine is the faster way to a few digits.
@@ -74,12 +74,7 @@ def _solve(method: str, options: JobOptions, problem: Arguments, *, single: bool
             raise ValueError(f'method must be "auto" or "decomposition" for a set of distributions, not {method!r}')
         return DistributionalProblem(arguments, single=single).solve()
     engine = _ENGINES[_automatic(arguments) if method == "auto" else method]
-    solver: MinimaxSolver = engine.__new__(engine)
-    solver._runs_once = True
-    engine.__init__(solver, **arguments)
-    if single:
-        require_one_number(solver._problem.terms[0].outputs)
-    return solver.run()
+    return engine._for_one_run(arguments, single=single).run()
 
 
 @spelt_out(JobOptions, open_ended=True)

@@ -21,7 +21,7 @@ ResultT = TypeVar("ResultT", Result, WorstCase)
 
 _PROBES = 4  # points that show a function's scale
 _OBJECTIVE_SHARE = 1e-3  # of that scale, below which an objective's value counts as zero
-_MOST_RETREATS = 8  # from a constraint's limit, each four times as far as the last
+MOST_RETREATS = 8  # from a constraint's limit, each four times as far as the last
 # The columns of an engine's table of appeals.
 _ROOM, _RETREATS, _REFUTALS = range(3)
 _UNTRACED = "There is no proof: {name} has ceased to agree with its trace, or its data have changed."
@@ -115,11 +115,9 @@ class Audit:
                 more[j] = found.worse[None]
             if found.refutes and status != Status.infeasible:
                 own[_REFUTALS] += own[_REFUTALS] < MOST_APPEALS
-            elif (
-                own[_ROOM] > 0 and found.bound > 0 and (status != Status.converged or own[_RETREATS] >= _MOST_RETREATS)
-            ):
+            elif own[_ROOM] > 0 and found.bound > 0 and (status != Status.converged or own[_RETREATS] >= MOST_RETREATS):
                 own[_ROOM], own[_RETREATS] = 0, math.inf  # it leaves no room
-            elif self._lacks_room(j, found) and status == Status.converged and own[_RETREATS] < _MOST_RETREATS:
+            elif self._lacks_room(j, found) and status == Status.converged and own[_RETREATS] < MOST_RETREATS:
                 own[_ROOM] = (
                     4 * own[_ROOM]
                     + 2 * max(found.value, 0)

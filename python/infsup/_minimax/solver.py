@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from infsup import _core
 from infsup._base.checkpoint import Checkpoint, same_fingerprint
@@ -17,6 +17,7 @@ from infsup._functions.policies import is_users_code
 from infsup._functions.proofs import Prover, checked_prove
 from infsup._functions.tracing import Tracing
 from infsup._minimax import identity
+from infsup._minimax.horizon import is_not_finite
 from infsup._minimax.options import Arguments
 from infsup._minimax.problem import NativeProblem, Problem
 from infsup._minimax.proofs import Audit
@@ -24,7 +25,6 @@ from infsup._minimax.reporting import Report, make_result
 from infsup._minimax.results import History, Result
 from infsup._minimax.terms import TermReport
 from infsup._minimax.verdict import checked
-from infsup._minimax.warm_start import is_not_finite
 
 # A search without climbing needs a sample and the two ends for each term, and up to seven more points confirm it.
 _RESERVE_PER_TERM = 10
@@ -39,6 +39,16 @@ class MinimaxSolver(Solver[Result]):
     _method: ClassVar[str]
     _revisits: ClassVar[bool] = False  # whether the engine often asks for a point again
     _last_call: tuple[int, Callable[[], bool] | None] = (0, None)  # the iterations and the observer of the last run
+
+    @classmethod
+    def _for_one_run(cls, arguments: Any, *, single: bool) -> Self:
+        """As a job builds it. With `single`, the objective must be one number."""
+        solver = cls.__new__(cls)
+        solver._runs_once = True
+        cls.__init__(solver, **arguments)
+        if single and (outputs := solver._problem.terms[0].outputs) != 1:
+            raise ValueError(f"fun must return one number, but returned {outputs}; minimax minimises the largest entry")
+        return solver
 
     @property
     def x(self) -> Array:

@@ -68,8 +68,3 @@ def _binding(term: Term, part: Result | ConstraintResult | None) -> tuple[Array,
     by_side = by_entry[term.sides.table[:, 0].astype(np.intp)]
     sides = np.flatnonzero(by_side > 0)
     return sides[:, None].astype(float), by_side[sides]
-
-
-def is_not_finite(error: ValueError) -> bool:
-    """Whether the core refused a function's value."""
-    return " is NaN " in str(error) or " is infinite at " in str(error)

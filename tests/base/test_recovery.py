@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,9 @@ from hypothesis import strategies as st
 from stored_runs import ROWS, SOLVERS, Fuse, make_selector, make_solver, outcome, shortfall
 
 import infsup
+from infsup._base.interrupts import deferred_interrupt
 from infsup._base.migration import migrated
+from infsup._functions import numba_loops
 
 STORED, SECOND = (Path(__file__).parent.parent / f"format_{version}" for version in (1, 2))
 each_format = pytest.mark.parametrize("folder", [STORED, SECOND], ids=lambda path: path.name)
@@ -196,11 +199,14 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
 
 
 ENDLESS = """
-import infsup, numpy as np, signal
+import faulthandler, gc, infsup, numpy as np, signal
+faulthandler.dump_traceback_later(120, exit=True)
 signal.signal(signal.SIGINT, signal.default_int_handler)
 rng = np.random.default_rng(0)
 gap = infsup.compiled(lambda x, t: (x[0] - t) ** 2)
-infsup.worst_case(gap, [0], over=(0, 1))
+# The signals are meant for the loops, so Numba compiles, and its finalizers run, before the first.
+infsup.minimax(gap, [3], over=(0, 1), method="switching", max_iter=10)
+gc.collect()
 endless = np.broadcast_to(rng.random(40), (10**9, 40))
 jobs = [
     lambda: infsup.minimax(gap, [3], over=(0, 1), starts=10**9),
@@ -228,6 +234,57 @@ def test_ctrl_c_reaches_every_native_loop():
                 assert child.stdout.readline() == "interrupted\n"
         finally:
             child.kill()
+
+
+class Interrupter:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+
+@pytest.fixture
+def default_interrupts():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+
+
+@pytest.mark.usefixtures("default_interrupts")
+def test_ctrl_c_in_a_finalizer_of_the_compiler_is_not_lost(monkeypatch):
+    compile_loop, compilations = numba_loops.compile_loop, []
+
+    def interrupted(*arguments):
+        Interrupter()
+        compilations.append(compile_loop(*arguments))
+        return compilations[-1]
+
+    monkeypatch.setattr(numba_loops, "compile_loop", interrupted)
+    gap = infsup.compiled(lambda x, t: (x[0] - t) ** 2)
+    with pytest.raises(KeyboardInterrupt):
+        infsup.minimax(gap, [3], over=(0, 1), trace=False, rng=0)
+    assert infsup.minimax(gap, [3], over=(0, 1), trace=False, rng=0).fun == pytest.approx(0.25)
+    assert len(compilations) == 1
+
+
+@pytest.mark.usefixtures("default_interrupts")
+def test_a_second_ctrl_c_does_not_wait():
+    reached = []
+
+    def impatient():
+        with deferred_interrupt():
+            for count in (1, 2):
+                signal.raise_signal(signal.SIGINT)
+                reached.append(count)
+
+    with pytest.raises(KeyboardInterrupt):
+        impatient()
+    assert reached == [1]
+
+
+def test_numba_compiles_off_the_main_thread():
+    gap = infsup.compiled(lambda x, t: (x[0] - t) ** 2)
+    with ThreadPoolExecutor(1) as pool:
+        result = pool.submit(infsup.minimax, gap, [3], over=(0, 1), trace=False, rng=0).result()
+    assert result.fun == pytest.approx(0.25)
 
 
 @pytest.mark.parametrize(("starts", "iterations"), [(1, None), (3, None), (3, 12)])

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from infsup._base.checks import import_extra, require_callable
+from infsup._base.interrupts import deferred_interrupt
 from infsup._functions.frozen import contents
 from infsup._functions.pointers import CompiledFunction
 from infsup._trace.tape import Untraceable
@@ -64,11 +65,12 @@ class NumbaFunction:
         key = (x_kind, y_kind, contents((self.__wrapped__, args), set()))
         loop = self._loops.get(key)
         if loop is None:
-            import_extra("numba", "numba", "infsup.compiled, for a function that is not traced,")
-            from infsup._functions.numba_loops import compile_loop
+            with deferred_interrupt():
+                import_extra("numba", "numba", "infsup.compiled, for a function that is not traced,")
+                from infsup._functions.numba_loops import compile_loop
 
-            loop = NumbaLoop(*compile_loop(self._original, name, x_kind, y_kind, args))
-            self._loops = dict([*self._loops.items(), (key, loop)][-_MOST_LOOPS:])
+                loop = NumbaLoop(*compile_loop(self._original, name, x_kind, y_kind, args))
+                self._loops = dict([*self._loops.items(), (key, loop)][-_MOST_LOOPS:])
         return loop
 
 

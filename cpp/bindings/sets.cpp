@@ -82,9 +82,10 @@ void bind_sets(py::module_& module) {
     module.def("union", [](const std::vector<SetPointer>& members, const Vector& shares) {
         return make<Union>(Set::Members(members.begin(), members.end()), shares);
     });
-    module.def("ellipsoid", [](Vector center, Matrix factor, Matrix inverse, Matrix axes, Vector radii, Matrix flat) {
-        return make<Ellipsoid>(Ellipsoid::Geometry{std::move(center), std::move(factor), std::move(inverse),
-                                                   std::move(axes), std::move(radii), std::move(flat)});
+    module.def("ellipsoid", [](Vector center, Matrix factor, Matrix inverse, Matrix flat, py::handle find_axes) {
+        return make<Ellipsoid>(Ellipsoid::Geometry{
+            std::move(center), std::move(factor), std::move(inverse), std::move(flat),
+            [find_axes](const Matrix& own) { return call_python<Ellipsoid::Axes>(find_axes, own); }});
     });
     module.def("polytope", [](const Matrix& a, Vector b, Vector lower, Vector upper, Vector units, Vector origin,
                               Matrix basis, Matrix inverse, Matrix faces) {

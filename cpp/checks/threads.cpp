@@ -43,7 +43,8 @@ Indices scan_table(Index threads) {
 /// Solves on several threads share their sets.
 Matrix project_on_a_shared_set(Index threads) {
     const Matrix identity = Matrix::identity(40);
-    const Ellipsoid set({Vector::zero(40), identity, identity, identity, Vector::ones(40), Matrix(40, 0)});
+    const auto find_axes = [](const Matrix& factor) { return Ellipsoid::Axes(factor, Vector::ones(factor.cols())); };
+    const Ellipsoid set({Vector::zero(40), identity, identity, Matrix(40, 0), find_axes});
     Matrix points = Vector::ramp(40).replicate(1, 200);
     in_parallel(threads, [&](Index part) {
         for (Index c = part; c < points.cols(); c += threads) set.project({points.col(c).data(), 40});

@@ -25,8 +25,6 @@ class Volume(NamedTuple):
 class EllipsoidGeometry(NamedTuple):
     factor: Array  # of full column rank
     inverse: Array
-    axes: Array
-    radii: Array
     flat: Array
 
 
@@ -48,13 +46,13 @@ def ellipsoid_geometry(factor: Array) -> EllipsoidGeometry:
     widths[widths == 0] = 1
     balanced = factor / widths[:, None]
     if factor.shape[0] == factor.shape[1] and (inverse := _safe_inverse(balanced)) is not None:
-        return EllipsoidGeometry(factor, inverse / widths, *_principal_axes(factor), np.zeros((len(factor), 0)))
+        return EllipsoidGeometry(factor, inverse / widths, np.zeros((len(factor), 0)))
     left, values, right = np.linalg.svd(balanced)
     rank = int((values > 1e-13 * values[0]).sum())
     reduced = factor if rank == factor.shape[1] else factor @ right[:rank].T
     inverse = (left[:, :rank] / values[:rank]).T / widths
     inverse = right.T @ inverse if rank == factor.shape[1] else inverse
-    return EllipsoidGeometry(reduced, inverse, *_principal_axes(reduced), left[:, rank:] / widths[:, None])
+    return EllipsoidGeometry(reduced, inverse, left[:, rank:] / widths[:, None])
 
 
 def _safe_inverse(square: Array) -> Array | None:
@@ -66,7 +64,7 @@ def _safe_inverse(square: Array) -> Array | None:
     return inverse if np.linalg.norm(inverse, 1) * np.linalg.norm(square, 1) < 1e10 else None
 
 
-def _principal_axes(factor: Array) -> tuple[Array, Array]:
+def principal_axes(factor: Array) -> tuple[Array, Array]:
     axes, radii, _ = np.linalg.svd(factor, full_matrices=False)
     return axes, np.maximum(radii, 1e-150)
 

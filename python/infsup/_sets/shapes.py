@@ -13,7 +13,14 @@ from numpy.typing import ArrayLike
 from infsup import _core
 from infsup._base.checks import Array, finite_array, non_negative, real_array, require_finite, whole_number
 from infsup._sets.base import Set
-from infsup._sets.geometry import Volume, ball_volume, ellipsoid_geometry, polytope_geometry, polytope_volume
+from infsup._sets.geometry import (
+    Volume,
+    ball_volume,
+    ellipsoid_geometry,
+    polytope_geometry,
+    polytope_volume,
+    principal_axes,
+)
 
 _PLAIN = {int, float, type(None)}
 
@@ -77,10 +84,14 @@ class Ellipsoid(Set):
         if len(self.factor) != self.dimension:
             raise ValueError(f"factor must have {self.dimension} rows, as center has, but has {len(self.factor)}")
         self._geometry = ellipsoid_geometry(self.factor)
-        self._native = _core.ellipsoid(self.center, *self._geometry)
+        self._native = _core.ellipsoid(self.center, *self._geometry, principal_axes)
+
+    @functools.cached_property
+    def _axes(self) -> tuple[Array, Array]:
+        return principal_axes(self._geometry.factor)
 
     def _volume(self) -> Volume:
-        return ball_volume(self._geometry.radii)
+        return ball_volume(self._axes[1])
 
 
 class Simplex(Set):

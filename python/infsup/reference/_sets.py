@@ -45,9 +45,7 @@ def project(region: Set, v: Array) -> Array:
                 v if distance <= region.radius else region.center + (v - region.center) * (region.radius / distance)
             )
         case Ellipsoid():
-            nearest = region.center + _project_on_ellipsoid(
-                region._geometry.axes, region._geometry.radii, v - region.center
-            )
+            nearest = region.center + _project_on_ellipsoid(*region._axes, v - region.center)
         case Simplex():
             thresholds = (np.cumsum(np.sort(v)[::-1]) - 1) / np.arange(1, len(v) + 1)
             nearest = np.maximum(v - thresholds.max(), 0)
@@ -95,7 +93,7 @@ def uniforms(region: Set) -> int:
     region = region._stand_in or region
     match region:
         case Ball() | Ellipsoid():
-            rank = region.dimension if isinstance(region, Ball) else len(region._geometry.radii)
+            rank = region.dimension if isinstance(region, Ball) else region._geometry.factor.shape[1]
             return rank + rank % 2 + 1
         case Polytope():
             return SWEEPS * int(region._geometry.basis.shape[1])
@@ -117,7 +115,7 @@ def place(region: Set, u: Array) -> Array:
         case Ball():
             point = region.center + region.radius * _in_unit_ball(u, region.dimension)
         case Ellipsoid():
-            point = region.center + region._geometry.factor @ _in_unit_ball(u, len(region._geometry.radii))
+            point = region.center + region._geometry.factor @ _in_unit_ball(u, region._geometry.factor.shape[1])
         case Simplex():
             point = np.log(1 - u) / np.log(1 - u).sum()
         case Polytope():

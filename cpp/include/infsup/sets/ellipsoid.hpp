@@ -1,5 +1,8 @@
 #pragma once
 
+#include <atomic>
+#include <mutex>
+
 #include "infsup/sets/ball.hpp"
 
 namespace infsup {
@@ -7,12 +10,15 @@ namespace infsup {
 /// center + factor * (unit ball), for a factor of full column rank.
 class Ellipsoid final : public Set {
 public:
+    /// The factor's left singular vectors, and its singular values.
+    using Axes = std::pair<Matrix, Vector>;
+
     struct Geometry {
         Vector center;
         Matrix factor, inverse;  ///< inverse * factor is the identity
-        Matrix axes;             ///< the factor's left singular vectors
-        Vector radii;            ///< and its singular values
         Matrix flat;             ///< columns span the directions in which the set has no width
+        /// Only projections need them, and they cost more than most solves.
+        std::function<Axes(const Matrix& factor)> find_axes;
     };
 
     explicit Ellipsoid(Geometry geometry)
@@ -24,11 +30,12 @@ public:
     void project(std::span<double> point) const override {
         thread_local Vector arm;
         thread_local Vector along;
-        const Vector& radii = shape_.radii;
+        if (!has_axes_ && well_inside(point)) return;
+        const auto& [directions, radii] = axes();
         arm.resize(dimension());
         along.resize(radii.size());
         for (Index i = 0; i < dimension(); ++i) arm[i] = point[i] - shape_.center[i];
-        along.set_product(shape_.axes.transpose(), arm);
+        along.set_product(directions.transpose(), arm);
         double multiplier = 0;
         for (int round = 0; round < 100; ++round) {
             double squares = 0;
@@ -45,7 +52,7 @@ public:
         if (multiplier == 0 && shape_.flat.cols() == 0) return;
         for (Index i = 0; i < radii.size(); ++i) along[i] *= radii[i] * radii[i] / ((radii[i] * radii[i]) + multiplier);
         view(point) = shape_.center;
-        view(point).add_product(shape_.axes, along);
+        view(point).add_product(directions, along);
     }
 
     void retract(std::span<double> point) const override {
@@ -86,7 +93,24 @@ public:
     }
 
 private:
+    [[nodiscard]] bool well_inside(std::span<double> point) const {
+        return shape_.flat.cols() == 0 && (shape_.inverse * (view(point) - shape_.center)).norm() < 0.99;
+    }
+
+    /// No lock is held while they are found, since that may wait for another, such as Python's.
+    [[nodiscard]] const Axes& axes() const {
+        if (has_axes_) return axes_;
+        Axes found = shape_.find_axes(shape_.factor);
+        const std::scoped_lock lock(mutex_);
+        if (!has_axes_) axes_ = std::move(found);
+        has_axes_ = true;
+        return axes_;
+    }
+
     Geometry shape_;
+    mutable Axes axes_;
+    mutable std::atomic<bool> has_axes_ = false;
+    mutable std::mutex mutex_;
 };
 
 }  // namespace infsup

@@ -42,11 +42,19 @@ inline double next_up(double a) {
 }
 inline double next_down(double a) { return -next_up(-a); }
 
+/// Rounding errs to either side as by a coin, so the usual case has no branch to mispredict.
+inline double next_up_unless(bool high_enough, double a) {
+    if (!(a < endless) || a == 0) return high_enough ? a : next_up(a);
+    const auto bits = std::bit_cast<std::int64_t>(a);
+    const std::int64_t upward = 1 - (2 * std::int64_t{bits < 0});
+    return std::bit_cast<double>(bits + (upward * std::int64_t{!high_enough}));
+}
+
 /// By Knuth's two-sum.
 inline double add_up(double a, double b) {
     const double sum = a + b;
     const double part = sum - a;
-    return (a - (sum - part)) + (b - part) <= 0 ? sum : next_up(sum);
+    return next_up_unless((a - (sum - part)) + (b - part) <= 0, sum);
 }
 
 /// Zero times an endless side is zero.
@@ -54,7 +62,7 @@ inline double multiply_up(double a, double b) {
     if (a == 0 || b == 0) return 0;
     const double product = a * b;
     if (std::abs(product) < tiny) return product == 0 && std::signbit(product) ? 0.0 : next_up(product);
-    return std::fma(a, b, -product) <= 0 ? product : next_up(product);
+    return next_up_unless(std::fma(a, b, -product) <= 0, product);
 }
 
 /// For b >= 0.
@@ -62,7 +70,7 @@ inline double divide_up(double a, double b) {
     if (a == 0) return 0;
     const double ratio = a / std::abs(b);
     if (std::abs(ratio) < tiny || std::abs(a) < tiny) return ratio == 0 && a < 0 ? 0.0 : next_up(ratio);
-    return std::fma(ratio, b, -a) >= 0 ? ratio : next_up(ratio);
+    return next_up_unless(std::fma(ratio, b, -a) >= 0, ratio);
 }
 
 /// An upper bound on a sum of products of non-negative numbers that was computed to nearest, in under 1e8 steps.

@@ -56,8 +56,11 @@ void add_any_product(const View& to, const View& a, const View& b, double factor
         return;
     }
     const Index depth = std::min(a.cols(), Multiplication::block_depth);
-    const Matrix packed_a(Multiplication::block_rows, depth);
-    const Matrix packed_b(std::min(to.cols() + 3, Multiplication::block_columns), depth);
+    // Kept, since the fresh pages of a new buffer cost as much as a product of 200 by 200.
+    thread_local Matrix packed_a;
+    thread_local Matrix packed_b;
+    packed_a.resize(Multiplication::block_rows, depth);
+    packed_b.resize(std::min(to.cols() + 3, Multiplication::block_columns), depth);
     kernels().multiply({{a.data(), a.down(), a.across()},
                         {b.data(), b.down(), b.across()},
                         to.rows(),

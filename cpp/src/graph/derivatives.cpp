@@ -9,14 +9,18 @@ namespace infsup {
 class Derivatives::Sweeps {
 public:
     Sweeps(const Graph& graph, const Evaluation& values)
-        : graph_(graph),
-          values_(values),
-          // Fresh pages cost nothing until they are touched, and most of a long vector never is.
-          adjoints_(static_cast<double*>(
-                        std::calloc(graph.stage(false).entries + graph.stage(true).entries + 1, sizeof(double))),
-                    &std::free),
-          ranges_(graph.nodes().size()) {
-        if (!adjoints_) throw std::bad_alloc();
+        : graph_(graph), values_(values), ranges_(graph.nodes().size()) {
+        Indices firsts;
+        Index size = 1;
+        for (const Node& node : graph.nodes()) {
+            firsts.push_back(size + (node.run > 0 ? node.size() : 0));
+            size = firsts.back() + (node.inputs == on_none ? 0 : node.size());
+        }
+        // Fresh pages cost nothing until they are touched, and most of a long vector never is.
+        store_.reset(static_cast<double*>(std::calloc(size, sizeof(double))));
+        if (!store_) throw std::bad_alloc();
+        for (const Index first : firsts) homes_.push_back(store_.get() + first);
+        adjoints_ = homes_;
     }
 
     void gradient(const Piece& piece, double* out, std::vector<Alternative>* alternatives) {
@@ -83,6 +87,14 @@ private:
     struct Stretch {
         Index begin = 0;
         Vector entries;
+
+        /// Writes a multiple of the whole gradient.
+        void spread(double factor, double* __restrict to, Index size) const {
+            const Index length = entries.size();
+            std::fill_n(to, begin, 0.0);
+            for (Index i = 0; i < length; ++i) to[begin + i] = factor * entries[i];
+            std::fill(to + begin + length, to + size, 0.0);
+        }
     };
 
     /// Outer products are gathered into matrix products of this depth, which do about eight operations for the price of
@@ -93,9 +105,7 @@ private:
 
     static double scaled(double factor, double other) { return factor == 0 ? 0.0 : factor * other; }
 
-    [[nodiscard]] double* adjoints(Index node) const {
-        return adjoints_.get() + graph_[node].first + (graph_[node].batched() ? graph_.stage(false).entries : 0);
-    }
+    [[nodiscard]] double* adjoints(Index node) const { return adjoints_[node]; }
     [[nodiscard]] double value(const Entry& at) const { return values_.value(at.node, at.index, piece_.point); }
     [[nodiscard]] bool depends(const Argument& argument, unsigned inputs) const {
         return (graph_[argument.node].inputs & inputs) != 0;
@@ -110,13 +120,22 @@ private:
         return {own.node, own.at(i, entry - (i * node.cols)) + (step * own.along)};
     }
 
+    /// Comes before adjoints are written. Those of a node in runs slide, so that each row of a long vector function
+    /// uses the same few pages.
     void touch(Index node, Index first, Index last) {
+        if (graph_[node].run > 0 && ranges_[node].end == 0) adjoints_[node] = homes_[node] - first;
         ranges_[node] = {std::min(ranges_[node].begin, first), std::max(ranges_[node].end, last + 1)};
     }
     void seed(const Entry& at, double adjoint) {
         if (at.node < 0 || adjoint == 0 || graph_[at.node].inputs == on_none) return;
-        adjoints(at.node)[at.index] += adjoint;
         touch(at.node, at.index, at.index);
+        adjoints(at.node)[at.index] += adjoint;
+    }
+    /// Where to add the adjoints of `length` entries that are `step` apart.
+    double* receiver(const Entry& first, Index step, Index length) {
+        const Index last = first.index + ((length - 1) * step);
+        touch(first.node, std::min(first.index, last), std::max(first.index, last));
+        return adjoints(first.node) + first.index;
     }
     void clear(Index input) {
         const auto [begin, end] = std::exchange(ranges_[input], {});
@@ -200,18 +219,53 @@ private:
             const bool batched = graph_[other.node].batched();
             const Index unit = batched ? values_.points() : 1;
             const double* const from = values_.at(other.node, other.index, piece_.point);
-            double* const to = adjoints(own.node) + own.index;
             const Index from_step = node.arguments[1 - which].along * unit;
             const Index to_step = node.arguments[which].along;
             const Index length = node.length;
+            double* const to = receiver(own, to_step, length);
             if (from_step == 1 && to_step == 1 && length >= long_row)
                 kernels().apply({from, length, 1, length, &adjoint, 1, to});
             else
                 for (Index l = 0; l < length; ++l) to[l * to_step] += adjoint * from[l * from_step];
-            const Index last = own.index + ((length - 1) * to_step);
-            touch(own.node, std::min(own.index, last), std::max(own.index, last));
             work += length;
         }
+    }
+
+    /// The edges of a smooth elementwise node, from `first` to the end of its row, its run or its adjoints that are not
+    /// zero. Returns where that is.
+    template <class Visit>
+    Index pull_back_row(Index k, Index first, Index end, unsigned inputs, const Visit& visit) {
+        const Node& node = graph_[k];
+        if (node.rows > 1) end = std::min(end, first - (first % node.cols) + node.cols);
+        if (node.run > 0) end = std::min(end, first - (first % node.run) + node.run);
+        double* const own = adjoints(k) + first;
+        const Index length = std::find(own, own + (end - first), 0.0) - own;
+        struct Side {
+            const double* values;
+            Index value_step, step;
+            double* adjoints;
+        };
+        const auto side_of = [&](Index which, bool wanted) {
+            const Entry at = source(node, which, first);
+            const Argument& argument = node.arguments[which];
+            return Side{values_.at(at.node, at.index, piece_.point),
+                        argument.across * (graph_[at.node].batched() ? values_.points() : 1), argument.across,
+                        wanted && depends(argument, inputs) ? receiver(at, argument.across, length) : nullptr};
+        };
+        const double* const results = values_.at(k, first, piece_.point);
+        const Index result_step = node.batched() ? values_.points() : 1;
+        const Side a = side_of(0, true);
+        const Side b = side_of(node.rule->arguments - 1, node.rule->arguments > 1);
+        for (Index i = 0; i < length; ++i) {
+            const double adjoint = std::exchange(own[i], 0);
+            visit(k, first + i, adjoint);
+            const auto slopes =
+                node.rule->slopes(a.values[i * a.value_step], b.values[i * b.value_step], results[i * result_step]);
+            if (a.adjoints != nullptr) a.adjoints[i * a.step] += scaled(slopes.a, adjoint);
+            if (b.adjoints != nullptr) b.adjoints[i * b.step] += scaled(slopes.b, adjoint);
+        }
+        work += 8 * length;
+        return first + length;
     }
 
     /// Carries the seeds down to the inputs, and leaves all other adjoints at zero.
@@ -225,6 +279,10 @@ private:
             double* const own = adjoints(k);
             for (Index entry = begin; entry < end; ++entry) {
                 if (own[entry] == 0) continue;
+                if (end - entry > 2 && node.cols > 2 && node.rule != nullptr && node.rule->slopes != nullptr) {
+                    entry = pull_back_row(k, entry, end, inputs, visit) - 1;
+                    continue;
+                }
                 const double adjoint = std::exchange(own[entry], 0);
                 visit(k, entry, adjoint);
                 if (node.operation == Operation::contract)
@@ -300,11 +358,13 @@ private:
         right_.resize(size, depth);
         const auto buffer = [&](const Stretch& u, double with_first, double with_second) {
             if (u.entries.size() == 0) return;
-            left_.col(buffered_).fill(0);
-            right_.col(buffered_).fill(0);
-            left_.col(buffered_).segment(u.begin, u.entries.size()) = u.entries;
-            right_.col(buffered_).segment(first_.begin, a).add_scaled(with_first, first_.entries);
-            right_.col(buffered_).segment(second_.begin, b).add_scaled(with_second, second_.entries);
+            u.spread(1, &left_(0, buffered_), size);
+            if (b == 0) {
+                first_.spread(with_first, &right_(0, buffered_), size);
+            } else {
+                second_.spread(with_second, &right_(0, buffered_), size);
+                if (a > 0) right_.col(buffered_).segment(first_.begin, a).add_scaled(with_first, first_.entries);
+            }
             work += (4 * size) + (size * size / (2 * product_speed));
             if (++buffered_ == depth) flush(lower);
         };
@@ -314,8 +374,9 @@ private:
 
     const Graph& graph_;
     const Evaluation& values_;
-    std::unique_ptr<double, decltype(&std::free)> adjoints_;
-    std::vector<Range> ranges_;  ///< of each node's adjoints that may not be zero
+    std::unique_ptr<double, decltype(&std::free)> store_{nullptr, &std::free};
+    std::vector<double*> homes_, adjoints_;  ///< of each node's entry 0: in the store, and for now
+    std::vector<Range> ranges_;              ///< of each node's adjoints that may not be zero
     Piece piece_;
     std::vector<Bend> bends_;
     Vector tangents_;

@@ -16,8 +16,9 @@ constexpr Index most_for_cold_pivots = 64, most_for_any_guess = 128;
 constexpr Index pivots_for_a_solve = 300;
 /// Beyond this many variables, the factors that pivots update no longer fit in cache.
 constexpr Index most_for_pivots = 400;
-/// It takes a third of the steps, and tells about as well which rows are missing.
+/// These take a third of the steps, and tell about as well which rows are missing.
 constexpr double rough_accuracy = 1e-6;
+constexpr std::array rough_gaps{0.1, 0.01};
 /// A distance that is only rounding, for variables of order one.
 constexpr double touching = 1e-11;
 
@@ -50,7 +51,8 @@ Indices with_touched_bounds(const Qp& qp, const Constraints& constraints, const 
 /// The interior-point method finds the active set, and an active-set method the last digits.
 QpSolution solve_from_inside(const Qp& qp, const Constraints& constraints, const WarmStart& start, Watch* watch) {
     InteriorPoint interior(qp, constraints, watch);
-    if (start.outdated && interior.reach(rough_accuracy) == QpStatus::solved) {
+    for (const double share : rough_gaps) {
+        if (!start.outdated || interior.reach(rough_accuracy, share) != QpStatus::solved) break;
         QpSolution rough = interior.solution();
         rough.rough = true;
         if (start.outdated(rough.x)) return rough;
@@ -79,7 +81,7 @@ QpSolution solve_qp(const Qp& qp, const WarmStart& start, Watch* watch) {
     const Indices guess = with_touched_bounds(qp, constraints, start);
     const bool resumes = start.x.size() > 0 && size <= most_for_pivots;
     ActiveSetNewton newton(qp, constraints, guess, watch);
-    if (auto exact = resumes ? std::nullopt : newton.solve()) return *exact;
+    if (auto exact = resumes || start.rough ? std::nullopt : newton.solve()) return *exact;
     // One wrong row at a vertex can throw Newton's method far off, and yet take only a few pivots to mend.
     const bool near_vertex = !resumes && !start.rough && 10 * count(guess) >= 9 * size;
     const Index wrong = resumes ? count(positive_entries((qp.normals.transpose() * start.x) - qp.limits - touching))

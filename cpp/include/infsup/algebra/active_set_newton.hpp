@@ -92,7 +92,10 @@ private:
     std::optional<Vector> move_in_range_space(const Indices& free, const Matrix& normals, const Vector& limits) {
         if (free != factored_) {
             factored_ = free;
-            factor_ = cholesky(take_columns(take(qp_.hessian, free), free), watch_);
+            Matrix part(count(free), count(free));
+            for (Index j = 0; j < part.cols(); ++j)
+                for (Index i = 0; i < part.rows(); ++i) part(i, j) = qp_.hessian(free[i], free[j]);
+            factor_ = cholesky(std::move(part), watch_);
         }
         if (!factor_) return std::nullopt;
         Matrix images = normals;

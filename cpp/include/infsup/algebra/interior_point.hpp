@@ -23,15 +23,17 @@ public:
         limits_ = constraints.limits().times(scales_);
         force_ = std::max(qp.gradient.max_abs(), 1e-150);
         for (const Index c : inequalities_) {
-            at_.slacks[c] = std::max(limits_[c], 1.0);
-            at_.multipliers[c] = force_ / at_.slacks[c];
+            at_.slacks[c] = std::max(limits_[c], first_slack);
+            // Together they are of the gradient's size, as at the solution.
+            at_.multipliers[c] = force_ * first_slack / (at_.slacks[c] * static_cast<double>(inequalities_.size()));
         }
         measure();
     }
 
-    /// Goes on until the residuals and the mean complementarity are below `accuracy`, or cease to fall.
-    QpStatus reach(double accuracy) {
-        for (int idle = 0; !(error_ <= accuracy);) {
+    /// Goes on until the residuals and the mean complementarity are below `accuracy`, or cease to fall. With a
+    /// `gap_share`, it is enough to come within that share of the objective's fall.
+    QpStatus reach(double accuracy, double gap_share = 0) {
+        for (int idle = 0; !(error_ <= accuracy) && !within(gap_share);) {
             if (shows_infeasible()) return QpStatus::infeasible;
             const double before = error_;
             const Point last = at_;
@@ -75,12 +77,19 @@ private:
 
     static constexpr int most_steps = 100;
     static constexpr int patience = 8;
+    /// Well inside, for variables of order one.
+    static constexpr double first_slack = 0.1;
     static constexpr double fair_accuracy = 1e-9;
     /// Until the error is this small, the rounding in a step does not matter.
     static constexpr double refined_below = 1e-4;
     /// An equality is a spring this much stiffer than all else, whose give later steps take back. A stiffer one would
     /// drown the rest in its rounding.
     static constexpr double equality_stiffness = 1e2;
+
+    /// Whether the point is nearly feasible, and the duality gap is below a share of the objective's fall.
+    [[nodiscard]] bool within(double share) const {
+        return error_ < share * share && at_.slacks.dot(at_.multipliers) < -share * qp_.gradient.dot(at_.x);
+    }
 
     void measure() {
         const Vector curved = qp_.hessian * at_.x;

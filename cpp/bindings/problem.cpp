@@ -127,15 +127,21 @@ void bind_problem(py::module_& module) {
                  return to_python(glance(problem.terms.at(j), x, sampler, draws, *problem.watch, seconds, most));
              })
         .def("add", [](Problem& problem, std::string name, OraclePointer function, const OrNone<Oracle>& gradient,
-                       const OrNone<Oracle>& partial, const OrNone<Set>& over, const Matrix& sides) {
+                       const OrNone<Oracle>& partial, const OrNone<Set>& over, const py::array_t<double>& table) {
             Term& term = problem.terms.emplace_back(Term{std::move(name),
                                                          std::move(function),
                                                          gradient.value_or(nullptr),
                                                          partial.value_or(nullptr),
                                                          over.value_or(nullptr),
                                                          {}});
-            for (Index i = 0; i < sides.rows(); ++i)
-                term.sides.push_back({static_cast<Index>(sides(i, 0)), sides(i, 1), sides(i, 2)});
+            const View sides = view_of(table);
+            term.sides.reserve(sides.rows());
+            term.plain_sides = sides.rows() == term.function->shape.outputs;
+            for (Index i = 0; i < sides.rows(); ++i) {
+                const Side& side =
+                    term.sides.emplace_back(Side{static_cast<Index>(sides(i, 0)), sides(i, 1), sides(i, 2)});
+                term.plain_sides = term.plain_sides && side.output == i && side.sign == 1 && side.offset == 0;
+            }
         });
 }
 

@@ -27,9 +27,10 @@ std::shared_ptr<proof::Region> make_region(std::vector<std::vector<FactorRecord>
     return region;
 }
 
-/// `sides` has an output, a sign and an offset in each row.
-Proof run_proof(const proof::Graphs& graphs, const Vector& x, const Matrix& sides, const proof::Region& region,
-                const Claim& claim, double seconds) {
+/// `table` has an output, a sign and an offset in each row.
+Proof run_proof(const proof::Graphs& graphs, const Vector& x, const py::array_t<double>& table,
+                const proof::Region& region, const Claim& claim, double seconds) {
+    const View sides = view_of(table);
     std::vector<proof::Side> listed(sides.rows());
     for (Index i = 0; i < sides.rows(); ++i) listed[i] = {static_cast<Index>(sides(i, 0)), sides(i, 1), sides(i, 2)};
     const auto watch = interruptible_watch();

@@ -65,8 +65,8 @@ Forces forces_of(const LinearModel& model, const Proposal& proposal, double floo
 
 }  // namespace
 
-Proposal relax_dependent_rows(LinearModel& model, Subproblem::Request request, Proposal strict,
-                              const LocalOracle& oracle, const Position& center, double penalty, Watch* watch) {
+Proposal relax_dependent_rows(LinearModel& model, SubproblemRequest request, Proposal strict, const LocalOracle& oracle,
+                              const Position& center, double penalty, Watch* watch) {
     if (request.restoring || model.constraint_rows() == 0) return strict;
     const Scales& scales = oracle.scales();
     const RowErrors errors = row_errors(oracle);
@@ -82,7 +82,7 @@ Proposal relax_dependent_rows(LinearModel& model, Subproblem::Request request, P
     for (int round = 0; round < most_prices && model.price > 0 && model.price * price_factor < ceiling; ++round) {
         model.price *= price_factor;
         if (model.price < penalty && 2 * model.price > penalty) model.price = penalty;
-        Proposal elastic = Subproblem(model, request, watch).solve();
+        Proposal elastic = solve_subproblem(model, request, watch);
         if (!elastic.found) break;
         const double length = elastic.step.over(model.lengths).norm();
         // A price that fell to let the violation grow would have to rise again, and the steps would cycle.

@@ -216,7 +216,7 @@ void Master::long_step(const LinearModel& model, double threshold) {
     Bfgs hessian = control_.hessian;
     if (evidence.long_steps % 2 == 1 || evidence.kinked)
         hessian.reset(model.lengths, threshold / std::pow(OptimalityTest::near, 3));
-    Subproblem::Request request{&hessian.matrix(), 1, 1e-2, sqp_.violation(), control_.restoring()};
+    SubproblemRequest request{&hessian.matrix(), 1, 1e-2, sqp_.violation(), control_.restoring()};
     Proposal proposal;
     model.summarize(model.levels, proposal);
     const double standing = sqp_.predicted(proposal);
@@ -343,8 +343,8 @@ void Master::explain(Report& report) {
     if (!oracle_.calibrated()) return;
     LinearModel model = bundle_.model();
     model.curvature = oracle_.hessian(state_.center, control_.prices);
-    const Subproblem::Request request{&control_.curvature(), 1, std::max(control_.trust_radius, 1.0), sqp_.violation(),
-                                      control_.restoring()};
+    const SubproblemRequest request{&control_.curvature(), 1, std::max(control_.trust_radius, 1.0), sqp_.violation(),
+                                    control_.restoring()};
     const Proposal proposal = sqp_.relax(model, request, sqp_.solve(model, request));
     if (!proposal.found) return;
     const Explanation explanation(problem_, bundle_, state_.center, model, proposal);

@@ -87,6 +87,7 @@ void TrustRegionSqp::renew_hessian(const Trial& trial) {
 
 void TrustRegionSqp::begin(const Trial& trial) {
     control_.last_prediction = trial.expected;
+    control_.last_length = trial.length;
     control_.prices.fill(0);
     for (const Index at : positive_entries(trial.proposal.multipliers))
         control_.prices[trial.model.sources[at].term] +=

@@ -5,11 +5,11 @@
 
 namespace infsup {
 
-Proposal TrustRegionSqp::solve(const LinearModel& model, const Subproblem::Request& request) const {
-    return Subproblem(model, request, problem_.watch.get()).solve();
+Proposal TrustRegionSqp::solve(const LinearModel& model, const SubproblemRequest& request) const {
+    return solve_subproblem(model, request, problem_.watch.get());
 }
 
-Proposal TrustRegionSqp::relax(LinearModel& model, const Subproblem::Request& request, Proposal strict) const {
+Proposal TrustRegionSqp::relax(LinearModel& model, const SubproblemRequest& request, Proposal strict) const {
     return relax_dependent_rows(model, request, std::move(strict), oracle_, center_, control_.penalty,
                                 problem_.watch.get());
 }
@@ -33,8 +33,10 @@ Proposal TrustRegionSqp::propose(LinearModel& model, double negligible_violation
     if (control_.restoring() && now <= std::max(control_.restore_until, negligible_violation)) switch_goal(0);
     oracle_.update_hessian(center_, control_.prices);
     model.curvature = oracle_.hessian(center_, control_.prices);
-    Subproblem::Request request{&control_.curvature(), 1, control_.trust_radius, 0, control_.restoring()};
+    SubproblemRequest request{&control_.curvature(), 1, control_.trust_radius, 0, control_.restoring()};
+    request.likely_length = control_.last_length;
     Proposal proposal = solve(model, request);
+    request.likely_length = 0;
     if (!proposal.found && !control_.restoring() && now > 0) {
         const Proposal towards = solve(model, {nullptr, 1, 0.8 * control_.trust_radius, 0, true});
         const double reachable = towards.found ? std::min(towards.violation, now) : now;

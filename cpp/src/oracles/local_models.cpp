@@ -11,24 +11,35 @@ namespace {
 constexpr double rounds_in_sight = 2;
 /// One more row of a vector costs a whole Jacobian, so an affine one is kept up to this many numbers.
 constexpr Index table_numbers = Index{1} << 23;
+/// An exact model costs as much as evaluating this many rows. More of them save passes over a long affine vector.
+constexpr Index rows_for_a_model = 64;
 
 /// A change of slope that is nearly at right angles to the step says too little of the curvature.
 constexpr double least_cosine = 1e-4;
 
 /// The `most` rows that are highest or mattered lately, ascending.
 Indices highest_rows(const Site& site, const TermScale& scale, Index most) {
-    Vector merit = scale.weight.size() > 1 ? Vector(site.values.times(scale.weight)) : site.values;
-    for (Index row = 0; row < site.size(); ++row)
-        if (site.idle[row] < rounds_in_sight && merit[row] > -infinity) merit[row] = infinity;
-    merit[site.peaks.front()] = infinity;
-    const double level = most < site.size() ? kth_largest(merit, most) : -infinity;
-    Index ties = most - std::ranges::count_if(merit, [&](double own) { return own > level; });
+    const Vector weighted = scale.weight.size() > 1 ? Vector(site.values.times(scale.weight)) : Vector();
+    const Vector& heights = scale.weight.size() > 1 ? weighted : site.values;
+    const auto kept = [&](Index row) { return site.idle[row] < rounds_in_sight || row == site.peaks.front(); };
     Indices rows;
-    rows.reserve(std::min(most, site.size()));
-    for (Index row = 0; row < site.size(); ++row)
-        if (merit[row] >= level && (merit[row] > level || ties-- > 0) && site.values[row] > -infinity)
-            rows.push_back(row);
-    return rows;
+    for (const double floor : {level_below(heights, most), -infinity}) {
+        rows.clear();
+        for (Index row = 0; row < site.size(); ++row)
+            if ((heights[row] >= floor || kept(row)) && heights[row] > -infinity) rows.push_back(row);
+        if (count(rows) >= most || floor == -infinity) break;
+    }
+    if (count(rows) <= most) return rows;
+    Vector merit = take(heights, rows);
+    for (Index i = 0; i < count(rows); ++i)
+        if (kept(rows[i])) merit[i] = infinity;
+    const double level = kth_largest(merit, most);
+    Index ties = most - std::ranges::count_if(merit, [&](double own) { return own > level; });
+    Indices chosen;
+    chosen.reserve(most);
+    for (Index i = 0; i < count(rows); ++i)
+        if (merit[i] > level || (merit[i] == level && ties-- > 0)) chosen.push_back(rows[i]);
+    return chosen;
 }
 
 void use_gradient(const Term& term, const Vector& x, Site& site) {
@@ -88,7 +99,9 @@ void LocalOracle::check_structure(const Position& from, const Position& to) {
 Indices LocalOracle::screen(Index j, const Site& site) const {
     const Term& term = problem_.terms[j];
     const Index size = problem_.bounds->dimension();
-    Indices rows = highest_rows(site, scales().terms[j], term.indexed() ? most_rows(size) : site.size());
+    Index most = term.indexed() ? most_rows(size) : site.size();
+    if (term.formula && affine(j)) most = std::clamp(site.size() / rows_for_a_model, most, 2 * most);
+    Indices rows = highest_rows(site, scales().terms[j], most);
     if (memory_.terms[j].followed)
         std::erase_if(rows, [&](Index row) { return !site.is_peak(row); });
     else if (term.continuous() && !affine(j) && size > few_variables)

@@ -68,15 +68,20 @@ inline Indices largest(const Vector& values, Index most) {
     return order;
 }
 
+inline double kth_largest(const View& given, Index rank);
+
+/// Of a long list, a thin sample gives a level that most entries are below, and that `rank` of them hardly are.
+inline double level_below(const Vector& values, Index rank) {
+    constexpr Index thinning = 64;
+    if (values.size() < 8 * (rank + (8 * thinning))) return -infinity;
+    return kth_largest(View(values.data(), values.size() / thinning, 1, thinning, 0), (2 * rank / thinning) + 8);
+}
+
 /// `rank` counts from one.
 inline double kth_largest(const View& given, Index rank) {
     Vector values = given;
-    // Of a long list, a thin sample gives a level that most entries are below, and that `rank` of them hardly are.
-    constexpr Index thinning = 64;
     Index size = values.size();
-    if (size >= 8 * (rank + (8 * thinning))) {
-        const double level =
-            kth_largest(View(values.data(), size / thinning, 1, thinning, 0), (2 * rank / thinning) + 8);
+    if (const double level = level_below(values, rank); level > -infinity) {
         Index high = 0;
         for (Index i = 0; i < size; ++i)
             if (values[i] >= level) std::swap(values[high++], values[i]);

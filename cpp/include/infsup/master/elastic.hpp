@@ -12,7 +12,7 @@ namespace infsup {
 /// If `strict`, the answer to `request`, shows such multipliers, this sets the least price at which a step leaves no
 /// more violation than the rows' errors explain, and returns that step. Otherwise it returns `strict`.
 /// `penalty` is the merit function's price so far.
-Proposal relax_dependent_rows(LinearModel& model, Subproblem::Request request, Proposal strict,
-                              const LocalOracle& oracle, const Position& center, double penalty, Watch* watch);
+Proposal relax_dependent_rows(LinearModel& model, SubproblemRequest request, Proposal strict, const LocalOracle& oracle,
+                              const Position& center, double penalty, Watch* watch);
 
 }  // namespace infsup

@@ -14,6 +14,7 @@ struct StepControl {
     /// Above zero: only the violation is being minimised, until it falls below this.
     double restore_until = 0;
     double last_prediction = infinity;  ///< of the gain, which tells how precise the searches must be
+    double last_length = 0;             ///< of the step
     Vector prices;                      ///< each term's total multiplier in the last step
     Index rejections = 0;               ///< in a row
     Index kinks = 0;                    ///< trials that crossed a kink, with fading memory
@@ -31,6 +32,7 @@ struct StepControl {
         archive("penalty", penalty);
         archive("restore_until", restore_until);
         archive("last_prediction", last_prediction);
+        archive("last_length", last_length);
         archive("prices", prices);
         archive("rejections", rejections);
         archive("kinks", kinks);

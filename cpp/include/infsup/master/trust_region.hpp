@@ -42,10 +42,10 @@ public:
         return control_.restoring() ? margins.violation : margins.value;
     }
 
-    [[nodiscard]] Proposal solve(const LinearModel& model, const Subproblem::Request& request) const;
+    [[nodiscard]] Proposal solve(const LinearModel& model, const SubproblemRequest& request) const;
 
     /// The same, but elastic if the constraints' rows turn out to be dependent.
-    [[nodiscard]] Proposal relax(LinearModel& model, const Subproblem::Request& request, Proposal strict) const;
+    [[nodiscard]] Proposal relax(LinearModel& model, const SubproblemRequest& request, Proposal strict) const;
 
     /// Forgets the curvature and the radius. `pieces` are a guess of the multipliers.
     void reset(std::vector<BindingPiece> pieces = {});

@@ -141,6 +141,8 @@ private:
     [[nodiscard]] Vector largest_by_entry(Index j, const Vector& values) const {
         const Site& site = at_.sites[j];
         const bool separate = j > 0 && problem_.terms[j].indexed();
+        if (!separate && values.all_finite() && site.values.all_finite())
+            return Vector::constant(1, std::max({values.max(), -values.min(), 0.0}));
         Vector most = Vector::zero(separate ? site.size() : 1);
         for (Index row = 0; row < site.size(); ++row) {
             double& own = most[separate ? row : 0];

@@ -56,6 +56,7 @@ struct Term {
     std::shared_ptr<const Formula> formula{};
     bool affine_in_y = false;  ///< by its formula
     bool objective = false;
+    bool plain_sides = false;      ///< whether side i is known to be output i as it stands
     const Frame* frame = nullptr;  ///< if set, every x below is in this frame
 
     /// Tables of values are made in parts of about this size.
@@ -75,6 +76,13 @@ struct Term {
         return sides[indexed() ? static_cast<Index>(points(row, 0)) : 0];
     }
 
+    [[nodiscard]] bool lists_all_sides(const Batch& points) const {
+        if (points.rows() != function->shape.outputs) return false;
+        int misplaced = 0;
+        for (int i = 0; i < static_cast<int>(points.rows()); ++i) misplaced |= static_cast<int>(points[i]) ^ i;
+        return misplaced == 0;
+    }
+
     /// Values at each scenario (rows) and each column of `xs`, unchecked.
     [[nodiscard]] Matrix values_at_each(const Matrix& xs, const Batch& points) const {
         Matrix result(points.rows(), xs.cols());
@@ -83,6 +91,10 @@ struct Term {
             evaluate_each(xs, points, points.rows(), result);
             if (sides[0].offset != 0) result += -sides[0].offset;
             if (sides[0].sign != 1) result *= sides[0].sign;
+            return result;
+        }
+        if (plain_sides && lists_all_sides(points)) {
+            evaluate_each(xs, points, 1, result);
             return result;
         }
         const Index chunk = std::max<Index>(2, most_numbers / function->shape.outputs);

@@ -73,6 +73,7 @@ struct Site {
     Vector idle;     ///< rounds since each scenario last mattered
     Indices peaks;   ///< the rows that are local maxima here, highest first
     Indices active;  ///< the rows that bound the last step, or the peaks that those became
+    Index top = -1;  ///< the worst row of a vector function, whose rows are many and never change; otherwise -1
     double risk = 1;
     Dependence in_y = Dependence::unknown;
     Matrix profile;         ///< of a final search, for its report
@@ -80,7 +81,7 @@ struct Site {
     LinearModels branches;  ///< of the other sides of their kinks, where those are known
 
     [[nodiscard]] Index size() const { return values.size(); }
-    [[nodiscard]] double worst() const { return values.max(); }
+    [[nodiscard]] double worst() const { return top >= 0 ? values[top] : values.max(); }
     [[nodiscard]] bool is_peak(Index row) const { return std::ranges::find(peaks, row) != peaks.end(); }
     [[nodiscard]] Peaks only(const Indices& rows) const { return {take(points, rows), take(values, rows)}; }
 
@@ -152,8 +153,8 @@ struct Site {
     }
 
     [[nodiscard]] TermReport summary() const {
-        const Index top = argmax(values);
-        return {values[top], points.row(top), points.row(top), Vector::ones(1), risk, profile};
+        const Index row = top >= 0 ? top : argmax(values);
+        return {values[row], points.row(row), points.row(row), Vector::ones(1), risk, profile};
     }
 
     template <class Archive>
@@ -167,6 +168,7 @@ struct Site {
         archive("in_y", in_y);
         archive("tangents", tangents);
         archive("branches", branches);
+        if (archive.loading()) top = -1;
     }
 };
 

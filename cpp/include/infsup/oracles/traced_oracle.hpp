@@ -48,7 +48,8 @@ public:
                 in_parallel(parts, run);
             pace((std::min(points - first, share) * each) + graph_->stage(false).work);
         }
-        for (Index i = 0; fault_ && i < points * shape.outputs; ++i) {
+        if (!fault_ || View(out, points * shape.outputs).all_finite()) return;
+        for (Index i = 0; i < points * shape.outputs; ++i) {
             if (std::isfinite(out[i])) continue;
             const Vector real = fault_(View(x, shape.variables), View(y, points, shape.coordinates).row(i % points));
             if (!real.all_finite()) break;

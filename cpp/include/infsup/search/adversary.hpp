@@ -32,11 +32,11 @@ public:
         const Term& term = problem_.terms[j];
         Site site;
         if (term.indexed()) {
-            const Batch sides = term.all_sides();
-            site.values = term.values(x, sides);
-            site.points = sides;
+            site.points = term.all_sides();
+            site.values = term.values(x, site.points);
             site.idle = from.peaks.empty() ? Vector::constant(site.size(), never_mattered) : from.idle;
-            site.peaks = {argmax(site.values)};
+            site.top = argmax(site.values);
+            site.peaks = {site.top};
             site.risk = 0;
             return site;
         }

@@ -1,6 +1,6 @@
 """Problems of real size, with no options and no jac, beside the tools that specialists use.
 
-python bench/real_size.py [beside_peers] [beside_specialists] [ten_times]
+python bench/real_size.py [beside_peers] [with_kinks] [beside_specialists] [ten_times]
 
 A wrong answer has a ratio of NaN.
 """
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import applications as make
+import kinked_applications as kinked
 from timing import geometric_mean, heading, row, run_parts, timed
 
 USUAL = [
@@ -32,6 +33,15 @@ USUAL = [
     (make.surface_fit, 8),
     (make.enclosing_ball, 100_000, 50),
 ]
+KINKED = [
+    (kinked.least_deviations, 1000, 50),
+    (kinked.least_deviations, 20_000, 100),
+    (kinked.fair_margin, 100),
+    (kinked.worst_tenth, 1000, 60),
+    (kinked.box_portfolio, 100),
+    (kinked.box_portfolio, 400),
+    (kinked.total_variation, 300),
+]
 # Ten times the rows, or ten times the variables as far as the limit of 2,000.
 LARGE = [
     (make.fir_filter, 510),
@@ -45,22 +55,33 @@ LARGE = [
 ]
 
 
+def contest(task: make.Application, peer_seconds: float, peers_x: Any, **options: Any) -> tuple[float, float]:
+    """Our seconds, and how many times faster that is."""
+    seconds, result = timed(partial(task.solve, rng=0, **options), 1, 5)
+    value = task.true_value(result.x)
+    right = result.success and max(value - task.true_value(peers_x), abs(value - result.fun)) <= 1e-6 * abs(value)
+    return seconds, peer_seconds / seconds if right else float("nan")
+
+
 def beside_peers() -> None:
     heading("Real sizes", ["problem", "peer", "its s", "s", "times faster", "black box, s", "times faster"])
     ratios = []
     for build, *sizes in USUAL:
         task = build(*sizes)
         peer_seconds, x = timed(task.peer, 1, 5)
-        cells: list[Any] = []
-        for trace in (None, False):
-            seconds, result = timed(partial(task.solve, rng=0, trace=trace), 1, 5)
-            value = task.true_value(result.x)
-            right = result.success and max(value - task.true_value(x), abs(value - result.fun)) <= 1e-6 * abs(value)
-            cells += [seconds, peer_seconds / seconds if right else float("nan")]
+        cells = [*contest(task, peer_seconds, x), *contest(task, peer_seconds, x, trace=False)]
         ratios.append(cells[1::2])
         row(task.name, task.peer_name, peer_seconds, *cells)
     traced, black_box = map(geometric_mean, zip(*ratios, strict=True))
     row("geometric mean", "", "", "", traced, "", black_box)
+
+
+def with_kinks() -> None:
+    heading("Sums of kinks", ["problem", "peer", "its s", "s", "times faster"])
+    for build, *sizes in KINKED:
+        task = build(*sizes)
+        peer_seconds, x = timed(task.peer, 1, 5)
+        row(task.name, task.peer_name, peer_seconds, *contest(task, peer_seconds, x))
 
 
 def beside_specialists() -> None:
@@ -106,4 +127,4 @@ def ten_times() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(beside_peers, beside_specialists, ten_times)
+    run_parts(beside_peers, with_kinks, beside_specialists, ten_times)

@@ -19,6 +19,7 @@ import numpy as np
 import delicate_problems
 import field_problems
 import infsup
+import kinked_problems
 import ordinary_problems
 from outcomes import Family, judge
 from random_problems import FAMILIES, Planted
@@ -32,6 +33,7 @@ GROUPS: dict[str, list[Family]] = {
     "equalities": delicate_problems.EQUALITIES,
     "digits": delicate_problems.DIGITS,
     "ordinary": ordinary_problems.FAMILIES,
+    "kinks": kinked_problems.FAMILIES,
     "fields": field_problems.FAMILIES,
 }
 

@@ -40,3 +40,14 @@ def test_open_and_empty():
     assert not infsup.Polytope(np.r_[ONES, -ONES], [1, 1])._bounded
     with pytest.raises(ValueError, match="empty"):
         infsup.Polytope(np.r_[ONES, -EYE], np.r_[-1, np.zeros(M)])
+
+
+def test_ties_among_the_vertices_of_a_budget_leave_a_function_affine():
+    n, rng = 30, np.random.default_rng(1)
+    mean, spread = rng.uniform(0, 0.1, n), rng.uniform(0, 0.15, n)
+    budget = infsup.Polytope(np.r_[np.eye(n), -np.eye(n), np.ones((1, n))], np.r_[np.ones(n), np.zeros(n), 5])
+    near_ties = (1 + 1e-10 * rng.random(n)) / spread
+    audit = infsup.worst_case(lambda x, u: (spread * x) @ u - mean @ x, near_ties, over=budget, trace=False, rng=0)
+    plain = infsup.worst_case(lambda x, u: (spread * x) @ u - mean @ x, np.ones(n), over=budget, trace=False, rng=0)
+    assert audit.fun == pytest.approx(np.sort(spread * near_ties)[-5:].sum() - mean @ near_ties, rel=1e-12)
+    assert audit.nfev == plain.nfev

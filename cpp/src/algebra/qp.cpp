@@ -3,6 +3,7 @@
 #include "infsup/algebra/active_set_newton.hpp"
 #include "infsup/algebra/dual_active_set.hpp"
 #include "infsup/algebra/interior_point.hpp"
+#include "infsup/algebra/normal_equations.hpp"
 
 namespace infsup {
 namespace {
@@ -16,9 +17,6 @@ constexpr Index most_for_cold_pivots = 64, most_for_any_guess = 128;
 constexpr Index pivots_for_a_solve = 300;
 /// Beyond this many variables, the factors that pivots update no longer fit in cache.
 constexpr Index most_for_pivots = 400;
-/// These take a third of the steps, and tell about as well which rows are missing.
-constexpr double rough_accuracy = 1e-6;
-constexpr std::array rough_gaps{0.1, 0.01};
 /// A distance that is only rounding, for variables of order one.
 constexpr double touching = 1e-11;
 
@@ -50,13 +48,12 @@ Indices with_touched_bounds(const Qp& qp, const Constraints& constraints, const 
 
 /// The interior-point method finds the active set, and an active-set method the last digits.
 QpSolution solve_from_inside(const Qp& qp, const Constraints& constraints, const WarmStart& start, Watch* watch) {
-    InteriorPoint interior(qp, constraints, watch);
-    for (const double share : rough_gaps) {
-        if (!start.outdated || interior.reach(rough_accuracy, share) != QpStatus::solved) break;
-        QpSolution rough = interior.solution();
-        rough.rough = true;
-        if (start.outdated(rough.x)) return rough;
-    }
+    NormalEquations equations(qp, constraints, watch);
+    InteriorPoint interior(equations);
+    const auto current = [&](bool rough) {
+        return QpSolution{QpStatus::solved, interior.x(), constraints.row_multipliers(interior.multipliers()), rough};
+    };
+    if (start.outdated && interior.proves_outdated(start.outdated)) return current(true);
     const bool may_pivot = qp.gradient.size() <= most_for_pivots;
     bool pivoted = false;
     for (const double accuracy : {1e-9, 1e-13, 1e-17}) {
@@ -68,7 +65,7 @@ QpSolution solve_from_inside(const Qp& qp, const Constraints& constraints, const
             if (auto exact = pivot_from(qp, constraints, guess, pivots_for_a_solve, watch)) return *exact;
         if (status == QpStatus::failed) break;
     }
-    if (interior.accurate() && !may_pivot) return interior.solution();
+    if (interior.accurate() && !may_pivot) return current(false);
     return solve_by_pivots(qp, interior.active_set(), {}, watch);
 }
 
@@ -97,14 +94,17 @@ QpSolution solve_qp(const Qp& qp, const WarmStart& start, Watch* watch) {
 QpSolution solve_semidefinite_qp(Qp qp, Watch* watch) {
     const Vector gradient = qp.gradient;
     const double scale = std::max(gradient.max_abs(), qp.hessian.diagonal().max_abs());
-    const double weight = 1e-8 * (scale > 0 ? scale : 1.0);
-    qp.hessian.diagonal() += weight;
+    const Vector diagonal = qp.hessian.diagonal();
     QpSolution last{QpStatus::failed, Vector::zero(gradient.size()), {}};
     for (int round = 0; round < 50; ++round) {
+        // Along an edge that is all but level, steps of the first weight would crawl.
+        const double share = std::pow(10.0, -std::clamp(round + 5, 8, 13));
+        const double weight = share * (scale > 0 ? scale : 1.0);
+        qp.hessian.diagonal() = diagonal + weight;
         qp.gradient = gradient - weight * last.x;
         QpSolution next = solve_qp(qp, {positive_entries(last.multipliers), {}}, watch);
         // weight * move is the error in the optimality conditions.
-        if (next.status != QpStatus::solved || (next.x - last.x).max_abs() <= 1e-6) return next;
+        if (next.status != QpStatus::solved || share * (next.x - last.x).max_abs() <= 1e-14) return next;
         last = std::move(next);
     }
     last.status = QpStatus::unbounded;

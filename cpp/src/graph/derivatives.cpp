@@ -32,6 +32,30 @@ public:
         take(0, out);
     }
 
+    void alternatives_within(Index point, Index node, Index index, std::vector<Alternative>& alternatives) {
+        const Entry kink{node, index};
+        piece_ = {point};
+        if (graph_[kink.node].kink_depth == 1) {
+            list_alternatives(kink.node, kink.index, 1, alternatives);
+            return;
+        }
+        seed(kink, 1);
+        sweep(kink.node, on_x, [&](Index k, Index entry, double adjoint) {
+            if (adjoint > 0) list_alternatives(k, entry, adjoint, alternatives);
+        });
+        clear(0);
+    }
+
+    void turn(Index point, const Fork& fork, double* out) {
+        for (const bool other : {true, false}) {
+            piece_ = {point, 0, 1, other ? fork : Fork{}};
+            for_each_edge(fork.node, fork.entry, on_x,
+                          [&](const Entry& at, double slope) { seed(at, other ? slope : -slope); });
+        }
+        sweep(fork.node, on_x, [](Index, Index, double) {});
+        take(0, out);
+    }
+
     /// The Hessian is the sum, over the entries that bend, of their second derivatives times the outer products of
     /// their arguments' gradients.
     bool add_hessian(const Piece& piece, Matrix& lower, Index limit) {
@@ -171,7 +195,7 @@ private:
         const Index own = chosen_side(k, entry);
         for (Index choice = 0; choice < sides(node); ++choice)
             if (choice != own)
-                found.push_back({{k, entry, choice}, adjoint * (value({k, entry}) - side(node, entry, choice))});
+                found.push_back({{k, entry, choice}, adjoint, value({k, entry}) - side(node, entry, choice)});
     }
 
     /// Calls `edge(argument's entry, partial derivative)` for each argument that depends on `inputs`.
@@ -392,6 +416,10 @@ Derivatives::~Derivatives() = default;
 void Derivatives::gradient(const Piece& piece, double* out, std::vector<Alternative>* alternatives) {
     sweeps_->gradient(piece, out, alternatives);
 }
+void Derivatives::alternatives_within(Index point, Index node, Index entry, std::vector<Alternative>& alternatives) {
+    sweeps_->alternatives_within(point, node, entry, alternatives);
+}
+void Derivatives::turn(Index point, const Fork& fork, double* out) { sweeps_->turn(point, fork, out); }
 bool Derivatives::add_hessian(const Piece& piece, Matrix& lower, Index limit) {
     return sweeps_->add_hessian(piece, lower, limit);
 }

@@ -166,8 +166,10 @@ Graph::Graph(std::vector<Node> nodes) {
         for (Argument& argument : node.arguments) {
             argument.node = places[argument.node];
             node.inputs |= nodes_[argument.node].inputs;
+            node.kink_depth = std::max(node.kink_depth, nodes_[argument.node].kink_depth);
         }
         if (is_elementwise(node.operation)) node.rule = &rule_of(node.operation);
+        if (is_kink(node) && (node.inputs & on_x) != 0) ++node.kink_depth;
         if (node.operation == constant) continue;
         Stage& own = node.batched() ? for_each_y_ : for_each_x_;
         node.first = own.entries;
@@ -224,8 +226,15 @@ bool Graph::has_moving_edges(double sign) const {
     return false;
 }
 
-bool Graph::has_kinks() const {
-    return std::ranges::any_of(nodes_, [](const Node& node) { return is_kink(node) && (node.inputs & on_x) != 0; });
+std::vector<Graph::Layer> Graph::layer_of_kinks(Index depth) const {
+    std::vector<Layer> layers(nodes_.size(), Layer::outside);
+    for (Index k = result(); k > 1; --k) {
+        const Node& node = nodes_[k];
+        if (layers[k] == Layer::outside && is_kink(node) && node.kink_depth <= depth) layers[k] = Layer::on;
+        if (layers[k] != Layer::outside)
+            for (const Argument& argument : node.arguments) layers[argument.node] = Layer::inside;
+    }
+    return layers;
 }
 
 }  // namespace infsup

@@ -343,8 +343,9 @@ void Master::explain(Report& report) {
     if (!oracle_.calibrated()) return;
     LinearModel model = bundle_.model();
     model.curvature = oracle_.hessian(state_.center, control_.prices);
-    const SubproblemRequest request{&control_.curvature(), 1, std::max(control_.trust_radius, 1.0), sqp_.violation(),
-                                    control_.restoring()};
+    SubproblemRequest request{&control_.curvature(), 1, std::max(control_.trust_radius, 1.0), sqp_.violation(),
+                              control_.restoring()};
+    request.likely_length = control_.last_length;
     const Proposal proposal = sqp_.relax(model, request, sqp_.solve(model, request));
     if (!proposal.found) return;
     const Explanation explanation(problem_, bundle_, state_.center, model, proposal);

@@ -65,7 +65,7 @@ std::vector<Vector> Polls::directions(const LinearModel& model, const Proposal& 
 std::optional<Position> Polls::follow_rows(const LinearModel& model, const Proposal& proposal, const Position& there) {
     if (!on_a_ridge(proposal) || state_.control.restoring()) return {};
     const Vector step = there.x - state_.center.x;
-    const Vector rises = model.normals.transpose() * step;
+    const Vector rises = model.rises(step);
     Vector levels = model.levels;
     for (Index at = 0; at < levels.size(); ++at) {
         const auto& [j, row, kind, weight] = model.sources[at];

@@ -1,6 +1,6 @@
 #include "infsup/master/subproblem.hpp"
 
-#include "infsup/algebra/qp.hpp"
+#include "infsup/master/bending.hpp"
 
 namespace infsup {
 namespace {
@@ -25,7 +25,8 @@ public:
           size_(model.lengths.size()),
           first_(request.restoring ? model.objective_rows : 0),
           last_(request.restoring ? levels_.size() : model.objective_rows),
-          box_(request.radius * model.lengths) {}
+          box_(request.radius * model.lengths),
+          bending_(model, box_) {}
 
     Proposal solve() {
         if (first_ == last_) return {};
@@ -61,7 +62,7 @@ private:
     [[nodiscard]] Vector step_of(const Vector& x) const {
         return x.head(size_).times(box_).at_least(model_.lower).at_most(model_.upper);
     }
-    [[nodiscard]] Vector heights_after(const Vector& step) const { return levels_ + model_.normals.transpose() * step; }
+    [[nodiscard]] Vector heights_after(const Vector& step) const { return levels_ + model_.rises(step); }
 
     /// Finds the rows that can bind, and a unit for the height.
     void screen() {
@@ -69,6 +70,7 @@ private:
         for (Index row = 0; row < levels_.size(); ++row) reach_[row] = model_.normals.col(row).abs_dot(box_);
         top_ = levels_.segment(first_, last_ - first_).max();
         const double floor = (levels_ - reach_).segment(first_, last_ - first_).max();
+        bending_.add_reach(reach_);  // hinges only raise a row, so they leave the floor alone
         candidates_.reserve(levels_.size());
         for (Index row = first_; row < levels_.size(); ++row) {
             if (!(levels_[row] + reach_[row] >= (row < last_ ? floor : request_.allowance)) ||
@@ -184,7 +186,10 @@ private:
         if (!start.rough) start.x = last_solution_.x;
         if (count(rows) < count(candidates_))
             start.outdated = [&](const Vector& x) { return !most_violated(rows, heights_after(step_of(x))).empty(); };
-        const QpSolution& solution = last_solution_ = solve_qp(qp, start, watch_);
+        bending_.select(rows, [&](Index row) { return factor(row); }, variables());
+        const HingedSolution& solution = last_solution_ =
+            bending_.loads.empty() ? HingedSolution{solve_qp(qp, start, watch_)}
+                                   : solve_hinged_qp(qp, bending_.hinges, bending_.loads, start.outdated, watch_);
         Proposal proposal;
         if (solution.status != QpStatus::solved) return proposal;
         proposal.found = true;
@@ -198,6 +203,7 @@ private:
         if (!(total > 0)) total = 1;
         proposal.multipliers /= total;
         proposal.wall_multipliers = solution.multipliers.tail(model_.walls.limits.size()) * (unit_ / total);
+        if (!bending_.loads.empty()) bending_.explain(solution, unit_ / total, proposal);
         return proposal;
     }
 
@@ -208,8 +214,9 @@ private:
     Index size_;
     Index first_, last_;  ///< the rows whose height is minimised; those after them are constraints
     Vector box_, reach_;
+    Bending bending_;
     Indices candidates_;
-    QpSolution last_solution_;  ///< on a smaller working set
+    HingedSolution last_solution_;  ///< on a smaller working set
     double top_ = 0, unit_ = 0;
 };
 
@@ -218,7 +225,8 @@ private:
 Proposal solve_subproblem(const LinearModel& model, const SubproblemRequest& request, Watch* watch) {
     // In a box far wider than the step, no row is screened out, and a working set's solution strays to the box's
     // corners. A solution inside a smaller box is also that of the whole, since the problem is convex.
-    if (request.likely_length > 0 && model.levels.size() > 2 * working_rows(model.lengths.size())) {
+    if (request.likely_length > 0 &&
+        (model.levels.size() > 2 * working_rows(model.lengths.size()) || !model.loads.empty())) {
         SubproblemRequest inner = request;
         inner.radius = std::max(inner_room * request.likely_length, least_inner_share * request.radius);
         for (; inner_room * inner.radius < request.radius; inner.radius *= inner_room * inner_room) {

@@ -78,7 +78,8 @@ void TrustRegionSqp::renew_hessian(const Trial& trial) {
     if (!oracle_.has_formulas() || control_.kinks > 0 || wall_change(trial.model, trial.proposal, trial.at.x).any())
         return;
     const bool linear_program = oracle_.affine() && std::ranges::none_of(problem_.terms, &Term::continuous);
-    const double share = linear_program && trial.gain > 0.99 * trial.expected ? damping_when_exact : 1.0;
+    const double share =
+        (linear_program || !trial.model.loads.empty()) && trial.gain > 0.99 * trial.expected ? damping_when_exact : 1.0;
     const double damping = std::clamp(share * trial.expected, 1e-12 * first_damping(), first_damping());
     control_.exact_hessian =
         oracle_.exact_hessian(trial.at, bundle_.binding_pieces(trial.model, trial.proposal, trial.at),
@@ -129,7 +130,7 @@ double TrustRegionSqp::steepness(const Trial& trial) {
 /// The levels with which the model would have predicted the values at `there`.
 Vector TrustRegionSqp::corrected_levels(const LinearModel& model, const Position& there) const {
     Vector levels = model.levels;
-    const Vector rises = model.normals.transpose() * (there.x - center_.x);
+    const Vector rises = model.rises(there.x - center_.x);
     for (Index at = 0; at < levels.size(); ++at) {
         const auto& [j, row, kind, weight] = model.sources[at];
         if (kind != Kind::tangent || !(levels[at] > -infinity)) continue;

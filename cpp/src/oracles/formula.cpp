@@ -1,8 +1,10 @@
 #include "infsup/oracles/formula.hpp"
 
 #include "infsup/algebra/factorizations.hpp"
+#include "infsup/oracles/hinge_reader.hpp"
 #include "infsup/oracles/scales.hpp"
 #include "infsup/oracles/traced_oracle.hpp"
+#include "infsup/sets/points.hpp"
 #include "infsup/sets/union.hpp"
 
 namespace infsup {
@@ -32,6 +34,21 @@ Matrix in_chart(const Chart& chart, const View& by_coordinate) {
 const Chart& chart_at(const Set& over, const Vector& point) {
     const auto* whole = dynamic_cast<const Union*>(&over);
     return (whole != nullptr ? *whole->members()[whole->nearest_member(point)] : over).chart();
+}
+
+/// Of the peaks that agree in all that comes from tables.
+Indices highest_of_each_track(const Term& term, const Site& site) {
+    Indices found;
+    for (const Index peak : site.peaks) {
+        const auto same_track = [&](Index other) {
+            return std::ranges::all_of(term.over->chart().choices, [&](const Choice& choice) {
+                const View part = site.points.middle_cols(choice.offset, choice.table->dimension());
+                return part.row(peak) == part.row(other);
+            });
+        };
+        if (std::ranges::none_of(found, same_track)) found.push_back(peak);
+    }
+    return found;
 }
 
 /// By the implicit function theorem a peak adds C inverse(W) C', with C the mixed derivatives and W minus the Hessian
@@ -105,11 +122,21 @@ Index exact_models(const Term& term, const Vector& x, Site& site) {
         {}, Matrix(size, each * tangents.size()), Vector(each * tangents.size()), Matrix(3, each * tangents.size())};
     const Batch points = take(site.points, tangents.rows);
     std::vector<Derivatives::Alternative> others;
+    std::vector<Derivatives::Alternative> beyond;
+    HingeReader hinges(traced.graph(), derivatives);
+    const bool many = size > few_variables;
+    if (const Index top = argmax(tangents.levels); many && term.formula->kinked)
+        traced.visit(term.decision(x).data(), Batch(points.row(top)),
+                     [&](Index, Index point) { hinges.choose_layer(piece_of(term, points, top, point)); });
+    const Indices cornered = many && term.affine_in_y ? highest_of_each_track(term, site) : Indices();
     traced.visit(term.decision(x).data(), points, [&](Index k, Index point) {
         Piece piece = piece_of(term, points, k, point);
         const Index before = derivatives.work();
         others.clear();
         derivatives.gradient(piece, &tangents.gradients(0, k), each > 0 ? &others : nullptr);
+        hinges.take_kinks(others, k, point, tangents.loads, k);
+        if (std::ranges::find(cornered, tangents.rows[k]) != cornered.end())
+            hinges.add_corner(chart_at(*term.over, points.row(k)), points.row(k), piece, tangents.loads, k);
         const Index limit = derivatives.work() +
                             std::max(branch_cost_factor * (derivatives.work() - before), cheap_work / tangents.size());
         const Index wanted = std::min(each, count(others));
@@ -117,11 +144,13 @@ Index exact_models(const Term& term, const Vector& x, Site& site) {
         for (Index i = 0; i < wanted && derivatives.work() < limit; ++i) {
             const Index at = branches.size();
             piece.fork = others[i].fork;
-            derivatives.gradient(piece, &branches.gradients(0, at));
-            branches.levels[at] = tangents.levels[k] - others[i].drop;
+            beyond.clear();
+            derivatives.gradient(piece, &branches.gradients(0, at), hinges.has_layer() ? &beyond : nullptr);
+            branches.levels[at] = tangents.levels[k] - others[i].drop();
             if (!std::isfinite(branches.levels[at]) || !branches.gradients.col(at).all_finite()) continue;
             std::ranges::copy(std::array{piece.fork.node, piece.fork.entry, piece.fork.choice}, &branches.forks(0, at));
             branches.rows.push_back(tangents.rows[k]);
+            hinges.take_kinks(beyond, k, point, branches.loads, at);
         }
     });
     if (branches.size() < branches.levels.size()) {
@@ -131,8 +160,12 @@ Index exact_models(const Term& term, const Vector& x, Site& site) {
     }
     if (!tangents.gradients.all_finite()) {
         branches = {};
+        tangents.loads = {};
         return -1;
     }
+    site.hinges = hinges.found();
+    if (term.framed() && site.hinges.sides() > 0)
+        site.hinges.slopes = term.frame->axes.transpose() * site.hinges.slopes;
     if (term.framed())
         for (LinearModels* models : {&tangents, &branches})
             models->gradients = term.frame->axes.transpose() * models->gradients;

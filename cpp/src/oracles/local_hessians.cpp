@@ -23,7 +23,8 @@ Matrix LocalOracle::exact_hessian(const Position& at, const std::vector<BindingP
         const Term& term = problem_.terms[j];
         const bool exact = memory_.terms[j].work >= 0 && !memory_.terms[j].followed;
         if (!by_term[j].empty() && !exact && !(affine(j) && !term.continuous())) return {};
-        work += std::max<Index>(memory_.terms[j].work, 0);
+        // A subproblem takes a Gram product of the hinges in each of its steps.
+        work += std::max<Index>(memory_.terms[j].work, 0) + (at.sites[j].hinges.slopes.size() * size);
     }
     const Index granted = work * (rounds_saved + (rounds / rounds_for_one_more));
     if (granted < 2 * memory_.refused_work || !has_formulas()) return {};

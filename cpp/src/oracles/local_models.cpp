@@ -118,6 +118,7 @@ void LocalOracle::linearize(Position& at, const Position& near) {
         site.tangents = {screen(j, site), Matrix(at.x.size(), 0), {}};
         site.tangents.levels = take(site.values, site.tangents.rows);
         site.branches = {};
+        site.hinges = {};
         if (site.tangents.size() == 0) continue;
         memory.work = term.formula && !memory.followed ? exact_models(term, at.x, site) : -1;
         if (term.formula) memory.in_x = memory.work >= 0 ? term.formula->in_x : Dependence::general;
@@ -248,6 +249,12 @@ Secant LocalOracle::secant(const Position& from, const Position& to, const std::
         found.defect += weight * bend.defect;
         if (!bend.smooth) found.kinked += share;
         if (!bend.smooth || there.tangents.find(second) < 0) continue;
+        if (here.tangents.loaded(here.tangents.find(first))) {
+            // The gradients may be those of different pieces, which leaves only the curvature along the step.
+            const Vector direction = step.over(scales().lengths).over(scales().lengths);
+            found.gradient_change.add_scaled(weight * bend.curvature / direction.dot(step), direction);
+            continue;
+        }
         const View before = here.tangents.gradients.col(here.tangents.find(first));
         const View after = there.tangents.gradients.col(there.tangents.find(second));
         found.gradient_change.add_scaled(weight, after - before);

@@ -1,31 +1,41 @@
 #pragma once
 
 #include "infsup/algebra/constraints.hpp"
-#include "infsup/algebra/factorizations.hpp"
 
 namespace infsup {
 
-/// Mehrotra's predictor-corrector method on the normal equations: one Gram product and one Cholesky factor a step.
-/// Its cost does not depend on how many rows change. Slacks and multipliers are those of rows of norm one.
+struct FirstPoint {
+    Vector x;
+    double product = 0;  ///< of each slack and its multiplier, if x is centred for one
+};
+
+/// Mehrotra's predictor-corrector method, whose cost does not depend on how many rows change. `Equations` holds the
+/// problem and solves its Newton steps, as `NormalEquations` does. Slacks and multipliers are those of rows of norm
+/// one.
+template <class Equations>
 class InteriorPoint {
 public:
-    InteriorPoint(const Qp& qp, const Constraints& constraints, Watch* watch)
-        : qp_(qp),
-          constraints_(constraints),
-          watch_(watch),
-          size_(qp.gradient.size()),
-          scales_(constraints.norms().reciprocal()),
-          at_{Vector::zero(size_), Vector::zero(constraints.size()), Vector::zero(constraints.size())} {
-        for (Index c = 0; c < constraints.size(); ++c) {
-            if (constraints.kind(c) == Kind::absent) scales_[c] = 0;
-            if (constraints.kind(c) == Kind::inequality) inequalities_.push_back(c);
+    explicit InteriorPoint(Equations& equations)
+        : equations_(equations),
+          size_(equations.gradient().size()),
+          scales_(equations.norms().reciprocal()),
+          at_{Vector::zero(size_), Vector::zero(scales_.size()), Vector::zero(scales_.size())} {
+        for (Index c = 0; c < scales_.size(); ++c) {
+            if (equations.kind(c) == Kind::absent) scales_[c] = 0;
+            if (equations.kind(c) == Kind::inequality) inequalities_.push_back(c);
         }
-        limits_ = constraints.limits().times(scales_);
-        force_ = std::max(qp.gradient.max_abs(), 1e-150);
+        limits_ = equations.limits().times(scales_);
+        force_ = std::max(equations.gradient().max_abs(), 1e-150);
+        const FirstPoint first = equations.first_point();
+        at_.x = first.x;
+        const Vector room = limits_ - equations.heights(at_.x).times(scales_);
+        // By default the multipliers together are of the gradient's size, as at the solution.
+        const double product =
+            first.product > 0 ? first.product : force_ * first_slack / static_cast<double>(inequalities_.size());
         for (const Index c : inequalities_) {
-            at_.slacks[c] = std::max(limits_[c], first_slack);
-            // Together they are of the gradient's size, as at the solution.
-            at_.multipliers[c] = force_ * first_slack / (at_.slacks[c] * static_cast<double>(inequalities_.size()));
+            at_.slacks[c] = first.product > 0 && room[c] > 0 ? std::max(room[c], std::min(product, first_slack))
+                                                             : std::max(room[c], first_slack);
+            at_.multipliers[c] = product / at_.slacks[c];
         }
         measure();
     }
@@ -34,7 +44,7 @@ public:
     /// `gap_share`, it is enough to come within that share of the objective's fall.
     QpStatus reach(double accuracy, double gap_share = 0) {
         for (int idle = 0; !(error_ <= accuracy) && !within(gap_share);) {
-            if (shows_infeasible()) return QpStatus::infeasible;
+            if (equations_.shows_infeasible(at_.multipliers.times(scales_))) return QpStatus::infeasible;
             const double before = error_;
             const Point last = at_;
             if (++steps_ > most_steps || idle > patience || !step()) return QpStatus::failed;
@@ -50,6 +60,16 @@ public:
         return QpStatus::solved;
     }
 
+    /// Whether a rough solution already shows that the problem lacks rows. That takes a third of the steps.
+    bool proves_outdated(const std::function<bool(const Vector& x)>& outdated) {
+        for (const double share : {0.1, 0.01}) {
+            if (reach(rough_accuracy, share) != QpStatus::solved) return false;
+            if (outdated(at_.x)) return true;
+        }
+        return false;
+    }
+
+    [[nodiscard]] double error() const { return error_; }
     /// Whether the point is close enough to stand for the solution.
     [[nodiscard]] bool accurate() const { return error_ <= fair_accuracy; }
 
@@ -61,11 +81,14 @@ public:
         return take(active, largest(take(at_.multipliers, active), count(active)));
     }
 
-    [[nodiscard]] QpSolution solution() const {
+    [[nodiscard]] const Vector& x() const { return at_.x; }
+
+    /// Of the constraints as they were given; zero for those that are not active.
+    [[nodiscard]] Vector multipliers() const {
         Vector multipliers = at_.multipliers.times(scales_);
         for (const Index c : inequalities_)
             if (!(trend_[c] < 1) && at_.multipliers[c] < force_ * at_.slacks[c]) multipliers[c] = 0;
-        return {QpStatus::solved, at_.x, constraints_.row_multipliers(multipliers)};
+        return multipliers;
     }
 
 private:
@@ -76,10 +99,10 @@ private:
     };
 
     static constexpr int most_steps = 100;
-    static constexpr int patience = 8;
+    static constexpr int patience = 12;
     /// Well inside, for variables of order one.
     static constexpr double first_slack = 0.1;
-    static constexpr double fair_accuracy = 1e-9;
+    static constexpr double fair_accuracy = 1e-9, rough_accuracy = 1e-6;
     /// Until the error is this small, the rounding in a step does not matter.
     static constexpr double refined_below = 1e-4;
     /// An equality is a spring this much stiffer than all else, whose give later steps take back. A stiffer one would
@@ -88,16 +111,17 @@ private:
 
     /// Whether the point is nearly feasible, and the duality gap is below a share of the objective's fall.
     [[nodiscard]] bool within(double share) const {
-        return error_ < share * share && at_.slacks.dot(at_.multipliers) < -share * qp_.gradient.dot(at_.x);
+        return error_ < share * share && at_.slacks.dot(at_.multipliers) < -share * equations_.gradient().dot(at_.x);
     }
 
     void measure() {
-        const Vector curved = qp_.hessian * at_.x;
-        dual_residual_ = qp_.gradient + curved + constraints_.combination(at_.multipliers.times(scales_));
-        primal_residual_ = constraints_.heights(at_.x).times(scales_) + at_.slacks - limits_;
+        const Vector curved = equations_.curved(at_.x);
+        dual_residual_ = equations_.gradient() + curved + equations_.combination(at_.multipliers.times(scales_));
+        primal_residual_ = equations_.heights(at_.x).times(scales_) + at_.slacks - limits_;
         complementarity_ = at_.slacks.dot(at_.multipliers) / std::max(1.0, static_cast<double>(inequalities_.size()));
+        const double gap = Equations::exact_finish ? complementarity_ : at_.slacks.dot(at_.multipliers);
         error_ = std::max({dual_residual_.max_abs() / std::max({force_, curved.max_abs(), at_.multipliers.max_abs()}),
-                           primal_residual_.over(limits_.abs().at_least(1.0)).max_abs(), complementarity_ / force_});
+                           primal_residual_.over(limits_.abs().at_least(1.0)).max_abs(), gap / force_});
     }
 
     bool step() {
@@ -108,7 +132,8 @@ private:
         const double left =
             (at_.slacks + reach * predictor.slacks).dot(at_.multipliers + reach * predictor.multipliers);
         const double share = left / std::max(at_.slacks.dot(at_.multipliers), 1e-300);
-        target -= predictor.slacks.times(predictor.multipliers);
+        // The second-order term of a predictor that is cut short would overshoot.
+        target.add_scaled(reach < 0.5 ? -reach : -1.0, predictor.slacks.times(predictor.multipliers));
         target += share * share * share * complementarity_;
         const Point corrector = direction(target, error_ < refined_below ? 2 : 1);
         const double length = std::min(1.0, 0.995 * room(corrector));
@@ -124,23 +149,12 @@ private:
     }
 
     bool factor() {
-        double stiffest = std::max(force_, qp_.hessian.diagonal().max());
-        for (const Index c : inequalities_) stiffest = std::max(stiffest, at_.multipliers[c] / at_.slacks[c]);
-        weights_ = Vector::constant(constraints_.size(), equality_stiffness * stiffest);
+        double stiffest = std::max(force_, equations_.largest_curvature());
+        for (const Index c : inequalities_)
+            if (!equations_.yields(c)) stiffest = std::max(stiffest, at_.multipliers[c] / at_.slacks[c]);
+        weights_ = Vector::constant(scales_.size(), equality_stiffness * stiffest);
         for (const Index c : inequalities_) weights_[c] = at_.multipliers[c] / at_.slacks[c];
-        const Vector own = weights_.times(scales_).times(scales_);
-        const Index rows = constraints_.rows();
-        Matrix normal = qp_.hessian;
-        add_gram(normal, qp_.normals, own.head(rows), watch_);
-        normal.diagonal() += own.segment(rows, size_) + own.tail(size_);
-        for (const double shift : {16 * epsilon, 1e-12, 1e-9}) {
-            normal.diagonal() *= 1 + shift;
-            if (auto lower = cholesky(normal, watch_)) {
-                lower_ = std::move(*lower);
-                return true;
-            }
-        }
-        return false;
+        return equations_.factor(weights_.times(scales_).times(scales_));
     }
 
     /// The Newton step that removes the residuals and changes each slack times its multiplier by `target`.
@@ -151,9 +165,9 @@ private:
         Vector rise = Vector::zero(pull.size());
         // A second pass refines the first: the normal equations lose digits as the weights drift apart.
         for (int pass = 0; pass < passes; ++pass) {
-            const Vector change = solve_cholesky(lower_, -(dual_residual_ + (qp_.hessian * move.x) +
-                                                           constraints_.combination(move.multipliers.times(scales_))));
-            const Vector more = constraints_.heights(change).times(scales_);
+            const Vector change = equations_.solve(-(dual_residual_ + equations_.curved(move.x) +
+                                                     equations_.combination(move.multipliers.times(scales_))));
+            const Vector more = equations_.heights(change).times(scales_);
             move.x += change;
             move.multipliers += weights_.times(more);
             rise += more;
@@ -170,33 +184,14 @@ private:
         return 1 / rate;
     }
 
-    /// Farkas' certificate: a weighted sum of the rows on bounded variables that no point of the box meets.
-    [[nodiscard]] bool shows_infeasible() const {
-        if (qp_.upper.size() == 0) return false;
-        Vector weights = at_.multipliers.times(scales_).head(constraints_.rows());
-        for (Index i = 0; i < size_; ++i) {
-            if (qp_.upper[i] - qp_.lower[i] < infinity) continue;
-            for (Index row = 0; row < weights.size(); ++row)
-                if (qp_.normals(i, row) != 0) weights[row] = 0;
-        }
-        const Vector slope = qp_.normals * weights;
-        double least = -weights.dot(qp_.limits);
-        for (Index i = 0; i < size_; ++i)
-            if (slope[i] != 0) least += slope[i] * (slope[i] > 0 ? qp_.lower[i] : qp_.upper[i]);
-        return least > 1e-12 * weights.abs().dot(qp_.limits.abs() + constraints_.norms().head(weights.size()));
-    }
-
-    const Qp& qp_;
-    const Constraints& constraints_;
-    Watch* watch_;
+    Equations& equations_;
     Index size_;
     Vector scales_, limits_;
     Indices inequalities_;
     double force_;  ///< the scale of the multipliers
     Point at_;
     Vector primal_residual_, dual_residual_, weights_;
-    Vector trend_ = Vector::ones(constraints_.size());
-    Matrix lower_;
+    Vector trend_ = Vector::ones(scales_.size());
     double complementarity_ = 0;
     double error_ = infinity;
     double least_error_ = infinity;

@@ -22,10 +22,13 @@ struct Piece {
 /// vector function costs no more than that row.
 class Derivatives {
 public:
-    /// The other side of a kink that bends upwards, and how far below the value its linear model lies.
+    /// The other side of a kink that bends upwards.
     struct Alternative {
         Fork fork;
-        double drop;
+        double weight;  ///< of the kink in the output
+        double gap;     ///< down to this side, at the kink
+
+        [[nodiscard]] double drop() const { return weight * gap; }
     };
 
     Derivatives(const Graph& graph, const Evaluation& values);
@@ -35,6 +38,10 @@ public:
 
     /// Writes the gradient in x.
     void gradient(const Piece& piece, double* out, std::vector<Alternative>* alternatives = nullptr);
+    /// Lists the other sides of one kink, and of those within the side that it takes, with that kink as the output.
+    void alternatives_within(Index point, Index node, Index entry, std::vector<Alternative>& alternatives);
+    /// Writes the gradient of a fork's side less that of the side which its kink takes.
+    void turn(Index point, const Fork& fork, double* out);
     /// Adds the Hessian in x to a lower triangle, in part only with `flush`. Returns false if `work` passes `limit`.
     bool add_hessian(const Piece& piece, Matrix& lower, Index limit);
     void flush(Matrix& lower);

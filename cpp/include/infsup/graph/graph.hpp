@@ -35,6 +35,7 @@ struct Node {
     /// If not zero, the node is a large elementwise one on the way to sums of this length, and only a few runs of that
     /// length are held at a time. That keeps it in cache.
     Index run = 0;
+    Index kink_depth = 0;  ///< the most kinks on a path from x to here, its own included
 
     [[nodiscard]] Index size() const { return rows * cols; }
     [[nodiscard]] bool batched() const { return (inputs & on_y) != 0; }
@@ -68,7 +69,10 @@ public:
     /// Whether a peak of `sign` times the function can ride on a kink or a jump that moves with x. The slope at a fixed
     /// y is then not that of the peak's height.
     [[nodiscard]] bool has_moving_edges(double sign) const;
-    [[nodiscard]] bool has_kinks() const;
+    [[nodiscard]] bool has_kinks() const { return nodes_.back().kink_depth > 0; }
+    /// Where each node lies among the outermost kinks of at most this depth.
+    enum class Layer : std::uint8_t { outside, on, inside };
+    [[nodiscard]] std::vector<Layer> layer_of_kinks(Index depth) const;
 
 private:
     void mark_runs();

@@ -191,17 +191,24 @@ private:
             return at;
         };
         const Index first = count(model.sources);
+        const auto load = [&](Index at, const Loads& loads, Index k) {
+            for (Index i = loads.begin(k); i < loads.end(k); ++i)
+                model.loads.add(at, model.hinges.size() + loads.hinges[i], model.sources[at].weight * loads.weights[i]);
+        };
         for (Index k = 0; k < site.tangents.size(); ++k) {
             const Index row = site.tangents.rows[k];
             const Index at =
                 add(Kind::tangent, row, site.points, &site.tangents.gradients(0, k), site.tangents.levels[k]);
             if (site.idle[row] == 0) model.likely.push_back(at);
+            load(at, site.tangents.loads, k);
         }
         for (const Index row : site.active)
             if (const Index k = site.tangents.find(row); k >= 0) model.active.push_back(first + k);
         for (Index k = 0; k < site.branches.size(); ++k)
-            add(Kind::branch, site.branches.rows[k], site.points, &site.branches.gradients(0, k),
-                site.branches.levels[k]);
+            load(add(Kind::branch, site.branches.rows[k], site.points, &site.branches.gradients(0, k),
+                     site.branches.levels[k]),
+                 site.branches.loads, k);
+        model.hinges.append(site.hinges);
         const Vector levels =
             cuts.levels(center_.x, site, problem_.terms[j].indexed(), scales_.lengths, scale, oracle_.slope_error(j));
         for (Index row = 0; row < cuts.size(); ++row) {

@@ -28,9 +28,9 @@ public:
 
     /// The least of the linearised Lagrangian over the bounds.
     [[nodiscard]] double bound() const {
-        double level = 0;
+        double level = proposal_.hinge_level;
         for (const Index at : active_) level += proposal_.multipliers[at] * model_.levels[at];
-        const Vector slope = model_.normals * proposal_.multipliers;
+        const Vector slope = model_.slope(proposal_);
         return level + problem_.bounds->lowest(span_of(slope)) - slope.dot(center_.x);
     }
 

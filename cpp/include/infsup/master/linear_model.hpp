@@ -1,5 +1,6 @@
 #pragma once
 
+#include "infsup/algebra/hinges.hpp"
 #include "infsup/sets/set.hpp"
 
 namespace infsup {
@@ -12,6 +13,10 @@ struct Proposal {
     double violation = 0;  ///< of the constraints' models
     Vector multipliers;    ///< of the model's rows
     Vector wall_multipliers;
+    /// What the hinges' sides add to the linearised Lagrangian. The slope is empty if there are none.
+    Vector hinge_slope;
+    double hinge_level = 0;
+    Index ties = 0;  ///< equations that the hinges' kinks put on the step
 };
 
 /// The problem around one x: the objective's rows, then the constraints' rows in comparable units.
@@ -27,6 +32,8 @@ struct LinearModel {
     Matrix normals;  ///< one gradient a column
     Vector levels;
     std::vector<Source> sources;
+    Hinges hinges;
+    Loads loads;
     Index objective_rows = 0;
     Halfspaces walls{0};
     Vector lower, upper, lengths;
@@ -45,18 +52,34 @@ struct LinearModel {
         proposal.violation = constraint_rows() > 0 ? std::max(0.0, heights.tail(constraint_rows()).max()) : 0.0;
     }
 
-    void predict(Proposal& proposal) const { summarize(levels + normals.transpose() * proposal.step, proposal); }
+    /// Of each row over a step.
+    [[nodiscard]] Vector rises(const Vector& step) const {
+        Vector found = normals.transpose() * step;
+        if (loads.empty()) return found;
+        const Vector bent = hinges.at(step);
+        for (Index at = 0; at < found.size(); ++at) found[at] += loads.sum(at, bent);
+        return found;
+    }
+
+    void predict(Proposal& proposal) const { summarize(levels + rises(proposal.step), proposal); }
+
+    /// Of the linearised Lagrangian, without the walls.
+    [[nodiscard]] Vector slope(const Proposal& proposal) const {
+        Vector found = normals * proposal.multipliers;
+        if (proposal.hinge_slope.size() > 0) found += proposal.hinge_slope;
+        return found;
+    }
 
     /// The linearised Lagrangian at the centre.
     [[nodiscard]] double lagrangian(const Proposal& proposal) const {
-        double level = -proposal.wall_multipliers.dot(walls.limits.at_least(0.0));
+        double level = proposal.hinge_level - proposal.wall_multipliers.dot(walls.limits.at_least(0.0));
         for (const Index at : positive_entries(proposal.multipliers)) level += proposal.multipliers[at] * levels[at];
         return level;
     }
 
     /// How far each variable can lower the linearised Lagrangian within a radius.
     [[nodiscard]] Vector descents(const Proposal& proposal, double radius) const {
-        Vector slopes = (normals * proposal.multipliers) + (walls.normals * proposal.wall_multipliers);
+        Vector slopes = slope(proposal) + (walls.normals * proposal.wall_multipliers);
         for (Index i = 0; i < slopes.size(); ++i)
             slopes[i] = std::abs(slopes[i]) * std::min(radius * lengths[i], slopes[i] > 0 ? -lower[i] : upper[i]);
         return slopes;

@@ -79,7 +79,8 @@ public:
     /// Whether the scenarios that bind pin x down, so that errors in their slopes do not move it.
     [[nodiscard]] bool at_vertex() const {
         const auto own = [&](Index at) { return model_.sources[at].kind != LinearModel::Kind::cut; };
-        return proposal_.found && std::ranges::count_if(positive_entries(proposal_.multipliers), own) > state_.size();
+        return proposal_.found &&
+               std::ranges::count_if(positive_entries(proposal_.multipliers), own) + proposal_.ties > state_.size();
     }
 
 private:
@@ -127,7 +128,10 @@ private:
         const double radius = state_.control.trust_radius;
         const bool free = radius >= 1 || (state_.control.newton() && proposal_.found && radius >= kinked_radius &&
                                           oracle_.scales().norm(proposal_.step) <= radius / 100);
-        const bool settled = evidence_.hessian_measured && !evidence_.kinked && free && state_.gap <= threshold_ / 100;
+        // A subproblem with hinges is not solved exactly, and may predict no gain for that reason alone.
+        const bool solved = model_.loads.empty() || slack <= threshold_;
+        const bool settled =
+            evidence_.hessian_measured && !evidence_.kinked && free && solved && state_.gap <= threshold_ / 100;
         flat_ = flat_ || certified_ || settled ||
                 (!many && gain_within(evidence_.kinked ? kinked_radius : smooth_radius) <= threshold_);
     }

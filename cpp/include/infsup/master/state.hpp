@@ -90,7 +90,7 @@ struct MasterState {
         if (next.magnifies) fresh.oracle.scales = std::move(oracle.scales);
         fresh.rounds = rounds;
         fresh.center = {next.empty() ? decision() : next.anchor, std::move(center.sites)};
-        for (Site& site : fresh.center.sites) site.tangents = site.branches = {};
+        for (Site& site : fresh.center.sites) site.forget_models();
         fresh.oracle.frame = std::move(next);
         *this = std::move(fresh);
     }

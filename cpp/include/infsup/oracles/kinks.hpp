@@ -9,7 +9,8 @@ namespace infsup {
 /// What the values and slopes at the two ends of a step say of the function between them.
 struct Bend {
     bool smooth = true;
-    double defect = 0;  ///< the rise in value that neither slope explains
+    double defect = 0;     ///< the rise in value that neither slope explains
+    double curvature = 0;  ///< the change of slope along the step, without that of the hinges
 };
 
 /// On a smooth function the change in value is close to the mean of what the two slopes give. `from` and `to` are rows.
@@ -31,6 +32,9 @@ inline Bend bend_between(const Vector& step, const Vector& lengths, const TermSc
         sizes += std::abs(here.tangents.gradients(i, first) * step[i]);
         stride = std::max(stride, std::abs(step[i]) / lengths[i]);
     }
+    // The kinks that the models hold are no surprise.
+    if (here.tangents.loaded(first)) before += here.tangents.loads.sum(first, here.hinges.at(step));
+    if (there.tangents.loaded(second)) after -= there.tangents.loads.sum(second, there.hinges.at(-step));
     const double change = there.values[to] - here.values[from];
     const Index entry = scale.entry(here.points, from);
     const double slope_error =
@@ -41,7 +45,7 @@ inline Bend bend_between(const Vector& step, const Vector& lengths, const TermSc
     const double doubt = (8 * std::max(scale.error(entry), epsilon * std::abs(here.values[from]))) + (1e-3 * sizes) +
                          ((biased ? 100 : 1) * slope_error * stride);
     return {off_mean <= (std::clamp(10 * stride, 0.02, 0.25) * std::abs(after - before)) + doubt,
-            std::max(0.0, change - std::max(before, after))};
+            std::max(0.0, change - std::max(before, after)), after - before};
 }
 
 /// Whether each scenario's change in value is what its two slopes give. Nothing, if rounding hides the changes.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "infsup/algebra/hinges.hpp"
 #include "infsup/oracles/problem.hpp"
 
 namespace infsup {
@@ -38,10 +39,13 @@ struct LinearModels {
     Matrix gradients;  ///< one a column
     Vector levels;
     Matrix forks{};  ///< for the branches of a formula: the node, the entry and the choice of each, one a column
+    Loads loads{};   ///< of the site's hinges, which each model adds
 
     [[nodiscard]] Index size() const { return count(rows); }
     /// The position of a row's model, or -1.
     [[nodiscard]] Index find(Index row) const { return position_in(rows, row); }
+
+    [[nodiscard]] bool loaded(Index model) const { return loads.begin(model) < loads.end(model); }
 
     /// Follows a site that keeps only the rows `kept`.
     void renumber(const Indices& kept) {
@@ -54,7 +58,7 @@ struct LinearModels {
             moved.push_back(row);
         }
         *this = {std::move(moved), take_columns(gradients, positions), take(levels, positions),
-                 forks.size() > 0 ? take_columns(forks, positions) : Matrix()};
+                 forks.size() > 0 ? take_columns(forks, positions) : Matrix(), loads.only(positions)};
     }
 
     template <class Archive>
@@ -63,6 +67,7 @@ struct LinearModels {
         archive("gradients", gradients);
         archive("levels", levels);
         archive("forks", forks);
+        archive("loads", loads);
     }
 };
 
@@ -79,6 +84,7 @@ struct Site {
     Matrix profile;         ///< of a final search, for its report
     LinearModels tangents;  ///< of the scenarios that passed the screening
     LinearModels branches;  ///< of the other sides of their kinks, where those are known
+    Hinges hinges;          ///< in place of branches, where many kinks add up
 
     [[nodiscard]] Index size() const { return values.size(); }
     [[nodiscard]] double worst() const { return top >= 0 ? values[top] : values.max(); }
@@ -89,6 +95,11 @@ struct Site {
         append(points, more.points);
         append(values, more.values);
         append(idle, Vector(Vector::zero(more.size())));
+    }
+
+    void forget_models() {
+        tangents = branches = {};
+        hinges = {};
     }
 
     /// Lists `found` as peaks, with new rows for those that are not kept yet.
@@ -168,6 +179,7 @@ struct Site {
         archive("in_y", in_y);
         archive("tangents", tangents);
         archive("branches", branches);
+        archive("hinges", hinges);
         if (archive.loading()) top = -1;
     }
 };

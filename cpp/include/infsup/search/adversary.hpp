@@ -42,8 +42,9 @@ public:
         }
         effort.in_y = from.in_y;
         // Of a formula that is affine in y, the fit finds the worst case exactly, and more samples check nothing.
-        const bool exact = term.affine_in_y && from.in_y != Dependence::general && term.coordinates() > few_variables &&
-                           term.over->chart().choices.empty();
+        const bool large = std::max(term.coordinates(), x.size()) > few_variables;
+        const bool exact = term.affine_in_y && from.in_y != Dependence::general && large &&
+                           term.over->chart().freedom > 1 && term.over->chart().choices.empty();
         if (exact) effort.samples = std::min(effort.samples, Effort{}.samples);
         if (exact) effort.in_y = Dependence::affine;
         Findings found = search(j, x, from, effort, draws);
@@ -62,7 +63,7 @@ public:
         site.risk = found.risk;
         site.add_peaks(found.peaks);
         // Samples in many dimensions lie far from every extreme point.
-        const bool telling = found.in_y != Dependence::affine || term.coordinates() <= few_variables;
+        const bool telling = found.in_y != Dependence::affine || (term.coordinates() <= few_variables && !exact);
         if (spares > 0 && telling) site.add(thinned(found.samples, spares));
         return site;
     }

@@ -89,6 +89,12 @@ def test_family_ends_right(family):
         assert verdict == "right", details
 
 
+def test_corners_of_a_black_box():
+    for seed in range(3):
+        _, verdict, details = stress.family_trial(kinked_problems.corners_of_a_box, seed, max_iter=60, trace=False)
+        assert verdict == "right", details
+
+
 def test_the_bound_of_an_unfinished_run_holds():
     def solve(**options):
         return infsup.minimize(lambda x: abs(miss(x + 7)).sum(), np.zeros(N), bounds=(-9, 9), rng=0, **options)

@@ -164,6 +164,7 @@ Index exact_models(const Term& term, const Vector& x, Site& site) {
         return -1;
     }
     site.hinges = hinges.found();
+    site.cornered = site.hinges.size() > 0 && !hinges.has_layer();
     if (term.framed() && site.hinges.sides() > 0)
         site.hinges.slopes = term.frame->axes.transpose() * site.hinges.slopes;
     if (term.framed())

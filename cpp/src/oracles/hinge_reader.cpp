@@ -1,12 +1,11 @@
 #include "infsup/oracles/hinge_reader.hpp"
 
+#include "infsup/oracles/corners.hpp"
 #include "infsup/oracles/scales.hpp"
 
 namespace infsup {
 namespace {
 
-/// Fewer kinks make at most sixteen pieces, which branches and cuts find in a few rounds.
-constexpr Index fewest_hinges = 5;
 /// A chain of maxima is one kink for its purposes, however deep. So the first layers are tried, and the last.
 constexpr Index layers_tried = 3;
 /// Of all slopes together. Kinks beyond that are met by cuts.
@@ -43,7 +42,7 @@ void HingeReader::take_kinks(Alternatives& alternatives, Index scenario, Index p
         if (kinks.empty() || !same_kink(kinks.back().fork, own.fork)) kinks.push_back(own);
     }
     std::erase_if(alternatives, [&](const auto& own) { return layers_[own.fork.node] != Graph::Layer::outside; });
-    if (count(slopes_) + (count(kinks) * graph_.variables()) > most_numbers)
+    if (list_.numbers() + (count(kinks) * graph_.variables()) > most_numbers)
         std::ranges::stable_sort(kinks, {}, &Derivatives::Alternative::drop);
     for (const auto& [fork, weight, gap] : kinks) {
         const Node& node = graph_[fork.node];
@@ -63,52 +62,22 @@ Index HingeReader::read_hinge(const Fork& kink, Index point) {
     std::erase_if(within_, [](const auto& own) { return !std::isfinite(own.drop()); });
     const Index wanted = std::min(count(within_), most_rows(graph_.variables()));
     std::ranges::partial_sort(within_, within_.begin() + wanted, {}, &Derivatives::Alternative::drop);
-    const Index hinge = next_hinge();
+    const Index hinge = list_.size();
     Vector slope(graph_.variables());
     for (const auto& own : std::span(within_).first(wanted)) {
         derivatives_.turn(point, own.fork, slope.data());
-        add_side(hinge, slope, own.weight, own.drop());
+        list_.add_side(hinge, slope, own.weight, own.drop());
     }
-    return next_hinge() > hinge ? hinge : -1;
+    return list_.size() > hinge ? hinge : -1;
 }
 
 void HingeReader::add_corner(const Chart& chart, const Vector& corner, const Piece& piece, Loads& loads, Index model) {
-    const auto flat = [](const Patch& patch) { return patch.body == Patch::Body::interval || patch.simplex; };
-    Index choices = 0;
-    for (const Patch& patch : chart.patches) choices += flat(patch) ? patch.freedom() : 0;
-    if (choices < fewest_hinges || !chart.warp.empty() || full()) return;
-    const Index size = graph_.variables();
+    if (!has_many_corners(chart) || full()) return;
     const Matrix along = derivatives_.along_scenario(piece);
-    const View mixed = along.top_rows(size);
-    const View pull = along.right_cols(1).tail(along.cols() - 1);
-    for (const Patch& patch : chart.patches) {
-        if (!flat(patch)) continue;
-        const Index hinge = next_hinge();
-        const Index c = patch.offset;
-        if (patch.simplex) {
-            const Index own = c + argmax(corner.segment(c, patch.size()));
-            for (Index other = c; other < c + patch.size() && corner[own] == 1; ++other)
-                if (other != own) add_side(hinge, mixed.col(other) - mixed.col(own), 1, pull[own] - pull[other]);
-        } else {
-            for (const double end : {chart.lower[c], chart.upper[c]})
-                if (end != corner[c]) add_side(hinge, mixed.col(c), end - corner[c], (corner[c] - end) * pull[c]);
-        }
-        if (next_hinge() > hinge) loads.add(model, hinge, 1);
-    }
+    add_corner_hinges(chart, corner, along.right_cols(1).tail(corner.size()), along.top_rows(graph_.variables()), list_,
+                      loads, model);
 }
 
-bool HingeReader::full() const { return count(slopes_) >= most_numbers; }
-
-/// A search may leave a corner on the wrong side of a tie.
-void HingeReader::add_side(Index hinge, const View& slope, double factor, double gap) {
-    if (!slope.all_finite() || !slope.any() || !std::isfinite(factor * gap)) return;
-    for (Index i = 0; i < slope.size(); ++i) slopes_.push_back(factor * slope[i]);
-    gaps_.push_back(std::max(gap, 0.0));
-    owners_.push_back(hinge);
-}
-
-Hinges HingeReader::found() const {
-    return {View(slopes_.data(), graph_.variables(), count(gaps_)), View(gaps_.data(), count(gaps_)), owners_};
-}
+bool HingeReader::full() const { return list_.numbers() >= most_numbers; }
 
 }  // namespace infsup

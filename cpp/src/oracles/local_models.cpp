@@ -1,5 +1,6 @@
 // The oracle's values, derivatives and structure.
 #include "infsup/oracles/affine_rows.hpp"
+#include "infsup/oracles/corners.hpp"
 #include "infsup/oracles/differences.hpp"
 #include "infsup/oracles/kinks.hpp"
 #include "infsup/oracles/local_oracle.hpp"
@@ -111,37 +112,56 @@ Indices LocalOracle::screen(Index j, const Site& site) const {
 
 void LocalOracle::linearize(Position& at, const Position& near) {
     for (Index j = 0; j < problem_.size(); ++j) {
-        const Term& term = problem_.terms[j];
-        TermMemory& memory = memory_.terms[j];
-        Site& site = at.sites[j];
-        const LinearModels known = &at == &near ? std::move(site.tangents) : LinearModels{};
-        site.tangents = {screen(j, site), Matrix(at.x.size(), 0), {}};
-        site.tangents.levels = take(site.values, site.tangents.rows);
-        site.branches = {};
-        site.hinges = {};
-        if (site.tangents.size() == 0) continue;
-        memory.work = term.formula && !memory.followed ? exact_models(term, at.x, site) : -1;
-        if (term.formula) memory.in_x = memory.work >= 0 ? term.formula->in_x : Dependence::general;
-        if (memory.work >= 0) continue;
-        if (term.linear()) memory.in_x = Dependence::affine;
-        if (term.gradient) use_gradient(term, at.x, site);
-        if (term.gradient && !term.linear() && at.x != near.x)
-            memory.verified =
-                slopes_explain_values(at.x - near.x, scales().terms[j], near.sites[j], site).value_or(memory.verified);
-        // With a gradient, the test for affine rows pays only where many folds can bind.
-        const bool worth_testing =
-            !term.linear() && (!term.gradient || !term.indexed() || site.size() > 2 * at.x.size());
-        if (worth_testing && memory.in_x != Dependence::general && !memory.followed &&
-            linearize_affine(j, at.x, site, &at == &near ? known : near.sites[j].tangents))
-            continue;
-        if (!term.linear()) memory.in_x = Dependence::general;
-        memory.table = nullptr;
-        if (!term.gradient) {
-            const Differences differences(term, *problem_.bounds, scales().lengths, scales().terms[j], memory_.central);
-            if (differences.linearize(at.x, site, random_) && term.continuous()) memory.followed = true;
-        }
-        if (memory.followed) follow_peaks(j, at.x, site);
+        linearize_term(j, at, near);
+        if (!problem_.terms[j].formula && !memory_.terms[j].followed) measure_corners(j, at.x, at.sites[j]);
     }
+}
+
+void LocalOracle::linearize_term(Index j, Position& at, const Position& near) {
+    const Term& term = problem_.terms[j];
+    TermMemory& memory = memory_.terms[j];
+    Site& site = at.sites[j];
+    const LinearModels known = &at == &near ? std::move(site.tangents) : LinearModels{};
+    site.forget_models();
+    site.tangents = {screen(j, site), Matrix(at.x.size(), 0), {}};
+    site.tangents.levels = take(site.values, site.tangents.rows);
+    if (site.tangents.size() == 0) return;
+    memory.work = term.formula && !memory.followed ? exact_models(term, at.x, site) : -1;
+    if (term.formula) memory.in_x = memory.work >= 0 ? term.formula->in_x : Dependence::general;
+    if (memory.work >= 0) return;
+    if (term.linear()) memory.in_x = Dependence::affine;
+    if (term.gradient) use_gradient(term, at.x, site);
+    if (term.gradient && !term.linear() && at.x != near.x)
+        memory.verified =
+            slopes_explain_values(at.x - near.x, scales().terms[j], near.sites[j], site).value_or(memory.verified);
+    // With a gradient, the test for affine rows pays only where many folds can bind.
+    const bool worth_testing = !term.linear() && (!term.gradient || !term.indexed() || site.size() > 2 * at.x.size());
+    if (worth_testing && memory.in_x != Dependence::general && !memory.followed &&
+        linearize_affine(j, at.x, site, &at == &near ? known : near.sites[j].tangents))
+        return;
+    if (!term.linear()) memory.in_x = Dependence::general;
+    memory.table = nullptr;
+    if (!term.gradient) {
+        const Differences differences(term, *problem_.bounds, scales().lengths, scales().terms[j], memory_.central);
+        if (differences.linearize(at.x, site, random_) && term.continuous()) memory.followed = true;
+    }
+    if (memory.followed) follow_peaks(j, at.x, site);
+}
+
+/// The hinges of a black box that has proved affine in y.
+void LocalOracle::measure_corners(Index j, const Vector& x, Site& site) {
+    const Term& term = problem_.terms[j];
+    if (site.in_y != Dependence::affine || x.size() <= few_variables) return;
+    const Chart& chart = term.over->chart();
+    const Index model = site.tangents.find(site.peaks.front());
+    if (model < 0 || !chart.choices.empty() || !has_many_corners(chart)) return;
+    MovingPeak& peak = memory_.terms[j].peak;
+    peak.move_to(term, *problem_.bounds, scales().lengths, x);
+    HingeList list;
+    add_corner_hinges(chart, site.points.row(site.peaks.front()), Vector(chart.by_coordinate(peak.slope.transpose())),
+                      chart.by_coordinate(peak.coupling), list, site.tangents.loads, model);
+    site.hinges = list.hinges();
+    site.cornered = list.size() > 0;
 }
 
 bool LocalOracle::linearize_affine(Index j, const Vector& x, Site& site, const LinearModels& known) {
@@ -231,7 +251,7 @@ Secant LocalOracle::secant(const Position& from, const Position& to, const std::
         const Term& term = problem_.terms[j];
         const Site& here = from.sites[j];
         const Site& there = to.sites[j];
-        const bool follows = term.continuous() && !pinned && !MovingPeak::applies(term, here);
+        const bool follows = term.continuous() && !pinned && !MovingPeak::applies(term, here) && !here.cornered;
         if (here.tangents.find(peak) < 0 || (affine(j) && !follows)) continue;
         Index first = peak;
         Index second = follows ? here.successor(term, peak, there) : peak;
@@ -249,7 +269,7 @@ Secant LocalOracle::secant(const Position& from, const Position& to, const std::
         found.defect += weight * bend.defect;
         if (!bend.smooth) found.kinked += share;
         if (!bend.smooth || there.tangents.find(second) < 0) continue;
-        if (here.tangents.loaded(here.tangents.find(first))) {
+        if (here.hinged(here.tangents.find(first))) {
             // The gradients may be those of different pieces, which leaves only the curvature along the step.
             const Vector direction = step.over(scales().lengths).over(scales().lengths);
             found.gradient_change.add_scaled(weight * bend.curvature / direction.dot(step), direction);

@@ -85,4 +85,30 @@ struct Hinges {
     }
 };
 
+/// Collects hinges side by side.
+class HingeList {
+public:
+    [[nodiscard]] Index size() const { return owners_.empty() ? 0 : owners_.back() + 1; }
+    /// Of all slopes together.
+    [[nodiscard]] Index numbers() const { return count(slopes_); }
+
+    /// To the last hinge or the next, unless the side is level or not finite. A gap below zero is a tie's rounding.
+    void add_side(Index hinge, const View& slope, double factor, double gap) {
+        if (!slope.all_finite() || !slope.any() || !std::isfinite(factor * gap)) return;
+        for (Index i = 0; i < slope.size(); ++i) slopes_.push_back(factor * slope[i]);
+        gaps_.push_back(std::max(gap, 0.0));
+        owners_.push_back(hinge);
+    }
+
+    [[nodiscard]] Hinges hinges() const {
+        if (owners_.empty()) return {};
+        return {View(slopes_.data(), numbers() / count(gaps_), count(gaps_)), View(gaps_.data(), count(gaps_)),
+                owners_};
+    }
+
+private:
+    std::vector<double> slopes_, gaps_;
+    Indices owners_;
+};
+
 }  // namespace infsup

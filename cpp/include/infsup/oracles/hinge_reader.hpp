@@ -25,25 +25,22 @@ public:
     /// the place of the `scenario` in the current block.
     void take_kinks(Alternatives& alternatives, Index scenario, Index point, Loads& loads, Index model);
 
-    /// Loads the model of a worst corner with a hinge for each interval and simplex, whose sides are the other corners.
+    /// For a piece that is affine in y, at its worst corner.
     void add_corner(const Chart& chart, const Vector& corner, const Piece& piece, Loads& loads, Index model);
 
-    [[nodiscard]] Hinges found() const;
+    [[nodiscard]] Hinges found() const { return list_.hinges(); }
 
 private:
     [[nodiscard]] bool full() const;
     /// Returns -1 for a kink that has no side with a finite slope.
     Index read_hinge(const Fork& kink, Index point);
-    void add_side(Index hinge, const View& slope, double factor, double gap);
-    [[nodiscard]] Index next_hinge() const { return owners_.empty() ? 0 : owners_.back() + 1; }
 
     const Graph& graph_;
     Derivatives& derivatives_;
     std::vector<Graph::Layer> layers_;
     std::unordered_map<Index, Index> known_;  ///< the hinge of each entry of the graph, at each scenario
     Alternatives within_;
-    std::vector<double> slopes_, gaps_;
-    Indices owners_;
+    HingeList list_;
 };
 
 }  // namespace infsup

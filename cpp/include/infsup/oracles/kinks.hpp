@@ -33,8 +33,8 @@ inline Bend bend_between(const Vector& step, const Vector& lengths, const TermSc
         stride = std::max(stride, std::abs(step[i]) / lengths[i]);
     }
     // The kinks that the models hold are no surprise.
-    if (here.tangents.loaded(first)) before += here.tangents.loads.sum(first, here.hinges.at(step));
-    if (there.tangents.loaded(second)) after -= there.tangents.loads.sum(second, there.hinges.at(-step));
+    if (here.hinged(first)) before += here.tangents.loads.sum(first, here.hinges.at(step));
+    if (there.hinged(second)) after -= there.tangents.loads.sum(second, there.hinges.at(-step));
     const double change = there.values[to] - here.values[from];
     const Index entry = scale.entry(here.points, from);
     const double slope_error =

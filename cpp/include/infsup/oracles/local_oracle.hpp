@@ -177,6 +177,8 @@ public:
 private:
     [[nodiscard]] bool differenced() const;
     [[nodiscard]] Indices screen(Index j, const Site& site) const;
+    void linearize_term(Index j, Position& at, const Position& near);
+    void measure_corners(Index j, const Vector& x, Site& site);
     bool linearize_affine(Index j, const Vector& x, Site& site, const LinearModels& known);
     void follow_peaks(Index j, const Vector& x, Site& site);
     void check_structure(const Position& from, const Position& to);

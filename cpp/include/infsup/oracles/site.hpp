@@ -45,8 +45,6 @@ struct LinearModels {
     /// The position of a row's model, or -1.
     [[nodiscard]] Index find(Index row) const { return position_in(rows, row); }
 
-    [[nodiscard]] bool loaded(Index model) const { return loads.begin(model) < loads.end(model); }
-
     /// Follows a site that keeps only the rows `kept`.
     void renumber(const Indices& kept) {
         Indices positions;
@@ -85,6 +83,7 @@ struct Site {
     LinearModels tangents;  ///< of the scenarios that passed the screening
     LinearModels branches;  ///< of the other sides of their kinks, where those are known
     Hinges hinges;          ///< in place of branches, where many kinks add up
+    bool cornered = false;  ///< whether all those kinks are moves of y, so that no single scenario has them
 
     [[nodiscard]] Index size() const { return values.size(); }
     [[nodiscard]] double worst() const { return top >= 0 ? values[top] : values.max(); }
@@ -97,9 +96,15 @@ struct Site {
         append(idle, Vector(Vector::zero(more.size())));
     }
 
+    /// Whether the value of the scenario with this tangent has kinks that are held as hinges.
+    [[nodiscard]] bool hinged(Index model) const {
+        return !cornered && tangents.loads.begin(model) < tangents.loads.end(model);
+    }
+
     void forget_models() {
         tangents = branches = {};
         hinges = {};
+        cornered = false;
     }
 
     /// Lists `found` as peaks, with new rows for those that are not kept yet.
@@ -180,6 +185,7 @@ struct Site {
         archive("tangents", tangents);
         archive("branches", branches);
         archive("hinges", hinges);
+        archive("cornered", cornered);
         if (archive.loading()) top = -1;
     }
 };

@@ -114,6 +114,15 @@ struct Chart {
         return result;
     }
 
+    /// Slopes in these coordinates, one a row, as slopes in the set's own.
+    [[nodiscard]] Matrix by_coordinate(const View& slopes) const {
+        Matrix found = Matrix::zero(slopes.rows(), lower.size());
+        for (const Patch& patch : patches)
+            found.middle_cols(patch.offset, patch.size())
+                .add_product(slopes.middle_cols(patch.unit_offset, patch.freedom()), patch.inverse);
+        return found;
+    }
+
     /// Pulls each row that is outside back to the boundary, patch by patch.
     void retract(Batch& units) const {
         for (const Patch& patch : patches) {

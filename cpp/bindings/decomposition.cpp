@@ -76,6 +76,7 @@ void bind_decomposition(py::module_& module) {
                                [](const Run<Method>& self) { return self.engine.state.skipped_starts; });
     module.def("worst_case", &worst_case);
     module.def("peaks", &peaks);
+    module.def("risk_after", &risk_after);
 }
 
 }  // namespace infsup::bindings

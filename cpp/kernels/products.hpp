@@ -28,14 +28,20 @@ void add_columns(const Application& job, Index first) {
     for (; first < job.columns; ++first) add_columns<1>(job, first);
 }
 
+/// Numbers in a second-level cache. A larger matrix is asked for so many numbers ahead: the CPU's own fetching loses
+/// the thread between short columns.
+constexpr Index most_in_cache = Index{1} << 17, fetch_distance = 512;
+
 /// Eight partial sums for each column on every instruction set.
-template <Index width>
+template <Index width, bool streaming>
 void dot_columns(const Application& job, Index first) {
     constexpr Index packs = 8 / lanes;
     const double* const columns = job.matrix + (first * job.stride);
     const Index whole = job.rows - (job.rows % 8);
+    const Index ahead = job.stride < fetch_distance / width ? fetch_distance : width * job.stride;
     Pack sums[width][packs] = {};
     for (Index i = 0; i < whole; i += 8) {
+        for (Index c = 0; streaming && c < width; ++c) INFSUP_PREFETCH(columns + (c * job.stride) + i + ahead, 3);
 #pragma GCC unroll 8
         for (Index k = 0; k < width * packs; ++k) {
             const Index at = i + (k % packs * lanes);
@@ -54,8 +60,11 @@ void dot_columns(const Application& job, Index first) {
 [[gnu::flatten]] inline void apply_transposed(const Application& given) {
     const Application job = given;
     Index first = 0;
-    for (; first + 2 <= job.columns; first += 2) dot_columns<2>(job, first);
-    if (first < job.columns) dot_columns<1>(job, first);
+    if (job.rows * job.columns > most_in_cache)
+        for (; (first + 4) * job.stride + fetch_distance <= job.columns * job.stride; first += 2)
+            dot_columns<2, true>(job, first);
+    for (; first + 2 <= job.columns; first += 2) dot_columns<2, false>(job, first);
+    if (first < job.columns) dot_columns<1, false>(job, first);
 }
 
 }  // namespace infsup::INFSUP_TARGET

@@ -3,6 +3,7 @@
 #include <cstdlib>
 
 #include "infsup/base/kernels.hpp"
+#include "infsup/graph/outer_products.hpp"
 
 namespace infsup {
 
@@ -26,9 +27,7 @@ public:
     void gradient(const Piece& piece, double* out, std::vector<Alternative>* alternatives) {
         piece_ = piece;
         seed({graph_.result(), piece.output}, piece.weight);
-        sweep(graph_.result(), on_x, [&](Index k, Index entry, double adjoint) {
-            if (alternatives != nullptr && adjoint > 0) list_alternatives(k, entry, adjoint, *alternatives);
-        });
+        sweep(graph_.result(), on_x, KinkLister{*this, alternatives});
         take(0, out);
     }
 
@@ -40,9 +39,7 @@ public:
             return;
         }
         seed(kink, 1);
-        sweep(kink.node, on_x, [&](Index k, Index entry, double adjoint) {
-            if (adjoint > 0) list_alternatives(k, entry, adjoint, alternatives);
-        });
+        sweep(kink.node, on_x, KinkLister{*this, &alternatives});
         clear(0);
     }
 
@@ -65,15 +62,12 @@ public:
             if (work > limit) return false;
             gradient_of(bend.a, first_);
             gradient_of(bend.b, second_);
-            add_outer(bend.second, lower);
+            work += products_.add(first_, second_, bend.second, lower);
         }
         return true;
     }
 
-    void flush(Matrix& lower) {
-        lower.add_lower_product(left_.left_cols(buffered_), right_.left_cols(buffered_).transpose());
-        buffered_ = 0;
-    }
+    void flush(Matrix& lower) { products_.flush(lower); }
 
     /// Forward over reverse.
     Matrix along_scenario(const Piece& piece) {
@@ -107,24 +101,15 @@ private:
         Entry a, b;
         Rule::Bends second;
     };
-    /// A gradient that is zero outside its range.
-    struct Stretch {
-        Index begin = 0;
-        Vector entries;
+    /// A visitor that has no use for smooth nodes.
+    struct KinkLister {
+        const Sweeps& sweeps;
+        std::vector<Alternative>* found;
 
-        /// Writes a multiple of the whole gradient.
-        void spread(double factor, double* __restrict to, Index size) const {
-            const Index length = entries.size();
-            std::fill_n(to, begin, 0.0);
-            for (Index i = 0; i < length; ++i) to[begin + i] = factor * entries[i];
-            std::fill(to + begin + length, to + size, 0.0);
+        void operator()(Index k, Index entry, double adjoint) const {
+            if (found != nullptr && adjoint > 0) sweeps.list_alternatives(k, entry, adjoint, *found);
         }
     };
-
-    /// Outer products are gathered into matrix products of this depth, which do about eight operations for the price of
-    /// one.
-    static constexpr Index depth = 128, product_speed = 8;
-
     static constexpr Index long_row = 12;  ///< enough for a kernel to pay
 
     static double scaled(double factor, double other) { return factor == 0 ? 0.0 : factor * other; }
@@ -264,30 +249,20 @@ private:
         if (node.run > 0) end = std::min(end, first - (first % node.run) + node.run);
         double* const own = adjoints(k) + first;
         const Index length = std::find(own, own + (end - first), 0.0) - own;
-        struct Side {
-            const double* values;
-            Index value_step, step;
-            double* adjoints;
-        };
-        const auto side_of = [&](Index which, bool wanted) {
+        if constexpr (!std::is_same_v<Visit, KinkLister>)
+            for (Index i = 0; i < length; ++i) visit(k, first + i, own[i]);
+        const auto operand = [&](Index which, bool wanted) {
             const Entry at = source(node, which, first);
             const Argument& argument = node.arguments[which];
-            return Side{values_.at(at.node, at.index, piece_.point),
-                        argument.across * (graph_[at.node].batched() ? values_.points() : 1), argument.across,
-                        wanted && depends(argument, inputs) ? receiver(at, argument.across, length) : nullptr};
+            return RowOfAdjoints::Operand{
+                values_.at(at.node, at.index, piece_.point),
+                argument.across * (graph_[at.node].batched() ? values_.points() : 1),
+                wanted && depends(argument, inputs) ? receiver(at, argument.across, length) : nullptr, argument.across};
         };
-        const double* const results = values_.at(k, first, piece_.point);
-        const Index result_step = node.batched() ? values_.points() : 1;
-        const Side a = side_of(0, true);
-        const Side b = side_of(node.rule->arguments - 1, node.rule->arguments > 1);
-        for (Index i = 0; i < length; ++i) {
-            const double adjoint = std::exchange(own[i], 0);
-            visit(k, first + i, adjoint);
-            const auto slopes =
-                node.rule->slopes(a.values[i * a.value_step], b.values[i * b.value_step], results[i * result_step]);
-            if (a.adjoints != nullptr) a.adjoints[i * a.step] += scaled(slopes.a, adjoint);
-            if (b.adjoints != nullptr) b.adjoints[i * b.step] += scaled(slopes.b, adjoint);
-        }
+        pull_back(node.operation, {{values_.at(k, first, piece_.point), node.batched() ? values_.points() : 1, own, 1},
+                                   operand(0, true),
+                                   operand(node.rule->arguments - 1, node.rule->arguments > 1),
+                                   length});
         work += 8 * length;
         return first + length;
     }
@@ -359,43 +334,6 @@ private:
         clear(0);
     }
 
-    void add_outer(const Rule::Bends& second, Matrix& lower) {
-        const Index size = lower.rows();
-        const Index a = first_.entries.size();
-        const Index b = second_.entries.size();
-        const Index direct =
-            (second.aa != 0 ? a * a : 0) + (second.ab != 0 ? 2 * a * b : 0) + (second.bb != 0 ? b * b : 0);
-        if (direct <= std::max<Index>(64, size * size / product_speed)) {
-            const auto add = [&](const Stretch& u, const Stretch& v, double weight) {
-                for (Index j = 0; j < v.entries.size() && weight != 0; ++j)
-                    for (Index i = 0; i < u.entries.size(); ++i)
-                        lower(u.begin + i, v.begin + j) += weight * u.entries[i] * v.entries[j];
-            };
-            add(first_, first_, second.aa);
-            add(first_, second_, second.ab);
-            add(second_, first_, second.ab);
-            add(second_, second_, second.bb);
-            work += direct;
-            return;
-        }
-        left_.resize(size, depth);
-        right_.resize(size, depth);
-        const auto buffer = [&](const Stretch& u, double with_first, double with_second) {
-            if (u.entries.size() == 0) return;
-            u.spread(1, &left_(0, buffered_), size);
-            if (b == 0) {
-                first_.spread(with_first, &right_(0, buffered_), size);
-            } else {
-                second_.spread(with_second, &right_(0, buffered_), size);
-                if (a > 0) right_.col(buffered_).segment(first_.begin, a).add_scaled(with_first, first_.entries);
-            }
-            work += (4 * size) + (size * size / (2 * product_speed));
-            if (++buffered_ == depth) flush(lower);
-        };
-        buffer(first_, second.aa, second.ab);
-        buffer(second_, second.ab, second.bb);
-    }
-
     const Graph& graph_;
     const Evaluation& values_;
     std::unique_ptr<double, decltype(&std::free)> store_{nullptr, &std::free};
@@ -405,8 +343,7 @@ private:
     std::vector<Bend> bends_;
     Vector tangents_;
     Stretch first_, second_;
-    Matrix left_, right_;
-    Index buffered_ = 0;
+    OuterProducts products_;
 };
 
 Derivatives::Derivatives(const Graph& graph, const Evaluation& values)

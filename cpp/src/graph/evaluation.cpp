@@ -140,16 +140,28 @@ const double* Evaluation::hold(Index node, Index first, Index size) const {
     const Node& own = graph_[node];
     double* const store = for_each_x_.data() + own.first;
     if (std::exchange(held_[node], {first, size}) == std::pair(first, size)) return store;
-    const auto source = [&](const Argument& argument, Index entry) {
-        if (graph_[argument.node].run > 0) return hold(argument.node, first, size) + (entry - first);
-        return values(argument.node) + argument.at(entry / own.cols, entry % own.cols);
+    struct Source {
+        const double* values;
+        Index offset, down, across;
+        bool streamed;  ///< a table as large as the node, which comes from memory
+
+        [[nodiscard]] const double* at(Index i, Index j) const { return values + (offset + (i * down) + (j * across)); }
     };
-    const Argument& a = own.arguments.front();
-    const Argument& b = own.arguments.back();
-    for (Index entry = first; entry < first + size;) {
-        const Index length = std::min(first + size - entry, own.cols - (entry % own.cols));
-        apply(own, source(a, entry), a.across, source(b, entry), b.across, store + (entry - first), length);
-        entry += length;
+    const auto source = [&](const Argument& argument) -> Source {
+        const Node& from = graph_[argument.node];
+        if (from.run > 0) return {hold(argument.node, first, size), -first, own.cols, 1, false};
+        const bool in_order = from.size() == own.size() && argument.across == 1 && argument.down == own.cols;
+        return {values(argument.node), argument.offset, argument.down, argument.across,
+                in_order && first + (2 * size) <= own.size()};
+    };
+    const Source a = source(own.arguments.front());
+    const Source b = source(own.arguments.back());
+    for (Index i = first / own.cols, j = first % own.cols, done = 0; done < size; ++i, j = 0) {
+        const Index length = std::min(size - done, own.cols - j);
+        for (Index k = 0; (a.streamed || b.streamed) && k < length; k += 8)
+            INFSUP_PREFETCH((a.streamed ? a : b).at(i, j) + (size / 4) + k, 3);
+        apply(own, a.at(i, j), a.across, b.at(i, j), b.across, store + done, length);
+        done += length;
     }
     return store;
 }

@@ -3,6 +3,7 @@
 #include <array>
 #include <cmath>
 #include <numbers>
+#include <utility>
 
 namespace infsup {
 namespace {
@@ -94,10 +95,36 @@ constexpr std::array rules{
 };
 static_assert(rules.size() == static_cast<std::size_t>(Operation::rint) - static_cast<std::size_t>(Operation::add) + 1);
 
+/// One loop for each rule, in which its slopes are inlined.
+template <std::size_t rule>
+void pull_back_by(const RowOfAdjoints& row) {
+    const auto [result, a, b, size] = row;
+    constexpr auto slopes = rules[rule].slopes;
+    for (std::ptrdiff_t i = 0; i < size; ++i) {
+        const double adjoint = std::exchange(result.adjoints[i], 0);
+        const Slopes own =
+            slopes(a.values[i * a.value_step], b.values[i * b.value_step], result.values[i * result.value_step]);
+        if (a.adjoints != nullptr) a.adjoints[i * a.step] += times(own.a, adjoint);
+        if (b.adjoints != nullptr) b.adjoints[i * b.step] += times(own.b, adjoint);
+    }
+}
+
+template <std::size_t... rule>
+constexpr auto loops_of(std::index_sequence<rule...> /*all*/) {
+    return std::array{&pull_back_by<rule>...};
+}
+
+std::size_t place_of(Operation operation) {
+    return static_cast<std::size_t>(operation) - static_cast<std::size_t>(Operation::add);
+}
+
 }  // namespace
 
-const Rule& rule_of(Operation operation) {
-    return rules[static_cast<std::size_t>(operation) - static_cast<std::size_t>(Operation::add)];
+const Rule& rule_of(Operation operation) { return rules[place_of(operation)]; }
+
+void pull_back(Operation operation, const RowOfAdjoints& row) {
+    static constexpr auto loops = loops_of(std::make_index_sequence<rules.size()>());
+    loops[place_of(operation)](row);
 }
 
 }  // namespace infsup

@@ -18,7 +18,6 @@ from infsup._sets.base import Set
 from infsup._sets.open_sides import TAIL_STEP, horizons
 
 NORMS = (1, 2, math.inf)
-_CONFIDENCE = 0.95
 _ATOMS_PER_SAMPLE = 5  # that an evaluation without any search may look at
 _SLOW = "The worst expectation is approached too slowly along an infinite side of support. Bound support, or raise tol."
 _UNSETTLED = (
@@ -140,7 +139,7 @@ class TransportExpectation(WorstExpectation):
         if status != Status.converged:
             return found
         # Half of the draws follow the support's own law.
-        risk = 0.0 if exact or self._radius == 0 else 1 - (1 - _CONFIDENCE) ** (2 / self._context.draws)
+        risk = 0.0 if exact or self._radius == 0 else _core.risk_after(self._context.draws // 2)
         found = found._replace(risk=risk)
         return self._judge_horizon(x, atoms, found) if self._support._open and not exact else found
 

@@ -13,7 +13,7 @@ from infsup._base.consistency import confirmed
 from infsup._base.status import Status
 from infsup._minimax.ambiguity import Assessment
 from infsup._minimax.constraints import Constraint
-from infsup._minimax.reporting import MESSAGES
+from infsup._minimax.reporting import MESSAGES, without_scenarios
 from infsup._minimax.results import ConstraintResult, History, Result, WorstCase
 from infsup._sets.base import Set
 
@@ -112,7 +112,7 @@ def combined(
             fields, proven = _worst_of(own, given.ambiguity.support)
             reports.append(ConstraintResult(slack=-max(part.excess for part in own), proven=proven, **fields))
         else:
-            reports.append(_unknown(slack=math.inf))
+            reports.append(without_scenarios(slack=math.inf))
     maxcv = max([0.0, *(-report.slack for report in reports)])
     fields = _objective_fields([part for part in parts if part.constraint < 0], support) if support else {}
     fields["risk"] = risk = max(run.risk, *(part.found.risk for part in parts))
@@ -158,11 +158,6 @@ def _joined(runs: list[Result]) -> History:
     return History(nit=nit[kept], fun=fun, gap=gap, maxcv=maxcv)
 
 
-def _unknown(slack: float) -> ConstraintResult:
-    nothing = np.empty(0)
-    return ConstraintResult(fun=math.nan, slack=slack, worst_case=None, scenarios=nothing, weights=nothing, risk=0.0)
-
-
 def without_a_run(x: Array, part: Assessed, support: Set | None, constraints: list[Constraint], nfev: int) -> Result:
     """For an expectation that leaves no hope at the start. All else is unknown."""
     nothing, (status, message) = np.empty(0), _verdict([part]) or (Status.stalled, part.found.message)
@@ -173,7 +168,7 @@ def without_a_run(x: Array, part: Assessed, support: Set | None, constraints: li
         x=x,
         bound=None,
         maxcv=math.nan if constraints else 0.0,
-        constraints=tuple(_unknown(slack=math.nan) for _ in constraints),
+        constraints=tuple(without_scenarios(slack=math.nan) for _ in constraints),
         risk=part.found.risk,
         method="decomposition",
         nit=0,

@@ -84,18 +84,17 @@ def _merged(scenarios: Array, weights: Array) -> tuple[Array, Array]:
     return distinct, np.bincount(positions.ravel(), weights, len(distinct)).astype(float)
 
 
+def without_scenarios(*, slack: float, proven: float | None = None) -> ConstraintResult:
+    """For a constraint that has no limits, or has not been looked at."""
+    nothing = np.empty(0)
+    return ConstraintResult(
+        fun=math.nan, slack=slack, worst_case=None, scenarios=nothing, weights=nothing, risk=0.0, proven=proven
+    )
+
+
 def _constraint_result(parts: list[tuple[Term, TermReport]]) -> ConstraintResult:
     if not parts:
-        nothing = np.empty(0)
-        return ConstraintResult(
-            fun=math.nan,
-            slack=math.inf,
-            worst_case=None,
-            scenarios=nothing,
-            weights=nothing,
-            risk=0.0,
-            proven=-math.inf,
-        )
+        return without_scenarios(slack=math.inf, proven=-math.inf)
     parts.sort(key=lambda part: -part[1].value)
     (term, report), found = parts[0], [translate(*part) for part in parts]
     scenarios, weights = found[0].scenarios, found[0].weights

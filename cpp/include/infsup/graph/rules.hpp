@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstddef>
+
 #include "infsup/base/operations.hpp"
 
 namespace infsup {
@@ -36,5 +38,21 @@ struct Rule {
 
 constexpr bool is_elementwise(Operation operation) { return operation >= Operation::add; }
 const Rule& rule_of(Operation operation);
+
+/// A stretch of an elementwise node's entries, for a reverse sweep.
+struct RowOfAdjoints {
+    struct Operand {
+        const double* values;
+        std::ptrdiff_t value_step;
+        double* adjoints;  ///< null if they are not wanted
+        std::ptrdiff_t step;
+    };
+
+    Operand result, a, b;
+    std::ptrdiff_t size;
+};
+
+/// Moves the result's adjoints on to the arguments, for a rule with slopes.
+void pull_back(Operation operation, const RowOfAdjoints& row);
 
 }  // namespace infsup

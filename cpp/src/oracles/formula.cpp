@@ -83,6 +83,90 @@ void add_motion(const Chart& chart, const Batch& point, const Matrix& along, dou
     lower.add_lower_product(motion.transpose(), motion, weight);
 }
 
+/// Fills in a site's tangents, branches and hinges, in the user's variables.
+class ModelReader {
+public:
+    ModelReader(const Term& term, const Vector& x, Site& site)
+        : term_(term),
+          site_(site),
+          traced_(*term.formula->traced),
+          derivatives_(traced_.derivatives()),
+          x_(term.decision(x)),
+          points_(take(site.points, site.tangents.rows)),
+          branches_each_(term.formula->kinked ? std::max<Index>(1, ((4 * x.size()) + 8) / points_.rows()) : 0),
+          hinges_(traced_.graph(), derivatives_) {}
+
+    void read() {
+        const Index room = branches_each_ * points_.rows();
+        LinearModels& branches = site_.branches;
+        site_.tangents.gradients.resize(x_.size(), points_.rows());
+        branches = {{}, Matrix(x_.size(), room), Vector(room), Matrix(3, room)};
+        if (x_.size() > few_variables) plan_hinges();
+        traced_.visit(x_.data(), points_, [&](Index k, Index point) { read_scenario(k, point); });
+        if (branches.size() < room) {
+            branches.gradients = branches.gradients.left_cols(branches.size());
+            branches.forks = branches.forks.left_cols(branches.size());
+            branches.levels = branches.levels.head(branches.size());
+        }
+        site_.hinges = hinges_.found();
+        site_.cornered = site_.hinges.size() > 0 && !hinges_.has_layer();
+    }
+
+private:
+    void plan_hinges() {
+        const Vector& levels = site_.tangents.levels;
+        const Index top = argmax(levels);
+        if (term_.formula->kinked)
+            traced_.visit(x_.data(), Batch(points_.row(top)),
+                          [&](Index, Index point) { hinges_.choose_layer(piece_of(term_, points_, top, point)); });
+        if (hinges_.has_layer()) lowest_loaded_ = kth_largest(levels, std::min(levels.size(), hinges_.most_models()));
+        if (term_.affine_in_y) corners_ = highest_of_each_track(term_, site_);
+    }
+
+    [[nodiscard]] bool loaded(Index k) const { return site_.tangents.levels[k] >= lowest_loaded_; }
+
+    void read_scenario(Index k, Index point) {
+        LinearModels& tangents = site_.tangents;
+        const Piece piece = piece_of(term_, points_, k, point);
+        const Index before = derivatives_.work();
+        others_.clear();
+        derivatives_.gradient(piece, &tangents.gradients(0, k), branches_each_ > 0 ? &others_ : nullptr);
+        if (loaded(k)) hinges_.take_kinks(others_, k, point, tangents.loads, k);
+        if (std::ranges::find(corners_, tangents.rows[k]) != corners_.end())
+            hinges_.add_corner(chart_at(*term_.over, points_.row(k)), points_.row(k), piece, tangents.loads, k);
+        const Index limit = derivatives_.work() +
+                            std::max(branch_cost_factor * (derivatives_.work() - before), cheap_work / points_.rows());
+        const Index wanted = std::min(branches_each_, count(others_));
+        std::ranges::partial_sort(others_, others_.begin() + wanted, {}, &Derivatives::Alternative::drop);
+        for (Index i = 0; i < wanted && derivatives_.work() < limit; ++i) read_branch(k, piece, others_[i]);
+    }
+
+    void read_branch(Index k, Piece piece, const Derivatives::Alternative& other) {
+        LinearModels& branches = site_.branches;
+        const Index at = branches.size();
+        piece.fork = other.fork;
+        beyond_.clear();
+        derivatives_.gradient(piece, &branches.gradients(0, at), loaded(k) ? &beyond_ : nullptr);
+        branches.levels[at] = site_.tangents.levels[k] - other.drop();
+        if (!std::isfinite(branches.levels[at]) || !branches.gradients.col(at).all_finite()) return;
+        std::ranges::copy(std::array{piece.fork.node, piece.fork.entry, piece.fork.choice}, &branches.forks(0, at));
+        branches.rows.push_back(site_.tangents.rows[k]);
+        hinges_.take_kinks(beyond_, k, piece.point, branches.loads, at);
+    }
+
+    const Term& term_;
+    Site& site_;
+    TracedOracle& traced_;
+    Derivatives& derivatives_;
+    Vector x_;
+    Batch points_;  ///< of the tangents
+    Index branches_each_;
+    HingeReader hinges_;
+    double lowest_loaded_ = infinity;  ///< the level from which a model gets hinges
+    Indices corners_;                  ///< the rows that get those of y
+    HingeReader::Alternatives others_, beyond_;
+};
+
 }  // namespace
 
 void attach_formula(Term& term, std::shared_ptr<TracedOracle> traced, Index entry) {
@@ -111,67 +195,19 @@ bool exact_gradient(const Term& term, const Vector& x, const Vector& scenario, I
 
 Index exact_models(const Term& term, const Vector& x, Site& site) {
     TracedOracle& traced = *term.formula->traced;
-    Derivatives& derivatives = traced.derivatives();
-    LinearModels& tangents = site.tangents;
-    LinearModels& branches = site.branches;
-    const Index size = x.size();
-    const Index start = derivatives.work();
-    const Index each = term.formula->kinked ? std::max<Index>(1, ((4 * size) + 8) / tangents.size()) : 0;
-    tangents.gradients.resize(size, tangents.size());
-    branches = {
-        {}, Matrix(size, each * tangents.size()), Vector(each * tangents.size()), Matrix(3, each * tangents.size())};
-    const Batch points = take(site.points, tangents.rows);
-    std::vector<Derivatives::Alternative> others;
-    std::vector<Derivatives::Alternative> beyond;
-    HingeReader hinges(traced.graph(), derivatives);
-    const bool many = size > few_variables;
-    if (const Index top = argmax(tangents.levels); many && term.formula->kinked)
-        traced.visit(term.decision(x).data(), Batch(points.row(top)),
-                     [&](Index, Index point) { hinges.choose_layer(piece_of(term, points, top, point)); });
-    const Indices cornered = many && term.affine_in_y ? highest_of_each_track(term, site) : Indices();
-    traced.visit(term.decision(x).data(), points, [&](Index k, Index point) {
-        Piece piece = piece_of(term, points, k, point);
-        const Index before = derivatives.work();
-        others.clear();
-        derivatives.gradient(piece, &tangents.gradients(0, k), each > 0 ? &others : nullptr);
-        hinges.take_kinks(others, k, point, tangents.loads, k);
-        if (std::ranges::find(cornered, tangents.rows[k]) != cornered.end())
-            hinges.add_corner(chart_at(*term.over, points.row(k)), points.row(k), piece, tangents.loads, k);
-        const Index limit = derivatives.work() +
-                            std::max(branch_cost_factor * (derivatives.work() - before), cheap_work / tangents.size());
-        const Index wanted = std::min(each, count(others));
-        std::ranges::partial_sort(others, others.begin() + wanted, {}, &Derivatives::Alternative::drop);
-        for (Index i = 0; i < wanted && derivatives.work() < limit; ++i) {
-            const Index at = branches.size();
-            piece.fork = others[i].fork;
-            beyond.clear();
-            derivatives.gradient(piece, &branches.gradients(0, at), hinges.has_layer() ? &beyond : nullptr);
-            branches.levels[at] = tangents.levels[k] - others[i].drop();
-            if (!std::isfinite(branches.levels[at]) || !branches.gradients.col(at).all_finite()) continue;
-            std::ranges::copy(std::array{piece.fork.node, piece.fork.entry, piece.fork.choice}, &branches.forks(0, at));
-            branches.rows.push_back(tangents.rows[k]);
-            hinges.take_kinks(beyond, k, point, branches.loads, at);
-        }
-    });
-    if (branches.size() < branches.levels.size()) {
-        branches.gradients = branches.gradients.left_cols(branches.size());
-        branches.forks = branches.forks.left_cols(branches.size());
-        branches.levels = branches.levels.head(branches.size());
-    }
-    if (!tangents.gradients.all_finite()) {
-        branches = {};
-        tangents.loads = {};
+    const Index start = traced.derivatives().work();
+    ModelReader(term, x, site).read();
+    if (!site.tangents.gradients.all_finite()) {
+        site.branches = {};
+        site.hinges = {};
+        site.cornered = false;
+        site.tangents.loads = {};
         return -1;
     }
-    site.hinges = hinges.found();
-    site.cornered = site.hinges.size() > 0 && !hinges.has_layer();
-    if (term.framed() && site.hinges.sides() > 0)
-        site.hinges.slopes = term.frame->axes.transpose() * site.hinges.slopes;
-    if (term.framed())
-        for (LinearModels* models : {&tangents, &branches})
-            models->gradients = term.frame->axes.transpose() * models->gradients;
+    for (Matrix* slopes : {&site.tangents.gradients, &site.branches.gradients, &site.hinges.slopes})
+        if (term.framed() && slopes->rows() > 0) *slopes = term.frame->axes.transpose() * *slopes;
     const Graph& graph = traced.graph();
-    return derivatives.work() - start + graph.stage(false).work + (site.size() * graph.stage(true).work);
+    return traced.derivatives().work() - start + graph.stage(false).work + (site.size() * graph.stage(true).work);
 }
 
 bool add_exact_hessian(const Term& term, const Vector& x, const Site& site, const std::vector<BindingPiece>& pieces,

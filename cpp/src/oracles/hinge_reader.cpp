@@ -8,7 +8,7 @@ namespace {
 
 /// A chain of maxima is one kink for its purposes, however deep. So the first layers are tried, and the last.
 constexpr Index layers_tried = 3;
-/// Of all slopes together. Kinks beyond that are met by cuts.
+/// Of all slopes together, and of all loads. Kinks beyond that are met by cuts.
 constexpr Index most_numbers = Index{1} << 23;
 
 bool same_kink(const Fork& a, const Fork& b) { return a.node == b.node && a.entry == b.entry; }
@@ -28,22 +28,30 @@ void HingeReader::choose_layer(const Piece& piece) {
         for (Index i = 0; i < count(all); ++i)
             if (layers[all[i].fork.node] == Graph::Layer::on && (i == 0 || !same_kink(all[i - 1].fork, all[i].fork)))
                 ++kinks;
-        if (kinks < most) continue;
+        if (kinks < most || room_for(kinks, layers) == 0) continue;
         most = kinks;
+        most_models_ = room_for(kinks, layers);
         layers_ = std::move(layers);
     }
 }
 
+/// A model needs slopes of its own, unless the layer is small enough to be held whole.
+Index HingeReader::room_for(Index kinks, const std::vector<Graph::Layer>& layers) const {
+    Index whole = 0;
+    for (Index k = 0; k < count(layers); ++k)
+        if (layers[k] == Graph::Layer::on && (graph_[k].inputs & on_x) != 0)
+            whole += graph_[k].batched() ? most_numbers : graph_[k].size();
+    return most_numbers / (kinks * (whole <= most_numbers / graph_.variables() ? 1 : graph_.variables()));
+}
+
 void HingeReader::take_kinks(Alternatives& alternatives, Index scenario, Index point, Loads& loads, Index model) {
-    if (!has_layer()) return;
+    if (!has_layer() || count(loads.hinges) >= most_numbers) return;
     Alternatives kinks;
     for (const auto& own : alternatives) {
         if (layers_[own.fork.node] != Graph::Layer::on) continue;
         if (kinks.empty() || !same_kink(kinks.back().fork, own.fork)) kinks.push_back(own);
     }
     std::erase_if(alternatives, [&](const auto& own) { return layers_[own.fork.node] != Graph::Layer::outside; });
-    if (list_.numbers() + (count(kinks) * graph_.variables()) > most_numbers)
-        std::ranges::stable_sort(kinks, {}, &Derivatives::Alternative::drop);
     for (const auto& [fork, weight, gap] : kinks) {
         const Node& node = graph_[fork.node];
         const Index place =

@@ -14,7 +14,7 @@ void attach_formula(Term& term, std::shared_ptr<TracedOracle> traced, Index entr
 /// The gradient of one side at one scenario, in the user's variables. Returns false if it is not finite.
 bool exact_gradient(const Term& term, const Vector& x, const Vector& scenario, Index side, Vector& out);
 
-/// Fills in the site's tangents, and the branches beyond their nearest kinks. Returns the operations that this took, or
+/// Fills in the site's tangents, and the branches or hinges of their kinks. Returns the operations that this took, or
 /// -1 if a gradient is not finite.
 Index exact_models(const Term& term, const Vector& x, Site& site);
 

@@ -19,6 +19,8 @@ public:
     /// Kinks within each other do not add up, so only one layer can be hinges. This takes the layer in which a piece
     /// has the most, unless those are few enough for branches.
     void choose_layer(const Piece& piece);
+    /// How many such pieces have room for their hinges.
+    [[nodiscard]] Index most_models() const { return most_models_; }
     [[nodiscard]] bool has_layer() const { return !layers_.empty(); }
 
     /// Loads a model with the hinges among its `alternatives`, and leaves those that are outside the layer. `point` is
@@ -32,12 +34,14 @@ public:
 
 private:
     [[nodiscard]] bool full() const;
+    [[nodiscard]] Index room_for(Index kinks, const std::vector<Graph::Layer>& layers) const;
     /// Returns -1 for a kink that has no side with a finite slope.
     Index read_hinge(const Fork& kink, Index point);
 
     const Graph& graph_;
     Derivatives& derivatives_;
     std::vector<Graph::Layer> layers_;
+    Index most_models_ = 0;
     std::unordered_map<Index, Index> known_;  ///< the hinge of each entry of the graph, at each scenario
     Alternatives within_;
     HingeList list_;

@@ -134,3 +134,14 @@ def test_a_segment_is_searched_to_its_ends(rows, limits):
     segment = infsup.Polytope(rows, limits)
     ends = [infsup.worst_case(lambda x, y: x[0] * y[0], [sign], over=segment, rng=0).fun for sign in (1, -1)]
     assert ends == pytest.approx([1, 0], abs=1e-12)
+
+
+def test_an_ellipsoid_finds_its_axes_once_and_only_for_a_projection(monkeypatch):
+    svd, calls = np.linalg.svd, []
+    monkeypatch.setattr(np.linalg, "svd", lambda *given, **options: calls.append(1) or svd(*given, **options))
+    ellipse = infsup.Ellipsoid([0, 0], [[2, 1], [0, 1]])
+    assert infsup.worst_case(lambda x, y: x @ y, [1, 0], over=ellipse, rng=0).fun == pytest.approx(5**0.5)
+    assert not calls
+    # From the centre, so that the first projection is asked for by a run that has released the GIL.
+    steps = infsup.minimize(lambda x: -x[0], [0, 0], bounds=ellipse, method="stochastic", max_iter=2000, rng=0)
+    assert (steps.traced, steps.fun, len(calls)) == (True, pytest.approx(-(5**0.5), rel=1e-3), 1)

@@ -118,7 +118,7 @@ public:
         add_spread(weights, normal);
         if (!factor_rows(take(weights, loaded_))) return false;
         add_gram(normal, softened_, Vector::ones(count(loaded_)), watch_);
-        return plain_.factor_matrix(std::move(normal));
+        return plain_.factor_matrix(normal);
     }
 
     [[nodiscard]] Vector solve(const Vector& right) const {
@@ -216,7 +216,7 @@ private:
             softened_.add_product(take_columns(means_, shared), common.transpose());
             Matrix whole = Matrix::from_diagonal(diagonal);
             add_gram(whole, common, take(stiffness_, shared).reciprocal(), watch_);
-            std::optional<Matrix> lower = NormalEquations::shifted_cholesky(std::move(whole), watch_);
+            std::optional<Matrix> lower = NormalEquations::shifted_cholesky(whole, watch_);
             if (!lower) return false;
             rows_lower_ = std::move(*lower);
         }

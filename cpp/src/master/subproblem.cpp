@@ -229,10 +229,11 @@ Proposal solve_subproblem(const LinearModel& model, const SubproblemRequest& req
         (model.levels.size() > 2 * working_rows(model.lengths.size()) || !model.loads.empty())) {
         SubproblemRequest inner = request;
         inner.radius = std::max(inner_room * request.likely_length, least_inner_share * request.radius);
-        for (; inner_room * inner.radius < request.radius; inner.radius *= inner_room * inner_room) {
+        while (inner_room * inner.radius < request.radius) {
             Proposal proposal = Subproblem(model, inner, watch).solve();
             if (!proposal.found) break;
             if (proposal.step.over(model.lengths).max_abs() < 0.99 * inner.radius) return proposal;
+            inner.radius *= inner_room * inner_room;
         }
     }
     return Subproblem(model, request, watch).solve();

@@ -38,8 +38,8 @@ public:
 
     bool factor(const Vector& weights) { return factor_matrix(matrix(weights)); }
 
-    bool factor_matrix(Matrix normal) {
-        std::optional<Matrix> lower = shifted_cholesky(std::move(normal), watch_);
+    bool factor_matrix(const Matrix& normal) {
+        std::optional<Matrix> lower = shifted_cholesky(normal, watch_);
         if (lower) lower_ = std::move(*lower);
         return lower.has_value();
     }
@@ -63,10 +63,11 @@ public:
     }
 
     /// Raises the diagonal as far as rounding requires.
-    static std::optional<Matrix> shifted_cholesky(Matrix a, Watch* watch) {
+    static std::optional<Matrix> shifted_cholesky(const Matrix& a, Watch* watch) {
         for (const double shift : {16 * epsilon, 1e-12, 1e-9}) {
-            a.diagonal() *= 1 + shift;
-            if (auto lower = cholesky(a, watch)) return lower;
+            Matrix shifted = a;
+            shifted.diagonal() *= 1 + shift;
+            if (auto lower = cholesky(std::move(shifted), watch)) return lower;
         }
         return std::nullopt;
     }

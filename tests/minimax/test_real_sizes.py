@@ -187,3 +187,11 @@ def test_worst_case_gives_the_worst_so_far_when_time_runs_out():
     assert audit.nfev < 200
     with pytest.raises(ValueError, match="max_time"):
         infsup.worst_case(slow, [0], over=(0, 1), max_time=-1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_step_that_fails_by_rounding_does_not_prolong_a_fit(seed):
+    def misfit(x, t):
+        return abs(np.polynomial.chebyshev.chebval(t, x) - 1 / (1 + 100 * t**2))
+
+    assert infsup.minimax(misfit, np.zeros(111), over=(-1, 1), max_iter=16, rng=seed).success

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <cstdlib>
 #include <cstring>
 #include <functional>
@@ -9,6 +10,10 @@
 #include <new>
 
 #include "infsup/base/kernels.hpp"
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 
 namespace infsup {
 namespace {
@@ -131,6 +136,15 @@ Vector fold_rows(const View& a, double start, const Action& action) {
     Vector result = Vector::constant(a.rows(), start);
     for (Index j = 0; j < a.cols(); ++j) pair_up(result, a.col(j), action);
     return result;
+}
+
+/// As NumPy does: faults on small pages can cost a sixth of a large solve.
+void ask_for_huge_pages([[maybe_unused]] void* store, [[maybe_unused]] std::size_t bytes) {
+#ifdef __linux__
+    constexpr std::size_t least_bytes = std::size_t{1} << 22, page = 4096;
+    const std::size_t skipped = (page - (reinterpret_cast<std::uintptr_t>(store) % page)) % page;
+    if (bytes >= least_bytes) madvise(static_cast<char*>(store) + skipped, bytes - skipped, MADV_HUGEPAGE);
+#endif
 }
 
 }  // namespace
@@ -296,6 +310,7 @@ void Matrix::grow(Index capacity) {
         capacity < 1024 ? std::malloc(sizeof(double) * capacity) : std::aligned_alloc(64, sizeof(double) * capacity);
 #endif
     if (larger_store == nullptr) throw std::bad_alloc();
+    ask_for_huge_pages(larger_store, sizeof(double) * capacity);
     if (data_ != local_.data()) std::free(data_);
     data_ = static_cast<double*>(larger_store);
     capacity_ = capacity;

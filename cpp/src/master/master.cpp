@@ -9,6 +9,8 @@ namespace {
 constexpr Index most_restarts = 4;
 /// In lengths. A restart is near an optimum.
 constexpr double restart_radius = 0.1;
+/// In lengths: a step that changes only the last digits.
+constexpr double rounding_step = 1e-13;
 /// A function that varies by less than this share of its value may only look constant.
 constexpr double constant_share = 1e-6;
 /// A run that has moved this many lengths, or fallen this many magnitudes, has no optimum.
@@ -93,18 +95,24 @@ bool Master::diverges() const {
            center.value() < -endless_fall * (1 + state_.oracle.first_magnitudes[0]);
 }
 
+bool Master::good_enough() const {
+    return state_.gap <= Tolerances::negligible * sqp_.in_merit(tolerances_.aim()) &&
+           (control_.restoring() || sqp_.violation() <= tolerances_.promise().violation);
+}
+
 bool Master::worth_trying() const {
     if (state_.evidence.idle_rounds > 30 + (4 * state_.size()) || control_.trust_radius < 1e-15) return false;
+    if (good_enough() && control_.rejections >= (control_.kinks > 0 ? 2 + state_.size() : 2)) return false;
     const Margins aim = tolerances_.aim();
-    const double violation = control_.restoring() ? 0.0 : sqp_.violation();
-    const bool good_enough =
-        state_.gap <= Tolerances::negligible * sqp_.in_merit(aim) && violation <= tolerances_.promise().violation;
-    if (good_enough && control_.rejections >= (control_.kinks > 0 ? 2 + state_.size() : 2)) return false;
-    return state_.gap > sqp_.in_merit(aim) || violation > aim.violation;
+    return state_.gap > sqp_.in_merit(aim) || (!control_.restoring() && sqp_.violation() > aim.violation);
 }
 
 TrustRegionSqp::Outcome Master::attempt(const LinearModel& model, const Proposal& proposal, Purpose purpose) {
+    const double radius = control_.trust_radius;
     const TrustRegionSqp::Outcome outcome = sqp_.attempt(model, proposal, tolerances_.aim(), purpose);
+    // Rounding is no reason to distrust the model, and in a box of that size its multipliers would be chance.
+    if (control_.kinks == 0 && good_enough() && oracle_.scales().norm(proposal.step) < rounding_step)
+        control_.trust_radius = std::max(control_.trust_radius, radius);
     if (outcome.accepted) state_.evidence.gained += std::max(outcome.gain, 0.0);
     if (state_.evidence.gained > Tolerances::negligible * sqp_.in_merit(tolerances_.aim())) state_.evidence = {};
     return outcome;

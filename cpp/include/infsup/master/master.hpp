@@ -52,6 +52,7 @@ private:
     Status iterate();
     void begin(const std::vector<BindingPiece>& pieces = {});
     [[nodiscard]] bool diverges() const;
+    [[nodiscard]] bool good_enough() const;
     [[nodiscard]] bool worth_trying() const;
     TrustRegionSqp::Outcome attempt(const LinearModel& model, const Proposal& proposal, Purpose purpose);
     Status conclude(const LinearModel& model, const Proposal& proposal);

@@ -23,7 +23,7 @@ struct Precedent {
             Peaks inside{binding[j].points, Vector::constant(binding[j].size(), -infinity)};
             for (Index row = 0; row < inside.size(); ++row) {
                 Vector point = inside.points.row(row);
-                term.over->project(span_of(point));
+                term.over->retract(span_of(point));
                 inside.points.row(row) = point;
                 problem.watch->poll();
             }

@@ -78,7 +78,8 @@ def main() -> None:
         best = min((own.value for own in runs if own.violation <= 1e-6), default=np.inf)
         good = [own.success and own.violation <= 1e-6 and own.value - best <= 1e-6 * max(1, abs(best)) for own in runs]
         right += good
-        ratios += [runs[0].points / runs[1].points] * all(good)
+        if all(good):
+            ratios.append(runs[0].points / runs[1].points)
         if "--each" in sys.argv:
             row(name, problem.n, *good, *runs[0], *runs[1])
     heading(f"{len(chosen)} problems", ["right", "SLSQP right", "points over SLSQP's, where both are right"])

@@ -33,7 +33,7 @@ public:
           norms_(constraints_.norms()),
           users_(hinges.size()) {
         for (Index row = 0; row < constraints_.rows(); ++row) {
-            if (loads.begin(row) < loads.end(row)) loaded_.push_back(row);
+            if (loads.has_hinges(row)) loaded_.push_back(row);
             for (Index k = loads.begin(row); k < loads.end(row); ++k) {
                 norms_[row] = std::hypot(norms_[row], loads.weights[k]);
                 ++users_[loads.hinges[k]];

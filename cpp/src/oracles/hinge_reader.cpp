@@ -28,9 +28,11 @@ void HingeReader::choose_layer(const Piece& piece) {
         for (Index i = 0; i < count(all); ++i)
             if (layers[all[i].fork.node] == Graph::Layer::on && (i == 0 || !same_kink(all[i - 1].fork, all[i].fork)))
                 ++kinks;
-        if (kinks < most || room_for(kinks, layers) == 0) continue;
+        if (kinks < most) continue;
+        const Index room = room_for(kinks, layers);
+        if (room == 0) continue;
         most = kinks;
-        most_models_ = room_for(kinks, layers);
+        most_models_ = room;
         layers_ = std::move(layers);
     }
 }

@@ -13,6 +13,7 @@ struct Loads {
     [[nodiscard]] bool empty() const { return hinges.empty(); }
     [[nodiscard]] Index begin(Index row) const { return row == 0 ? 0 : end(row - 1); }
     [[nodiscard]] Index end(Index row) const { return row < count(ends) ? ends[row] : count(hinges); }
+    [[nodiscard]] bool has_hinges(Index row) const { return begin(row) < end(row); }
 
     /// Rows must come in ascending order.
     void add(Index row, Index hinge, double weight) {

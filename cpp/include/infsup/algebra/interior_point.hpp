@@ -40,7 +40,7 @@ public:
         measure();
     }
 
-    /// Goes on until the residuals and the mean complementarity are below `accuracy`, or cease to fall. With a
+    /// Goes on until the residuals and the complementarity are below `accuracy`, or cease to fall. With a
     /// `gap_share`, it is enough to come within that share of the objective's fall.
     QpStatus reach(double accuracy, double gap_share = 0) {
         for (int idle = 0; !(error_ <= accuracy) && !within(gap_share);) {

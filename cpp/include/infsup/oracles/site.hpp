@@ -97,9 +97,7 @@ struct Site {
     }
 
     /// Whether the value of the scenario with this tangent has kinks that are held as hinges.
-    [[nodiscard]] bool hinged(Index model) const {
-        return !cornered && tangents.loads.begin(model) < tangents.loads.end(model);
-    }
+    [[nodiscard]] bool hinged(Index model) const { return !cornered && tangents.loads.has_hinges(model); }
 
     void forget_models() {
         tangents = branches = {};

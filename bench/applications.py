@@ -22,6 +22,11 @@ class Application:
     peer: Callable[[], np.ndarray]  # is given the structure or the gradients
 
 
+def by_cvxpy(x: cp.Variable, cost: cp.Expression, *limits: cp.Constraint) -> np.ndarray:
+    cp.Problem(cp.Minimize(cost), list(limits)).solve(solver=cp.CLARABEL)
+    return x.value
+
+
 def best_fit_by_exchange(basis: np.ndarray, target: np.ndarray, *, ordered: bool = False) -> np.ndarray:
     """HiGHS on the worst rows so far. Of `ordered` rows, only local maxima are added."""
     n = basis.shape[1]
@@ -120,8 +125,7 @@ def robust_portfolio(n: int) -> Application:
     def peer() -> np.ndarray:
         shares = cp.Variable(n)
         loss = cp.norm2(shares @ spread) - shares @ expected
-        cp.Problem(cp.Minimize(loss), [shares >= 0, shares.sum() == 1]).solve(solver=cp.CLARABEL)
-        return shares.value
+        return by_cvxpy(shares, loss, shares >= 0, shares.sum() == 1)
 
     def true_value(x: np.ndarray) -> float:
         return np.linalg.norm(on_simplex(x) @ spread) - on_simplex(x) @ expected
@@ -162,8 +166,8 @@ def antenna_array(n: int) -> Application:
     def peer() -> np.ndarray:
         weights = cp.Variable(half, complex=True)
         pattern = np.exp(1j * np.linspace(*lobes, 10 * n)[:, None] * phases) @ weights
-        cp.Problem(cp.Minimize(cp.norm_inf(cp.abs(pattern))), [weights.sum() == 1]).solve(solver=cp.CLARABEL)
-        return np.concatenate([weights.value.real, weights.value.imag])
+        best = by_cvxpy(weights, cp.norm_inf(cp.abs(pattern)), weights.sum() == 1)
+        return np.concatenate([best.real, best.imag])
 
     def true_value(x: np.ndarray) -> float:
         return highest(lambda u: response(x, u), lobes) / response(x, np.float64(0))

@@ -5,12 +5,7 @@ import numpy as np
 from scipy import optimize
 
 import infsup
-from applications import Application, on_simplex
-
-
-def _by_cvxpy(x: cp.Variable, cost: cp.Expression, *limits: cp.Constraint) -> np.ndarray:
-    cp.Problem(cp.Minimize(cost), list(limits)).solve(solver=cp.CLARABEL)
-    return x.value
+from applications import Application, by_cvxpy, on_simplex
 
 
 def least_deviations(rows: int, n: int) -> Application:
@@ -44,7 +39,7 @@ def fair_margin(n: int, groups: int = 10, size: int = 200) -> Application:
     def peer() -> np.ndarray:
         x = cp.Variable(n)
         each = cp.mean(cp.reshape(cp.pos(1 - signed @ x), (groups, size), order="C"), axis=1)
-        return _by_cvxpy(x, cp.max(each) + 1e-3 * cp.sum_squares(x))
+        return by_cvxpy(x, cp.max(each) + 1e-3 * cp.sum_squares(x))
 
     return Application(
         f"worst-group hinge loss, {n}",
@@ -70,7 +65,7 @@ def worst_tenth(days: int, n: int) -> Application:
     def peer() -> np.ndarray:
         x = cp.Variable(n + 1)
         cost = x[-1] + 10 * cp.mean(cp.pos(-returns @ x[:-1] - x[-1]))
-        return _by_cvxpy(x, cost, x[:-1] >= 0, x[:-1].sum() == 1)
+        return by_cvxpy(x, cost, x[:-1] >= 0, x[:-1].sum() == 1)
 
     name = f"worst tenth of {days:,} days, {n} assets"
     return Application(name, solve, lambda x: risk(np.r_[on_simplex(x[:-1]), x[-1]]), "CVXPY", peer)
@@ -85,7 +80,7 @@ def box_portfolio(n: int) -> Application:
 
     def peer() -> np.ndarray:
         x = cp.Variable(n)
-        return _by_cvxpy(x, cp.sum_squares(factors @ x) - expected @ x + doubt @ cp.abs(x))
+        return by_cvxpy(x, cp.sum_squares(factors @ x) - expected @ x + doubt @ cp.abs(x))
 
     return Application(
         f"portfolio over a box, {n}",
@@ -107,7 +102,7 @@ def total_variation(n: int) -> Application:
 
     def peer() -> np.ndarray:
         x = cp.Variable(n)
-        return _by_cvxpy(x, cp.sum_squares(x - signal) + cp.norm1(cp.diff(x)))
+        return by_cvxpy(x, cp.sum_squares(x - signal) + cp.norm1(cp.diff(x)))
 
     name = f"total variation, {n}"
     return Application(name, lambda **options: infsup.minimize(cost, np.zeros(n), **options), cost, "CVXPY", peer)

@@ -77,11 +77,11 @@ def beside_peers() -> None:
 
 
 def with_kinks() -> None:
-    heading("Sums of kinks", ["problem", "peer", "its s", "s", "times faster"])
+    heading("Sums of kinks", ["problem", "peer", "its s", "s", "times faster", "iterations"])
     for build, *sizes in KINKED:
         task = build(*sizes)
         peer_seconds, x = timed(task.peer, 1, 5)
-        row(task.name, task.peer_name, peer_seconds, *contest(task, peer_seconds, x))
+        row(task.name, task.peer_name, peer_seconds, *contest(task, peer_seconds, x), task.solve(rng=0).nit)
 
 
 def beside_specialists() -> None:

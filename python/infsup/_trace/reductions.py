@@ -158,12 +158,6 @@ def _clip(value: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, 
     return value if high is None else minimum(value, high)
 
 
-def _interp(value: Any, knots: Any, heights: Any) -> Any:
-    knots, heights = np.asarray(knots, float), operand(heights)
-    shares = _clip(RULES["subtract"](RULES["expand_dims"](value, -1), knots[:-1]) / np.diff(knots), 0.0, 1.0)
-    return heights[0] + matmul(shares, RULES["diff"](heights))
-
-
 def _select(conditions: Any, choices: Any, default: Any = 0.0) -> Any:
     for condition, choice in reversed(list(zip(conditions, choices, strict=True))):
         default = where(condition, choice, default)
@@ -317,7 +311,6 @@ RULES.update(
     trapz=_trapezoid,
     average=_average,
     clip=_clip,
-    interp=_interp,
     select=_select,
     einsum=_einsum,
     tensordot=_tensordot,

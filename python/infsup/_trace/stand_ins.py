@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from infsup._trace import interpolation  # noqa: F401  (it fills RULES)
 from infsup._trace.manners import RULES, Traced, refuse
 from infsup._trace.polynomials import SERIES, Poly1d, Series
 from infsup._trace.reductions import fold, outer_of, scan, sparse_product

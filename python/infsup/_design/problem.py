@@ -12,7 +12,7 @@ from infsup import _core
 from infsup._base.checks import Array, non_negative, real_array
 from infsup._design import quadrature
 from infsup._design.criteria import gradient_at
-from infsup._design.tables import MOST_COLUMNS
+from infsup._design.tables import FEWER_FEATURES, MOST_COLUMNS
 from infsup._functions.function import Function
 from infsup._functions.oracles import FunctionOfPoints, Oracles, Workers
 from infsup._functions.proofs import Prover
@@ -50,7 +50,7 @@ class Model:
         function = Function(features, "features", args)
         outputs = function.count_outputs(np.empty(0), self.over, batched=vectorized is True)
         if outputs > MOST_COLUMNS:
-            raise ValueError(f"features returns {outputs} numbers, above the limit of {MOST_COLUMNS}")
+            raise ValueError(f"features returns {outputs} numbers, above the limit of {MOST_COLUMNS}. {FEWER_FEATURES}")
         densities = {
             name: Function(side, name) for name, side in (("lower", lower), ("upper", upper)) if Function.accepts(side)
         }

@@ -73,6 +73,7 @@ class Design(Outcome):
 
     _shown = (
         "status",
+        "message",
         "value",
         "efficiency",
         "proven",
@@ -81,7 +82,12 @@ class Design(Outcome):
         "weights",
         "parameters",
         "integration_error",
+        "traced",
     )
+
+    def _texts(self) -> dict[str, str]:
+        of_table = self.points is None and self.density is None  # which has no function to trace
+        return {name: text for name, text in super()._texts().items() if name != "traced" or not of_table}
 
     def round(self, n: int) -> Positions:
         """The number of runs for each weight, `n` in all, by Pukelsheim and Rieder's efficient rounding.
@@ -142,7 +148,7 @@ class Selection(Outcome):
     # For `plot`: two columns' names, and their values in the chosen rows and in a sample.
     _preview: tuple[list[str], Array, Array] | None = field(default=None)
 
-    _shown = ("status", "value", "efficiency", "indices")
+    _shown = ("status", "message", "value", "efficiency", "indices")
 
     def plot(self) -> Any:
         """Draw the chosen rows among a sample of all, in the two most varied columns. Returns a Matplotlib figure."""

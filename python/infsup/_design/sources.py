@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from infsup._base.checks import whole_number
 from infsup._base.columns import unmasked
 from infsup._design.dask_tables import DaskTable
-from infsup._design.tables import MemoryTable, Table
+from infsup._design.tables import MOST_COLUMNS, MemoryTable, Table
 
 
 class Source(NamedTuple):
@@ -42,6 +43,10 @@ def open_table(table: Any, threads: int) -> Source:
         rows, responses, columns = table.shape
         if not responses * columns > 0:
             raise ValueError(f"features must have responses and columns, but has shape {table.shape}")
+        advice = "Use fewer responses for each candidate, or fewer features."
+        whole_number(
+            responses * columns, "the responses times the columns of features", most=MOST_COLUMNS, advice=advice
+        )
         if lazy:
             chunks = (table.chunks[0], (responses * columns,))
             table = table.rechunk({1: -1, 2: -1}).map_blocks(_flat, drop_axis=2, chunks=chunks, dtype=table.dtype)

@@ -11,6 +11,7 @@ from infsup._base.checks import Array, Positions, whole_number
 from infsup._base.columns import columns_of
 
 MOST_COLUMNS = 1000
+FEWER_FEATURES = "Leave some features out, or use their leading principal components."
 _CHUNK_NUMBERS = 1 << 19
 
 
@@ -74,9 +75,9 @@ class MemoryTable:
 
     def __init__(self, table: Any, threads: int = 1, name: str = "features") -> None:
         self.names, self.columns = columns_of(table, name)
-        whole_number(
-            len(self.columns), f"the number of columns of {name}", most=MOST_COLUMNS, advice="Is it transposed?"
-        )
+        transposed = len(self.columns) > 0 and 0 < len(self.columns[0]) <= MOST_COLUMNS
+        advice = f"Is it transposed? If not: {FEWER_FEATURES}" if transposed else FEWER_FEATURES
+        whole_number(len(self.columns), f"the number of columns of {name}", most=MOST_COLUMNS, advice=advice)
         self.roundoff = np.array([roundoff_of(column.dtype) for column in self.columns])
         self.size, self._threads = len(self.columns[0]), threads
         self._array = (

@@ -19,6 +19,10 @@ Schedule: TypeAlias = float | Callable[[int], float]
 Count: TypeAlias = int | Callable[[int], int]
 
 MOST_SAMPLED_NUMBERS = 10_000_000
+# What to do in place of more samples than that.
+RUN_LONGER = "A run draws afresh in each iteration, so let it run longer instead."
+SEARCH_AGAIN = "The final search draws many times as many. For more certainty, pass prove=True."
+AUDIT_AGAIN = "For more draws, call it again with another rng and take the worst result, or pass prove=True."
 
 
 @dataclass(frozen=True)
@@ -58,8 +62,7 @@ class PiecewiseStep:
         return self.pieces[bisect.bisect_left(self.pieces, (k,), hi=len(self.pieces) - 1)][1]
 
 
-def sample_count(value: Any, name: str, coordinates: int) -> int:
-    advice = "A run draws afresh in each iteration, so let it run longer instead."
+def sample_count(value: Any, name: str, coordinates: int, advice: str = RUN_LONGER) -> int:
     return whole_number(value, name, most=MOST_SAMPLED_NUMBERS // max(coordinates, 1), advice=advice)
 
 

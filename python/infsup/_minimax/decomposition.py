@@ -12,7 +12,7 @@ from infsup import _core
 from infsup._base.checks import Array, require_callable, whole_number
 from infsup._base.options import spelt_out, with_defaults
 from infsup._functions.function import UserFunction
-from infsup._functions.policies import MOST_SAMPLED_NUMBERS, sample_count
+from infsup._functions.policies import MOST_SAMPLED_NUMBERS, SEARCH_AGAIN, sample_count
 from infsup._minimax.options import DecompositionOptions
 from infsup._minimax.problem import Problem
 from infsup._minimax.solver import MinimaxSolver
@@ -67,7 +67,7 @@ class Decomposition(MinimaxSolver):
         wanted = max(256, 16 * min(n, MOST_VARIABLES)) if min(sampled, default=1) <= _MOST_COVERED_COORDINATES else 256
         usual = min(wanted, MOST_SAMPLED_NUMBERS // numbers)
         self._samples = sample_count(
-            usual if arguments["samples"] is None else arguments["samples"], "samples", numbers
+            usual if arguments["samples"] is None else arguments["samples"], "samples", numbers, SEARCH_AGAIN
         )
         self._starts = whole_number(arguments["starts"], "starts")
         self._rounds_per_start = 1000 + 50 * n

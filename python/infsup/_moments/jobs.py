@@ -16,7 +16,7 @@ from infsup._base.solver import Callback
 from infsup._base.status import Status
 from infsup._functions.function import Function, UserFunction
 from infsup._functions.oracles import Oracles, Workers
-from infsup._functions.policies import checked_sampler, is_users_code, sample_count
+from infsup._functions.policies import SEARCH_AGAIN, checked_sampler, is_users_code, sample_count
 from infsup._functions.proofs import MOST_APPEALS, Prover, checked_prove
 from infsup._functions.tracing import Traced, Tracing
 from infsup._moments.attempt import SIGNS, Solution, Task, usual_rounds
@@ -110,7 +110,9 @@ def solve_bounds(
     stated, starts = _checked_independence(over, given)
     known = stated.statements(over, statements_of_users(over, given.moments, bool(vectorized)))
     centre, deviations = stated.centre_and_deviations(over)
-    samples = sample_count(given.samples, "samples", FINAL_EFFORT * (1 if over._discrete else over.dimension))
+    samples = sample_count(
+        given.samples, "samples", FINAL_EFFORT * (1 if over._discrete else over.dimension), SEARCH_AGAIN
+    )
     budget = LARGEST_COUNT if given.max_evals is None else whole_number(given.max_evals, "max_evals")
     over = without_fixed_coordinates(over, centre, deviations)
     sampler, budgeted = checked_sampler(given.sampler, over), bool(given.max_evals)

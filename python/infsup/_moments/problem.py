@@ -167,9 +167,10 @@ class Stated(NamedTuple):
             for j in range(i, len(row)):
                 add("covariance", [i, j], [(i, means[i][0]), (j, means[j][0])], row[j], row[j])
         if len(found) > MOST_MOMENTS:
+            fewer = "Leaving some out" if self.covariance is None else "Passing variance in place of covariance"
             raise ValueError(
-                f"moments: {len(found)} are above the limit of {MOST_MOMENTS}. "
-                "Leaving some out gives wider, valid bounds."
+                f"moments: {len(found)}, with those from mean, variance and covariance, are above the limit of "
+                f"{MOST_MOMENTS}. {fewer} gives wider, valid bounds."
             )
         return found
 

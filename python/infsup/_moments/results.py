@@ -65,7 +65,7 @@ class MomentBounds(Outcome):
     nit: int
     nfev: int
 
-    _shown = ("status", "message", "lower", "upper", "proven", "risk", "nfev")
+    _shown = ("status", "message", "lower", "upper", "proven", "risk", "traced", "nfev")
 
     def plot(self) -> Any:
         """Draw the two extremal distributions. Returns a Matplotlib figure."""

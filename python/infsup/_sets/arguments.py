@@ -21,7 +21,9 @@ def scenario_set(value: Any, name: str = "over") -> Set:
             "off where nothing more can happen, and check that a wider cut gives the same answer."
         )
     if not isinstance(found, Points):
-        whole_number(found.dimension, f"the dimension of {name}", most=MOST_COORDINATES, advice="Use Points.")
+        listed = ", or list the scenarios as Points" if name == "over" else ""
+        advice = f"Describe it by fewer coordinates, such as common factors{listed}."
+        whole_number(found.dimension, f"the dimension of {name}", most=MOST_COORDINATES, advice=advice)
     return found
 
 

@@ -34,7 +34,7 @@ class Set:
         """`size` uniformly distributed points, one a row."""
         if not self._bounded:
             raise ValueError(f"cannot sample from {self!r}: it is unbounded")
-        size = whole_number(size, "size", least=0, most=2**31 // self.dimension)
+        size = whole_number(size, "size", least=0, most=2**31 // self.dimension, advice="Draw in several calls.")
         return self._as_rows(self._native.sample(seed_from(rng), size, False))
 
     def _volume(self) -> Volume:

@@ -68,7 +68,8 @@ class Union(Set):
         self._open = any(member._open for member in self.sets)
         self._discrete = any(member._discrete for member in self.sets)
         self._members: list[Set] = _merged([piece for member in self.sets for piece in _pieces(member)])
-        whole_number(len(self._members), "the number of sets in a Union", most=MOST_MEMBERS)
+        advice = "Join sets that overlap, or cover neighbours by one larger set."
+        whole_number(len(self._members), "the number of sets in a Union", most=MOST_MEMBERS, advice=advice)
         even = np.full(len(self._members), 1 / len(self._members))
         self._shares = _shares(self._members) if self._bounded and not self._open else even
         if len(self._members) == 1 and isinstance(self._members[0], Points):
@@ -119,7 +120,8 @@ def _distribute(factors: tuple[Set, ...]) -> Union | None:
     if not any(isinstance(factor._stand_in or factor, Union) for factor in factors):
         return None
     pieces = [_pieces(factor) for factor in factors]
-    whole_number(math.prod(map(len, pieces)), "the number of combinations of the Unions' sets", most=MOST_MEMBERS)
+    name, advice = "the number of combinations of the Unions' sets", "Cover some of the Unions by one set each."
+    whole_number(math.prod(map(len, pieces)), name, most=MOST_MEMBERS, advice=advice)
     return Union(*itertools.starmap(Product, itertools.product(*pieces)))
 
 

@@ -113,7 +113,8 @@ class Polytope(Set):
         self._arguments, self.dimension = (self.A, self.b), self.A.shape[1]
         if len(self.A) != len(self.b):
             raise ValueError(f"A has {len(self.A)} rows, but b has {len(self.b)} entries")
-        whole_number(self.dimension, "the number of columns of A", most=500, advice="Use a LinearConstraint.")
+        advice = "For scenarios, use a Product of smaller sets, a Box or a Ball; for decisions, a LinearConstraint."
+        whole_number(self.dimension, "the number of columns of A", most=500, advice=advice)
         self._geometry = polytope_geometry(self.A, self.b)
         self._bounded = bool(np.isfinite(self._geometry.upper - self._geometry.lower).all())
         self._native = _core.polytope(self.A, self.b, *self._geometry)

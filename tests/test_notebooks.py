@@ -60,7 +60,7 @@ def test_a_table_has_what_the_summary_has():
     limit = infsup.ForAll(lambda x, t: t - x[0], (0, 1))
     result = infsup.minimize(lambda x: x[0], [2], constraints=limit, rng=0)
     for part in (result, result.history, *result.constraints, dataclasses.replace(result, proven=None)):
-        assert list(rows_of(part)) == re.findall(r"^ +(\w+): ", repr(part), re.MULTILINE)
+        assert list(rows_of(part)) == re.findall(r"^ +([\w\[\]]+): ", repr(part), re.MULTILINE)
     assert rows_of(result)["fun"] == "1"
 
 

@@ -12,8 +12,9 @@ from infsup._base.checks import Array
 from infsup._base.consistency import confirmed
 from infsup._base.status import Status
 from infsup._minimax.ambiguity import Assessment
+from infsup._minimax.claims import missing_proofs, violation_notice, why_unproven, with_violation
 from infsup._minimax.constraints import Constraint
-from infsup._minimax.reporting import MESSAGES, without_scenarios
+from infsup._minimax.reporting import BEST_SO_FAR, MESSAGES, without_scenarios
 from infsup._minimax.results import ConstraintResult, History, Result, WorstCase
 from infsup._sets.base import Set
 
@@ -26,8 +27,8 @@ _REFUTED = (
 )
 _STOPPED = {
     Status.max_iter: "The iteration limit was reached. Raise max_iter or tol.",
-    Status.max_time: "The time limit was reached; this is the best decision so far. Raise max_time.",
-    Status.stopped: "The run was stopped; this is the best decision so far.",
+    Status.max_time: f"The time limit was reached{BEST_SO_FAR}. Raise max_time.",
+    Status.stopped: f"The run was stopped{BEST_SO_FAR}.",
 }
 
 
@@ -53,7 +54,7 @@ class Assessed(NamedTuple):
         }
 
 
-def _worst_of(parts: list[Assessed], support: Set) -> tuple[dict[str, Any], float | None]:
+def _worst_of(parts: list[Assessed], support: Set, prove: bool | None) -> tuple[dict[str, Any], float | None]:
     """The fields of the entry or side that fares worst, and what is proven of all of them."""
     bounds = [
         part.found.proven if part.constraint < 0 else _difference_up(part.found.proven, part.limit)
@@ -61,15 +62,18 @@ def _worst_of(parts: list[Assessed], support: Set) -> tuple[dict[str, Any], floa
         if part.found.proven is not None
     ]
     fields = max(parts, key=lambda part: part.excess).fields(support)
-    return fields | {"risk": max(part.found.risk for part in parts)}, max(bounds) if len(bounds) == len(parts) else None
+    risk, traced = max(part.found.risk for part in parts), all(part.found.traced for part in parts)
+    why = "" if _is_proven(parts) else why_unproven(traced=traced, prove=prove)
+    fields |= {"risk": risk, "_is_sampled": risk > 0, "_unproven": why}
+    return fields, max(bounds) if len(bounds) == len(parts) else None
 
 
 def _difference_up(a: float, b: float) -> float:
     return math.nextafter(a - b, math.inf) if a != b and b else a - b
 
 
-def _objective_fields(parts: list[Assessed], support: Set) -> dict[str, Any]:
-    fields, proven = _worst_of(parts, support)
+def _objective_fields(parts: list[Assessed], support: Set, prove: bool | None) -> dict[str, Any]:
+    fields, proven = _worst_of(parts, support, prove)
     return fields | {"proven": None if proven is None else parts[0].sign * proven + 0.0}
 
 
@@ -86,10 +90,13 @@ def _is_proven(parts: list[Assessed]) -> bool:
     return all(part.found.proven is not None and part.found.risk == 0 for part in parts)
 
 
-def audit_of(parts: list[Assessed], support: Set, nfev: int) -> WorstCase:
+def audit_of(parts: list[Assessed], support: Set, nfev: int, prove: bool | None) -> WorstCase:
     status, message = _verdict(parts) or (Status.converged, _PROVEN if _is_proven(parts) else _FOUND)
     traced = all(part.found.traced for part in parts)
-    audit = WorstCase(status=status, message=message, nfev=nfev, traced=traced, **_objective_fields(parts, support))
+    fields = _objective_fields(parts, support, prove)
+    audit = WorstCase(status=status, message=message, nfev=nfev, traced=traced, **fields)
+    if audit.success:
+        audit = replace(audit, message=message + missing_proofs(audit))
     return confirmed(audit, {"fun": audit.fun, "scenarios": audit.scenarios})
 
 
@@ -100,6 +107,7 @@ def combined(
     support: Set | None,
     constraints: list[Constraint],
     refuted: bool,
+    prove: bool | None,
 ) -> Result:
     """The last run with the worst distributions at its answer. `support` is given if the objective has one."""
     run, ordinary = runs[-1], iter(runs[-1].constraints)
@@ -109,26 +117,23 @@ def combined(
         if given.ambiguity is None:
             reports.append(next(ordinary))
         elif own:
-            fields, proven = _worst_of(own, given.ambiguity.support)
+            fields, proven = _worst_of(own, given.ambiguity.support, prove)
             reports.append(ConstraintResult(slack=-max(part.excess for part in own), proven=proven, **fields))
         else:
-            reports.append(without_scenarios(slack=math.inf))
+            reports.append(without_scenarios(slack=math.inf, proven=-math.inf))
     maxcv = max([0.0, *(-report.slack for report in reports)])
-    fields = _objective_fields([part for part in parts if part.constraint < 0], support) if support else {}
-    fields["risk"] = risk = max(run.risk, *(part.found.risk for part in parts))
-    status, message = ending, _STOPPED.get(ending, run.message)
+    fields = _objective_fields([part for part in parts if part.constraint < 0], support, prove) if support else {}
+    fields["risk"] = max(run.risk, *(part.found.risk for part in parts))
+    status, message = ending, _STOPPED.get(ending, run.message.removeprefix(violation_notice(run)))
     if ending in (Status.infeasible, Status.max_evals):
         message = MESSAGES[ending].format(maxcv=maxcv)
-    if ending == Status.converged:
-        sure = _PROVEN if _is_proven(parts) and risk == 0 else "A fresh search found no worse distribution."
-        status, message = (Status.stalled, _REFUTED) if refuted else (ending, f"Converged. {sure}")
+    if ending == Status.converged and refuted:
+        status, message = Status.stalled, _REFUTED
     verdict = _verdict(parts)
     if verdict and ending in (Status.converged, Status.stalled):
         status, message = verdict
     if ending == Status.stalled:
         message += "".join(dict.fromkeys(part.found.note for part in parts))
-    if status in (Status.max_iter, Status.max_time, Status.max_evals, Status.stopped) and maxcv > 0:
-        message += f" It violates the constraints by {maxcv:.3g}."
     result = replace(
         run,
         status=status,
@@ -143,7 +148,11 @@ def combined(
         result = replace(result, bound=None)
     elif result.bound is not None and support:
         result = replace(result, bound=parts[0].sign * min(parts[0].sign * result.bound, parts[0].sign * result.fun))
-    return confirmed(result, {"fun": result.fun, "maxcv": maxcv})
+    if result.success:
+        missing = missing_proofs(result)
+        sure = f"A fresh search found no worse distribution.{missing}" if missing else _PROVEN
+        result = replace(result, message=f"Converged. {sure}")
+    return with_violation(confirmed(result, {"fun": result.fun, "maxcv": maxcv}))
 
 
 def _joined(runs: list[Result]) -> History:
@@ -162,13 +171,15 @@ def without_a_run(x: Array, part: Assessed, support: Set | None, constraints: li
     """For an expectation that leaves no hope at the start. All else is unknown."""
     nothing, (status, message) = np.empty(0), _verdict([part]) or (Status.stalled, part.found.message)
     fields = {"fun": math.nan, "worst_case": None, "scenarios": nothing, "weights": nothing}
-    return Result(
+    violated = part.constraint if part.found.status == Status.unbounded else -1
+    slacks = [-math.inf if i == violated else math.nan for i in range(len(constraints))]
+    result = Result(
         status=status,
         message=message,
         x=x,
         bound=None,
-        maxcv=math.nan if constraints else 0.0,
-        constraints=tuple(without_scenarios(slack=math.nan) for _ in constraints),
+        maxcv=math.inf if violated >= 0 else math.nan if constraints else 0.0,
+        constraints=tuple(without_scenarios(slack=slack) for slack in slacks),
         risk=part.found.risk,
         method="decomposition",
         nit=0,
@@ -177,3 +188,4 @@ def without_a_run(x: Array, part: Assessed, support: Set | None, constraints: li
         traced=part.found.traced,
         **(part.fields(support) if support and part.constraint < 0 else fields),
     )
+    return with_violation(result)

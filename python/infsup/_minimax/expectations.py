@@ -20,11 +20,11 @@ from infsup._base.solver import checked_callback, checked_limits
 from infsup._base.status import IntermediateResult, Status
 from infsup._functions.derivatives import with_jac
 from infsup._functions.function import Delegate, Function
-from infsup._functions.policies import sample_count
+from infsup._functions.policies import AUDIT_AGAIN, SEARCH_AGAIN, sample_count
 from infsup._functions.proofs import checked_prove
 from infsup._minimax.ambiguity import AmbiguitySet, Assessment, Context, Expectation, Integrand
 from infsup._minimax.constraints import Constraint, ForAll, listed, read_constraints
-from infsup._minimax.decomposition import Decomposition
+from infsup._minimax.decomposition import MOST_VARIABLES, Decomposition
 from infsup._minimax.expectation_results import Assessed, audit_of, combined, without_a_run
 from infsup._minimax.options import Arguments, DecompositionOptions
 from infsup._minimax.proofs import MOST_RETREATS
@@ -84,12 +84,14 @@ class DistributionalProblem:
     def audit(self, draws: int) -> WorstCase:
         """Of the start."""
         assert self._support is not None
-        self._context.draws = sample_count(draws, "samples", self._support.dimension)
+        self._context.draws = sample_count(draws, "samples", self._support.dimension, AUDIT_AGAIN)
         parts = self._assessed([demand.expectation.assess(self._context.x0) for demand in self._demands])
-        return audit_of(parts, self._support, self._evaluations())
+        return audit_of(parts, self._support, self._evaluations(), self._context.prove)
 
     def solve(self) -> Result:
         x = self._context.x0
+        advice = "Only the decomposition takes a set of distributions, so describe the decision by fewer variables."
+        whole_number(len(x), "the number of variables in x0", most=MOST_VARIABLES, advice=advice)
         for demand in self._demands:
             if (found := demand.expectation.begin()) is not None:
                 part = Assessed(found, demand.integrand.sign, demand.limit, demand.constraint)
@@ -192,7 +194,8 @@ class DistributionalProblem:
         return [Assessed(own, demand.integrand.sign, demand.limit, demand.constraint) for demand, own in pairs]
 
     def _result(self, run: Result, ending: Status, found: list[Assessment], *, refuted: bool) -> Result:
-        result = combined(self._runs, ending, self._assessed(found), self._support, self._constraints, refuted)
+        parts, prove = self._assessed(found), self._context.prove
+        result = combined(self._runs, ending, parts, self._support, self._constraints, refuted, prove)
         return replace(result, nit=self._nit, nfev=self._evaluations())
 
 
@@ -204,7 +207,7 @@ def _context_of(x0: Any, options: Any) -> Context:
         x0=bounds._native.project(start),
         bounds=bounds,
         tol=non_negative(options["tol"], "tol"),
-        draws=16 * sample_count(256 if samples is None else samples, "samples", 16),
+        draws=16 * sample_count(256 if samples is None else samples, "samples", 16, SEARCH_AGAIN),
         vectorized=options["vectorized"],
         trace=checked_prove(options["prove"], options["trace"]),
         prove=options["prove"],

@@ -17,10 +17,11 @@ from infsup._base.solver import checked_limits
 from infsup._base.status import Status
 from infsup._functions.function import UserFunction
 from infsup._functions.oracles import Oracles, Workers
-from infsup._functions.policies import sample_count
+from infsup._functions.policies import AUDIT_AGAIN, sample_count
 from infsup._functions.proofs import Prover, checked_prove
 from infsup._functions.tracing import Tracing
 from infsup._minimax.ambiguity import AmbiguitySet
+from infsup._minimax.claims import with_claims
 from infsup._minimax.constraints import read_constraints
 from infsup._minimax.decomposition import MOST_VARIABLES, Decomposition
 from infsup._minimax.expectations import DistributionalProblem, speaks_of_distributions
@@ -29,7 +30,7 @@ from infsup._minimax.horizon import ENDLESS, Horizon, overflowed
 from infsup._minimax.options import Arguments, JobOptions
 from infsup._minimax.problem import NativeProblem, Problem
 from infsup._minimax.proofs import Audit
-from infsup._minimax.reporting import proven_value, translate
+from infsup._minimax.reporting import ALL_TRIED, SAMPLED, proven_value, translate
 from infsup._minimax.results import Result, WorstCase
 from infsup._minimax.solver import MinimaxSolver
 from infsup._minimax.terms import TermReport
@@ -206,7 +207,7 @@ def worst_case(
         return DistributionalProblem({**given, "workers": workers, "rng": rng}).audit(samples)
     over = scenario_set(over)
     problem = Problem({**given, "over": over, "vectorized": vectorized})
-    samples, seed = sample_count(samples, "samples", problem.coordinates), seed_from(rng)
+    samples, seed = sample_count(samples, "samples", problem.coordinates, AUDIT_AGAIN), seed_from(rng)
     for batching, tracing in ((vectorized, checked_prove(prove, trace)), (vectorized or False, False)):
         oracles = Oracles(batching, workers, tracing=Tracing(tracing, meddling=problem.has_own_sampler))
         native = NativeProblem(problem, oracles)
@@ -234,9 +235,7 @@ def worst_case(
     if not ended:
         message = "The time limit was reached; this is the worst scenario seen so far. Raise max_time."
     else:
-        message = (
-            "This is the worst scenario that a sampled search found." if report.risk else "Every scenario was tried."
-        )
+        message = SAMPLED if report.risk else ALL_TRIED
     audit = WorstCase(
         status=Status.converged if ended else Status.max_time,
         message=message,
@@ -247,7 +246,10 @@ def worst_case(
         nfev=oracles.watch.evaluations,
         traced=oracles.tracing.complete,
         _profile=found.profile,
+        _curves=found.curves[:1],
+        _is_sampled=found.risk > 0,
     )
     if ended and over._open:
         audit = Horizon(problem, 0, problem.x0, oracles, _AUDIT_TOL).judge_objective(audit, report)
-    return confirmed(proofs.judged(audit) if proofs else audit, {"fun": audit.fun, "worst_case": report.worst})
+    audit = with_claims(audit, problem, oracles.tracing, prove, proofs)
+    return confirmed(audit, {"fun": audit.fun, "worst_case": report.worst})

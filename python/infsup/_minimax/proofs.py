@@ -11,7 +11,7 @@ import numpy as np
 from infsup._base.checks import Array
 from infsup._base.status import Status
 from infsup._functions.oracles import Oracles
-from infsup._functions.proofs import MOST_APPEALS, PROVEN, Evidence, Prover
+from infsup._functions.proofs import MOST_APPEALS, Evidence, Prover
 from infsup._functions.tracing import Traced
 from infsup._minimax.problem import Problem
 from infsup._minimax.results import Result, WorstCase
@@ -133,12 +133,11 @@ class Audit:
     def _lacks_room(self, j: int, found: Evidence) -> bool:
         return self._prover.demanded and j > 0 and found.tight and found.bound > 0
 
-    def judged(self, result: ResultT, remark: str = "") -> ResultT:
+    def judged(self, result: ResultT) -> ResultT:
         """With the status and the message that the evidence allows."""
         if not result.success:
             return result
-        pairs = list(zip(self._problem.terms, self.evidence, strict=True))
-        for term, found in pairs:
+        for term, found in zip(self._problem.terms, self.evidence, strict=True):
             if found is None and self._prover.demanded and not term.function.is_delegate:
                 return replace(result, status=Status.stalled, message=_UNTRACED.format(name=term.function.name))
             if found is None or found.tight:
@@ -150,9 +149,6 @@ class Audit:
                 result = replace(result, message=f"{result.message} {reason}")
         if isinstance(result, Result) and any(found and found.refutes for found in self.evidence):
             return replace(result, status=Status.stalled, message=_REFUTED)
-        searched = [found for term, found in pairs if term.over]
-        if searched and all(found and found.tight for found in searched):
-            return replace(result, message=f"Converged. {PROVEN}{remark}" if isinstance(result, Result) else PROVEN)
         return result
 
 

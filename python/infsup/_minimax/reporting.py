@@ -10,25 +10,26 @@ import numpy as np
 from infsup._base.checks import Array
 from infsup._base.status import Status
 from infsup._minimax.problem import Problem
-from infsup._minimax.results import ConstraintResult, History, Result
+from infsup._minimax.results import ConstraintResult, Curve, History, Result
 from infsup._minimax.terms import Term, TermReport
 
+CONFIRMED = "Converged, and a fresh search found no worse scenario."
+SAMPLED, ALL_TRIED = "This is the worst scenario that a sampled search found.", "Every scenario was tried."
+BEST_SO_FAR, NONE_FEASIBLE = "; this is the best decision so far", "No feasible decision was found"
+_MOST_CURVES = 8  # more would hide each other in a plot, and each has thousands of samples
+
 MESSAGES = {
-    Status.converged: "Converged, and a fresh search found no worse scenario.",
+    Status.converged: CONFIRMED,
     Status.max_iter: "The iteration limit was reached. Raise max_iter or tol, or call run() again.",
-    Status.max_time: (
-        "The time limit was reached; this is the best decision so far. Raise max_time, or call run() again."
-    ),
-    Status.max_evals: (
-        "The budget of evaluations ran out; this is the best decision so far. Raise max_evals, or lower samples."
-    ),
-    Status.stopped: "The run was stopped; this is the best decision so far. Call run() to go on.",
+    Status.max_time: f"The time limit was reached{BEST_SO_FAR}. Raise max_time, or call run() again.",
+    Status.max_evals: f"The budget of evaluations ran out{BEST_SO_FAR}. Raise max_evals, or lower samples.",
+    Status.stopped: f"The run was stopped{BEST_SO_FAR}. Call run() to go on.",
     Status.stalled: (
         "No further progress was possible, at an accuracy of about {accuracy:.1e}. The functions may be noisy, of low "
         "precision or discontinuous in x, or a jac may be wrong. If that accuracy will do, raise tol."
     ),
     Status.infeasible: (
-        "No feasible decision was found; x has the least violation, {maxcv:.3g}. Relax the constraints or, if they are "
+        f"{NONE_FEASIBLE}; x has the least violation, {{maxcv:.3g}}. Relax the constraints or, if they are "
         "not convex in x, try another x0 or more starts."
     ),
     Status.unbounded: (
@@ -54,6 +55,7 @@ class Finding(NamedTuple):
     weights: Array
     risk: float
     profile: Array | None
+    curves: tuple[Curve, ...] = ()  # of a vector function, with the worst entry first
 
 
 def translate(term: Term, report: TermReport) -> Finding:
@@ -66,12 +68,34 @@ def translate(term: Term, report: TermReport) -> Finding:
         scenarios, weights = _merged(scenarios, weights)
         # Each entry has its share of the draws.
         risk = min(1.0, risk * term.outputs)
-        profile = np.delete(profile[profile[:, -2] == output], -2, axis=1) if profile.size else profile
-    if profile.size and (sign, offset) != (1, 0):
+    worst = term.domain._as_point(report.worst[: term.domain.dimension])
+    if not profile.size:
+        return Finding(fun, worst, scenarios, weights, risk, None)
+    if (sign, offset) != (1, 0):
         profile = profile.copy()
         profile[:, -1] = sign * profile[:, -1] + offset
-    worst = term.domain._as_point(report.worst[: term.domain.dimension])
-    return Finding(fun, worst, scenarios, weights, risk, profile if profile.size else None)
+    curves: tuple[Curve, ...]
+    if term.over is term.domain:
+        curves = (Curve(output, profile, scenarios, fun),) if term.outputs > 1 else ()
+    else:
+        curves = _curves_by_entry(term, report.scenarios, profile, output, fun)
+        profile = curves[0].profile
+    return Finding(fun, worst, scenarios, weights, risk, profile if profile.size else None, curves)
+
+
+def _curves_by_entry(term: Term, scenarios: Array, profile: Array, worst: int, level: float) -> tuple[Curve, ...]:
+    """Of a vector objective, whose scenarios and samples have the entry after y."""
+    binding = scenarios[:, -1].round()
+    entries = list(dict.fromkeys([worst, *binding.astype(int).tolist()]))[:_MOST_CURVES]
+    return tuple(
+        Curve(
+            entry,
+            np.delete(profile[profile[:, -2] == entry], -2, axis=1),
+            term.users_rows(scenarios[binding == entry]),
+            level,
+        )
+        for entry in entries
+    )
 
 
 def proven_value(problem: Problem, objective: TermReport) -> float | None:
@@ -112,6 +136,8 @@ def _constraint_result(parts: list[tuple[Term, TermReport]]) -> ConstraintResult
         risk=max(each.risk for each in found),
         proven=max(bounds) if len(bounds) == len(parts) else None,
         _profile=found[0].profile,
+        _curves=tuple(curve for f in found if f is found[0] or len(f.scenarios) for curve in f.curves)[:_MOST_CURVES],
+        _is_sampled=any(each.risk > 0 for each in found),
     )
 
 
@@ -159,4 +185,6 @@ def make_result(
         history=history,
         traced=traced,
         _profile=objective.profile,
+        _curves=objective.curves,
+        _is_sampled=objective.risk > 0,
     )

@@ -2,12 +2,36 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from infsup._base.checks import Array
 from infsup._base.plotting import draw
 from infsup._base.status import Outcome, Summary
+
+# A violation below this share of the constraint's value, or of one, is what rounding leaves of an exact fit.
+_ROUNDING = 1e-13
+
+
+class Curve(NamedTuple):
+    """What a plot shows of one entry of a function, or of one side of that entry."""
+
+    entry: int | None  # None if the function has only one
+    profile: Array  # the final search's samples, one a row: y, and then the value
+    marked: Array  # the scenarios at which this entry binds
+    level: float  # its worst value
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class _Searched:
+    """What plots and messages need to know of a function's worst case. Older pickles fall back on the defaults."""
+
+    _profile: Array | None = None
+    _curves: tuple[Curve, ...] = ()  # of a vector function
+    _is_distribution: bool = False
+    _is_sampled: bool = False  # False for a proof, a finite set searched whole, and a function without a set
+    _unproven: str = ""  # why there is no proof
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -32,7 +56,7 @@ class History(Summary):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class ConstraintResult(Summary):
+class ConstraintResult(_Searched, Summary):
     """One constraint at the answer. For a vector constraint, scenarios are the positions of its entries.
 
     Attributes
@@ -56,14 +80,22 @@ class ConstraintResult(Summary):
     weights: Array
     risk: float
     proven: float | None = None
-    _profile: Array | None = field(default=None)
-    _is_distribution: bool = False
 
     _shown = ("fun", "slack", "proven", "worst_case", "scenarios", "weights")
 
+    def _line(self) -> str:
+        """For the printout of the whole result."""
+        if math.isnan(self.slack):
+            return "not evaluated"
+        if self.proven is None:
+            proof = "only sampled" if self.risk > 0 else "no proof"
+        else:
+            proof = "proven to hold" if self.proven <= 0 else f"violation proven to be at most {self.proven:.3g}"
+        return f"slack {self.slack + 0.0:.6g}, {proof}"
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class WorstCase(Outcome):
+class WorstCase(_Searched, Outcome):
     """The audit of one decision. The fields are those of `Result`.
 
     `scenarios` and `weights` are the worst distribution of a `MomentSet` or a `Wasserstein` ball, and else ``None``.
@@ -76,10 +108,8 @@ class WorstCase(Outcome):
     risk: float
     proven: float | None = None
     nfev: int
-    _profile: Array | None = field(default=None)
-    _is_distribution: bool = False
 
-    _shown = ("fun", "proven", "worst_case", "scenarios", "weights", "risk", "nfev")
+    _shown = ("status", "message", "fun", "proven", "worst_case", "scenarios", "weights", "risk", "traced", "nfev")
 
     def plot(self) -> Any:
         """Draw the function over y with its worst case, or the worst distribution. Returns a Matplotlib figure."""
@@ -87,7 +117,7 @@ class WorstCase(Outcome):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Result(Outcome):
+class Result(_Searched, Outcome):
     """A decision, the scenarios that bind it, and how far to trust it.
 
     Attributes
@@ -132,8 +162,6 @@ class Result(Outcome):
     nit: int
     nfev: int
     history: History
-    _profile: Array | None = field(default=None)
-    _is_distribution: bool = False
 
     _shown = (
         "status",
@@ -146,10 +174,36 @@ class Result(Outcome):
         "weights",
         "maxcv",
         "risk",
+        "traced",
         "method",
         "nit",
         "nfev",
     )
+
+    @property
+    def _most_violated(self) -> int | None:
+        """The position of that constraint, if x is not feasible. A success has its violations within `tol`."""
+        violations = {
+            i: -part.slack
+            for i, part in enumerate(() if self.success else self.constraints)
+            if part.slack == -math.inf or -part.slack > _ROUNDING * max(1.0, abs(part.fun))
+        }
+        return max(violations, key=violations.__getitem__, default=None)
+
+    def _texts(self) -> dict[str, str]:
+        texts = {}
+        for name, text in super()._texts().items():
+            texts[name] = text
+            if name == "maxcv":
+                texts |= {f"constraints[{i}]": part._line() for i, part in enumerate(self.constraints)}
+        if "bound" in texts:
+            texts["bound"] += " (on the optimum, if the problem is convex in x)"
+        if "proven" in texts and any(part.proven is None for part in self.constraints):
+            texts["proven"] += " (of fun only, not of every constraint)"
+            # Without scenarios it only repeats fun, and would pass for a proof of the answer.
+            if self.worst_case is None:
+                del texts["proven"]
+        return texts
 
     def plot(self) -> Any:
         """Draw the convergence, and the function over y with its binding scenarios. Returns a Matplotlib figure."""

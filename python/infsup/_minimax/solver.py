@@ -17,6 +17,7 @@ from infsup._functions.policies import is_users_code
 from infsup._functions.proofs import Prover, checked_prove
 from infsup._functions.tracing import Tracing
 from infsup._minimax import identity
+from infsup._minimax.claims import with_claims
 from infsup._minimax.horizon import is_not_finite
 from infsup._minimax.options import Arguments
 from infsup._minimax.problem import NativeProblem, Problem
@@ -193,7 +194,7 @@ class MinimaxSolver(Solver[Result]):
             remark=self._remark(),
         )
         result = checked(result, self._problem, report, self._oracles, self._tol)
-        return audit.judged(result, self._remark()) if audit else result
+        return with_claims(result, self._problem, self._oracles.tracing, self._arguments["prove"], audit)
 
     def _repeat_plainly(self) -> Result:
         """A graph or a batch passed its first checks and failed at the answer, so nothing learnt from it can stand."""

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from infsup._base.checks import Array
+from infsup._minimax.claims import with_violation
 from infsup._minimax.problem import Problem
 from infsup._minimax.reporting import Report, make_result
 from infsup._minimax.results import History, Result
@@ -40,7 +41,7 @@ class MinimaxReference(Reference[Result]):
         """The current iterate, after a final search."""
         report = Report(self.x.copy(), self._final_search(), "", self._bound, math.inf)
         history = History(nit=np.arange(0), fun=np.empty(0), gap=np.empty(0), maxcv=np.empty(0))
-        return make_result(
+        result = make_result(
             self._problem,
             report,
             self._status,
@@ -49,6 +50,7 @@ class MinimaxReference(Reference[Result]):
             nfev=self._nfev,
             history=history,
         )
+        return with_violation(result)
 
     def _final_search(self) -> list[TermReport]:
         draws = Draws(self._seed + 1)

@@ -24,6 +24,7 @@ class Set:
     _discrete = False  # whether any coordinate comes from a table
     _is_box, _convex = False, True
     _stand_in: Set | None = None  # the same points, in the form in which they are searched
+    _labels: Any = None  # of the coordinates, if the arguments had any
     _for_proofs: _core.Region | None = None
 
     def project(self, point: ArrayLike) -> Any:

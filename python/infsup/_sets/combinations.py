@@ -10,6 +10,7 @@ import numpy as np
 
 from infsup import _core
 from infsup._base.checks import Array, whole_number
+from infsup._base.labels import common_labels
 from infsup._sets.base import Set
 from infsup._sets.geometry import Volume
 from infsup._sets.shapes import Box, Points, as_set
@@ -29,6 +30,8 @@ class Product(Set):
         self._bounded = all(factor._bounded for factor in self.factors)
         self._open = any(factor._open for factor in self.factors)
         self._discrete = any(factor._discrete for factor in self.factors)
+        if all(factor._labels is not None for factor in self.factors):
+            self._labels = [label for factor in self.factors for label in factor._labels]
         self._convex = all(factor._convex for factor in self.factors)
         self._stand_in = _list_combinations(self.factors) or _distribute(self.factors)
         self._native = self._stand_in._native if self._stand_in else _core.product([f._native for f in self.factors])
@@ -63,6 +66,7 @@ class Union(Set):
         for i, member in enumerate(self.sets):
             if member.dimension != self.dimension:
                 raise ValueError(f"sets[{i}] has {member.dimension} coordinate(s), but sets[0] has {self.dimension}")
+        self._labels = common_labels(*((f"sets[{i}]", member._labels) for i, member in enumerate(self.sets)))
         self._scalar = all(member._scalar for member in self.sets)
         self._bounded = all(member._bounded for member in self.sets)
         self._open = any(member._open for member in self.sets)

@@ -32,6 +32,7 @@ class OpenBox(Set):
         self.reach = horizon * np.abs(np.where(np.isfinite(sides), sides, 1)).max(axis=0, initial=1)
         # Next to a large end, steps of one would be lost in rounding.
         units = np.maximum(1, 1e-3 * np.abs(np.clip(0, *sides))) * np.isinf(sides).any(axis=0)
+        self._labels = box._labels
         self._cut = Box(*np.clip(sides, -self.reach, self.reach))
         self._native = _core.open_box(self._cut.lower, self._cut.upper, units)
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from infsup import _core
 from infsup._base.checks import Array, finite_array, non_negative, real_array, require_finite, whole_number
+from infsup._base.labels import column_labels, labels_of, row_labels
 from infsup._sets.base import Set
 from infsup._sets.geometry import (
     Volume,
@@ -37,6 +38,7 @@ class Box(Set):
 
     def __init__(self, lower: Any, upper: Any) -> None:
         low, high = _side(lower, -math.inf, "lower"), _side(upper, math.inf, "upper")
+        self._labels = labels_of(lower=lower, upper=upper)
         if low.shape != high.shape:
             if low.size != 1 and high.size != 1:
                 raise ValueError(f"lower has shape {low.shape}, but upper has shape {high.shape}")
@@ -69,6 +71,7 @@ class Ball(Set):
     def __init__(self, center: ArrayLike, radius: float) -> None:
         self.center, self.radius = finite_array(center, "center", 1), non_negative(radius, "radius")
         self._arguments, self.dimension = (self.center, self.radius), len(self.center)
+        self._labels = row_labels(center)
         self._native = _core.ball(self.center, self.radius)
 
     def _volume(self) -> Volume:
@@ -83,6 +86,7 @@ class Ellipsoid(Set):
         self._arguments, self.dimension = (self.center, self.factor), len(self.center)
         if len(self.factor) != self.dimension:
             raise ValueError(f"factor must have {self.dimension} rows, as center has, but has {len(self.factor)}")
+        self._labels = labels_of(center=center, factor=factor)
         self._geometry = ellipsoid_geometry(self.factor)
         self._native = _core.ellipsoid(self.center, *self._geometry, principal_axes)
 
@@ -115,6 +119,8 @@ class Polytope(Set):
             raise ValueError(f"A has {len(self.A)} rows, but b has {len(self.b)} entries")
         advice = "For scenarios, use a Product of smaller sets, a Box or a Ball; for decisions, a LinearConstraint."
         whole_number(self.dimension, "the number of columns of A", most=500, advice=advice)
+        labels_of(A=A, b=b)
+        self._labels = column_labels(A)
         self._geometry = polytope_geometry(self.A, self.b)
         self._bounded = bool(np.isfinite(self._geometry.upper - self._geometry.lower).all())
         self._native = _core.polytope(self.A, self.b, *self._geometry)
@@ -139,6 +145,7 @@ class Points(Set):
         require_finite(self.rows, "rows")
         self._arguments, self._scalar = (self.rows,), self.rows.ndim == 1
         self.dimension = self.rows[0].size
+        self._labels, self._row_labels = column_labels(rows), row_labels(rows)
         self._native = _core.points(np.require(self.rows, requirements="A").reshape(-1, self.dimension))
 
     def _volume(self) -> Volume:

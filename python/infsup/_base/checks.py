@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from infsup._base.columns import PLAIN_TYPES, columns_of, is_frame, objects_as_floats, unmasked
+from infsup._base.columns import PLAIN_TYPES, columns_of, is_dask_frame, is_frame, objects_as_floats, unmasked
 
 Array: TypeAlias = NDArray[np.float64]
 Positions: TypeAlias = NDArray[np.int64]
@@ -29,6 +29,8 @@ def real_array(value: Any, name: str, *, copy: bool = True) -> Array:
     if type(value) is np.ndarray and value.dtype is _FLOAT:
         return value.copy("K") if copy else value
     if type(value) not in PLAIN_TYPES:
+        if is_dask_frame(value):
+            value = value.compute()
         if is_frame(value):
             value = np.transpose(columns_of(value, name)[1])
         elif hasattr(type(value), "toarray"):
@@ -130,15 +132,6 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("infsup."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, UserWarning, stacklevel=level)
-
-
-def warn_of_other_order(first: Any, second: Any, names: str) -> None:
-    """Positions count, where pandas would align two objects by their labels."""
-    a, b = (getattr(each, "index", None) for each in (first, second))
-    if not (hasattr(a, "equals") and hasattr(b, "equals")) or a is None or b is None or a.equals(b):
-        return
-    if hasattr(a, "is_unique") and len(a) == len(b) and a.isin(b).all():
-        warn(f"{names} have the same labels in different orders, but are matched by position. Reorder one of them.")
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

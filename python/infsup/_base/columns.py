@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import numbers
-import re
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-# The names that pandas gives to an index which it stores as a column, and to a CSV column without a heading.
-_ROW_LABELS = re.compile(r"__index_level_\d+__|Unnamed: \d+")
+from infsup._base.misreads import advice_on_text, refuse_saved_index, refuse_wrong_separator
+
 # Asking a type for an attribute that it lacks is slow, and most values are of these.
 PLAIN_TYPES = {np.float64, float, int, list, tuple, np.ndarray}
 _MISSING = ("NoneType", "NAType", "MaskedConstant")
@@ -20,6 +19,10 @@ _MISSING = ("NoneType", "NAType", "MaskedConstant")
 def is_frame(value: Any) -> bool:
     """Only the type is asked, since a frame's columns pass for its attributes."""
     return hasattr(type(value), "__arrow_c_stream__") and hasattr(type(value), "columns")
+
+
+def is_dask_frame(value: Any) -> bool:
+    return hasattr(type(value), "__dask_graph__") and hasattr(type(value), "select_dtypes")
 
 
 def unmasked(value: Any) -> Any:
@@ -55,13 +58,10 @@ def columns_of(table: Any, name: str) -> tuple[list[str], list[Any]]:
     pairs = None if isinstance(table, np.ndarray | list | tuple) else _labelled(table, name)
     pairs = _from_array(table, name) if pairs is None else pairs
     for label, column in pairs:
-        if _ROW_LABELS.fullmatch(str(label)):
-            raise ValueError(
-                f"column {label!r} of {name} looks like a saved index, or has no heading. Drop it, or rename it if it "
-                "is data."
-            )
         if column.ndim != 1 or len(column) != len(pairs[0][1]):
             raise ValueError(f"column {label!r} of {name} must have one entry a row, but has shape {column.shape}")
+    refuse_wrong_separator(pairs, table.index if hasattr(type(table), "iloc") else None, name)
+    refuse_saved_index(pairs, name)
     return [repr(label) for label, _ in pairs], [_numeric(column, label, name) for label, column in pairs]
 
 
@@ -133,7 +133,7 @@ def _numeric(column: Any, label: Any, name: str) -> Any:
         # One stray word makes a reader of CSV files keep the whole column as text.
         row, entry = next((pair for pair in odd if not _spells_number(pair[1])), odd[0] if odd else (0, column[0]))
         what = "text" if isinstance(entry, str | bytes) else type(entry).__name__
-        raise _refusal(label, f"{what} ({entry!r:.40} in row {row})", name) from None
+        raise _refusal(label, f"{what} ({entry!r:.40} in row {row})", name, entry) from None
 
 
 def _is_number(entry: Any) -> bool:
@@ -148,8 +148,5 @@ def _spells_number(entry: Any) -> bool:
     return True
 
 
-def _refusal(label: Any, content: Any, name: str) -> TypeError:
-    return TypeError(
-        f"column {label!r} of {name} holds {content}, not numbers. Encode it first: text and categories as indicator "
-        "columns (pandas.get_dummies, or to_dummies in Polars), times and numerals as numbers."
-    )
+def _refusal(label: Any, content: Any, name: str, entry: Any = None) -> TypeError:
+    return TypeError(f"column {label!r} of {name} holds {content}, not numbers. {advice_on_text(entry)}")

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from infsup import _core
 from infsup._base.checks import Array, finite_array, positive, real_array, require_callable, whole_number
+from infsup._base.labels import column_labels
 
 _DETERMINANT, _TRACE, _POWER, _SMALLEST, _MOMENTS, _SUBSET, _LARGEST = range(7)
 # Of the mean eigenvalue. It lets a singular information be inverted, and is just above the rounding errors.
@@ -38,7 +39,10 @@ class LinearCriterion:
         features may be dependent as long as the contrasts can be estimated.
     """
 
+    _labels: Any = None
+
     def __init__(self, L: ArrayLike) -> None:
+        self._labels = column_labels(L)
         self.L = finite_array(L, "L", 2)
         sizes = np.sqrt(np.abs(np.diag(self.L)))
         sizes[sizes == 0] = 1

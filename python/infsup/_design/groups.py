@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -9,7 +10,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from infsup._base.checks import Array, Positions, warn_of_other_order, whole_number
+from infsup._base.checks import Array, Positions, whole_number
+from infsup._base.columns import columns_of, is_dask_frame
+from infsup._base.labels import labels_of
 
 Codes: TypeAlias = NDArray[np.int32]
 
@@ -55,7 +58,7 @@ class Groups:
 def split_off_labels(features: Any, groups: Any) -> tuple[Any, Any]:
     """The features and the labels, where `groups` may name a column."""
     if not isinstance(groups, str):
-        warn_of_other_order(features, groups, "features and groups")
+        labels_of(features=features, groups=groups)
         return features, groups
     if isinstance(features, Mapping):
         if groups in features:
@@ -71,11 +74,16 @@ def split_off_labels(features: Any, groups: Any) -> tuple[Any, Any]:
             raise TypeError("features is a lazy frame; call collect() on it first")
         if isinstance(frame, nw.DataFrame) and groups in frame.columns:
             return frame.drop(groups).to_native(), features[groups]
+    # A wrong separator would explain it, and text is to be expected in a table that has labels.
+    with contextlib.suppress(TypeError):
+        columns_of(features.head() if is_dask_frame(features) else features, "features")
     raise ValueError(f"groups is {groups!r}, but features has no such column. Pass its name, or a label for each row.")
 
 
 def checked_groups(given: Any, n: Any, omit: bool) -> Groups:
     codes, labels = _encode(given)
+    if not labels:
+        raise ValueError("groups has no label in any row, so there are no rows to choose from")
     if not omit and (missing := np.flatnonzero(codes == len(labels))).size:
         raise ValueError(f'groups has no label in row {missing[0]}. Pass nan_policy="omit" to leave such rows out.')
     if not hasattr(n, "items"):

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup._base.checks import Positions, Seed, non_negative, positive, seed_from, whole_number
+from infsup._base.labels import column_labels, common_labels, labels_of
 from infsup._base.options import spelt_out, with_defaults
 from infsup._base.rounds import Rounds
 from infsup._base.solver import Callback
@@ -108,7 +109,9 @@ def _best_measure(features: Any, given: DesignOptions, seed: int, tracing: Traci
             seen, features, lower, upper = features_in_time(model, points, mass, rounds)
         else:
             refuse_function_options(given["over"], given["args"])
+            labels_of(features=features, lower=lower, upper=upper)
         source, measures = open_table(features, threads), table_measures(mass, lower, upper)
+        _compare_labels(features, criterion)
         by_equivalence = worst_case and measures.unlimited
         checked = Criterion(
             "D" if by_equivalence else criterion, len(source.names) + intercept, source.names, source.responses
@@ -139,6 +142,14 @@ def _best_measure(features: Any, given: DesignOptions, seed: int, tracing: Traci
     if given["prove"]:
         design = proven_on_points(design, model, weighting.criterion, points[seen], features, mass, rounds.tol)
     return on_all_points(design, seen, model.over._as_rows(points)), model
+
+
+def _compare_labels(features: Any, criterion: Any) -> None:
+    columns = column_labels(features)
+    # The first row of L may be for the intercept.
+    own = getattr(criterion, "_labels", None)
+    if columns and own is not None:
+        common_labels(("the columns of features", columns), ("L", own[-len(columns) :]))
 
 
 def _as_g_optimal(design: Design, mass: float, variance: float) -> Design:
@@ -244,6 +255,7 @@ def select_rows(
         features, labels = split_off_labels(features, groups)
         measures = _whole_measures(n, forced, labels, bool(replace), omit)
         source = open_table(features, thread_count(workers))
+        _compare_labels(features, criterion)
         checked = Criterion(criterion, len(source.names) + bool(intercept), source.names, source.responses)
         if checked.of_moments:
             raise ValueError(

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup._base.checks import non_negative, real_array, require_finite
+from infsup._base.labels import column_labels, common_labels
 from infsup._distributions.moments import MomentExpectation
 from infsup._distributions.transport import NORMS, TransportExpectation
 from infsup._minimax.ambiguity import AmbiguitySet, Context, Expectation, Integrand
@@ -103,6 +104,7 @@ class Wasserstein(AmbiguitySet):
             raise ValueError(f"norm must be 1, 2 or {math.inf}, not {norm!r:.80}")
         self.norm, rows = norm, self.samples.reshape(len(self.samples), -1)
         region = as_set(support, "support")
+        common_labels(("the columns of samples", column_labels(samples)), ("support", region._labels))
         if isinstance(region, Box) and region._scalar and rows.shape[1] > 1:
             region = Box(*(np.repeat(side, rows.shape[1]) for side in (region.lower, region.upper)))
         self.support = scenario_set(region, "support")

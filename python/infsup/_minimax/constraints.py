@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup._base.checks import Array, real_array, require_finite, warn
+from infsup._base.labels import labels_of
 from infsup._functions.derivatives import with_jac
 from infsup._functions.function import Function, UserFunction
 from infsup._minimax.ambiguity import AmbiguitySet
@@ -51,6 +52,7 @@ class ForAll:
         self.over = over if isinstance(over, AmbiguitySet) else scenario_set(over)
         if sampler is not None and isinstance(over, AmbiguitySet):
             raise ValueError("sampler cannot be combined with a MomentSet or a Wasserstein ball")
+        labels_of(lb=lb, ub=ub)
         limits = _limits(lb, 0.0 if lb is None and ub is None else ub, "")
         self.lb, self.ub = (limit.item() if limit.size == 1 else limit for limit in limits)
 

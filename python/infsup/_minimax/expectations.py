@@ -15,6 +15,7 @@ import numpy as np
 
 from infsup import _core
 from infsup._base.checks import LARGEST_COUNT, Array, finite_array, non_negative, seed_from, whole_number
+from infsup._base.labels import labels_of
 from infsup._base.options import with_defaults
 from infsup._base.solver import checked_callback, checked_limits
 from infsup._base.status import IntermediateResult, Status
@@ -202,6 +203,7 @@ class DistributionalProblem:
 def _context_of(x0: Any, options: Any) -> Context:
     start = finite_array(x0, "x0", 1)
     bounds = decision_set(options["bounds"], len(start))
+    labels_of(x0=x0, bounds=bounds)
     budget, samples = options["max_evals"], options["samples"]
     return Context(
         x0=bounds._native.project(start),

@@ -10,6 +10,7 @@ import numpy as np
 
 from infsup import _core
 from infsup._base.checks import Array, finite_array
+from infsup._base.labels import labels_of
 from infsup._functions.derivatives import with_jac
 from infsup._functions.function import Function
 from infsup._functions.oracles import Oracles
@@ -29,6 +30,7 @@ class Problem:
     def __init__(self, given: Arguments) -> None:
         start = finite_array(given["x0"], "x0", 1)
         self.bounds = decision_set(given.get("bounds"), len(start))
+        labels_of(x0=given["x0"], bounds=self.bounds)
         self.x0: Array = self.bounds._native.project(start)
         self.sign = -1.0 if given.get("maximize") else 1.0
         batched = given.get("vectorized") is True

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup import _core
-from infsup._base.checks import Array, finite_array, real_array, real_number, warn_of_other_order
+from infsup._base.checks import Array, finite_array, real_array, real_number
+from infsup._base.labels import column_labels, common_labels, labels_of, row_labels
 from infsup._functions.function import Function, UserFunction
 from infsup._sets.base import Set
 from infsup._sets.open_sides import OpenBox, to_horizon
@@ -52,6 +53,7 @@ class Moment:
         name: str | None = None,
     ) -> None:
         self.g, self.name = Function(g, "g").source, name
+        labels_of(lb=lb, ub=ub)
         self.lb, self.ub = _end(lb, "lb"), _end(ub, "ub")
         if 1 < np.size(self.lb) != np.size(self.ub) > 1:
             raise ValueError(f"lb has {np.size(self.lb)} entries, but ub has {np.size(self.ub)}")
@@ -122,8 +124,11 @@ class Stated(NamedTuple):
 
     @staticmethod
     def checked(over: Set, mean: Any, variance: Any, covariance: Any) -> Stated:
-        for name, spread in (("variance", variance), ("covariance", covariance)):
-            warn_of_other_order(mean, spread, f"mean and {name}")
+        stated = {"mean": mean, "variance": variance, "covariance": covariance, "the set": over}
+        common_labels(
+            *((name, row_labels(value)) for name, value in stated.items()),
+            ("the columns of covariance", column_labels(covariance)),
+        )
         means = None if mean is None else _ranges(mean, "mean", over)
         if variance is not None and covariance is not None:
             raise ValueError("give variance or covariance, not both")
@@ -136,7 +141,7 @@ class Stated(NamedTuple):
             raise ValueError(f"variance must not be negative, but is {least}")
         if covariance is None:
             return Stated(means, variances, None)
-        matrix = finite_array(np.atleast_2d(covariance), "covariance", 2)
+        matrix = finite_array(np.atleast_2d(real_array(covariance, "covariance")), "covariance", 2)
         if matrix.shape != (over.dimension,) * 2 or (np.abs(matrix - matrix.T) > 1e-12 * np.abs(matrix)).any():
             raise ValueError(f"covariance must be a symmetric {over.dimension} by {over.dimension} matrix")
         return Stated(means, None, matrix)

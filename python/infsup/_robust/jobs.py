@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from infsup._base.checks import Array, Seed, finite_array, require_callable, seed_from, warn
 from infsup._base.consistency import confirmed
+from infsup._base.labels import common_labels, row_labels
 from infsup._base.rounds import Rounds
 from infsup._base.solver import Callback
 from infsup._base.status import Status
@@ -123,6 +124,7 @@ def _checked_prior(prior: ArrayLike, parameters: Set) -> Array:
         raise ValueError(
             f"prior must be {len(parameters.rows)} weights, one for each row of parameters, none negative and not all 0"
         )
+    common_labels(("parameters", parameters._row_labels), ("prior", row_labels(prior)))
     return np.asarray(weights / weights.sum())
 
 

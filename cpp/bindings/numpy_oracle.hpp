@@ -1,8 +1,10 @@
 #pragma once
 
 #include <cstring>
+#include <optional>
 #include <string>
 
+#include "array_limit.hpp"
 #include "common.hpp"
 #include "infsup/oracles/oracle.hpp"
 
@@ -106,23 +108,68 @@ public:
 private:
     using Numbers = py::array_t<double, py::array::c_style | py::array::forcecast | aligned>;
 
+    /// The most bytes in one array that a function makes for a batch. With a few of them alive, it fits a small
+    /// machine.
+    static constexpr std::size_t array_bytes = std::size_t{1} << 27;
+    /// In a batch of up to this many points, as first-order engines draw, watching the arrays would slow a cheap call.
+    static constexpr Index unwatched_points = 16;
+
     /// A function of many variables mostly makes a table of points by variables, which has to fit in memory.
+    [[nodiscard]] Index usual_batch() const {
+        return std::max<Index>(1024, (Index{1} << 21) / std::max({shape.variables, shape.coordinates, shape.outputs}));
+    }
+
     void evaluate_in_batches(const double* x, const double* y, Index points, double* out) {
-        const Index most =
-            std::max<Index>(1024, (Index{1} << 21) / std::max({shape.variables, shape.coordinates, shape.outputs}));
         watch_->spend(points);
-        if (points <= most) {
-            call_batch(x, y, points, out);
+        if (points <= batch_size_ && call_within_memory(x, y, points, out)) {
             pacer_.advance(*watch_, points);
             return;
         }
-        for (Index first = 0; first < points; first += most) {
-            const Batch slice = View(y, points, shape.coordinates).middle_rows(first, std::min(most, points - first));
-            Matrix values(slice.rows(), shape.outputs);
-            call_batch(x, slice.data(), slice.rows(), values.data());
-            View(out, points, shape.outputs).middle_rows(first, slice.rows()) = values;
+        for (Index first = 0; first < points;) {
+            const Index size = std::min(batch_size_, points - first);
+            const Batch slice = View(y, points, shape.coordinates).middle_rows(first, size);
+            Matrix values(size, shape.outputs);
+            if (call_within_memory(x, slice.data(), size, values.data())) {
+                View(out, points, shape.outputs).middle_rows(first, size) = values;
+                first += size;
+            }
             watch_->poll();
         }
+    }
+
+    /// A function may broadcast a batch against data that cannot be seen from here. Returns false if that took too much
+    /// memory, after changing the limits for the next attempt.
+    bool call_within_memory(const double* x, const double* y, Index points, double* out) {
+        std::optional<ArrayLimit> limit;
+        if (points > unwatched_points || last_refused_ > 0) limit.emplace(allowed_bytes_);
+        const auto refused = [&] { return limit ? limit->refused() : 0; };
+        try {
+            call_batch(x, y, points, out);
+        } catch (const py::error_already_set& error) {
+            if (!error.matches(PyExc_Exception)) throw;
+            if (refused() == 0) {
+                if (points == 1 || !error.matches(PyExc_MemoryError)) throw;
+                batch_size_ = points / 2;
+                return false;
+            }
+        } catch (const py::builtin_exception&) {
+            if (refused() == 0) throw;
+        }
+        // If the function has caught the refusal itself, its values are not to be trusted.
+        if (refused() == 0) return true;
+        adapt_to_refusal(refused(), points);
+        return false;
+    }
+
+    void adapt_to_refusal(std::size_t bytes, Index points) {
+        if (points == 1 || bytes == last_refused_) {  // no smaller batch avoids this array
+            allowed_bytes_ = 2 * bytes;
+            batch_size_ = usual_batch();
+        } else {
+            const double share = static_cast<double>(allowed_bytes_) / static_cast<double>(bytes);
+            batch_size_ = std::clamp<Index>(static_cast<Index>(share * static_cast<double>(points)), 1, points - 1);
+        }
+        last_refused_ = bytes;
     }
 
     bool expired() {
@@ -222,6 +269,8 @@ private:
     std::string name_;
     bool scalar_y_;
     Calling calling_;
+    Index batch_size_ = usual_batch();
+    std::size_t allowed_bytes_ = array_bytes, last_refused_ = 0;
     bool on_trust_ = false;
     Vector magnitudes_;
     Batch company_;

@@ -11,7 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from infsup import _core
 from infsup._base.checks import Array, real_array
+
+POINTWISE, BATCHED, SPREAD = range(3)  # the ways in which a NumPy oracle calls its function
 
 
 class Spread:
@@ -73,19 +76,20 @@ class _Task:
         self.function, self.name, self.scalar_y, self.outputs, self.batched = function, name, scalar_y, outputs, batched
 
     def __call__(self, job: list[tuple[Array, Array]]) -> Array:
-        results = []
-        for x, y in job:
-            arguments = ([x.copy()] if len(x) else []) + (
-                [y.copy()[0] if self.scalar_y else y.copy()] if len(y) else []
-            )
-            values = real_array(self.function(*arguments), f"the result of {self.name}")
-            expected = self.outputs * (y.shape[1] if self.batched else 1)
-            if values.size != expected:
-                raise ValueError(f"{self.name} must return {expected} number(s), but returned shape {values.shape}")
-            if self.batched and values.shape[-1:] != y.shape[1:] and y.shape[1] > 1:
-                raise ValueError(f"{self.name} must return a batch in its last axis, but returned shape {values.shape}")
-            results.append(values.reshape(-1))
-        return np.array(results)
+        return np.array([(self._batch if self.batched else self._point)(x, y) for x, y in job])
+
+    def _point(self, x: Array, y: Array) -> Array:
+        arguments = ([x.copy()] if len(x) else []) + ([y.copy()[0] if self.scalar_y else y.copy()] if len(y) else [])
+        values = real_array(self.function(*arguments), f"the result of {self.name}")
+        if values.size != self.outputs:
+            raise ValueError(f"{self.name} must return {self.outputs} number(s), but returned shape {values.shape}")
+        return values.reshape(-1)
+
+    def _batch(self, x: Array, ys: Array) -> Array:
+        """The native oracle cuts a batch that would not fit in memory, just as it does without workers."""
+        sizes = len(x), len(ys), self.outputs
+        oracle = _core.NumpyOracle(sizes, self.function, self.name, self.scalar_y, BATCHED, _core.Watch())
+        return oracle.evaluate(x, ys.T).T.reshape(-1)
 
 
 def _worker_count(executor: Any) -> int:

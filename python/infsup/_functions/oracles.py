@@ -12,7 +12,7 @@ import numpy as np
 from infsup import _core
 from infsup._base.checks import Array, is_executor, whole_number
 from infsup._functions.compiled import NumbaFunction
-from infsup._functions.executors import Spread
+from infsup._functions.executors import BATCHED, POINTWISE, SPREAD, Spread
 from infsup._functions.function import Function, kind_of, python_arguments
 from infsup._functions.pointers import CompiledFunction
 from infsup._functions.tracing import Tracing, Use
@@ -20,7 +20,6 @@ from infsup._sets.base import Set
 
 Workers: TypeAlias = int | Executor | Callable[..., Any]
 
-_POINTWISE, _BATCHED, _SPREAD = range(3)
 _NO_X = np.empty(0)
 
 
@@ -79,14 +78,14 @@ class Oracles:
         else:
             self.all_compiled = False
             python = _with_integer_index(function.python) if role == "partial" else function.python
-            calling = _BATCHED if self.vectorized and over and role == "value" else _POINTWISE
+            calling = BATCHED if self.vectorized and over and role == "value" else POINTWISE
             if self.executor and role != "partial":
                 python, calling = (
-                    Spread(self.executor, python, function.name, scalar, outputs, calling == _BATCHED),
-                    _SPREAD,
+                    Spread(self.executor, python, function.name, scalar, outputs, calling == BATCHED),
+                    SPREAD,
                 )
             oracle = _core.NumpyOracle(sizes, self.lend(python), function.name, scalar, calling, self.watch)
-            if self.vectorized is None and over and calling == _POINTWISE:
+            if self.vectorized is None and over and calling == POINTWISE:
                 probed = oracle
                 oracle.probe(over._native, bounds._native if bounds else None, x, 3)
         self.watch.evaluations += function.first_call is not None

@@ -25,6 +25,7 @@ ColumnGeneration::ColumnGeneration(MomentProblem problem, Batch points, const Ma
       dual_{Vector::zero(moments())} {
     centres_[0] = values(argmax(-values.col(0).abs()), 0);
     for (Index j = 0; j < moments(); ++j) {
+        problem_.watch->poll();
         const double lower = problem_.lower[j];
         const double upper = problem_.upper[j];
         centres_[j + 1] = std::clamp(centres_[j + 1], lower, upper);
@@ -35,7 +36,8 @@ ColumnGeneration::ColumnGeneration(MomentProblem problem, Batch points, const Ma
         if (std::isfinite(lower) || std::isfinite(upper)) used_.push_back(j);
     }
     columns_ = values - centres_.transpose();
-    first_ = std::sqrt(atoms_.weights[0]) * orthonormalize(take_columns(columns_.right_cols(moments()), used_)).root;
+    first_ = std::sqrt(atoms_.weights[0]) *
+             orthonormalize(take_columns(columns_.right_cols(moments()), used_), problem_.watch.get()).root;
     measure_gains();
 }
 

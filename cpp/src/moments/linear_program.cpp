@@ -11,7 +11,7 @@ Matrix ColumnGeneration::whitening() const {
     Matrix rows = take_columns(take(columns_, support).right_cols(moments()), used_)
                       .times(square_roots(take(atoms_.weights, support)));
     append(rows, std::sqrt(breadth_) * first_);
-    const Matrix own = orthonormalize(std::move(rows)).transform;
+    const Matrix own = orthonormalize(std::move(rows), problem_.watch.get()).transform;
     Matrix all = Matrix::zero(moments(), count(used_));
     for (Index k = 0; k < count(used_); ++k) all.row(used_[k]) = own.row(k);
     return all;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/base/types.hpp"
+#include "infsup/base/watch.hpp"
 
 namespace infsup {
 
@@ -11,7 +11,7 @@ struct Orthonormalized {
 
 /// Gram and Schmidt's method, longest column first. Forming the Gram matrix would lose half of the digits.
 /// Directions in which the columns are redundant are not stretched.
-inline Orthonormalized orthonormalize(Matrix rows) {
+inline Orthonormalized orthonormalize(Matrix rows, Watch* watch = nullptr) {
     constexpr double redundant = 1e-11;
     const Index size = rows.cols();
     Vector units = square_roots(rows.transpose().row_squared_norms());
@@ -19,6 +19,7 @@ inline Orthonormalized orthonormalize(Matrix rows) {
     rows = rows.over(units.transpose());
     Orthonormalized found{Matrix::from_diagonal(units.reciprocal()), Matrix::zero(size, size)};
     for (Indices left = first_indices(size); !left.empty();) {
+        if (watch != nullptr) watch->poll();
         const Index k = std::ranges::max(left, {}, [&](Index j) { return rows.col(j).squared_norm(); });
         const double length = rows.col(k).norm();
         if (!(length > redundant)) break;

@@ -28,12 +28,11 @@ def column_labels(value: Any) -> Any:
 def common_labels(*named: tuple[str, Any]) -> Any:
     """The first labels among those of several arguments. It warns if any others are the same in another order."""
     given = [(name, labels) for name, labels in named if labels is not None]
-    for name, labels in given[1:]:
-        if _is_reordered(given[0][1], labels):
-            warn(
-                f"{given[0][0]} and {name} have the same labels in different orders, but are matched by position. "
-                "Reorder one of them."
-            )
+    if other := next((name for name, labels in given[1:] if _is_reordered(given[0][1], labels)), None):
+        warn(
+            f"{given[0][0]} and {other} have the same labels in different orders, but are matched by position. "
+            "Reorder one of them."
+        )
     return given[0][1] if given else None
 
 

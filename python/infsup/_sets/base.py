@@ -85,9 +85,8 @@ class Set:
             centre, total = points[heaviest], weights[heaviest]
             near = (np.abs(places[left] - places[heaviest]) <= reach).all(axis=1)
             if images is not None:
-                near &= np.linalg.norm(images[left] - images[heaviest], axis=1) <= 0.25 * np.linalg.norm(
-                    images[heaviest]
-                )
+                distances = np.linalg.norm(images[left[near]] - images[heaviest], axis=1)
+                near[near] = distances <= 0.25 * np.linalg.norm(images[heaviest])
             group, left = left[near], left[~near]
             if len(group) > 1:
                 total = weights[group].sum()

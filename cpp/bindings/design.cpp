@@ -28,14 +28,21 @@ py::array_t<Index> to_array(const Indices& indices) { return py::array_t<Index>(
 
 Indices to_indices(const Positions& positions) { return {positions.data(), positions.data() + positions.size()}; }
 
+WatchPointer watch_for(double seconds) {
+    WatchPointer watch = interruptible_watch();
+    watch->limit(seconds, 0);
+    return watch;
+}
+
 py::tuple scan(const Columns& arrays, bool intercept, const Vector& shift, const Matrix& transform,
                const Positions& skipped, Index most, Index copies, Index threads,
-               const std::optional<std::pair<Groups, Vector>>& by_group) {
+               const std::optional<std::pair<Groups, Vector>>& by_group, double seconds) {
+    const WatchPointer watch = watch_for(seconds);
     const Table table = table_of(arrays, intercept);
     if (by_group && by_group->first.size() != table.rows) throw py::value_error("groups must have one label a row");
     Scan pass(table, shift, transform, to_indices(skipped), most, copies,
               by_group ? GroupFactors{by_group->first.data(), by_group->second.data()} : GroupFactors{});
-    const Harvest harvest = with_gil_released(true, [&] { return pass.run(threads, *interruptible_watch()); });
+    const Harvest harvest = with_gil_released(true, [&] { return pass.run(threads, *watch); });
     Indices indices;
     Vector scores(count(harvest.best));
     for (const auto& [score, index] : harvest.best) {
@@ -51,21 +58,19 @@ WeightProblem weight_problem(const Matrix& rows, Matrix base, Vector capacities,
             Quotas(to_indices(groups), std::move(masses)), std::move(criterion)};
 }
 
-WatchPointer watch_for(double seconds) {
-    WatchPointer watch = interruptible_watch();
-    watch->limit(seconds, 0);
-    return watch;
-}
-
-py::tuple solve(const WeightProblem& problem, const Vector& start, double tol, double seconds) {
+py::tuple solve(const WeightProblem& problem, const Vector& start, double tol, double seconds, double at_most) {
     const WatchPointer watch = watch_for(seconds);
+    const WatchPointer last = watch_for(at_most);
+    const Cutoff cutoff(*last);
     const WeightSolution found = with_gil_released(true, [&] { return solve_weights(problem, start, tol, *watch); });
     return py::make_tuple(found.weights, found.transform);
 }
 
 py::tuple round(const WeightProblem& problem, const Vector& weights, const Matrix& transform, double effort,
-                std::uint64_t seed, double seconds) {
+                std::uint64_t seed, double seconds, double at_most) {
     const WatchPointer watch = watch_for(seconds);
+    const WatchPointer last = watch_for(at_most);
+    const Cutoff cutoff(*last);
     const ExactDesign found =
         with_gil_released(true, [&] { return round_weights(problem, {weights, transform}, effort, seed, *watch); });
     return py::make_tuple(found.counts, found.finished);

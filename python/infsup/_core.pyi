@@ -256,9 +256,9 @@ class WeightProblem:
     def __init__(
         self, rows: Array, base: Array, capacities: Array, groups: Positions, masses: Array, criterion: Criterion, /
     ) -> None: ...
-    def solve(self, start: Array, tol: float, seconds: float, /) -> tuple[Array, Array]: ...
+    def solve(self, start: Array, tol: float, seconds: float, at_most: float, /) -> tuple[Array, Array]: ...
     def round(
-        self, weights: Array, transform: Array, effort: float, seed: int, seconds: float, /
+        self, weights: Array, transform: Array, effort: float, seed: int, seconds: float, at_most: float, /
     ) -> tuple[Array, bool]: ...
 
 def scan(
@@ -271,6 +271,7 @@ def scan(
     copies: int,
     threads: int,
     by_group: tuple[Any, Array] | None,
+    seconds: float,
     /,
 ) -> tuple[Positions, Array, float, int]: ...
 def fill_highest(scores: Array, capacities: Array, groups: Positions, masses: Array, /) -> tuple[Array, Array]: ...

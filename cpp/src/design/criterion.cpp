@@ -33,27 +33,38 @@ Matrix factor_of(const Matrix& definite, Watch* watch) {
     return std::move(*factor);
 }
 
+Matrix whitening_from(const Matrix& factor) { return invert_lower(factor, Cutoff::watch()); }
+
+Spectrum spectrum_of(const Matrix& symmetric) { return symmetric_spectrum(symmetric, Cutoff::watch()); }
+
 double log_determinant_of(const Matrix& factor) { return 2 * Matrix(factor.diagonal()).map(logarithm).sum(); }
 
 Vector variances_of(const Matrix& rows, const Matrix& whitening) {
     Vector sum = Vector::zero(rows.rows());
-    for (Index first = 0; first < rows.cols(); first += whitening.cols())
-        sum += (rows.middle_cols(first, whitening.cols()) * whitening.transpose()).row_squared_norms();
+    const Index stretch = rows_between_polls(whitening.cols());
+    for (Index top = 0; top < rows.rows(); top += stretch) {
+        if (top > 0) Cutoff::poll();
+        const Index size = std::min(stretch, rows.rows() - top);
+        for (Index first = 0; first < rows.cols(); first += whitening.cols()) {
+            const Matrix part = rows.block(top, first, size, whitening.cols());
+            sum.segment(top, size) += (part * whitening.transpose()).row_squared_norms();
+        }
+    }
     return sum;
 }
 
 double log_information(const Criterion& criterion, const Matrix& information) {
     using enum Criterion::Kind;
     if (criterion.kind == power) return Appraisal(criterion, information).objective;
-    const auto factor = cholesky(information);
+    const auto factor = cholesky(information, Cutoff::watch());
     if (!factor) return -infinity;
     if (criterion.kind == determinant) return log_determinant_of(*factor) / static_cast<double>(information.rows());
-    const Matrix whitening = invert_lower(*factor);
+    const Matrix whitening = whitening_from(*factor);
     if (criterion.kind == largest) return -std::log(variances_of(criterion.root, whitening).max());
     const Matrix image = whitening * criterion.root;
     if (criterion.kind == trace) return -std::log(image.squared_norm());
     const Matrix covariance = image.transpose() * image;
-    if (criterion.kind == smallest) return -std::log(symmetric_spectrum(covariance).values.max());
+    if (criterion.kind == smallest) return -std::log(spectrum_of(covariance).values.max());
     const auto own = cholesky(covariance);
     return own ? -log_determinant_of(*own) / static_cast<double>(image.cols()) : -infinity;
 }
@@ -78,6 +89,7 @@ Matrix pair_products(const Matrix& rows, const Matrix& rotation, const Matrix& c
         const Matrix y = rows.middle_cols(first, rotation.cols()) * rotation.transpose();
         Index column = 0;
         for_coupled_pairs(coupling, [&](Index a, Index b, double scale) {
+            if (b == 0) Cutoff::poll();
             add_products(&y(0, a), &y(0, b), scale, y.rows(), &products(0, column++));
         });
     }
@@ -98,17 +110,17 @@ Appraisal::Appraisal(const Criterion& criterion, const Matrix& information)
         if (value < infinity) objective = value;
         return;
     }
-    const auto factor = cholesky(information);
+    const auto factor = cholesky(information, Cutoff::watch());
     if (!factor) return;
     const auto size = static_cast<double>(information.rows());
-    rotation = invert_lower(*factor);
+    rotation = whitening_from(*factor);
     if (criterion.kind == Criterion::Kind::determinant) {
         objective = log_determinant_of(*factor) / size;
         gains = Vector::constant(information.rows(), 1 / size);
         return;
     }
     const Matrix image = rotation * criterion.root;
-    const Spectrum spectrum = symmetric_spectrum(image * image.transpose());
+    const Spectrum spectrum = spectrum_of(image * image.transpose());
     rotation = spectrum.vectors.transpose() * rotation;
     spreads_ = spectrum.values.at_least(0.0);
     if (criterion.may_be_singular()) spreads_.head(image.rows() - image.cols()).fill(0);
@@ -180,7 +192,7 @@ Matrix Appraisal::moment_curvature(const Matrix& rows) const {
         hessian.col(a) =
             finite_part(slope - criterion_->gradient(moments_ + steps[a] * Vector::unit(size, a))).times(steps);
     }
-    const Spectrum spectrum = symmetric_spectrum(0.5 * (hessian + hessian.transpose()));
+    const Spectrum spectrum = spectrum_of(0.5 * (hessian + hessian.transpose()));
     return spectrum.vectors.times(square_roots(spectrum.values.at_least(0.0)).transpose()).over(steps);
 }
 

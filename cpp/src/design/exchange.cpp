@@ -18,8 +18,10 @@ struct Form {
     Vector lengths;
 
     void reset(const View& rows, const Indices& runs, const Matrix& given) {
+        Cutoff::poll();
         matrix = given;
         const Matrix images = rows * matrix;
+        Cutoff::poll();
         lengths = images.times(rows).row_sums();
         overlaps = rows * take(images, runs).transpose();
     }
@@ -53,7 +55,7 @@ public:
           budget_(budget) {
         for (const Index row : positive_entries(counts)) runs.insert(runs.end(), std::lround(counts[row]), row);
         if (criterion_.kind == Criterion::Kind::subset)
-            nuisance_ = symmetric_spectrum(criterion_.root * criterion_.root.transpose())
+            nuisance_ = spectrum_of(criterion_.root * criterion_.root.transpose())
                             .vectors.left_cols(size_ - criterion_.root.cols());
         refresh();
     }
@@ -82,12 +84,12 @@ private:
         information_ = problem_.information(counts);
         merit = log_information(criterion_, information_);
         if (merit == -infinity) return;
-        const Matrix whitening = invert_lower(factor_of(information_));
+        const Matrix whitening = whitening_from(factor_of(information_));
         const Matrix inverse = whitening.transpose() * whitening;
         Matrix other;
         if (criterion_.kind == subset) {
             const Matrix own =
-                invert_lower(factor_of(nuisance_.transpose() * information_ * nuisance_)) * nuisance_.transpose();
+                whitening_from(factor_of(nuisance_.transpose() * information_ * nuisance_)) * nuisance_.transpose();
             other = own.transpose() * own;
         } else if (criterion_.kind != determinant) {
             const Criterion guide = guide_for(criterion_, information_);
@@ -268,9 +270,9 @@ Criterion guide_for(const Criterion& criterion, const Matrix& information) {
         guide.smoothing = 0.01 * std::exp(log_information(criterion, information));
     if (criterion.kind != Criterion::Kind::largest) return guide;
     // The mean variance over the targets that are nearly the worst.
-    const Vector variances = variances_of(criterion.root, invert_lower(factor_of(information)));
+    const Vector variances = variances_of(criterion.root, whitening_from(factor_of(information)));
     const Vector shares = (variances / variances.max()).map([](double share) { return std::pow(share, 16); });
-    const Spectrum spectrum = symmetric_spectrum(weighted_gram(criterion.root, shares, criterion.responses));
+    const Spectrum spectrum = spectrum_of(weighted_gram(criterion.root, shares, criterion.responses));
     guide.kind = Criterion::Kind::trace;
     guide.root = spectrum.vectors.times(square_roots(spectrum.values.at_least(0.0)).transpose());
     return guide;

@@ -45,6 +45,7 @@ public:
         double size = residual.dot(direction);
         const double target = 1e-10 * size;
         for (int round = 0; round < 10 && size > target; ++round) {
+            Cutoff::poll();
             const Vector image = barrier_.times(direction) + (factor_ * (factor_.transpose() * direction));
             const double length = size / direction.dot(image);
             step.add_scaled(length, direction);
@@ -214,6 +215,14 @@ public:
         return best_;
     }
 
+    [[nodiscard]] WeightSolution solution_in_time() const {
+        try {
+            return solution(0);
+        } catch (const LimitReached&) {
+            return best_;
+        }
+    }
+
 private:
     [[nodiscard]] Index listed_size() const { return std::lround(listed_.sum()); }
 
@@ -302,7 +311,7 @@ WeightSolution solve_from_inside(const WeightProblem& problem, Vector start, dou
     try {
         if (work_from_inside(problem) < most_work_from_inside) generation.run(tol / 4);
     } catch (const LimitReached&) {
-        return generation.solution(0);
+        return generation.solution_in_time();
     } catch (const std::domain_error&) {  // rounding errors have spoilt a factorisation
         return generation.solution(0);
     }

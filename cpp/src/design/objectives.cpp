@@ -73,7 +73,7 @@ public:
     }
     [[nodiscard]] double merit(double mu) const override { return level_.merit(mu); }
     [[nodiscard]] double merit(const Matrix& information, double mu) const override {
-        const auto factor = cholesky(information);
+        const auto factor = cholesky(information, Cutoff::watch());
         return factor ? level_at(*factor, spectrum_at(*factor), mu).merit(mu) : -infinity;
     }
 
@@ -84,7 +84,7 @@ public:
         Matrix step = (rise * pull) - push;
         step.diagonal() += Vector::constant(step.rows(), mu) - multipliers_;
         const Vector sizes = square_roots(multipliers_);
-        const Vector rates = symmetric_spectrum(step.over(sizes).over(sizes.transpose())).values;
+        const Vector rates = spectrum_of(step.over(sizes).over(sizes.transpose())).values;
         step *= step_to_boundary(Vector::ones(rates.size()), rates);
         step.diagonal() += multipliers_;
         const auto factor = cholesky(step);
@@ -93,8 +93,8 @@ public:
 
 private:
     [[nodiscard]] Spectrum spectrum_at(const Matrix& factor) const {
-        const Matrix image = invert_lower(factor) * root_;
-        return symmetric_spectrum(image * image.transpose());
+        const Matrix image = whitening_from(factor) * root_;
+        return spectrum_of(image * image.transpose());
     }
     [[nodiscard]] static Level level_at(const Matrix& factor, const Spectrum& spectrum, double mu) {
         return {spectrum.values.at_least(0.0), log_determinant_of(factor), mu};
@@ -105,11 +105,11 @@ private:
         const Matrix factor = factor_of(information);
         const Spectrum spectrum = spectrum_at(factor);
         level_ = level_at(factor, spectrum, mu);
-        rotation_ = (spectrum.vectors.transpose() * invert_lower(factor)).over(square_roots(level_.room));
+        rotation_ = (spectrum.vectors.transpose() * whitening_from(factor)).over(square_roots(level_.room));
         multipliers_ = Vector::constant(factor.rows(), mu);
         if (dual.size() > 0) {
             const Matrix image = (dual * factor * spectrum.vectors).times(square_roots(level_.room).transpose());
-            const Spectrum own = symmetric_spectrum(image.transpose() * image);
+            const Spectrum own = spectrum_of(image.transpose() * image);
             rotation_ = own.vectors.transpose() * rotation_;
             multipliers_ = own.values.at_least(1e-10 * mu);
         }
@@ -139,13 +139,19 @@ public:
         const Index size = gains_.size();
         const Matrix ones = Matrix::constant(size, size, 1);
         const Matrix products = pair_products(rows, rotation_, ones);
+        // The level follows the constraints, so only their differences from a mean bend the objective.
+        gradients_ = pair_products(targets_, rotation_, ones).over(level_.spreads.times(level_.spreads));
+        watch.poll();
+        const Vector mean_gradient = gradients_.transpose() * stiffness_ / stiffness_.sum();
+        gradients_ -= mean_gradient.transpose();
+        watch.poll();
         Matrix hessian = Matrix::zero(products.cols(), products.cols());
         add_gram(hessian, gradients_.transpose(), stiffness_, &watch);
         // The variances' own curvature, and enough more to outweigh the rounding of the rest.
         const Matrix coupling = gains_.replicate(1, size) + gains_.transpose();
         hessian.diagonal() += pair_entries(coupling, ones).over(pair_entries(ones, ones));
         hessian.diagonal() += 1e-13 * hessian.diagonal().max();
-        const Vector slope = mean_gradient_ + (gradients_.transpose() * (mu * slacks_.reciprocal()));
+        const Vector slope = mean_gradient + (gradients_.transpose() * (mu * slacks_.reciprocal()));
         const Matrix root = factor_of(hessian, &watch);
         Matrix factor(products.rows(), products.cols());
         constexpr Index panel = 128;
@@ -160,8 +166,8 @@ public:
     }
     [[nodiscard]] double merit(double mu) const override { return level_.merit(mu); }
     [[nodiscard]] double merit(const Matrix& information, double mu) const override {
-        const auto factor = cholesky(information);
-        return factor ? level_at(invert_lower(*factor), mu).merit(mu) : -infinity;
+        const auto factor = cholesky(information, Cutoff::watch());
+        return factor ? level_at(whitening_from(*factor), mu).merit(mu) : -infinity;
     }
 
     void move(const Matrix& information, const Matrix& change, double mu) override {
@@ -181,24 +187,22 @@ private:
 
     void settle(const Matrix& information, double mu, const Vector& multipliers) {
         const Index size = information.rows();
-        const Matrix whitening = invert_lower(factor_of(information));
+        const Matrix whitening = whitening_from(factor_of(information));
         level_ = level_at(whitening, mu);
         slacks_ = level_.room.over(level_.spreads);
         multipliers_ = multipliers.size() > 0 ? multipliers : Vector(mu * slacks_.reciprocal());
         stiffness_ = multipliers_.over(slacks_);
         const Vector squares = level_.spreads.times(level_.spreads);
         const Matrix gradient = weighted_gram(targets_, multipliers_.over(squares), targets_.cols() / size);
-        const Spectrum spectrum = symmetric_spectrum(whitening * gradient * whitening.transpose());
+        const Spectrum spectrum = spectrum_of(whitening * gradient * whitening.transpose());
         rotation_ = spectrum.vectors.transpose() * whitening;
         gains_ = spectrum.values.at_least(0.0);
-        // The level follows the constraints, so only their differences from a mean bend the objective.
-        gradients_ = pair_products(targets_, rotation_, Matrix::constant(size, size, 1)).over(squares);
-        mean_gradient_ = gradients_.transpose() * stiffness_ / stiffness_.sum();
-        gradients_ -= mean_gradient_.transpose();
     }
 
-    Matrix targets_, rotation_, gradients_;
-    Vector multipliers_, slacks_, stiffness_, gains_, mean_gradient_;
+    Matrix targets_, rotation_;
+    /// Of the last model. With half the square of the columns for each target, they are too large to make sooner.
+    mutable Matrix gradients_;
+    Vector multipliers_, slacks_, stiffness_, gains_;
     Level level_;
 };
 

@@ -1,5 +1,7 @@
 #include "infsup/design/quotas.hpp"
 
+#include "infsup/design/cutoff.hpp"
+
 namespace infsup {
 namespace {
 
@@ -56,6 +58,7 @@ Vector project_group(const Vector& target, const Vector& scale, const Vector& ca
     double level = 0;
     Vector weights(target.size());
     for (int round = 0; round < 200; ++round) {
+        Cutoff::poll();
         double sum = 0;
         double slope = 0;
         for (Index i = 0; i < weights.size(); ++i) {

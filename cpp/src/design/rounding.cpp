@@ -143,7 +143,8 @@ private:
     /// After Galil and Kiefer: a few random rows, and then always the row of the largest variance.
     Vector greedy() {
         // The information of a thousandth of a run stands in for the rows still to come.
-        const Matrix whitening = invert_lower(factor_of(problem_.base + (1e-3 / static_cast<double>(runs_) * ridge_)));
+        const Matrix whitening =
+            whitening_from(factor_of(problem_.base + (1e-3 / static_cast<double>(runs_) * ridge_)));
         Matrix inverse = whitening.transpose() * whitening;
         Vector variances = Scorer(whitening).scores(problem_.rows, problem_.size());
         Vector counts = Vector::zero(problem_.size());

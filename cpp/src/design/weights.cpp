@@ -18,6 +18,15 @@ constexpr double finest_from_inside = 1e-9;
 /// Steps that the faster method always gets.
 constexpr double fair_steps = 500;
 
+/// Numbers in the curvature of a Newton step, 2 GB. Beyond that, gradient steps do the work.
+constexpr Index most_in_curvature = Index{1} << 28;
+
+Index numbers_in_curvature(const WeightProblem& problem, Index rows) {
+    const Index size = problem.base.rows();
+    const bool by_pairs = problem.criterion.kind == Criterion::Kind::power || problem.criterion.responses > 1;
+    return rows * (by_pairs ? size * (size + 1) / 2 : size);
+}
+
 double work_of_a_step(const WeightProblem& problem) {
     return static_cast<double>((problem.rows.size() * 2 * problem.base.cols()) + (500 * problem.size()) + 100'000);
 }
@@ -103,9 +112,9 @@ private:
     }
 
     void adopt(const WeightSolver& part, const Indices& rows) {
+        appraisal = Appraisal(problem_.criterion, part.information_);  // first, since a cutoff may end it
         for (Index i = 0; i < count(rows); ++i) weights[rows[i]] = part.weights[i];
         information_ = part.information_;
-        appraisal = Appraisal(problem_.criterion, information_);
         take_counts_of(part);
         last_weights_ = Vector();
     }
@@ -162,6 +171,7 @@ private:
             free += between ? 1 : 0;
         }
         const Indices chosen = largest(urgency, std::min<Index>(3500, 320 + (2 * free)));
+        if (numbers_in_curvature(problem_, count(chosen)) > most_in_curvature) return false;
         const Vector own = take(weights, chosen);
         const Vector slopes = take(scores - levels, chosen);
         const Quotas quotas = problem_.quotas.among(chosen, weights);

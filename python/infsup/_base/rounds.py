@@ -30,6 +30,7 @@ class Rounds:
             time.monotonic() + seconds,
             checked_callback(callback),
         )
+        self.max_time, self._limit = seconds, self._deadline
         self._usual = usual if most is None else 0
         self._patience = usual // 8  # rounds without progress
         self._bar = ProgressBar(name, None) if progress else None
@@ -57,6 +58,10 @@ class Rounds:
 
     def seconds_left(self) -> float:
         return max(self._deadline - time.monotonic(), 0.0)
+
+    def seconds_to_limit(self) -> float:
+        """With the time that was held back, and negative after the limit."""
+        return self._limit - time.monotonic()
 
     def hold_back(self, seconds: float) -> None:
         """Keeps some of the time for work after the last round."""

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from infsup._base.checks import Array
+from infsup._design.cutoff import SINGULAR_VECTORS, require_time, work_of_product
 from infsup._design.problem import Model
 from infsup._sets.combinations import Union
 from infsup._sets.open_sides import keeps_growing, tail_pairs
@@ -25,7 +28,7 @@ def unusual_points(model: Model, usual: Array) -> Array:
     members = whole._members if isinstance(whole, Union) else [whole]
     for member in members:
         lower, upper = member._native.lower, member._native.upper
-        drawn = member._native.sample(1, max(_COUNT // len(members), 32), True)
+        drawn = member._native.sample(1, math.ceil(model.share * max(_COUNT // len(members), 32)), True)
         # Each point has a scale of its own, at which most of its coordinates are near one of their anchors.
         anchors = np.choose(rng.choice(3, drawn.shape, p=[0.6, 0.2, 0.2]), [np.clip(0, lower, upper), lower, upper])
         shares = 10 ** (-_DECADES * rng.random((len(drawn), 1)))
@@ -34,6 +37,7 @@ def unusual_points(model: Model, usual: Array) -> Array:
     points = np.concatenate(parts)
     rows = [np.c_[np.ones((len(v), int(model.intercept))), v] for v in (usual, model.features(points))]
     units = np.maximum(np.abs(np.concatenate(rows)).max(axis=0), 1e-300)
+    require_time(4 * work_of_product(len(usual) + len(points), model.size) + SINGULAR_VECTORS * model.size**3)
     _, lengths, axes = np.linalg.svd(np.linalg.qr(rows[0] / units, mode="r"), full_matrices=False)
     even, near = (np.sum((v / units @ axes.T / np.maximum(lengths, 1e-10)) ** 2, axis=1) for v in rows)
     return points if near.max(initial=0) > min(_UNUSUAL * even.max(), 0.5) else points[:0]

@@ -16,6 +16,7 @@ from infsup._base.status import Status
 from infsup._design import quadrature
 from infsup._design.candidates import features_grow, unusual_points
 from infsup._design.criteria import Criterion, gradient_at, inverse_root
+from infsup._design.cutoff import PER_NUMBER, require_time
 from infsup._design.frame import Frame
 from infsup._design.problem import Density, Model
 from infsup._design.proofs import DesignProof
@@ -238,6 +239,7 @@ class AtomSearch:
         radii = (1.0,) * bool(self._model.over._open) + (1e-2, 1e-3, 1e-4, 1e-6)
         for radius in radii if solution.weights.any() and not criterion.singular else ():
             used = solution.weights > 1e-7 * solution.weights.sum()
+            require_time(PER_NUMBER * np.count_nonzero(used) * points[used].size)  # merging compares all pairs
             images = self._images(points[used], solution)
             atoms, weights = self._model.over._merge_atoms(points[used], solution.weights[used], radius, images)
             weights *= solution.weights.sum() / weights.sum()
@@ -277,6 +279,7 @@ class AtomSearch:
         on_set, points, start = self.on_set, self.first_points, None
         while True:
             solution = on_set.solve(self.weighting(points), start, rounds.tol / 100, rounds)[1]
+            self._model.keep(points, solution, on_set.root)
             atoms, weighting, tidy = self._tidy(points, solution, rounds)
             peaks, heights = self._peaks(tidy, atoms[np.argsort(-tidy.weights)[:256]])
             tidy, proof = weighting.certify(tidy, heights[0]), self._proof
@@ -287,6 +290,7 @@ class AtomSearch:
                 and (found := proof.bound_gradient(tidy.slope, heights[0], rounds.tol)).worse is not None
             ):
                 peaks, tidy = np.vstack([found.worse, peaks]), weighting.certify(tidy, found.value)
+            self._model.keep(atoms, tidy, on_set.root)
             if not rounds.go_on(tidy.value, tidy.gap, tidy.loss):
                 break
             more = peaks if tidy.slope is solution.slope else np.r_[peaks, self._peaks(solution, peaks)[0], atoms]

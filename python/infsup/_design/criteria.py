@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from infsup import _core
 from infsup._base.checks import Array, finite_array, positive, real_array, require_callable, whole_number
 from infsup._base.labels import column_labels
+from infsup._design.cutoff import PRODUCT, SINGULAR_VECTORS, SPECTRUM, require_time, stretches
 
 _DETERMINANT, _TRACE, _POWER, _SMALLEST, _MOMENTS, _SUBSET, _LARGEST = range(7)
 # Of the mean eigenvalue. It lets a singular information be inverted, and is just above the rounding errors.
@@ -152,12 +153,15 @@ class Criterion:
         self._kind = kinds.get(given, _TRACE) if named else kinds_of_objects.get(type(given), _TRACE)
         self.has_kinks = self._kind in (_SMALLEST, _LARGEST)
         self.worst_value = -np.inf if self.logarithmic else 0.0 if given == "E" else np.inf
+        factorisations = PRODUCT if self._kind == _DETERMINANT else 2 * SPECTRUM + (1 + self.singular * SPECTRUM)
+        self.work_of_value = 0.0 if self.of_moments else factorisations * size**3
         # Native code borrows these.
         self.moment_value, self.moment_gradient = _moment_functions(given, size)
 
     def weigh(self, root: Array, mean_square: Array | None = None, kept: list[int] | None = None) -> Array:
         """`mean_square` is the mean of z z' over the candidates, which only I needs. `root` takes `kept` features."""
         if self.predictive and mean_square is not None:
+            require_time(SPECTRUM * len(mean_square) ** 3)
             values, vectors = np.linalg.eigh(mean_square)
             return np.asarray(vectors * np.sqrt(np.maximum(values, 0)))
         return root if self.contrasts is None else root @ self.contrasts[slice(None) if kept is None else kept]
@@ -172,12 +176,17 @@ class Criterion:
     def information(self, rows: Array, weights: Array) -> Array:
         if self.of_moments:
             return (weights @ rows)[:, None]
-        stacked = rows.reshape(len(rows) * self.responses, rows.shape[1] // self.responses)
-        return np.asarray(stacked.T * weights.repeat(self.responses) @ stacked)
+        size = rows.shape[1] // self.responses
+        total = np.zeros((size, size))
+        for part in stretches(*rows.shape):
+            stacked = rows[part].reshape(len(weights[part]) * self.responses, size)
+            total += stacked.T * weights[part].repeat(self.responses) @ stacked
+        return total
 
     def value(self, information: Array, root: Array) -> float:
         if self.of_moments:
             return self.moment_value(information.ravel())
+        require_time(self.work_of_value)
         if self._kind == _DETERMINANT:
             sign, logarithm = np.linalg.slogdet(information)
             return float(logarithm - 2 * np.log(np.abs(np.diag(root))).sum()) if sign > 0 else -np.inf
@@ -194,6 +203,7 @@ class Criterion:
         return float(1 / spreads[0] if self._kind == _SMALLEST else spreads.sum())
 
     def _whitening(self, information: Array) -> Array:
+        require_time(SPECTRUM * len(information) ** 3 * self.singular)
         values = np.linalg.eigvalsh(information) if self.singular else None
         if values is None or values[0] > _RIDGE * values.mean():
             return inverse_root(information)
@@ -204,6 +214,7 @@ class Criterion:
         whitening = self._whitening(information)
         if self._kind == _DETERMINANT:
             return whitening
+        require_time(SINGULAR_VECTORS * root.size * min(root.shape) * (not self.worst_case))
         if self.of_subset:
             return np.asarray(np.linalg.qr(whitening @ np.linalg.qr(root)[0])[0].T @ whitening)
         if self.worst_case:
@@ -233,12 +244,16 @@ def gradient_at(slope: Array, rows: Array) -> Array:
     """|slope @ z|^2, summed over the responses z of each row; or rows @ slope, if `slope` is a vector."""
     if slope.ndim == 1:
         return rows @ slope
-    size = slope.shape[1]
-    images = (slope @ rows[:, first : first + size].T for first in range(0, rows.shape[1], size))
-    return np.asarray(sum(np.einsum("ij,ij->j", image, image) for image in images))
+    size, total = slope.shape[1], np.zeros(len(rows))
+    for part in stretches(*rows.shape):
+        for first in range(0, rows.shape[1], size):
+            image = slope @ rows[part, first : first + size].T
+            total[part] += np.einsum("ij,ij->j", image, image)
+    return total
 
 
 def inverse_root(information: Array) -> Array:
+    require_time(SPECTRUM * len(information) ** 3)
     # In each feature's own units, or the small eigenvalues would be lost.
     units = np.sqrt(np.maximum(np.diag(information), 1e-30 * information.diagonal().max()))
     values, vectors = np.linalg.eigh(information / np.outer(units, units))

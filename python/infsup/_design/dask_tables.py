@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from infsup._base.checks import Array, Positions, import_extra
 from infsup._base.columns import unmasked
+from infsup._design.cutoff import seconds_to_cutoff, within
 from infsup._design.tables import Harvest, MemoryTable, Rows, Scoring
 
 _FAN_IN = 8
@@ -93,6 +95,7 @@ class _Task:
 
     def __init__(self, work: Callable[..., Any], arguments: tuple[Any, ...], names: list[str], threads: int) -> None:
         self.work, self.arguments, self.names, self.threads = work, arguments, names, threads
+        self.cutoff = time.time() + seconds_to_cutoff()  # by the one clock that machines share
 
 
 def _run(part: Any, task: _Task) -> Any:
@@ -101,7 +104,8 @@ def _run(part: Any, task: _Task) -> Any:
         raise ValueError(
             f"features has the columns {', '.join(task.names)}, but one of its partitions has {', '.join(table.names)}"
         )
-    return task.work(table, *task.arguments)
+    with within(task.cutoff - time.time()):
+        return task.work(table, *task.arguments)
 
 
 def _side_by_side(blocks: list[Any]) -> Any:

@@ -11,7 +11,9 @@ from infsup._base.checks import Array
 from infsup._base.rounds import Rounds
 from infsup._base.status import Status
 from infsup._design.criteria import inverse_root
-from infsup._design.results import MESSAGES, Selection, checked_design
+from infsup._design.cutoff import PER_NUMBER, PRODUCT, SPECTRUM, require_time, work_of_product
+from infsup._design.fallback import cut_short, late_selection
+from infsup._design.results import MESSAGES, Selection, checked_design, preview_of
 from infsup._design.weights import Solution
 from infsup._design.working_set import WorkingSet
 
@@ -22,6 +24,13 @@ _MOST_ATTEMPTS = 6  # of G, whose rounding may make other rows the worst
 
 
 def best_rows(working: WorkingSet, rounds: Rounds, effort: float, seed: int) -> Selection:
+    with cut_short(working, rounds, whole=True):
+        return _solved_and_rounded(working, rounds, effort, seed)
+    return late_selection(working, rounds)
+
+
+def _solved_and_rounded(working: WorkingSet, rounds: Rounds, effort: float, seed: int) -> Selection:
+    working.prepare()
     criterion, rank = working.criterion, working.frame.rank
     _require_enough_runs(working)
     relaxed = working.solve(rounds)
@@ -37,6 +46,7 @@ def best_rows(working: WorkingSet, rounds: Rounds, effort: float, seed: int) -> 
                 f"{'what the criterion asks for' if criterion.singular else f'all {rank} parameters'}"
             )
         exact, efficiency = replace(exact, value=criterion.worst_value), 0.0
+    require_time(4 * PER_NUMBER * np.count_nonzero(exact.weights) * working.rows.values.shape[1])
     picked = np.flatnonzero(exact.weights)
     chosen = working.forced.join(working.rows.only(picked))
     counts = np.r_[np.ones(len(working.forced.indices)), exact.weights[picked]]
@@ -48,21 +58,16 @@ def best_rows(working: WorkingSet, rounds: Rounds, effort: float, seed: int) -> 
         value=exact.value,
         efficiency=efficiency,
         nit=rounds.nit,
+        _preview=preview_of(working.source.names, chosen.values, working.rows.values),
     )
-    selection = checked_design(selection, criterion, exact.information, working.weighting.root, rounds.tol)
-    # An intercept or an indicator would show little, so the picture takes the columns with the most levels.
-    glimpse = working.rows.values[:: -(-len(working.rows.values) // 64), : len(working.source.names)]
-    levels = np.count_nonzero(np.diff(np.sort(glimpse, axis=0), axis=0), axis=0)
-    columns = np.sort(np.argsort(-levels, kind="stable")[:2])
-    names = [working.source.names[j] for j in columns]
-    shown = (rows.values[:2048, columns] for rows in (chosen, working.rows))
-    return replace(selection, _preview=(names, next(shown), next(shown)))
+    return checked_design(selection, criterion, exact.information, working.weighting.root, rounds.tol)
 
 
 def _require_enough_runs(working: WorkingSet) -> None:
     if working.criterion.singular:
         return
     rank, forced = working.frame.rank, working.frame.whiten(working.forced.values)
+    require_time(SPECTRUM * work_of_product(*forced.shape))
     missing = rank - np.linalg.matrix_rank(forced.reshape(-1, rank)) if len(forced) else rank
     if working.mass < (needed := math.ceil(missing / working.criterion.responses)):
         raise ValueError(
@@ -77,6 +82,7 @@ def _round(working: WorkingSet, relaxed: Solution, rounds: Rounds, effort: float
         seconds = max(rounds.seconds_left(), _LEAST_SECONDS)
         counts, finished = working.weighting.round(relaxed, effort, seed, seconds)
         found.append(counts)
+        working.record(relaxed, counts)
         if not working.find_targets(working.weighting.appraise(counts)) or not finished:
             break
     best, *others = (working.weighting.appraise(counts) for counts in found)
@@ -88,6 +94,7 @@ def _estimates(working: WorkingSet, exact: Solution) -> bool:
     """Whether the criterion has no part in a direction that the rows leave out."""
     weighting, information = working.weighting, exact.information
     whitening = inverse_root(weighting.information(weighting.even()))
+    require_time((SPECTRUM + 2 * PRODUCT) * len(information) ** 3)
     values, vectors = np.linalg.eigh(whitening @ information @ whitening.T)
     unseen = vectors[:, values <= 1e-13 * max(values[-1], 1)]
     if not working.criterion.singular:

@@ -6,7 +6,12 @@ import numpy as np
 
 from infsup._base.checks import Array, warn
 from infsup._design.criteria import Criterion
+from infsup._design.cutoff import INVERSE, PRODUCT, require_time, stretches, work_of_product
 from infsup._design.tables import Scoring
+
+_QR_PRODUCTS = 2  # the work of a QR factorisation, in products with its rows
+# A stretch has this many rows for each column, or carrying the triangle along would be most of the work.
+_ROWS_PER_COLUMN = 3
 
 
 class Frame:
@@ -25,11 +30,14 @@ class Frame:
             # A row of the table, so that the subtraction is exact for the columns that are far from zero.
             shift = np.r_[0, values[len(values) // 2]] if intercept and len(values) else np.zeros(size)
         self.intercept, self.shift = intercept, shift
-        centred = self._centre(values)
-        units = np.abs(centred).max(axis=0, initial=0)
+        units = np.zeros(size)
+        for part in stretches(len(values), size, products=0):
+            units = np.maximum(units, np.abs(self._centre(values[part])).max(axis=0, initial=0))
         units[units == 0] = 1
         self._sizes = units + np.abs(shift)
-        triangle = _triangle(centred / units)
+        triangle = np.empty((0, size))
+        for part in stretches(len(values), size, _ROWS_PER_COLUMN * size):
+            triangle = _triangle(np.vstack([triangle, self._centre(values[part]) / units]))
         sizes = np.linalg.norm(triangle, axis=0) + np.sqrt(len(values)) * np.abs(shift) / units
         noise = np.r_[[1e-15] * intercept, roundoff] * sizes
         kept = list(range(size))
@@ -66,7 +74,10 @@ class Frame:
         return Scoring(self.intercept, self.shift, self.shift).centre(stacked)
 
     def whiten(self, values: Array) -> Array:
-        return (self.whitening @ self._centre(values).T).T.reshape(len(values), self._responses * self.rank)
+        whitened = np.empty((len(values), self._responses * self.rank), order="F")
+        for part in stretches(*values.shape):
+            whitened[part] = (self.whitening @ self._centre(values[part]).T).T.reshape(whitened[part].shape)
+        return whitened
 
     def features(self, values: Array) -> Array:
         """The kept columns, with the intercept."""
@@ -109,12 +120,22 @@ class Frame:
             warn(f"{self._dependence(names)} The value and the information refer to the other columns.")
 
 
+def in_users_coordinates(information: Array, root: Array) -> Array:
+    """Of an information in the coordinates z = root @ h."""
+    require_time((INVERSE + 2 * PRODUCT) * len(root) ** 3)
+    back = np.linalg.inv(root.T).T
+    return np.asarray(back @ information @ back.T)
+
+
 def _triangle(rows: Array) -> Array:
     """The square R of a QR factorisation, however few rows there are."""
-    return np.asarray(np.linalg.qr(np.vstack([rows, np.zeros((rows.shape[1],) * 2)]), mode="r"))
+    size = rows.shape[1]
+    require_time(_QR_PRODUCTS * work_of_product(max(len(rows), size), size))
+    return np.asarray(np.linalg.qr(np.vstack([rows, np.zeros((max(size - len(rows), 0), size))]), mode="r"))
 
 
 def _inverse_of_triangle(triangle: Array) -> Array:
+    require_time(INVERSE * len(triangle) ** 3)
     safe = triangle.copy()
     np.fill_diagonal(safe, np.where(np.abs(np.diag(triangle)) < 1e-18, 1e-18, np.diag(triangle)))
     return np.asarray(np.linalg.inv(safe))

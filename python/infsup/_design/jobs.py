@@ -18,6 +18,7 @@ from infsup._base.solver import Callback
 from infsup._base.status import Status
 from infsup._design.criteria import Criterion, CriterionLike, MomentCriterion
 from infsup._design.exact import best_rows
+from infsup._design.fallback import cut_short, late_design
 from infsup._design.groups import checked_groups, split_off_labels
 from infsup._design.measures import Measures, require_positions, table_measures
 from infsup._design.options import DesignOptions
@@ -116,32 +117,41 @@ def _best_measure(features: Any, given: DesignOptions, seed: int, tracing: Traci
         checked = Criterion(
             "D" if by_equivalence else criterion, len(source.names) + intercept, source.names, source.responses
         )
-        working = WorkingSet(source, checked, measures, intercept=intercept, omit=None, seed=seed)
-        solution = working.solve(rounds)
-    weights = np.zeros(source.table.size) + measures.lower if measures.lower.any() else np.zeros(source.table.size)
-    used = np.flatnonzero(solution.weights)
-    weights[working.rows.indices[used]] += solution.weights[used]
-    design = Design(
-        status=rounds.status,
-        message=MESSAGES[rounds.status],
-        weights=weights,
-        information=working.in_users_coordinates(solution.information),
-        value=solution.value,
-        level=solution.level,
-        gap=solution.gap,
-        efficiency=solution.efficiency,
-        nit=rounds.nit,
-    )
-    weighting = working.weighting
-    information = weighting.appraise(solution.weights).information
-    design = checked_design(design, weighting.criterion, information, weighting.root, rounds.tol)
-    if by_equivalence:
-        design = _as_g_optimal(design, mass, float(working.largest_variance(information).scores.max()))
+        working = WorkingSet(
+            source, checked, measures, intercept=intercept, omit=None, seed=seed, seconds=rounds.seconds_left()
+        )
+        design = _design_on_table(working, rounds, by_equivalence)
     if model is None:
         return design, None
-    if given["prove"]:
-        design = proven_on_points(design, model, weighting.criterion, points[seen], features, mass, rounds.tol)
+    if given["prove"] and np.isfinite(design.information).all() and design.efficiency:
+        design = proven_on_points(design, model, checked, points[seen], features, mass, rounds.tol)
     return on_all_points(design, seen, model.over._as_rows(points)), model
+
+
+def _design_on_table(working: WorkingSet, rounds: Rounds, by_equivalence: bool) -> Design:
+    """With `by_equivalence`, the criterion D stands in for G."""
+    with cut_short(working, rounds, whole=False):
+        working.prepare()
+        solution = working.solve(rounds)
+        assert working.stage is not None
+        design = Design(
+            status=rounds.status,
+            message=MESSAGES[rounds.status],
+            weights=working.measures.on_all_rows(working.table.size, working.rows.indices, solution.weights),
+            information=working.stage.information(),
+            value=solution.value,
+            level=solution.level,
+            gap=solution.gap,
+            efficiency=solution.efficiency,
+            nit=rounds.nit,
+        )
+        information = working.weighting.information(solution.weights)
+        design = checked_design(design, working.criterion, information, working.weighting.root, rounds.tol)
+        if not by_equivalence:
+            return design
+        variance = float(working.largest_variance(information).scores.max())
+        return _as_g_optimal(design, working.measures.mass, variance)
+    return late_design(working, rounds, has_value=not by_equivalence)
 
 
 def _compare_labels(features: Any, criterion: Any) -> None:
@@ -263,7 +273,9 @@ def select_rows(
             )
         if tol is None:
             rounds.tol = float(np.clip(0.05 * (checked.size / (measures.mass + len(forced))) ** 2, 1e-5, 2e-4))
-        working = WorkingSet(source, checked, measures, intercept=bool(intercept), omit=omit, seed=seed)
+        working = WorkingSet(
+            source, checked, measures, intercept=bool(intercept), omit=omit, seed=seed, seconds=rounds.seconds_left()
+        )
         if not replace:
             _refuse_flags(listed, source.table.size)
         return best_rows(working, rounds, effort, seed)

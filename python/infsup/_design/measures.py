@@ -35,6 +35,16 @@ class Measures:
         """Whether every design of this mass is allowed."""
         return not (self.lower.any() or np.any(self.upper < self.mass) or len(self.forced) or self.groups)
 
+    def codes(self, indices: Positions) -> Positions | None:
+        return self.groups.codes[indices].astype(np.int64) if self.groups else None
+
+    def on_all_rows(self, size: int, indices: Positions, free: Array) -> Array:
+        """The weights of a whole table, some of whose rows have `free` weights above `lower`."""
+        weights = np.zeros(size) + self.lower if self.lower.any() else np.zeros(size)
+        used = np.flatnonzero(free)
+        weights[indices[used]] += free[used]
+        return weights
+
     def total(self, side: Array, size: int) -> float:
         return float(side.sum() if side.ndim else side * size)
 

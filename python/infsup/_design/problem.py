@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup import _core
-from infsup._base.checks import Array, non_negative, real_array
+from infsup._base.checks import LARGEST_COUNT, Array, non_negative, real_array
 from infsup._design import quadrature
 from infsup._design.criteria import gradient_at
+from infsup._design.cutoff import require_time, seconds_to_cutoff
 from infsup._design.tables import FEWER_FEATURES, MOST_COLUMNS
+from infsup._design.weights import Solution
 from infsup._functions.function import Function
 from infsup._functions.oracles import FunctionOfPoints, Oracles, Workers
 from infsup._functions.proofs import Prover
@@ -24,6 +27,28 @@ from infsup._sets.base import Set
 def refuse_function_options(over: Any, args: Any) -> None:
     if over is not None or not isinstance(args, tuple) or args:
         raise ValueError(f"{'args' if over is None else 'over'} goes with a function of y, but features is a table")
+
+
+class Interim(NamedTuple):
+    """A solution on some points, in the coordinates z = root @ h."""
+
+    points: Array
+    solution: Solution
+    root: Array
+
+
+class _Features(FunctionOfPoints):
+    """Heeds the cutoff between two calls of the user's function."""
+
+    def __call__(self, points: Array) -> Array:
+        if (seconds := seconds_to_cutoff()) == math.inf:
+            return super().__call__(points)
+        require_time(0)
+        self._oracles.watch.limit(seconds, LARGEST_COUNT)
+        try:
+            return super().__call__(points)
+        finally:
+            self._oracles.watch.lift_limits()
 
 
 class Model:
@@ -47,6 +72,8 @@ class Model:
         self._arguments = (features, self.over, lower, upper, intercept, args, vectorized)
         self.intercept, self.oracles = intercept, Oracles(vectorized, workers, tracing=tracing)
         self.prover: Prover | None = None  # if a proof is to be tried
+        self.share = 1.0  # of the usual points, that a time limit leaves room for
+        self.interim: Interim | None = None  # the last atoms, to fall back on
         function = Function(features, "features", args)
         outputs = function.count_outputs(np.empty(0), self.over, batched=vectorized is True)
         if outputs > MOST_COLUMNS:
@@ -56,7 +83,7 @@ class Model:
         }
         counts = {function: outputs} | dict.fromkeys(densities.values(), 1)
         self.oracles.read(Use(each, np.empty(0), self.over, count) for each, count in counts.items())
-        self.features, self.size = FunctionOfPoints(function, self.over, outputs, self.oracles), outputs + intercept
+        self.features, self.size = _Features(function, self.over, outputs, self.oracles), outputs + intercept
         self._sides = {
             name: FunctionOfPoints(densities[name], self.over, 1, self.oracles)
             if name in densities
@@ -80,6 +107,11 @@ class Model:
             np.ravel(design.points[design.weights.argmax()]) if has_atoms else self.over._native.sample(2, 1, False)[0]
         )
         return all(traced.confirmed(np.empty(0), point) is not None for traced in self.oracles.tracing.found.values())
+
+    def keep(self, points: Array, solution: Solution, root: Array) -> None:
+        """A solution without a certificate does not take the place of one that has."""
+        if not self.interim or solution.gap < math.inf or self.interim.solution.gap == math.inf:
+            self.interim = Interim(points, solution, root)
 
     def native_rows(self, measure: float) -> _core.Oracle:
         sides = [(None, side) if isinstance(side, float) else (side.oracle, 0.0) for side in self._sides.values()]

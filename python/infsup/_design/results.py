@@ -155,6 +155,14 @@ class Selection(Outcome):
         return draw(self)
 
 
+def preview_of(names: list[str], chosen: Array, sample: Array) -> tuple[list[str], Array, Array]:
+    """An intercept or an indicator would show little, so the picture takes the columns with the most levels."""
+    glimpse = sample[:: max(-(-len(sample) // 64), 1), : len(names)]
+    levels = np.count_nonzero(np.diff(np.sort(glimpse, axis=0), axis=0), axis=0)
+    columns = np.sort(np.argsort(-levels, kind="stable")[:2])
+    return [names[j] for j in columns], chosen[:2048, columns], sample[:2048, columns]
+
+
 Chosen = TypeVar("Chosen", Design, Selection)
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from infsup import _core
 from infsup._base.checks import Array, Positions, whole_number
 from infsup._base.columns import columns_of
+from infsup._design.cutoff import PER_NUMBER, PER_SORTED_ROW, seconds_before, stretches
 
 MOST_COLUMNS = 1000
 FEWER_FEATURES = "Leave some features out, or use their leading principal components."
-_CHUNK_NUMBERS = 1 << 19
 
 
 class Rows(NamedTuple):
@@ -111,8 +111,10 @@ class MemoryTable:
 
     def scan(self, scoring: Scoring, skipped: Positions, most: int, copies: int) -> Harvest:
         intercept, shift, transform, by_group = scoring
+        # The best rows are then sorted twice, and copied twice.
+        seconds = seconds_before(2 * min(most, self.size) * (PER_SORTED_ROW + PER_NUMBER * len(self.columns)))
         indices, scores, ceiling, bad = _core.scan(
-            self.columns, intercept, shift, transform, skipped, most, copies, self._threads, by_group
+            self.columns, intercept, shift, transform, skipped, most, copies, self._threads, by_group, seconds
         )
         return Harvest(
             self.take(indices), scores, ceiling, self.take(np.array([bad] if bad >= 0 else [], dtype=np.int64))
@@ -120,14 +122,13 @@ class MemoryTable:
 
     def sum_of_squares(self, scoring: Scoring, weights: Array | None) -> tuple[Array, int]:
         total, finite = np.zeros((len(scoring.transform),) * 2), 0
-        length = max(1, _CHUNK_NUMBERS // len(self.columns))
-        for first in range(0, self.size, length):
-            values = self._values(slice(first, first + length))
+        for part in stretches(self.size, len(self.columns), products=2):
+            values = self._values(part)
             good = np.isfinite(values).all(axis=1)
             if scoring.by_group:
-                good &= scoring.by_group[1][scoring.by_group[0][first : first + length]] > 0
+                good &= scoring.by_group[1][scoring.by_group[0][part]] > 0
             z = scoring.centre(values[good]) @ scoring.transform.T
-            total += z.T @ (z if weights is None else z * weights[first : first + length][good, None])
+            total += z.T @ (z if weights is None else z * weights[part][good, None])
             finite += len(z)
         return total, finite
 

@@ -9,6 +9,11 @@ import numpy as np
 from infsup import _core
 from infsup._base.checks import Array, Positions
 from infsup._design.criteria import Criterion, gradient_at
+from infsup._design.cutoff import PER_NUMBER, PER_SORTED_ROW, require_time, seconds_before, stretches, work_of_product
+
+_COPIES = 3  # of the rows, on their way into native code
+# Of the time to the cutoff, after which a native solver starts no further step.
+_SHARE_FOR_STEPS = 0.9
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,12 @@ class Solution:
     def worth_less(self, growth: float) -> Solution:
         """For G, when the largest variance turns out `growth` times as large. The slope still bounds the optimum."""
         return replace(self, value=self.value * growth, slope=self.slope * growth)
+
+
+def even_weights(capacities: Array, groups: Positions, masses: Array) -> Array:
+    """Each group's mass, shared in proportion to the room that its rows have."""
+    room = np.minimum(capacities, masses[groups])
+    return np.asarray(room * (masses / np.maximum(np.bincount(groups, room, len(masses)), 1e-300))[groups])
 
 
 @dataclass(frozen=True)
@@ -48,7 +59,15 @@ class Weighting:
             self.mass
         )
 
+    def _limits(self, seconds: float) -> tuple[float, float]:
+        """For native code: when to end between steps, and when at the latest, so that its answer can be certified."""
+        at_most = seconds_before(2 * work_of_product(*self.rows.shape) + self.criterion.work_of_value)
+        if at_most <= 0:
+            raise _core.LimitReached("max_time")
+        return min(seconds, _SHARE_FOR_STEPS * at_most), at_most
+
     def _native(self) -> _core.WeightProblem:
+        require_time(_COPIES * PER_NUMBER * self.rows.size)
         return _core.WeightProblem(
             self.rows, self.base, self.capacities, *self._quotas, self.criterion.native(self.root)
         )
@@ -58,16 +77,17 @@ class Weighting:
         return np.asarray(np.minimum(self.capacities, masses[groups]))
 
     def even(self) -> Array:
-        (groups, masses), room = self._quotas, self._room()
-        return np.asarray(room * (masses / np.maximum(np.bincount(groups, room, len(masses)), 1e-300))[groups])
+        return even_weights(self.capacities, *self._quotas)
 
     def fill_highest(self, scores: Array) -> tuple[Array, Array]:
         """The weights with the largest sum of scores, and for each row the level of its group."""
         return _core.fill_highest(scores, self.capacities, *self._quotas)
 
     def information(self, weights: Array) -> Array:
-        used = np.flatnonzero(weights)
-        return self.base + self.criterion.information(self.rows[used], weights[used])
+        used, total = np.flatnonzero(weights), self.base
+        for part in stretches(len(used), self.rows.shape[1]):
+            total = total + self.criterion.information(self.rows[used[part]], weights[used[part]])
+        return total
 
     def appraise(self, weights: Array, slope: Array | None = None) -> Solution:
         """`slope` is the native solver's, which at a kink or a singular optimum knows more than the information."""
@@ -88,14 +108,14 @@ class Weighting:
 
     def _solve_distinct(self, start: Array, tol: float, seconds: float) -> Solution:
         if not self.criterion.singular:
-            return self.appraise(*self._native().solve(start, tol, seconds))
+            return self.appraise(*self._native().solve(start, tol, *self._limits(seconds)))
         # The optimum may be singular, so a trace of the mass is spread evenly.
         share = float(np.clip(tol / 4, 1e-10, 1e-2))
         floor = share * self.even()
         inner = replace(
             self, base=self.information(floor), capacities=self.capacities * (1 - share), mass=self.mass * (1 - share)
         )
-        weights, slope = inner._native().solve(start * (1 - share), tol / 2, seconds)
+        weights, slope = inner._native().solve(start * (1 - share), tol / 2, *self._limits(seconds))
         return self.appraise(weights + floor, slope)
 
     def round(self, relaxed: Solution, effort: float, seed: int, seconds: float) -> tuple[Array, bool]:
@@ -108,9 +128,9 @@ class Weighting:
             self.criterion.ratio(relaxed.value, value, len(self.base))
             / self.criterion.integral_of_gradient(relaxed.value, len(self.base))
         )
-        counts, finished = distinct.weighting._native().round(
-            distinct.gather(relaxed.weights), slope, effort, seed, seconds
-        )
+        native, weights = distinct.weighting._native(), distinct.gather(relaxed.weights)
+        require_time(2 * PER_SORTED_ROW * len(weights))  # it begins with sorts that cannot be interrupted
+        counts, finished = native.round(weights, slope, effort, seed, *self._limits(seconds))
         return distinct.spread(counts), finished
 
     def certify(self, solution: Solution, ceiling: float | Array = -np.inf) -> Solution:
@@ -141,10 +161,12 @@ class _Distinct:
     def __init__(self, whole: Weighting, worthwhile: float) -> None:
         self.weighting, self._merged = whole, False
         groups = whole._quotas[0]
+        require_time(PER_SORTED_ROW * len(groups) / 4 + PER_NUMBER * whole.rows.size)
         keys = np.einsum("ij,j->i", whole.rows, np.cos(np.arange(whole.rows.shape[1]) + 1.0)) + np.sqrt(2) * groups
         ascending = np.sort(keys)
         if np.count_nonzero(ascending[1:] == ascending[:-1]) <= worthwhile * len(keys):
             return
+        require_time(PER_SORTED_ROW * len(groups) + _COPIES * PER_NUMBER * whole.rows.size)
         self._merged, self._order = True, (order := np.argsort(keys, kind="stable"))
         rows, groups = whole.rows[order], groups[order]
         self._firsts = np.flatnonzero(np.r_[True, (rows[1:] != rows[:-1]).any(axis=1) | (groups[1:] != groups[:-1])])

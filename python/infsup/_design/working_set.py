@@ -10,10 +10,21 @@ import numpy as np
 from infsup._base.checks import Array, Positions
 from infsup._base.rounds import Rounds
 from infsup._design.criteria import Criterion, gradient_at, inverse_root
+from infsup._design.cutoff import (
+    INVERSE,
+    PER_NUMBER,
+    PER_SORTED_ROW,
+    PRODUCT,
+    SPECTRUM,
+    require_time,
+    seconds_for,
+    work_of_product,
+)
 from infsup._design.frame import Frame
 from infsup._design.groups import Groups
 from infsup._design.measures import Measures, require_positions
 from infsup._design.sources import Source
+from infsup._design.stage import Stage
 from infsup._design.tables import Harvest, Rows, Scoring, refuse_rows
 from infsup._design.weights import Solution, Weighting
 
@@ -25,37 +36,51 @@ _NEW_TARGETS = 256  # of G, from one pass
 # Rows tie if their gradient is above this share of the level. They are taken in up to this many numbers, 128 MB.
 _TIED, _MOST_TIED_NUMBERS = 0.9, 1 << 24
 _SECONDS_FOR_TIES = 10  # with less time left, fewer are taken in
+_PRODUCTS_IN_A_ROUND = 12  # with the rows of the first sample, for their frame, a few steps and the certificate
 
 
 class WorkingSet:
+    """The constructor draws the first sample. All that can be cut short begins with `prepare`."""
+
     def __init__(
-        self, source: Source, criterion: Criterion, measures: Measures, *, intercept: bool, omit: bool | None, seed: int
+        self,
+        source: Source,
+        criterion: Criterion,
+        measures: Measures,
+        *,
+        intercept: bool,
+        omit: bool | None,
+        seed: int,
+        seconds: float,
     ) -> None:
-        """`omit` is None where the job has no such option."""
+        """`omit` is None where the job has no such option. With few `seconds`, the sample is smaller."""
         self.source, self.table, self.criterion, self.measures = source, source.table, criterion, measures
-        self._intercept, self._omit, self._rng, table = intercept, omit, np.random.default_rng(seed), source.table
+        self.intercept, self._omit, self._rng, table = intercept, omit, np.random.default_rng(seed), source.table
         self._repeats = bool(np.all(measures.upper == np.inf))
         needed = math.ceil(measures.mass / max(float(np.max(measures.upper, initial=0)), 1e-300))
         if groups := measures.groups:
             needed = max(needed, int(np.count_nonzero(groups.quotas)))
+        self.needed = needed  # rows, at the least
         self._harvest_size = max(_LEAST_ROWS, 40 * criterion.size, 5 * needed)
         # Under D, no row and its copies get more than the mass over the number of columns.
         self._copies = 2 + math.ceil(1.2 * needed / criterion.size)
         # Scores of moments are linear, which the scoring pass is not; and only all rows show which have room.
         whole = criterion.of_moments or bool(np.any(measures.upper == measures.lower))
-        self.rows = table.sample(2**62 if whole else max(_LEAST_ROWS, 40 * criterion.size, 2 * needed), seed)
+        self.rows = table.sample(2**62 if whole else self._sample_size(seconds), seed)
         if table.size == 0:
             raise ValueError("features has no rows")
         if groups and len(groups.codes) != table.size:
             raise ValueError(f"groups has {len(groups.codes)} labels, but features has {table.size} rows")
-        self.complete = self._all_targets = len(self.rows.indices) == table.size
+        self.complete = self.has_all_targets = len(self.rows.indices) == table.size
         self.forced = self._forced_rows()
         # The rows at which G looks at the variance.
         self._targets = self._finite(
             self.rows.only(groups.codes[self.rows.indices] < len(groups.labels)) if groups else self.rows
         )
+        self.rows = self._finite(self.rows) if groups else self._targets
         self._spent = self.forced.indices[:0] if self._repeats else self.forced.indices
-        self.rows = self._finite(self.rows.only(~np.isin(self.rows.indices, self._spent)))
+        if len(self._spent):
+            self.rows = self.rows.only(~np.isin(self.rows.indices, self._spent))
         if groups:
             self._cover(groups)
         elif omit is not None and not self._repeats and measures.mass + len(measures.forced) > table.size:
@@ -67,12 +92,24 @@ class WorkingSet:
         self._retargeted = False
         self._nearest = 0.0  # the best score that the last pass left out, over its level
         self._sums: tuple[Array, Array | None, Array | None] | None = None
-        if not criterion.of_moments:
+        self.has_frame = False  # whether `frame` is known to span the whole table
+        self.stage: Stage | None = None  # the last, to fall back on
+
+    def _sample_size(self, seconds: float) -> int:
+        size = self.criterion.size
+        usual = max(_LEAST_ROWS, 40 * size, 2 * self.needed)
+        work = _PRODUCTS_IN_A_ROUND * work_of_product(usual, size * self.criterion.responses)
+        if seconds == math.inf or seconds_for(work) <= seconds:
+            return usual
+        return max(_LEAST_ROWS, 2 * size, self.needed, int(usual * seconds / seconds_for(work)))
+
+    def prepare(self) -> None:
+        if not self.criterion.of_moments:
             self._find_span()
         self._make_room()
-        if criterion.worst_case:
+        if self.criterion.worst_case:
             self._targets = self._targets.join(self.forced).join(
-                self.rows.only(measures.capacities(self.rows.indices) > 0)
+                self.rows.only(self.measures.capacities(self.rows.indices) > 0)
             )
 
     def _forced_rows(self) -> Rows:
@@ -115,8 +152,12 @@ class WorkingSet:
         usable = (self.measures.capacities(self.rows.indices) > 0) & (self.mass > 0)
         if self.measures.lower.any():
             usable |= (self.measures.lower[self.rows.indices] if self.measures.lower.ndim else 1) > 0
-        values = np.r_[self.forced.values, self.rows.values[usable]]
-        return Frame(values, self.table.roundoff, self._intercept, shift, self.source.responses)
+        require_time(2 * PER_NUMBER * self.rows.values.size)
+        values = self.rows.values if usable.all() else self.rows.values[usable]
+        return self.frame_of(np.r_[self.forced.values, values] if len(self.forced.values) else values, shift)
+
+    def frame_of(self, values: Array, shift: Array | None = None) -> Frame:
+        return Frame(values, self.table.roundoff, self.intercept, shift, self.source.responses)
 
     def _by_group(self, scoring: Scoring, factors: Array | None = None) -> Scoring:
         """Without `factors`, it only leaves out the rows that have no label."""
@@ -153,6 +194,7 @@ class WorkingSet:
             if self.frame.rank <= rank:
                 break
         self.frame.report_dependence(self.source.names, self.criterion)
+        self.has_frame = True
         if len(self.frame.relations) and (self.criterion.predictive or self.criterion.worst_case):
             self._require_predictable()
 
@@ -161,38 +203,55 @@ class WorkingSet:
         frame = self.frame
         others = self._scan(self._by_group(frame.scoring(frame.relations)), np.arange(0), _NEW_TARGETS, 1).rows
         values = np.r_[self.forced.values, self._targets.values, others.values]
-        if Frame(values, self.table.roundoff, self._intercept, frame.shift, self.source.responses).rank > frame.rank:
+        if self.frame_of(values, frame.shift).rank > frame.rank:
             raise ValueError(
                 f"criterion {self.criterion.given!r} is about predictions at all rows of features, but the rows that "
                 "may be chosen cannot predict the others"
             )
 
     def _make_room(self) -> None:
-        while (room := self.measures.capacities(self.rows.indices).sum()) < self.mass * (1 - 1e-12):
-            if self.complete:
-                raise ValueError(
-                    f"n is {self.mass + len(self.forced.indices):.0f}, but features has only "
-                    f"{room + len(self.forced.indices):.0f} usable rows"
-                )
+        while self._lacks_room():
             more = max(self._harvest_size, len(self.rows.indices))
             self._gather(self.frame.whitening, more, more)
+
+    def _lacks_room(self) -> bool:
+        """It is an error if there are no more rows."""
+        room = self.measures.capacities(self.rows.indices).sum()
+        if room >= self.mass * (1 - 1e-12):
+            return False
+        if self.complete:
+            raise ValueError(
+                f"n is {self.mass + len(self.forced.indices):.0f}, but features has only "
+                f"{room + len(self.forced.indices):.0f} usable rows"
+            )
+        return True
+
+    def draw_enough_rows(self) -> None:
+        """Makes room without scoring any row."""
+        tried = np.r_[self.rows.indices, self._spent]
+        while self._lacks_room():
+            others = np.delete(np.arange(self.table.size), tried)
+            drawn = others[:: max(len(others) // max(len(tried), _LEAST_ROWS), 1)]
+            self.rows, tried = self.rows.join(self._finite(self.table.take(drawn))), np.r_[tried, drawn]
+            self.complete = len(drawn) == len(others)
 
     def _weighting(self) -> Weighting:
         capacities = self.measures.capacities(self.rows.indices)
         if self.criterion.of_moments:
-            rows = np.c_[np.ones((len(capacities), int(self._intercept))), self.rows.values]
+            rows = np.c_[np.ones((len(capacities), int(self.intercept))), self.rows.values]
             base = self.criterion.information(rows, self.measures.lower * np.ones(len(rows)))
             return Weighting(self.criterion, rows, np.empty((0, 0)), base, capacities, self.mass)
         forced = self.frame.whiten(self.forced.values)
         lower, mean_square = self._sums_over_all_rows()
         base = self.criterion.information(forced, np.ones(len(forced))) + (0 if lower is None else lower)
         if self.criterion.worst_case:
+            require_time(5 * PER_SORTED_ROW * len(self._targets.values) + 5 * PER_NUMBER * self._targets.values.size)
             root = self.frame.whiten(np.unique(self._targets.values, axis=0))
         else:
             root = self.criterion.weigh(self.frame.root, mean_square, self.frame.kept)
         weighting = Weighting(self.criterion, self.frame.whiten(self.rows.values), root, base, capacities, self.mass)
         if groups := self.measures.groups:
-            return replace(weighting, mass=groups.quotas, groups=groups.codes[self.rows.indices].astype(np.int64))
+            return replace(weighting, mass=groups.quotas, groups=self.measures.codes(self.rows.indices))
         return weighting
 
     def _sums_over_all_rows(self) -> tuple[Array | None, Array | None]:
@@ -203,6 +262,9 @@ class WorkingSet:
             plain = self._sum_of_squares(None) if needed else None
             fixed = self._sum_of_squares(lower)[0] if lower.ndim else plain and lower * plain[0]
             self._sums = (frame.whitening[:, frame.kept], fixed, plain and plain[0] / plain[1])
+        if self._sums[1] is None and self._sums[2] is None:
+            return None, None
+        require_time((INVERSE + 2 * PRODUCT) * frame.rank**3)
         change = np.linalg.solve(self._sums[0].T, frame.whitening[:, frame.kept].T).T
         fixed, mean_square = (None if total is None else change @ total @ change.T for total in self._sums[1:])
         return fixed, mean_square
@@ -218,7 +280,7 @@ class WorkingSet:
 
     def find_targets(self, solution: Solution) -> bool:
         """For G: whether a row that it has not looked at is worse than `value`. If so, `weighting` gets such rows."""
-        if not self.criterion.worst_case or self._all_targets:
+        if not self.criterion.worst_case or self.has_all_targets:
             return False
         harvest = self.largest_variance(solution.information)
         if not harvest.scores.max() > solution.value * (1 + 1e-10):
@@ -227,20 +289,18 @@ class WorkingSet:
         self.weighting = self._weighting()
         return True
 
-    def in_users_coordinates(self, information: Array) -> Array:
-        if self.criterion.of_moments:
-            return information.ravel()
-        back = np.linalg.inv(self.frame.root.T).T
-        return np.asarray(back @ information @ back.T)
+    def record(self, solution: Solution, counts: Array | None = None) -> Solution:
+        frame = None if self.criterion.of_moments else self.frame
+        self.stage = Stage(self.rows, frame, self.weighting.root, solution, counts)
+        return solution
 
     def solve(self, rounds: Rounds) -> Solution:
         """Leaves its last `weighting` behind, for rounding."""
         self.weighting = self._weighting()
         # The sample only has to point the first pass the right way.
         tol = rounds.tol / 3 if self.complete else max(1e-2, rounds.tol)
-        solution = self._certified(
-            self.weighting.solve(None, tol, rounds.seconds_left()), -np.inf if self.complete else np.inf
-        )
+        solution = self._solve_on_rows(None, tol, rounds)
+        solution = self._certified(solution, -np.inf if self.complete else np.inf)
         while rounds.go_on(solution.value, solution.gap, solution.loss, more=not self.complete or self._retargeted):
             solution = self._pass_and_solve(solution, rounds)
             if rounds.nit >= 3:
@@ -248,12 +308,25 @@ class WorkingSet:
                 self._harvest_size = min(2 * self._harvest_size, max(self._harvest_size, 200_000))
         return solution
 
+    def _solve_on_rows(self, start: Array | None, tol: float, rounds: Rounds) -> Solution:
+        """Until the solution has a certificate of its own, it is recorded with what the last one implies."""
+        solution, criterion = self.weighting.solve(start, tol, rounds.seconds_left()), self.criterion
+        if criterion.worst_case and not self.has_all_targets:  # its value is not yet that over all rows
+            if not self.stage:
+                self.record(replace(solution, value=math.nan, efficiency=0.0))
+        else:
+            efficiency = None if criterion.of_moments else 0.0
+            if self.stage and not criterion.of_moments:
+                efficiency = self.stage.efficiency_of(solution.value, criterion)
+            self.record(replace(solution, efficiency=efficiency))
+        return solution
+
     def _certified(self, solution: Solution, ceiling: float | Array) -> Solution:
         self._retargeted = self.find_targets(solution)
         if self._retargeted:
             growth = self.criterion.value(solution.information, self.weighting.root) / solution.value
             solution, ceiling = solution.worth_less(growth), ceiling * growth**2
-        return self.weighting.certify(solution, ceiling)
+        return self.record(self.weighting.certify(solution, ceiling))
 
     def _levels(self, solution: Solution) -> Array:
         """Of each group, or of all rows as one; infinite for a group that gives none."""
@@ -308,7 +381,7 @@ class WorkingSet:
         if self.measures.groups and not self.complete:
             ceiling = harvest.ceiling * np.where(levels < np.inf, levels, 0)
         solution = self._with_new_rows(solution)
-        solution = self.weighting.certify(solution, ceiling)
+        solution = self.record(self.weighting.certify(solution, ceiling))
         if solution.loss <= rounds.tol:
             return solution
         # While the pass finds much that is new, another will follow, and precision here would be wasted.
@@ -320,7 +393,7 @@ class WorkingSet:
             if wider.kept == frame.kept:
                 self.frame, start = wider, None
                 self.weighting = self._weighting()
-        solution = self.weighting.solve(start, tol, rounds.seconds_left())
+        solution = self._solve_on_rows(start, tol, rounds)
         if harvest.ceiling > 0:
             growth = self._growth(scanned, solution)
             ceiling = ceiling * growth if growth < np.inf else np.inf
@@ -328,6 +401,7 @@ class WorkingSet:
 
     def _growth(self, scanned: Array, solution: Solution) -> float:
         """No row's score has grown by more than this factor since the pass, which often saves the next one."""
+        require_time((2 * INVERSE + 2 * SPECTRUM + PRODUCT) * self.frame.rank**3)
         before = np.linalg.solve(self.frame.whitening[:, self.frame.kept].T, scanned[:, self.frame.kept].T).T
         if np.linalg.cond(before) > 1e7:
             return np.inf

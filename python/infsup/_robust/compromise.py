@@ -59,6 +59,7 @@ class Negotiation:
 
         @functools.lru_cache(1)
         def appraised(key: bytes) -> tuple[Array, Array, Array]:
+            self._family.require_time()
             worths, slopes = panel.appraise(np.frombuffer(key))
             return *self._merits(worths), slopes
 

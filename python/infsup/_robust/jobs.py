@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from dataclasses import replace
 from typing import Any
 
@@ -15,12 +14,14 @@ from infsup._base.labels import common_labels, row_labels
 from infsup._base.rounds import Rounds
 from infsup._base.solver import Callback
 from infsup._base.status import Status
+from infsup._design import cutoff
 from infsup._design.candidates import features_grow
 from infsup._design.criteria import CriterionLike, MomentCriterion
+from infsup._design.pacing import late_atoms
 from infsup._design.results import MESSAGES, Design
 from infsup._robust.adversary import Adversary, efficiency
 from infsup._robust.compromise import Negotiation, joined
-from infsup._robust.problem import Atoms, Family, Guess, OutOfTimeError
+from infsup._robust.problem import Atoms, Family, Guess
 from infsup._sets.arguments import scenario_set
 from infsup._sets.base import Set
 from infsup._sets.shapes import Points, as_set
@@ -105,15 +106,27 @@ def robust_design(
     options = {"intercept": bool(intercept), "args": args, "vectorized": vectorized}
     with Rounds("robust_design", tol, max_iter, max_time, callback, progress, usual=64) as rounds:
         family = Family(features, scenario_set(over), unknown, criterion, options, seed_from(rng), rounds)
-        job = _Maximin(family) if weights is None else _Bayesian(family, weights)
-        status = Status.unbounded if job.is_unbounded else Status.max_time
-        with contextlib.suppress(OutOfTimeError):
+        status = Status.max_time
+        with cutoff.attempt(rounds):
+            job = _Maximin(family) if weights is None else _Bayesian(family, weights)
             if not job.is_unbounded:
                 job.start()
                 job.run(rounds)
-                status = rounds.status
+            status = Status.unbounded if job.is_unbounded else rounds.status
+    if status == Status.max_time and not family.interruptible:
+        return _first_attempt(family)
     design = replace(job.design, status=status, message=MESSAGES[status], nit=rounds.nit)
     return confirmed(design, {name: getattr(design, name) for name in ("value", "efficiency", "weights", "points")})
+
+
+def _first_attempt(family: Family) -> Design:
+    """When there was no time even for the best design at the first parameters."""
+    assert family.first is not None
+    theta, model = family.first
+    local = late_atoms(model, False, 1.0, family.rounds)
+    unknown: dict[str, Any] = {"value": np.nan, "level": np.nan, "gap": np.inf, "efficiency": 0.0}
+    parameters = family.parameters._as_rows(theta[None])
+    return replace(local, information=local.information[None], parameters=parameters, prior=np.ones(1), **unknown)
 
 
 def _checked_prior(prior: ArrayLike, parameters: Set) -> Array:

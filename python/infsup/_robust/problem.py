@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from infsup import _core
 from infsup._base.checks import Array
 from infsup._base.rounds import Rounds
 from infsup._design.continuous import AtomSearch
@@ -21,10 +22,6 @@ _NODES, _NODES_FOR_A_MEAN = 1 << 9, 1 << 13
 _LOCAL_SHARE = 0.1
 _ROUGH_TOL = 1e-3
 _RIDGE = 1e-15  # of the largest eigenvalue: it gives a singular design a finite, very low worth
-
-
-class OutOfTimeError(Exception):
-    pass
 
 
 class Atoms(NamedTuple):
@@ -49,10 +46,11 @@ class Family:
         self._features, self._criterion, self._options = features, criterion, options
         self._known: dict[bytes, Guess] = {}
         self.interruptible = False  # not before there is a design to return
+        self.first: tuple[Array, Model] | None = None  # the first parameters, with their model
 
     def require_time(self) -> None:
         if self.interruptible and not self.rounds.seconds_left():
-            raise OutOfTimeError
+            raise _core.LimitReached("max_time")
 
     def at(self, theta: Array) -> Guess:
         if (key := theta.tobytes()) not in self._known:
@@ -68,6 +66,7 @@ class Family:
             model = Model(
                 function, self.over, 0.0, math.inf, self._options["intercept"], (), self._options["vectorized"]
             )
+            self.first = self.first or (theta.copy(), model)
             guess = Guess(self, theta.copy(), model, Criterion(self._criterion, model.size))
         except ValueError as error:
             error.add_note(f"That is with the parameters at {given}.")

@@ -48,8 +48,12 @@ struct Criterion {
 double log_information(const Criterion& criterion, const Matrix& information);
 
 /// Cholesky's factor, or a std::domain_error; and the logarithm of the determinant that it is the factor of.
-Matrix factor_of(const Matrix& definite, Watch* watch = nullptr);
+Matrix factor_of(const Matrix& definite, Watch* watch = Cutoff::watch());
 double log_determinant_of(const Matrix& factor);
+
+/// The inverse of that factor, and the spectrum of a symmetric matrix. Both heed the `Cutoff`.
+Matrix whitening_from(const Matrix& factor);
+Spectrum spectrum_of(const Matrix& symmetric);
 
 /// |whitening z|^2 for each row, summed over its responses.
 Vector variances_of(const Matrix& rows, const Matrix& whitening);

@@ -2,10 +2,14 @@
 
 #include "infsup/base/kernels.hpp"
 #include "infsup/base/types.hpp"
+#include "infsup/design/cutoff.hpp"
 
 namespace infsup {
 
 constexpr Index padded_rows(Index rows) { return (rows + kernel_rows - 1) / kernel_rows * kernel_rows; }
+
+/// Rows whose product with a square matrix takes some ten milliseconds.
+constexpr Index rows_between_polls(Index columns) { return 1 + ((Index{1} << 28) / (columns * (columns + 100))); }
 
 /// Some rows, followed by rows of zeros up to a length that the kernels take.
 inline Matrix take_padded(const Matrix& from, const Indices& rows) {
@@ -32,6 +36,7 @@ inline Matrix weighted_gram(const Matrix& rows, const Vector& weights, Index res
             sum += part;
         }
         used.clear();
+        Cutoff::poll();
     }
     return sum;
 }
@@ -64,10 +69,10 @@ public:
     /// The scores of the first `rows` rows of a padded block, summed over the responses that lie side by side in it.
     [[nodiscard]] Vector scores(const Matrix& block, Index rows) const {
         Vector all(block.rows());
-        score(block, rows, all.data());
+        score_in_stretches(block.left_cols(columns_), rows, all.data());
         for (Index first = columns_; first < block.cols(); first += columns_) {
             Vector more(block.rows());
-            score(block.middle_cols(first, columns_), rows, more.data());
+            score_in_stretches(block.middle_cols(first, columns_), rows, more.data());
             all += more;
         }
         all.resize(rows);
@@ -75,6 +80,15 @@ public:
     }
 
 private:
+    void score_in_stretches(const View& block, Index rows, double* scores) const {
+        const Index stretch = padded_rows(rows_between_polls(columns_));
+        for (Index first = 0; first < rows; first += stretch) {
+            if (first > 0) Cutoff::poll();
+            kernels().score({block.data() + first, block.rows(), padded_rows(std::min(stretch, rows - first)), columns_,
+                             packed_.data(), triangular_, 0, scores + first, nullptr, 0});
+        }
+    }
+
     Index columns_;
     Vector packed_;
     bool triangular_ = true;

@@ -165,6 +165,7 @@ public:
                 work(harvests[part], part == 0 ? &watch : nullptr);
             } catch (...) {
                 next_ = table_.rows;
+                abandoned_ = true;
                 throw;
             }
         });
@@ -181,11 +182,13 @@ private:
         const Matrix block = table_.make_block();
         std::array<double, Table::block_rows> scores{};
         double threshold = -1;
+        Pacer pacer;
         Tally tally((2 * most_) + Table::block_rows);
         for (Index start = next_.fetch_add(stretch); start < table_.rows; start = next_.fetch_add(stretch)) {
             const Index end = std::min(start + stretch, table_.rows);
-            for (Index first = start; first < end; first += Table::block_rows) {
+            for (Index first = start; first < end && !abandoned_; first += Table::block_rows) {
                 const Index size = std::min(Table::block_rows, end - first);
+                if (watch != nullptr) pacer.advance(*watch, 1);
                 table_.read(first, size, shift_, block);
                 const bool any = scorer_.score(block, size, scores.data(), threshold, table_.ahead(first + size)) ||
                                  by_group_.groups != nullptr;
@@ -199,7 +202,6 @@ private:
                 tally.clear();
                 for (const Harvest::Row& row : harvest.best) ++tally[row.score];
             }
-            if (watch != nullptr) watch->poll();
         }
     }
 
@@ -225,6 +227,7 @@ private:
     Index most_, copies_;
     GroupFactors by_group_;
     std::atomic<Index> next_ = 0;
+    std::atomic<bool> abandoned_ = false;
 };
 
 }  // namespace infsup

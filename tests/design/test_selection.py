@@ -182,7 +182,7 @@ rng, found = np.random.default_rng(0), []
 for p in (1, 4, 11):
     for table in (rng.random((333, p)), rng.random((p, 333), np.float32).T):
         for transform in (rng.random((p, p)), np.tril(rng.random((p, p)))):
-            scores = _core.scan(list(table.T), False, np.ones(p), transform, np.arange(0), 333, 333, 1, None)[1]
+            scores = _core.scan(list(table.T), False, np.ones(p), transform, np.arange(0), 333, 333, 1, None, np.inf)[1]
             assert np.allclose(scores, (((table.astype(float) - 1) @ transform.T) ** 2).sum(1), rtol=1e-12)
             found += scores.tolist()
 print(json.dumps([_core.kernels(), found, infsup.optimal_design(rng.random((500, 6)), tol=1e-10).value]))

@@ -33,7 +33,8 @@ GraphPointer make_graph(const py::list& records, const py::dict& tables) {
 }
 
 std::vector<std::string> operation_names() {
-    std::vector<std::string> names{"input", "constant", "join", "sparse", "contract", "largest", "select"};
+    std::vector<std::string> names{"input",    "constant", "join",   "sparse",
+                                   "contract", "largest",  "select", "interpolate"};
     while (names.size() <= static_cast<std::size_t>(Operation::rint))
         names.emplace_back(rule_of(static_cast<Operation>(names.size())).name);
     return names;

@@ -43,8 +43,10 @@ std::pair<Matrix, Matrix> enclose_outputs(const Graph& graph, const Batch& point
     const proof::DefaultArithmetic arithmetic;
     Matrix lower(points.rows(), graph.outputs());
     Matrix upper(points.rows(), graph.outputs());
+    const auto watch = interruptible_watch();
     for (Index i = 0; i < points.rows(); ++i) {
-        const proof::Intervals found = proof::Program::outputs_at(graph, points.row(i));
+        watch->poll();
+        const proof::Intervals found = proof::Program::outputs_at(graph, points.row(i), *watch);
         for (Index j = 0; j < graph.outputs(); ++j)
             std::tie(lower(i, j), upper(i, j)) = std::pair(found[j].lo, found[j].hi);
     }
@@ -73,8 +75,8 @@ void bind_proof(py::module_& module) {
     py::class_<Proof>(module, "Proof")
         .def_property_readonly("ending",
                                [](const Proof& self) {
-                                   constexpr std::array names{"finished", "out_of_budget", "out_of_time",
-                                                              "pole",     "unbounded",     "undefined"};
+                                   constexpr std::array names{"finished",  "out_of_budget", "out_of_time",  "pole",
+                                                              "unbounded", "undefined",     "out_of_memory"};
                                    return names.at(self.ending);
                                })
         .def_readonly("bound", &Proof::bound)

@@ -9,8 +9,8 @@ namespace infsup {
 
 class Derivatives::Sweeps {
 public:
-    Sweeps(const Graph& graph, const Evaluation& values)
-        : graph_(graph), values_(values), ranges_(graph.nodes().size()) {
+    Sweeps(const Graph& graph, const Evaluation& values, Watch* watch)
+        : graph_(graph), values_(values), watch_(watch), ranges_(graph.nodes().size()) {
         Indices firsts;
         Index size = 1;
         for (const Node& node : graph.nodes()) {
@@ -31,14 +31,15 @@ public:
         take(0, out);
     }
 
-    void alternatives_within(Index point, Index node, Index index, std::vector<Alternative>& alternatives) {
+    void alternatives_within(Index point, Index node, Index index, double sign,
+                             std::vector<Alternative>& alternatives) {
         const Entry kink{node, index};
         piece_ = {point};
         if (graph_[kink.node].kink_depth == 1) {
-            list_alternatives(kink.node, kink.index, 1, alternatives);
+            list_alternatives(kink.node, kink.index, sign, alternatives);
             return;
         }
-        seed(kink, 1);
+        seed(kink, sign);
         sweep(kink.node, on_x, KinkLister{*this, &alternatives});
         clear(0);
     }
@@ -78,6 +79,7 @@ public:
             take(0, &columns(0, c));
             take(1, &columns(size, c));
             if (--c < 0) return columns;
+            if (watch_ != nullptr && graph_.stage(true).work * graph_.coordinates() > long_work) watch_->poll();
             push_forward(c);
             for (const auto& [a, b, second] : bends_) {
                 seed(a, scaled(tangent(a), second.aa) + scaled(tangent(b), second.ab));
@@ -107,10 +109,11 @@ private:
         std::vector<Alternative>* found;
 
         void operator()(Index k, Index entry, double adjoint) const {
-            if (found != nullptr && adjoint > 0) sweeps.list_alternatives(k, entry, adjoint, *found);
+            if (found != nullptr) sweeps.list_alternatives(k, entry, adjoint, *found);
         }
     };
-    static constexpr Index long_row = 12;  ///< enough for a kernel to pay
+    static constexpr Index long_row = 12;               ///< enough for a kernel to pay
+    static constexpr Index long_work = Index{1} << 20;  ///< enough for a look at the clock to cost nothing
 
     static double scaled(double factor, double other) { return factor == 0 ? 0.0 : factor * other; }
 
@@ -174,9 +177,26 @@ private:
         return choice;
     }
 
+    /// The table of an entry that interpolates, its argument, and the segment that it takes.
+    [[nodiscard]] std::tuple<PiecewiseLinear, double, Index> look_up(Index k, Index entry) const {
+        const PiecewiseLinear table = values_.table(graph_[k], piece_.point);
+        const double a = value(source(graph_[k], 0, entry));
+        const bool forked = piece_.fork.node == k && piece_.fork.entry == entry;
+        return {table, a, forked ? piece_.fork.choice : table.segment_of(a)};
+    }
+
     void list_alternatives(Index k, Index entry, double adjoint, std::vector<Alternative>& found) const {
         const Node& node = graph_[k];
-        if (sides(node) == 0) return;
+        if (node.operation == Operation::interpolate && depends(node.arguments[0], on_x)) {
+            const auto [table, a, own] = look_up(k, entry);
+            for (const Index next : {own - 1, own + 1}) {
+                if (next < 0 || next > table.size()) continue;
+                const double bend = static_cast<double>(next - own) * (table.slope(next) - table.slope(own));
+                const double gap = bend * std::abs(a - table.knots[std::min(own, next)]);
+                if (adjoint * bend > 0) found.push_back({{k, entry, next}, adjoint, gap});
+            }
+        }
+        if (sides(node) == 0 || !(adjoint > 0)) return;
         const Index own = chosen_side(k, entry);
         for (Index choice = 0; choice < sides(node); ++choice)
             if (choice != own)
@@ -203,6 +223,12 @@ private:
                   node.operation == Operation::largest ? choice : 0);
         } else if (node.operation == Operation::select) {
             along(value(source(node, 0, entry)) != 0 ? 1 : 2, 1);
+        } else if (node.operation == Operation::interpolate) {
+            const auto [table, a, segment] = look_up(k, entry);
+            const double share = table.is_inner(segment) ? (a - table.knots[segment - 1]) / table.width(segment) : 0.0;
+            along(0, table.slope(segment));
+            along(1, 1 - share, std::max<Index>(segment - 1, 0));
+            if (table.is_inner(segment)) along(1, share, segment);
         } else if (node.operation == Operation::contract) {
             for (Index which = 0; which < 2; ++which)
                 for (Index l = 0; l < node.length && depends(node.arguments[which], inputs); ++l)
@@ -313,6 +339,7 @@ private:
             const bool second = count(node.arguments) > 1 && depends(node.arguments[1], inputs);
             for (Index l = 0; node.operation == Operation::contract && first && second && l < node.length; ++l)
                 bends_.push_back({source(node, 0, entry, l), source(node, 1, entry, l), {0, adjoint, 0}});
+            if (node.operation == Operation::interpolate && first && second) add_table_bends(k, entry, adjoint);
             if (node.rule == nullptr || node.rule->bends == nullptr) return;
             const Entry a = source(node, 0, entry);
             const Entry b = source(node, node.rule->arguments - 1, entry);
@@ -322,6 +349,17 @@ private:
             if (own.aa != 0 || own.ab != 0 || own.bb != 0)
                 bends_.push_back({first ? a : Entry{-1, 0}, second ? b : Entry{-1, 0}, own});
         });
+    }
+
+    /// The slope of a segment changes with the heights at its ends.
+    void add_table_bends(Index k, Index entry, double adjoint) {
+        const auto [table, a, segment] = look_up(k, entry);
+        if (!table.is_inner(segment)) return;
+        const double mixed = adjoint / table.width(segment);
+        for (const Index knot : {segment - 1, segment})
+            bends_.push_back({source(graph_[k], 0, entry),
+                              source(graph_[k], 1, entry, knot),
+                              {0, knot == segment ? mixed : -mixed, 0}});
     }
 
     void gradient_of(const Entry& at, Stretch& out) {
@@ -336,6 +374,7 @@ private:
 
     const Graph& graph_;
     const Evaluation& values_;
+    Watch* watch_;
     std::unique_ptr<double, decltype(&std::free)> store_{nullptr, &std::free};
     std::vector<double*> homes_, adjoints_;  ///< of each node's entry 0: in the store, and for now
     std::vector<Range> ranges_;              ///< of each node's adjoints that may not be zero
@@ -346,15 +385,16 @@ private:
     OuterProducts products_;
 };
 
-Derivatives::Derivatives(const Graph& graph, const Evaluation& values)
-    : sweeps_(std::make_unique<Sweeps>(graph, values)) {}
+Derivatives::Derivatives(const Graph& graph, const Evaluation& values, Watch* watch)
+    : sweeps_(std::make_unique<Sweeps>(graph, values, watch)) {}
 Derivatives::~Derivatives() = default;
 
 void Derivatives::gradient(const Piece& piece, double* out, std::vector<Alternative>* alternatives) {
     sweeps_->gradient(piece, out, alternatives);
 }
-void Derivatives::alternatives_within(Index point, Index node, Index entry, std::vector<Alternative>& alternatives) {
-    sweeps_->alternatives_within(point, node, entry, alternatives);
+void Derivatives::alternatives_within(Index point, Index node, Index entry, double sign,
+                                      std::vector<Alternative>& alternatives) {
+    sweeps_->alternatives_within(point, node, entry, sign, alternatives);
 }
 void Derivatives::turn(Index point, const Fork& fork, double* out) { sweeps_->turn(point, fork, out); }
 bool Derivatives::add_hessian(const Piece& piece, Matrix& lower, Index limit) {

@@ -12,6 +12,14 @@ constexpr Index cached_numbers = 32768;
 /// And half of a first-level one.
 constexpr Index numbers_in_runs = 2048;
 
+/// The clock is read only between blocks, so one may take no more operations than some 30 ms allow.
+constexpr Index most_work_in_a_block = Index{1} << 27;
+
+Index block_for(const Graph::Stage& stage) {
+    const Index cached = std::clamp<Index>(cached_numbers / std::max<Index>(stage.entries, 1) / 16 * 16, 16, 256);
+    return std::clamp<Index>(most_work_in_a_block / std::max<Index>(stage.work, 1), 1, cached);
+}
+
 /// One operation along a run of numbers with any steps.
 void apply(const Node& node, const double* a, Index a_step, const double* b, Index b_step, double* out, Index size) {
     if (size == 1) {
@@ -27,7 +35,7 @@ void apply(const Node& node, const double* a, Index a_step, const double* b, Ind
 
 Evaluation::Evaluation(const Graph& graph, const Evaluation* shared)
     : graph_(graph),
-      block_(std::clamp<Index>(cached_numbers / std::max<Index>(graph.stage(true).entries, 1) / 16 * 16, 16, 256)),
+      block_(block_for(graph.stage(true))),
       for_each_x_(shared != nullptr ? 0 : graph.stage(false).entries),
       for_each_y_(graph.stage(true).entries * block_),
       for_x_(shared != nullptr ? shared->for_x_ : for_each_x_.data()) {}
@@ -69,6 +77,8 @@ void Evaluation::compute(const Indices& nodes, double* store, Index points) cons
             contract(node, out, points);
         else if (node.operation == Operation::select || node.operation == Operation::largest)
             choose(node, out, points);
+        else if (node.operation == Operation::interpolate)
+            interpolate(node, out, points);
         else
             collect(node, out, points);
     }
@@ -203,6 +213,24 @@ void Evaluation::choose(const Node& node, double* out, Index points) const {
                 }
             }
         }
+    }
+}
+
+PiecewiseLinear Evaluation::table(const Node& node, Index point) const {
+    const auto along = [&](const Argument& argument) {
+        const Window own = window(argument);
+        return View(own.first + (point * own.step), node.length, 1, own.along, 0);
+    };
+    return {along(node.arguments[2]), along(node.arguments[1])};
+}
+
+void Evaluation::interpolate(const Node& node, double* out, Index points) const {
+    const Window a = window(node.arguments[0]);
+    for (Index p = 0; p < points; ++p) {
+        const PiecewiseLinear own = table(node, p);
+        for (Index i = 0; i < node.rows; ++i)
+            for (Index j = 0; j < node.cols; ++j)
+                out[(((i * node.cols) + j) * points) + p] = own(a.at(i, j)[p * a.step]);
     }
 }
 

@@ -1,5 +1,7 @@
 #include "infsup/graph/graph.hpp"
 
+#include <bit>
+
 namespace infsup {
 namespace {
 
@@ -33,6 +35,7 @@ public:
             case add:
                 return 1;
             case select:
+            case interpolate:
                 return which == 0 ? 0 : 1;
             case sparse:
                 return node.data == nullptr ? 1 : sign_of(node.data, node.starts[node.rows]);
@@ -116,11 +119,11 @@ private:
         Curvature inner = Curvature::constant;
         for (Index i = 0; i < count(node.arguments); ++i)
             inner = together(inner, of(i) <= Curvature::affine ? of(i) : turned(of(i), trend(node, i)), !picks);
-        if (node.operation == frozen || (node.operation == select && of(0) != Curvature::constant))
-            return Curvature::unknown;
+        const bool branches = node.operation == select || node.operation == interpolate;
+        if (node.operation == frozen || (branches && of(0) != Curvature::constant)) return Curvature::unknown;
         const bool sums = node.length > 1 || (node.operation == sparse && node.data != nullptr);
         if (sums) inner = together(inner, inner, true);
-        if (linear(node)) return inner;
+        if (linear(node) || node.operation == interpolate) return inner;
         if (node.operation == multiply || node.operation == contract || node.operation == divide) {
             if (of(1) == Curvature::constant || (of(0) == Curvature::constant && node.operation != divide))
                 return inner;
@@ -144,8 +147,11 @@ private:
     Signs signs_;
 };
 
-bool is_kink(const Node& node) {
-    return node.operation == largest || (node.rule != nullptr && node.rule->has(Rule::kinked));
+Index work_of(const Node& node) {
+    if (node.operation == sparse) return node.starts[node.rows];
+    // A binary search.
+    if (node.operation == interpolate) return node.size() * std::bit_width(static_cast<std::size_t>(node.length));
+    return node.size() * node.length;
 }
 
 }  // namespace
@@ -174,10 +180,17 @@ Graph::Graph(std::vector<Node> nodes) {
         Stage& own = node.batched() ? for_each_y_ : for_each_x_;
         node.first = own.entries;
         own.entries += node.size();
-        own.work += node.operation == sparse ? node.starts[node.rows] : node.size() * node.length;
+        own.work += work_of(node);
+        if (node.operation == interpolate) knots_ += node.length;
         if (k > 1) own.nodes.push_back(places[k]);
     }
     if (for_each_x_.entries >= least_for_runs) mark_runs();
+}
+
+/// A table whose heights alone depend on x is smooth in x.
+bool Graph::is_kink(const Node& node) const {
+    if (node.operation == interpolate) return (nodes_[node.arguments[0].node].inputs & on_x) != 0;
+    return node.operation == Operation::largest || (node.rule != nullptr && node.rule->has(Rule::kinked));
 }
 
 /// A node is held in runs if all that read it do so in its own order, and are sums of one length or held in such runs.
@@ -216,6 +229,7 @@ bool Graph::has_moving_edges(double sign) const {
         const Node& node = nodes_[k];
         if (effects[k] == 0 || node.inputs != on_both || node.operation == frozen) continue;
         if ((is_kink(node) && effects[k] != 1) || (node.rule != nullptr && node.rule->has(Rule::jumps))) return true;
+        if (node.operation == interpolate && nodes_[node.arguments[0].node].inputs == on_both) return true;
         for (Index i = 0; i < count(node.arguments); ++i) {
             if (nodes_[node.arguments[i].node].inputs != on_both) continue;
             const int trend = analysis.trend(node, i);

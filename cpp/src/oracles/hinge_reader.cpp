@@ -59,16 +59,18 @@ void HingeReader::take_kinks(Alternatives& alternatives, Index scenario, Index p
         const Index place =
             node.first + fork.entry +
             (node.batched() ? graph_.stage(false).entries + (scenario * graph_.stage(true).entries) : 0);
-        auto hinge = known_.find(place);
+        // A table's convex knots make one hinge, and its concave ones another.
+        const Index key = weight > 0 ? place : ~place;
+        auto hinge = known_.find(key);
         if (hinge == known_.end() && full()) continue;
-        if (hinge == known_.end()) hinge = known_.emplace(place, read_hinge(fork, point)).first;
-        if (hinge->second >= 0 && std::isfinite(weight)) loads.add(model, hinge->second, weight);
+        if (hinge == known_.end()) hinge = known_.emplace(key, read_hinge(fork, point, weight > 0 ? 1 : -1)).first;
+        if (hinge->second >= 0 && std::isfinite(weight)) loads.add(model, hinge->second, std::abs(weight));
     }
 }
 
-Index HingeReader::read_hinge(const Fork& kink, Index point) {
+Index HingeReader::read_hinge(const Fork& kink, Index point, double sign) {
     within_.clear();
-    derivatives_.alternatives_within(point, kink.node, kink.entry, within_);
+    derivatives_.alternatives_within(point, kink.node, kink.entry, sign, within_);
     std::erase_if(within_, [](const auto& own) { return !std::isfinite(own.drop()); });
     const Index wanted = std::min(count(within_), most_rows(graph_.variables()));
     std::ranges::partial_sort(within_, within_.begin() + wanted, {}, &Derivatives::Alternative::drop);

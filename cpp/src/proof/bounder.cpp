@@ -48,8 +48,12 @@ bool cut_by_slopes(Cell& cell, const Vector& slopes, double linear_bound, double
 
 }  // namespace
 
-Bounder::Bounder(const Program& program, const Basis& basis)
-    : enclosure(program, basis), program_(program), basis_(basis), coefficients_(basis.size()) {}
+Bounder::Bounder(const Program& program, const Basis& basis, Watch& watch)
+    : enclosure(program, basis, watch), program_(program), basis_(basis), coefficients_(basis.size()) {}
+
+Index Bounder::bytes(const Program& program, const Basis& basis) {
+    return program.size() * static_cast<Index>(sizeof(Known) + (basis.size() * sizeof(double)));
+}
 
 const std::vector<int>& Bounder::schedule(int goal) {
     if (const auto found = schedules_.find(goal); found != schedules_.end()) return found->second;
@@ -64,7 +68,7 @@ const std::vector<int>& Bounder::schedule(int goal) {
 }
 
 Sample Bounder::sample(const Cell& cell, Vector point) {
-    cell.piece->project(point);
+    cell.piece->project(point, enclosure.watch);
     work() += cell.piece->work();
     if (!point.all_finite()) return {};
     enclosure.ranges(schedule(cell.goal), Intervals(point.begin(), point.end()));
@@ -202,9 +206,9 @@ const Model* Bounder::lagrangian(int goal, const std::vector<Assumption>& assume
     const Vector slopes = View(plain.terms + 1, size);
     // Of the two sides of one equation at most one binds, which saves the linear program.
     const bool apart = terms.size() == 1 || (terms.size() == 2 && terms[0].model == terms[1].model);
-    Vector weights = apart ? Vector(count(terms)) : multipliers(slopes, normals, limits);
+    Vector weights = apart ? Vector(count(terms)) : multipliers(slopes, normals, limits, &enclosure.watch);
     for (Index j = 0; apart && j < count(terms); ++j)
-        weights[j] = multipliers(slopes, normals.col(j), limits.segment(j, 1))[0];
+        weights[j] = multipliers(slopes, normals.col(j), limits.segment(j, 1), &enclosure.watch)[0];
     work() += apart ? cell_work : program_work + (size * normals.size());
     for (Index j = 0; j < count(terms); ++j) terms[j].weight = -terms[j].weight.lo * weights[j];
     terms.push_back({&plain, 1.0});

@@ -8,6 +8,8 @@ using Op = Operation;
 /// The costs of a plain step on intervals, and of one that calls the C library.
 constexpr Index step_work = 16, function_work = 80;
 constexpr int long_sum = 32;
+/// A few milliseconds. A shorter pass is never cut off, so that a small proof has a first bound even when time is up.
+constexpr Index work_between_polls = Index{1} << 22;
 
 /// Of a log a, which falls from 0 to -1/e and then rises.
 Interval entropy_range(Interval a) {
@@ -21,10 +23,11 @@ Interval entropy_range(Interval a) {
 
 }  // namespace
 
-Enclosure::Enclosure(const Program& program, const Basis& basis)
-    : arithmetic(basis), program_(program), basis_(basis), known_(program.size()) {}
+Enclosure::Enclosure(const Program& program, const Basis& basis, Watch& own_watch)
+    : arithmetic(basis), watch(own_watch), program_(program), basis_(basis), known_(program.size()) {}
 
 void Enclosure::start(const Intervals& cell) {
+    next_poll_ = arithmetic.work + work_between_polls;
     undecided_.clear();
     jumps_ = false;
     bounded_ = std::ranges::all_of(cell, &Interval::bounded);
@@ -100,6 +103,10 @@ int Enclosure::find_range(int index, const Intervals& cell, int taken) {
     Known& own = known_[index];
     own.doubt = false;
     arithmetic.work += step_work * std::max(step.terms, 1);
+    if (arithmetic.work > next_poll_) {
+        next_poll_ = arithmetic.work + work_between_polls;
+        watch.poll();
+    }
     if (step.operation == Op::input || step.operation == Op::constant) {
         own.range = step.operation == Op::input ? cell[index] : step.number;
     } else if (step.operation == Op::contract) {
@@ -121,6 +128,10 @@ int Enclosure::find_range(int index, const Intervals& cell, int taken) {
         }
     } else if (step.operation == Op::multiply) {
         own.range = product_range(step, own.doubt);
+    } else if (step.operation == Op::interpolate) {
+        own.range = step.table->range(known_[step.a].range);
+        own.doubt = known_[step.a].doubt || !step.table->finite();
+        arithmetic.work += function_work;
     } else {
         const Known& a = known_[step.a];
         own.doubt = a.doubt || (step.b >= 0 && known_[step.b].doubt);
@@ -218,11 +229,27 @@ void Enclosure::find_model(const Step& step, int taken, Known& own) {
         blame(a.model.remainder * b.range.magnitude() > b.model.remainder * a.range.magnitude() ? step.a : second);
     } else if (step.operation == Op::maximum || step.operation == Op::absolute) {
         relax_kink(step, own);
+    } else if (step.operation == Op::interpolate) {
+        relax_table(step, own);
+        blame(step.a);
     } else if (step.a >= 0 && step.b < 0) {
         arithmetic.compose(step.operation, step.number, known_[step.a].model, known_[step.a].range, own.range,
                            own.model);
         blame(step.a);
     }
+}
+
+/// The mean value form, which is exact within one segment.
+void Enclosure::relax_table(const Step& step, Known& own) {
+    const Known& a = known_[step.a];
+    const Interval slopes = step.table->slopes(a.range);
+    if (!slopes.bounded() || !a.range.bounded()) return;
+    const double centre = a.range.middle();
+    const Interval slope = slopes.middle();
+    const Interval rest = step.table->range(centre) + ((slopes - slope) * (a.range - centre));
+    terms_ = {{&a.model, slope}};
+    arithmetic.combine(terms_, rest - (slope * centre), own.model);
+    arithmetic.work += function_work;
 }
 
 /// The larger of a and b exceeds a mean of the two by a part of their distance.

@@ -81,13 +81,15 @@ double quadratic_bound(const Basis& basis, const Model& model, Vector& place) {
 
 }  // namespace
 
-double concave_part(const Matrix& form, Matrix& root) {
+double concave_part(const Matrix& form, Matrix& root, Watch* watch) {
     const Index size = form.rows();
     root = Matrix::zero(size, size);
     const double rounding = roundoff * static_cast<double>(size + 2);
     double excess = 0;
     // Cholesky's method, which leaves out the columns that have no positive pivot.
+    constexpr Index quick_size = 128;  // up to which all of it takes under a millisecond
     for (Index j = 0; j < size; ++j) {
+        if (watch != nullptr && size > quick_size) watch->poll();
         for (Index i = j; i < size; ++i) {
             double rest = form(i, j);
             double sizes = std::abs(rest);

@@ -8,8 +8,12 @@ using Op = Operation;
 
 /// Whole powers up to this are multiplied out, which stays smooth at zero.
 constexpr double largest_product = 1024;
+/// A few milliseconds of them.
+constexpr Index operations_between_polls = Index{1} << 16;
 
-Program::Program(const Graphs& graphs, const Vector& x, const std::vector<Side>& sides, const Piece& piece) {
+Program::Program(const Graphs& graphs, const Vector& x, const std::vector<Side>& sides, const Piece& piece,
+                 Watch* watch, Index most_bytes)
+    : watch_(watch), most_bytes_(most_bytes) {
     const Values y = coordinates(piece);
     add_conditions(piece);
     Values joined = y;
@@ -20,11 +24,30 @@ Program::Program(const Graphs& graphs, const Vector& x, const std::vector<Side>&
         add_goals(combine(1.0, found.at(side.output), -1.0, {Interval::of(side.offset)}), side.sign, 0.0);
 }
 
-Intervals Program::outputs_at(const Graph& graph, const Vector& y) {
+Index Program::bytes() const {
+    return reserved_ +
+           static_cast<Index>((steps_.capacity() * sizeof(Step)) + (summands_.capacity() * sizeof(Summand)) +
+                              (unscaled_.capacity() * sizeof(Multiple)));
+}
+
+void Program::reserve(Index bytes) {
+    reserved_ += bytes;
+    if (this->bytes() > most_bytes_) throw OutOfMemory();
+}
+
+void Program::pace(Index operations) {
+    unpolled_ += operations;
+    if (unpolled_ < operations_between_polls) return;
+    unpolled_ = 0;
+    reserve(0);
+    if (watch_ != nullptr) watch_->poll();
+}
+
+Intervals Program::outputs_at(const Graph& graph, const Vector& y, Watch& watch) {
     Values point;
     for (const double coordinate : y) point.push_back({Interval::of(coordinate)});
     Intervals found;
-    for (const Value& output : Program().outputs(graph, {}, point))
+    for (const Value& output : Program(watch).outputs(graph, {}, point))
         found.push_back(output.step < 0 && !output.number.empty() ? output.number : Interval::entire());
     return found;
 }
@@ -32,11 +55,14 @@ Intervals Program::outputs_at(const Graph& graph, const Vector& y) {
 Program::Values Program::outputs(const Graph& graph, const Vector& x, const Values& y) {
     if ((graph.variables() > 0 && graph.variables() != x.size()) || graph.coordinates() != count(y))
         throw std::invalid_argument("a graph does not fit the sizes of x and y");
+    const Index passing = (graph.stage(false).entries + graph.stage(true).entries) * Index{sizeof(Value)};
+    reserve(passing);
     std::vector<Values> known(graph.nodes().size());
     for (const double variable : x) known[0].push_back({Interval::of(variable)});
     known[1] = y;
     for (Index k = 2; k <= graph.result(); ++k)
         if (graph[k].operation != Op::constant) known[k] = lower(graph, graph[k], known);
+    reserve(-passing);
     return std::move(known.back());
 }
 
@@ -51,6 +77,7 @@ Program::Values Program::coordinates(const Piece& piece) {
                 continue;
             }
             open_constant_ = factor.vector[i];
+            pace(factor.kind == Factor::ball ? 1 : factor.size());
             if (factor.kind == Factor::ball)
                 add_term({factor.matrix[0]}, variable(i));
             else
@@ -70,18 +97,25 @@ void Program::add_conditions(const Piece& piece) {
                 const Value variable{0.0, static_cast<int>(factor.first + i)};
                 add_term(factor.is_round() ? variable : Value{rows ? factor.matrix(j, i) : 1.0}, variable);
             }
+            pace(factor.size());
             open_constant_ = rows ? -factor.vector[j] : -1.0;
             conditions_.push_back({step_of(sum()), factor.kind == Factor::simplex});
         }
     }
 }
 
+Program::Value Program::entry(const Graph& graph, const Argument& argument, const std::vector<Values>& known,
+                              Index place) {
+    const Node& source = graph[argument.node];
+    return source.operation == Op::constant ? Value{Interval::of(source.data[place])} : known[argument.node][place];
+}
+
 Program::Values Program::lower(const Graph& graph, const Node& node, const std::vector<Values>& known) {
+    if (node.operation == Op::interpolate) return interpolate(graph, node, known);
     const auto entry = [&](Index which, Index i, Index j, Index l = 0) {
         const Argument& argument = node.arguments[which];
-        const Index place = argument.at(i, j) + (l * argument.along);
-        const Node& source = graph[argument.node];
-        return source.operation == Op::constant ? Value{Interval::of(source.data[place])} : known[argument.node][place];
+        pace(1);
+        return Program::entry(graph, argument, known, argument.at(i, j) + (l * argument.along));
     };
     const auto compute = [&](Index i, Index j) {
         switch (node.operation) {
@@ -115,22 +149,35 @@ Program::Values Program::lower(const Graph& graph, const Node& node, const std::
     return found;
 }
 
+/// Each step is unwrapped once, since all the goals of a linear recurrence lie on one long chain.
+Program::Multiple Program::unscaled(int step) {
+    for (auto next = static_cast<int>(unscaled_.size()); next <= step; ++next) {
+        const Step& own = steps_[next];
+        Multiple found{next, 1.0, 0.0};
+        if (own.operation == Op::contract && own.terms == 1) {
+            const Summand only = summands_[own.first];
+            const Multiple inner = unscaled_[only.step];
+            found = {inner.step, only.weight * inner.weight, own.number + (only.weight * inner.offset)};
+        }
+        unscaled_.push_back(found);
+        pace(1);
+    }
+    return unscaled_[step];
+}
+
 void Program::add_goals(Value value, Interval weight, Interval offset) {
-    struct Branch {
-        int step;
-        Interval weight, offset;
-    };
-    std::vector<Branch> open{{step_of(value), weight, offset}};
+    std::vector<Multiple> open{{step_of(value), weight, offset}};
     // A maximum of a step and itself, taken again and again, would double the goals each time.
     const Index most = count(goals_) + (2 * size());
     while (!open.empty()) {
-        const Branch own = open.back();
+        const Multiple own = open.back();
         open.pop_back();
+        pace(1);
         const Step step = steps_[own.step];
         const bool forks = step.operation == Op::maximum || step.operation == Op::absolute;
         if (step.operation == Op::contract && step.terms == 1) {
-            const Summand only = summands_[step.first];
-            open.push_back({only.step, own.weight * only.weight, own.offset + (own.weight * step.number)});
+            const Multiple inner = unscaled(own.step);
+            open.push_back({inner.step, own.weight * inner.weight, own.offset + (own.weight * inner.offset)});
         } else if (forks && own.weight.lo >= 0 && count(goals_) + count(open) < most) {
             open.push_back({step.b, own.weight, own.offset});
             open.push_back({step.a, own.weight, own.offset});

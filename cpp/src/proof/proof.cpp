@@ -11,25 +11,51 @@ namespace {
 
 /// Beyond this many intervals in waiting cells, the search goes depth first, which needs no more room.
 constexpr Index most_waiting = Index{1} << 21;
+/// Eight times as many on its stack, 256 MB, end it: in many dimensions the way down is that long.
+constexpr Index most_stacked = 8 * most_waiting;
+/// For the programs, and for what the workers know of their steps.
+constexpr Index most_bytes = Index{1} << 29;
 /// About a millisecond. A proof gets this much even when time is up, for a first bound.
 constexpr Index work_between_polls = Index{1} << 20;
 constexpr Index most_suspects = 16;
-constexpr Index lowering_work = 24;
+/// The set-up: for each operation of a graph, entry of the matrix of a set, knot of a table and step of a schedule.
+constexpr Index lowering_work = 24, entry_work = 4, table_work = 64, scheduling_work = 16;
+/// A table says where it may peak. So each knot adds to the budget what it takes to bound a function there.
+constexpr Index work_per_knot = 512;
 /// The fewest that it takes to part a peak from its neighbours and to close in on it. Twice as many are usual.
 constexpr Index cells_for_a_peak = 4;
 
 /// A program, with what each worker needs to bound it.
 struct Subject {
-    Subject(const Graphs& graphs, const Vector& x, const std::vector<Side>& sides, const Piece& piece)
-        : program(graphs, x, sides, piece),
+    Subject(const Graphs& graphs, const Vector& x, const std::vector<Side>& sides, const Piece& piece, Watch& watch,
+            Index room)
+        : program(graphs, x, sides, piece, &watch, room),
           basis(piece.variables(), Basis::order_for(piece.variables(), program.operations())) {
-        bounders.emplace_back(program, basis);
+        if (program.bytes() + Bounder::bytes(program, basis) > room) throw OutOfMemory();
+        bounders.emplace_back(program, basis, watch);
     }
 
     Program program;
     Basis basis;
     std::deque<Bounder> bounders;
 };
+
+Claim with_budget_for_tables(Claim claim, const Graphs& graphs) {
+    for (const Graph* graph : graphs)
+        claim.budget += std::min(graph->knots() * (work_per_knot + graph->stage(true).work),
+                                 std::numeric_limits<Index>::max() - claim.budget);
+    return claim;
+}
+
+/// The rows of a polytope and the factor of an ellipsoid become steps too.
+Index work_to_lower(const Graphs& graphs, const Piece& piece) {
+    Index work = 0;
+    for (const Graph* graph : graphs)
+        work += (lowering_work * (graph->stage(false).work + graph->stage(true).work)) + (table_work * graph->knots());
+    for (const Factor& factor : piece.factors())
+        if (factor.kind != Factor::table) work += entry_work * factor.matrix.size();
+    return work;
+}
 
 bool is_plain(const Piece& piece) {
     return std::ranges::all_of(piece.factors(),
@@ -48,6 +74,13 @@ public:
             while (covered && !(highest_.empty() && deepest_.empty()) && go_on()) play_round();
         } catch (const LimitReached&) {
             proof_.ending = Proof::out_of_time;
+        } catch (const OutOfMemory&) {
+            proof_.ending = Proof::out_of_memory;
+        }
+        // The cells of a round that was cut off still wait.
+        for (Assessed& own : round_) {
+            if (own.cut) settled_ = std::max(settled_, level());
+            deepest_.push_back(std::move(own.cell));
         }
         proof_.bound = covered && proof_.place.size() == 0 ? settled_ : endless;
         for (const auto* waiting : {&highest_, &deepest_})
@@ -95,14 +128,14 @@ private:
         for (Index k = 0; k < count(region.pieces); ++k) {
             const Piece& piece = region.pieces[k];
             if (k == 0 || !is_plain(piece) || !is_plain(region.pieces[k - 1])) {
-                Index work = 0;
-                for (const Graph* graph : graphs)
-                    work += lowering_work * (graph->stage(false).work + graph->stage(true).work);
+                const Index work = work_to_lower(graphs, piece);
                 if (work > claim_.budget - proof_.work) {
                     proof_.ending = Proof::out_of_budget;
                     return false;
                 }
-                subjects_.emplace_back(graphs, x, sides, piece);
+                const Subject& subject = subjects_.emplace_back(graphs, x, sides, piece, watch_, room_);
+                bytes_per_worker_ += Bounder::bytes(subject.program, subject.basis);
+                room_ -= subject.program.bytes() + Bounder::bytes(subject.program, subject.basis);
                 proof_.work += work;
             }
             const std::vector<int>& goals = subjects_.back().program.goals();
@@ -118,6 +151,7 @@ private:
         Subject& subject = subjects_[cell.subject];
         Bounder& bounder = subject.bounders[0];
         const auto book = [&] { proof_.work += std::exchange(bounder.work(), 0); };
+        proof_.work += (scheduling_work * count(bounder.schedule(cell.goal))) + (subject.program.size() / 64);
         // On a line, a Taylor model sees all that structure would.
         if (cell.piece->variables() > 1) {
             const Shortcut found = use_structure(subject.program, *cell.piece, cell.goal, bounder.schedule(cell.goal),
@@ -162,7 +196,6 @@ private:
     void play_round() {
         const Index cost = 1 + (proof_.work / proof_.cells);
         const Index wanted = proof_.work < 16 * work_between_polls ? 1 : 1 + (work_between_polls / cost);
-        round_.clear();
         while (count(round_) < 2 * wanted && !(highest_.empty() && deepest_.empty())) {
             std::vector<Cell>& from = deepest_.empty() ? highest_ : deepest_;
             if (deepest_.empty()) std::ranges::pop_heap(highest_, lower);
@@ -175,9 +208,13 @@ private:
             if (alone) break;
         }
         const double used = level();
-        const Index workers = std::clamp<Index>(count(round_) * cost * 4 / work_between_polls, 1, claim_.workers);
+        const Index most_workers = std::min(claim_.workers, 1 + (room_ / (1 + bytes_per_worker_)));
+        const Index workers = std::clamp<Index>(count(round_) * cost * 4 / work_between_polls, 1, most_workers);
+        // Only the first thread may ask for signals.
+        while (count(helpers_watches_) < workers - 1) helpers_watches_.emplace_back(watch_).on_pulse = {};
         for (Subject& subject : subjects_)
-            while (count(subject.bounders) < workers) subject.bounders.emplace_back(subject.program, subject.basis);
+            for (Index worker = count(subject.bounders); worker < workers; ++worker)
+                subject.bounders.emplace_back(subject.program, subject.basis, helpers_watches_[worker - 1]);
         if (workers == 1) {
             for (Assessed& own : round_) assess(own, used, 0);
         } else {
@@ -187,6 +224,7 @@ private:
             });
         }
         for (Assessed& own : round_) file(own, used);
+        round_.clear();
     }
 
     void file(Assessed& own, double used) {
@@ -202,6 +240,8 @@ private:
             highest_.push_back(std::move(cell));
             std::ranges::push_heap(highest_, lower);
         } else {
+            if (count(deepest_) * (count(cell.sides) + 4) > most_stacked && proof_.ending == Proof::finished)
+                proof_.ending = Proof::out_of_memory;
             deepest_.push_back(std::move(cell));
         }
     }
@@ -257,12 +297,14 @@ private:
         proof_.place = cell.piece->scenario(point);
     }
 
-    const Claim& claim_;
+    Claim claim_;
     Watch& watch_;
     Proof proof_;
     double best_, settled_ = -endless;
     Vector worst_;
+    std::deque<Watch> helpers_watches_;
     std::deque<Subject> subjects_;
+    Index room_ = most_bytes, bytes_per_worker_ = 0;
     std::map<const Piece*, Piece> vertices_;
     std::vector<Cell> highest_, deepest_;  ///< a heap and a stack
     std::vector<Assessed> round_;
@@ -274,7 +316,7 @@ private:
 Proof prove(const Graphs& graphs, const Vector& x, const std::vector<Side>& sides, const Region& region,
             const Claim& claim, Watch& watch) {
     const DefaultArithmetic arithmetic;
-    return BranchAndBound(claim, watch).run(graphs, x, sides, region);
+    return BranchAndBound(with_budget_for_tables(claim, graphs), watch).run(graphs, x, sides, region);
 }
 
 }  // namespace infsup::proof

@@ -65,7 +65,7 @@ bool contract_ball(Interval* sides, Index size) {
 }
 
 /// By weak duality, over the part of the polytope that lies in `sides`.
-double polytope_support(const Factor& factor, const Interval* sides, const Interval* slopes) {
+double polytope_support(const Factor& factor, const Interval* sides, const Interval* slopes, Watch* watch) {
     const Index size = factor.size();
     Vector scaled(size);
     Matrix normals = factor.matrix.transpose();
@@ -77,7 +77,7 @@ double polytope_support(const Factor& factor, const Interval* sides, const Inter
         limits.add_scaled(-sides[i].middle(), factor.matrix.col(i));
         normals.row(i) *= reach;
     }
-    const Vector weights = multipliers(scaled, std::move(normals), limits);
+    const Vector weights = multipliers(scaled, std::move(normals), limits, watch);
     const Indices used = positive_entries(weights);
     Interval sum = 0.0;
     for (const Index j : used) sum = sum + (Interval(weights[j]) * factor.vector[j]);
@@ -109,7 +109,7 @@ Intervals enclosing_box(const Factor& factor, Watch* watch) {
         if (watch != nullptr) watch->poll();
         const auto farthest = [&](double sign) {
             slopes[i] = sign;
-            return polytope_support(factor, padded.data(), slopes.data());
+            return polytope_support(factor, padded.data(), slopes.data(), watch);
         };
         const Interval side{-farthest(-1), farthest(1)};
         slopes[i] = 0.0;
@@ -132,7 +132,7 @@ void project_on_simplex(const View& point) {
     for (Index i = 0; i < point.size(); ++i) point[i] = std::max(point[i] - top - level, 0.0);
 }
 
-void project_on_polytope(const Factor& factor, const View& point) {
+void project_on_polytope(const Factor& factor, const View& point, Watch& watch) {
     const Vector room = factor.vector - (factor.matrix * point);
     if (room.min() >= 0) return;
     // In units of the distance to go, so that the solver's tolerances are relative to it.
@@ -144,7 +144,7 @@ void project_on_polytope(const Factor& factor, const View& point) {
                      (room.over(lengths) + (4 * epsilon * point.max_abs())) / unit,
                      {},
                      {}};
-    const QpSolution found = solve_qp(nearest);
+    const QpSolution found = solve_qp(nearest, {}, &watch);
     if (found.status == QpStatus::solved)
         point.add_scaled(unit, found.x);
     else
@@ -153,7 +153,7 @@ void project_on_polytope(const Factor& factor, const View& point) {
 
 }  // namespace
 
-Vector multipliers(const Vector& slopes, Matrix normals, const Vector& limits) {
+Vector multipliers(const Vector& slopes, Matrix normals, const Vector& limits, Watch* watch) {
     const Index rows = limits.size();
     const double steepest = slopes.max_abs();
     if (!(steepest > 0) || !slopes.all_finite() || !normals.all_finite() || !limits.all_finite())
@@ -167,7 +167,8 @@ Vector multipliers(const Vector& slopes, Matrix normals, const Vector& limits) {
     const Index size = slopes.size();
     const QpSolution found =
         solve_semidefinite_qp({Matrix::zero(size, size), slopes / -steepest, std::move(normals), limits.over(lengths),
-                               Vector::constant(size, -1), Vector::ones(size)});
+                               Vector::constant(size, -1), Vector::ones(size)},
+                              watch);
     if (found.multipliers.size() != rows) return Vector::zero(rows);
     return finite_part((steepest * found.multipliers).over(lengths)).at_least(0.0);
 }
@@ -206,14 +207,14 @@ bool Piece::contract(Intervals& cell) const {
     return true;
 }
 
-void Piece::project(Vector& point) const {
+void Piece::project(Vector& point, Watch& watch) const {
     for (const Factor& factor : factors_) {
         const View own(point.data() + factor.first, factor.size());
         if (!own.all_finite()) return;
         if (factor.kind == Factor::box) own.clamp(factor.lower, factor.upper);
         if (factor.is_round()) own /= std::max(own.norm(), 1.0);
         if (factor.kind == Factor::simplex) project_on_simplex(own);
-        if (factor.kind == Factor::polytope) project_on_polytope(factor, own);
+        if (factor.kind == Factor::polytope) project_on_polytope(factor, own, watch);
     }
 }
 
@@ -236,7 +237,7 @@ Vector Piece::scenario(const Vector& point) const {
     return joined;
 }
 
-double Piece::support(const Intervals& slopes, const Vector& point) const {
+double Piece::support(const Intervals& slopes, const Vector& point, Watch& watch) const {
     Interval sum = 0.0;
     for (const Factor& factor : factors_) {
         const Interval* const own = slopes.data() + factor.first;
@@ -251,7 +252,7 @@ double Piece::support(const Intervals& slopes, const Vector& point) const {
         if (factor.is_round()) sum = sum + enclose(Operation::sqrt, squares);
         if (factor.kind == Factor::simplex) sum = sum + Interval::of(steepest);
         if (factor.kind == Factor::polytope)
-            sum = sum + Interval::of(polytope_support(factor, &whole_[factor.first], own));
+            sum = sum + Interval::of(polytope_support(factor, &whole_[factor.first], own, &watch));
     }
     return sum.hi;
 }

@@ -30,7 +30,10 @@ public:
         known_.arithmetic.work += program_.size();
         known_.ranges(schedule_, piece_.whole());
         if (known_[goal].doubt) return {};
-        for (const int index : schedule_) shape(index) = known_[index].doubt ? Shape{} : shape_of(program_[index]);
+        for (Index i = 0; i < count(schedule_); ++i) {
+            shapes_[i] = known_[schedule_[i]].doubt ? Shape{} : shape_of(program_[schedule_[i]]);
+            pace(i);
+        }
         peel(goal);
         const Shape own = shape(inner_);
         const bool concave = sign_ > 0 ? own.concave : own.convex;
@@ -46,6 +49,9 @@ public:
             if (!read_form(go_on)) return found;
             found.at_vertices = cornered && !piece_.has(Factor::simplex) && bends_up_;
             if (found.at_vertices) return found;
+            // The factorisation at the end is paid for first, so that it is left out where it is too dear.
+            known_.arithmetic.work += form_.size() * form_.rows() / 2;
+            if (!go_on()) return found;
         }
         found.point = climb(own.degree <= 1, go_on);
         if (found.point.all_finite()) found.bound = through_outer_steps(tangent_bound(found.point, !concave));
@@ -53,6 +59,11 @@ public:
     }
 
 private:
+    void pace(Index steps_done) {
+        constexpr Index steps_between_polls = Index{1} << 14;
+        if ((steps_done + 1) % steps_between_polls == 0) known_.watch.poll();
+    }
+
     Shape& shape(int index) { return shapes_[place(index)]; }
     [[nodiscard]] Index place(int index) const {
         return std::ranges::lower_bound(schedule_, index) - schedule_.begin();
@@ -151,6 +162,7 @@ private:
             const auto pass = [&](int operand, Interval slope) {
                 adjoints_[operand] = adjoints_[operand] + (own * slope);
             };
+            pace(index - schedule_.rbegin());
             if (own.is(0) || step.operation == Op::constant || step.operation == Op::frozen) continue;
             known_.arithmetic.work += 24 * Index{1 + step.terms};
             if (step.operation == Op::input) {
@@ -214,7 +226,7 @@ private:
             point[i] = side.middle() + (reach * std::sin(static_cast<double>(i + 1)) / 16);  // off any symmetry
             extent = std::max(extent, reach);
         }
-        piece_.project(point);
+        piece_.project(point, known_.watch);
         if (!point.all_finite()) return point;
         Intervals slopes;
         const auto gradient = [&] { return Vector(View(&slopes[0].hi, size, 1, 2, 0)); };
@@ -227,7 +239,7 @@ private:
         double least = endless;
         for (int step = 0, idle = 0; step < most_steps && idle < patience && (affine || go_on()); ++step, ++idle) {
             Vector next = point + (length * slope);
-            piece_.project(next);
+            piece_.project(next, known_.watch);
             known_.arithmetic.work += piece_.work();
             if (!next.all_finite()) break;
             if (affine) return next;
@@ -260,7 +272,7 @@ private:
         for (Index i = 0; i < point.size(); ++i) point[i] = piece_.whole()[i].nearest(point[i]);
         Intervals slopes;
         Interval value = differentiate(point, slopes);
-        if (!with_form) return add_up(value.hi, piece_.support(slopes, point));
+        if (!with_form) return add_up(value.hi, piece_.support(slopes, point, known_.watch));
         for (const Factor& factor : piece_.factors()) {
             if (!factor.is_round()) continue;
             double multiplier = 0;
@@ -276,8 +288,8 @@ private:
             }
         }
         Matrix root;
-        known_.arithmetic.work += form_.size() * form_.rows() / 2;
-        return add_up(add_up(value.hi, piece_.support(slopes, point)), add_up(form_error_, concave_part(form_, root)));
+        return add_up(add_up(value.hi, piece_.support(slopes, point, known_.watch)),
+                      add_up(form_error_, concave_part(form_, root, &known_.watch)));
     }
 
     const Program& program_;

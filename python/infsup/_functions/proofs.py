@@ -114,6 +114,11 @@ class Evidence(NamedTuple):
         """Why there is no tight bound."""
         if self.ending == "out_of_time":
             return Status.max_time, "The time limit was reached during the proof, so proven is wider than tol."
+        if self.ending == "out_of_memory":
+            return Status.stalled, (
+                f"The proof for {name} would need more memory than a proof may take, so proven is wider than tol. "
+                "Raise tol, or leave prove out."
+            )
         if self.ending == "pole":
             return Status.stalled, f"There is a pole of {name} near y = {self.place}. Leave that place out of the set."
         if self.ending in ("unbounded", "undefined"):

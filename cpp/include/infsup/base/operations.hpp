@@ -14,6 +14,7 @@ enum class Operation : std::uint8_t {
     contract,
     largest,
     select,
+    interpolate,
     add,
     subtract,
     multiply,

@@ -2,11 +2,13 @@
 
 #include <memory>
 
+#include "infsup/base/watch.hpp"
 #include "infsup/graph/evaluation.hpp"
 
 namespace infsup {
 
-/// One side of one kink: an entry of an absolute value or a maximum, and the argument that it takes.
+/// One side of one kink: an entry of an absolute value, a maximum or a table, and the argument or the segment that it
+/// takes.
 struct Fork {
     Index node = -1, entry = 0, choice = 0;
 };
@@ -22,7 +24,8 @@ struct Piece {
 /// vector function costs no more than that row.
 class Derivatives {
 public:
-    /// The other side of a kink that bends upwards.
+    /// The other side of a kink that bends the output upwards. At a concave knot of a table, weight and gap are
+    /// negative.
     struct Alternative {
         Fork fork;
         double weight;  ///< of the kink in the output
@@ -31,15 +34,16 @@ public:
         [[nodiscard]] double drop() const { return weight * gap; }
     };
 
-    Derivatives(const Graph& graph, const Evaluation& values);
+    Derivatives(const Graph& graph, const Evaluation& values, Watch* watch = nullptr);
     Derivatives(const Derivatives&) = delete;
     Derivatives& operator=(const Derivatives&) = delete;
     ~Derivatives();
 
     /// Writes the gradient in x.
     void gradient(const Piece& piece, double* out, std::vector<Alternative>* alternatives = nullptr);
-    /// Lists the other sides of one kink, and of those within the side that it takes, with that kink as the output.
-    void alternatives_within(Index point, Index node, Index entry, std::vector<Alternative>& alternatives);
+    /// Lists the other sides of one kink, and of those within the side that it takes, with `sign` times that kink as
+    /// the output.
+    void alternatives_within(Index point, Index node, Index entry, double sign, std::vector<Alternative>& alternatives);
     /// Writes the gradient of a fork's side less that of the side which its kink takes.
     void turn(Index point, const Fork& fork, double* out);
     /// Adds the Hessian in x to a lower triangle, in part only with `flush`. Returns false if `work` passes `limit`.

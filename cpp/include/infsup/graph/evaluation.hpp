@@ -1,6 +1,7 @@
 #pragma once
 
 #include "infsup/graph/graph.hpp"
+#include "infsup/graph/piecewise_linear.hpp"
 
 namespace infsup {
 
@@ -36,6 +37,8 @@ public:
         return values(node) + (own.batched() ? (entry * points_) + point : entry);
     }
     [[nodiscard]] double value(Index node, Index entry, Index point) const { return *at(node, entry, point); }
+    /// That of a node which interpolates.
+    [[nodiscard]] PiecewiseLinear table(const Node& node, Index point) const;
 
 private:
     /// An argument with its strides in memory.
@@ -53,6 +56,7 @@ private:
     void contract_runs(const Node& node, double* out) const;
     const double* hold(Index node, Index first, Index size) const;
     void choose(const Node& node, double* out, Index points) const;
+    void interpolate(const Node& node, double* out, Index points) const;
     void collect(const Node& node, double* out, Index points) const;
 
     const Graph& graph_;

@@ -22,7 +22,9 @@ enum Inputs : std::uint8_t { on_none = 0, on_x = 1, on_y = 2, on_both = 3 };
 /// `join` lays its arguments end to end. `contract` sums the products of two arguments over `length` steps, which makes
 /// every sum, dot and matrix product. `largest` is the maximum over such steps. `select` takes its second argument
 /// where the first is not zero, and else its third. Row i of `sparse` sums the entries `columns[k]` of its argument,
-/// times `data[k]` if there is data, for k from `starts[i]` up to `starts[i + 1]`.
+/// times `data[k]` if there is data, for k from `starts[i]` up to `starts[i + 1]`. `interpolate` looks its first
+/// argument up in a table (graph/piecewise_linear.hpp), whose `length` heights and constant knots are the second and
+/// the third.
 struct Node {
     Operation operation = Operation::input;
     Index rows = 1, cols = 1, length = 1;
@@ -56,6 +58,8 @@ public:
     [[nodiscard]] Index variables() const { return nodes_[0].size(); }
     [[nodiscard]] Index coordinates() const { return nodes_[1].size(); }
     [[nodiscard]] Index outputs() const { return nodes_.back().size(); }
+    /// Of all its tables.
+    [[nodiscard]] Index knots() const { return knots_; }
 
     /// The nodes to compute for each x, or for each scenario; their entries; and the operations that this takes.
     struct Stage {
@@ -76,9 +80,11 @@ public:
 
 private:
     void mark_runs();
+    [[nodiscard]] bool is_kink(const Node& node) const;
 
     std::vector<Node> nodes_;
     Stage for_each_x_, for_each_y_;
+    Index knots_ = 0;
 };
 
 }  // namespace infsup

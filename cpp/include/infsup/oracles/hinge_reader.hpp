@@ -36,7 +36,7 @@ private:
     [[nodiscard]] bool full() const;
     [[nodiscard]] Index room_for(Index kinks, const std::vector<Graph::Layer>& layers) const;
     /// Returns -1 for a kink that has no side with a finite slope.
-    Index read_hinge(const Fork& kink, Index point);
+    Index read_hinge(const Fork& kink, Index point, double sign);
 
     const Graph& graph_;
     Derivatives& derivatives_;

@@ -23,7 +23,7 @@ public:
           watch_(std::move(watch)),
           fault_(std::move(fault)),
           values_(*graph_),
-          derivatives_(*graph_, values_) {}
+          derivatives_(*graph_, values_, watch_.get()) {}
 
     [[nodiscard]] const Graph& graph() const { return *graph_; }
     Derivatives& derivatives() { return derivatives_; }

@@ -29,7 +29,9 @@ struct Sample {
 /// Bounds the goals of one program on cells. Each thread has its own.
 class Bounder {
 public:
-    Bounder(const Program& program, const Basis& basis);
+    Bounder(const Program& program, const Basis& basis, Watch& watch);
+    /// The memory that one takes.
+    static Index bytes(const Program& program, const Basis& basis);
 
     /// Sets the cell's bound, doubt and axis. It may cut off parts where the goal is at most `level`, and says so in
     /// `cut`. Unless the bound is at most `level`, it tries a promising point.

@@ -31,7 +31,7 @@ struct Assumption {
 /// Runs a program on a cell.
 class Enclosure {
 public:
-    Enclosure(const Program& program, const Basis& basis);
+    Enclosure(const Program& program, const Basis& basis, Watch& own_watch);
 
     /// Intervals alone. With `lead`, for the points at which that endless side has gone the farthest, in proportion.
     void ranges(const std::vector<int>& schedule, const Intervals& cell, Index lead = -1);
@@ -47,6 +47,7 @@ public:
     [[nodiscard]] int choice(const Step& step) const;
 
     Arithmetic arithmetic;
+    Watch& watch;
 
 private:
     void start(const Intervals& cell);
@@ -54,6 +55,7 @@ private:
     Interval sum_range(const Step& step, bool& doubt) const;
     Interval product_range(const Step& step, bool& doubt) const;
     void find_model(const Step& step, int taken, Known& own);
+    void relax_table(const Step& step, Known& own);
     void relax_kink(const Step& step, Known& own);
     [[nodiscard]] Growth growth_of(const Step& step, int taken, const Known& own) const;
 
@@ -63,6 +65,7 @@ private:
     std::vector<double> coefficients_;
     std::vector<Weighted> terms_;
     std::vector<int> undecided_;
+    Index next_poll_ = 0;
     bool jumps_ = false, bounded_ = true;
 };
 

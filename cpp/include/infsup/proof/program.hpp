@@ -1,11 +1,13 @@
 #pragma once
 
+#include <deque>
 #include <map>
 #include <span>
 
 #include "infsup/graph/graph.hpp"
 #include "infsup/proof/elementary.hpp"
 #include "infsup/proof/region.hpp"
+#include "infsup/proof/table.hpp"
 
 namespace infsup::proof {
 
@@ -30,6 +32,7 @@ struct Step {
     Interval number;  ///< a constant, or a constant exponent
     int first = 0, terms = 0;
     Axes axes = 0;
+    const TableEnclosure* table = nullptr;  ///< in which `interpolate` looks `a` up
 
     [[nodiscard]] bool is_switch() const {
         return operation == Operation::maximum || operation == Operation::absolute || operation == Operation::less ||
@@ -51,15 +54,23 @@ struct Condition {
 /// Graphs of x and y. The last is the function, and its y goes on with the outputs of the others.
 using Graphs = std::vector<const Graph*>;
 
+/// A program would take more memory than it was given.
+struct OutOfMemory : std::exception {};
+
 /// A function at one x, as steps on single numbers. The first steps are a piece's variables.
 class Program {
 public:
-    Program(const Graphs& graphs, const Vector& x, const std::vector<Side>& sides, const Piece& piece);
+    Program(const Graphs& graphs, const Vector& x, const std::vector<Side>& sides, const Piece& piece,
+            Watch* watch = nullptr, Index most_bytes = std::numeric_limits<Index>::max());
+    Program(const Program&) = delete;
+    Program& operator=(const Program&) = delete;
+    ~Program() = default;
     /// Holds each output of a function of y alone at one point.
-    static Intervals outputs_at(const Graph& graph, const Vector& y);
+    static Intervals outputs_at(const Graph& graph, const Vector& y, Watch& watch);
 
     [[nodiscard]] Index size() const { return count(steps_); }
     [[nodiscard]] Index operations() const { return size() + count(summands_); }
+    [[nodiscard]] Index bytes() const;
     [[nodiscard]] const Step& operator[](Index step) const { return steps_[step]; }
     [[nodiscard]] std::span<const Summand> summands(const Step& step) const {
         return {summands_.data() + step.first, static_cast<std::size_t>(step.terms)};
@@ -78,12 +89,26 @@ private:
     };
     using Values = std::vector<Value>;
 
-    Program() = default;
+    /// weight * step + offset.
+    struct Multiple {
+        int step;
+        Interval weight, offset;
+    };
+
+    explicit Program(Watch& watch) : watch_(&watch) {}
+    /// Counts operations, and now and then checks the clock and the memory.
+    void pace(Index operations);
+    void reserve(Index bytes);
     Values outputs(const Graph& graph, const Vector& x, const Values& y);
     Values coordinates(const Piece& piece);
     void add_conditions(const Piece& piece);
     Values lower(const Graph& graph, const Node& node, const std::vector<Values>& known);
+    Values interpolate(const Graph& graph, const Node& node, const std::vector<Values>& known);
+    static Value entry(const Graph& graph, const Argument& argument, const std::vector<Values>& known, Index place);
+    const TableEnclosure* table_of(const View& knots, const Values& heights);
+    Value sum_of_ramps(Value a, const View& knots, const Values& heights);
     void add_goals(Value value, Interval weight, Interval offset);
+    Multiple unscaled(int step);
 
     Value push(Step step);
     int step_of(Value value);
@@ -103,6 +128,12 @@ private:
     std::vector<int> goals_;
     std::vector<Condition> conditions_;
     std::map<std::array<double, 5>, int> comparisons_;  ///< so that t < a and t >= a are known to be opposites
+    std::vector<Multiple> unscaled_;
+    std::deque<TableEnclosure> tables_;
+    /// By the addresses and strides of constant knots and heights, since a loop may look up one table many times.
+    std::map<std::tuple<const double*, Index, const double*, Index, Index>, const TableEnclosure*> constant_tables_;
+    Watch* watch_ = nullptr;
+    Index most_bytes_ = std::numeric_limits<Index>::max(), reserved_ = 0, unpolled_ = 0;
 };
 
 }  // namespace infsup::proof

@@ -25,7 +25,8 @@ struct Proof {
         out_of_time,
         pole,       ///< at `place`
         unbounded,  ///< no bound is finite near `place`
-        undefined   ///< the formula has no value at `place`
+        undefined,  ///< the formula has no value at `place`
+        out_of_memory
     };
 
     Ending ending = finished;

@@ -36,12 +36,12 @@ public:
     /// Shrinks a cell without losing a point of the set. False if it has none.
     bool contract(Intervals& cell) const;
     /// Moves variables into the set, up to rounding. Those of tables stay.
-    void project(Vector& point) const;
+    void project(Vector& point, Watch& watch) const;
     /// What a projection costs.
     [[nodiscard]] Index work() const;
     [[nodiscard]] Vector scenario(const Vector& point) const;
     /// An upper bound on slopes . (u - point) over the set.
-    [[nodiscard]] double support(const Intervals& slopes, const Vector& point) const;
+    [[nodiscard]] double support(const Intervals& slopes, const Vector& point, Watch& watch) const;
     /// With each simplex replaced by its vertices.
     [[nodiscard]] Piece with_vertices() const;
 
@@ -58,6 +58,6 @@ struct Region {
 
 /// Multipliers, none negative, for the maximum of slopes . d subject to normals' d <= limits and |d| <= 1. They need
 /// not be accurate: any give a valid bound.
-Vector multipliers(const Vector& slopes, Matrix normals, const Vector& limits);
+Vector multipliers(const Vector& slopes, Matrix normals, const Vector& limits, Watch* watch);
 
 }  // namespace infsup::proof

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "infsup/base/types.hpp"
+#include "infsup/base/watch.hpp"
 #include "infsup/proof/elementary.hpp"
 
 // Taylor models, after Makino and Berz: a polynomial in variables that run from -1 to 1, and a bound on all the rest.
@@ -91,6 +91,6 @@ struct Peak {
 Peak peak_of(const Basis& basis, const Model& model, double enough, Index& work);
 
 /// Finds a lower triangular `root` such that d' `form` d <= -|root' d|^2 + the result, wherever |d| <= 1.
-double concave_part(const Matrix& form, Matrix& root);
+double concave_part(const Matrix& form, Matrix& root, Watch* watch = nullptr);
 
 }  // namespace infsup::proof

@@ -1,6 +1,7 @@
 #include "infsup/engines/decomposition.hpp"
 
 #include "infsup/oracles/best_so_far.hpp"
+#include "infsup/search/glance.hpp"
 #include "report.hpp"
 
 namespace infsup::bindings {
@@ -37,29 +38,42 @@ py::tuple worst_case(Problem problem, bool native, const Vector& x, std::vector<
                      std::uint64_t seed, Index samples, double seconds) {
     const auto record = std::make_shared<BestSoFar>(problem.terms[0], seconds, problem.watch);
     if (seconds < infinity) problem.terms[0].function = record;
+    // The function's own watch has no limit, since a call that it cuts off would be lost to the record.
+    const auto watch = interruptible_watch();
+    watch->limit(seconds, 0);
+    Effort effort = Effort::thorough(samples);
+    effort.watch = watch.get();
     try {
         const Site site = with_gil_released(native, [&] {
             Draws draws(seed);
-            return Adversary(problem, samplers).explore(0, x, {}, Effort::thorough(samples), draws);
+            return Adversary(problem, samplers).explore(0, x, {}, effort, draws);
         });
         return py::make_tuple(to_python(site.summary()), true);
     } catch (const LimitReached&) {
+        if (record->best.size() == 0) glance(problem, x, samplers, seed, 0, 1);
         Site site;
         site.add(record->best);
         return py::make_tuple(to_python(site.summary()), false);
     }
 }
 
-/// The local maxima over a set, highest first, and the risk. Climbs start from the `known` points too.
+/// The local maxima over a set, highest first, and the risk. Climbs start from the `known` points too. Throws after
+/// `seconds`.
 py::tuple peaks(std::shared_ptr<Oracle> oracle, std::shared_ptr<Set> over, bool native, const Vector& x,
-                std::uint64_t seed, Index samples, const Batch& known, double precision) {
+                std::uint64_t seed, Index samples, const Batch& known, double precision, double seconds) {
     const Term term{.name = "the function", .function = std::move(oracle), .gradient = {}, .partial = {}, .over = over};
+    const auto watch = interruptible_watch();
+    watch->limit(seconds, 0);
     const Findings found = with_gil_released(native, [&] {
         Draws draws(seed);
         Effort effort = Effort::thorough(samples, (2 * known.rows()) + 8);
         effort.precision = {precision, 1e-3};
-        return Search(over).run([&](const Batch& points) { return term.values(x, points); }, known,
-                                first_indices(known.rows()), effort, draws);
+        effort.watch = watch.get();
+        const Landscape height = [&](const Batch& points) {
+            watch->poll();
+            return term.values(x, points);
+        };
+        return Search(over).run(height, known, first_indices(known.rows()), effort, draws);
     });
     return py::make_tuple(found.peaks.points, found.peaks.values, found.risk);
 }

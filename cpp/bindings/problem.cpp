@@ -121,10 +121,12 @@ void bind_problem(py::module_& module) {
         .def("attach_formula", [](Problem& problem, std::shared_ptr<TracedOracle> traced,
                                   Index entry) { attach_formula(problem.terms.back(), std::move(traced), entry); })
         .def("glance",
-             [](const Problem& problem, Index j, const Vector& x, AnySampler sampler, std::uint64_t seed,
+             [](const Problem& problem, const Vector& x, std::vector<AnySampler> samplers, std::uint64_t seed,
                 double seconds, Index most) {
-                 Draws draws(seed);
-                 return to_python(glance(problem.terms.at(j), x, sampler, draws, *problem.watch, seconds, most));
+                 py::list reports;
+                 for (const TermReport& report : glance(problem, x, samplers, seed, seconds, most))
+                     reports.append(to_python(report));
+                 return reports;
              })
         .def("add", [](Problem& problem, std::string name, OraclePointer function, const OrNone<Oracle>& gradient,
                        const OrNone<Oracle>& partial, const OrNone<Set>& over, const py::array_t<double>& table) {

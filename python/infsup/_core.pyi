@@ -109,7 +109,9 @@ class Schedule:
 class Problem:
     def __init__(self, bounds: Set, watch: Watch, /) -> None: ...
     def attach_formula(self, traced: TracedOracle, entry: int, /) -> None: ...
-    def glance(self, term: int, x: Array, sampler: Sampler, seed: int, seconds: float, most: int, /) -> _TermReport: ...
+    def glance(
+        self, x: Array, samplers: list[Sampler], seed: int, seconds: float, most: int, /
+    ) -> list[_TermReport]: ...
     def add(
         self,
         name: str,
@@ -189,7 +191,16 @@ def kernels() -> str: ...
 def available_kernels() -> list[str]: ...
 def risk_after(draws: int, /) -> float: ...
 def peaks(
-    oracle: Oracle, over: Set, native: bool, x: Array, seed: int, samples: int, known: Array, precision: float, /
+    oracle: Oracle,
+    over: Set,
+    native: bool,
+    x: Array,
+    seed: int,
+    samples: int,
+    known: Array,
+    precision: float,
+    seconds: float,
+    /,
 ) -> tuple[Array, Array, float]: ...
 
 class Support:

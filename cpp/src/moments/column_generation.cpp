@@ -118,6 +118,7 @@ ColumnGeneration::Dual ColumnGeneration::search(const Vector& u, double precisio
         Draws draws(problem_.seed + 1 + static_cast<std::uint64_t>(final));
         Effort effort = Effort::thorough(final > 0 ? problem_.final_samples : problem_.samples, (2 * known.rows()) + 8);
         effort.precision = {precision, 1e-3};
+        effort.watch = problem_.watch.get();
         return where.run(height, known, first_indices(known.rows()), effort, draws);
     };
     const auto highest = [&](const Peaks& peaks) {

@@ -290,6 +290,7 @@ void Scouts::polish(const Terrain& terrain, bool thorough, Plan& plan) {
         };
         Effort effort = Effort::thorough(table_size);
         effort.precision.absolute = terrain.precision;
+        effort.watch = &watch_;
         const Peaks best = search->run(height, known, first_indices(known.rows()), effort, draws_).peaks;
         std::vector<Climber> found;
         for (Index k = 0; k < std::min<Index>(best.size(), 2); ++k)

@@ -16,7 +16,7 @@ from infsup._base.status import Status
 from infsup._design import quadrature
 from infsup._design.candidates import features_grow, unusual_points
 from infsup._design.criteria import Criterion, gradient_at, inverse_root
-from infsup._design.cutoff import PER_NUMBER, require_time
+from infsup._design.cutoff import PER_NUMBER, require_time, seconds_to_cutoff
 from infsup._design.frame import Frame
 from infsup._design.problem import Density, Model
 from infsup._design.proofs import DesignProof
@@ -33,7 +33,8 @@ _LARGEST_ERROR = 1e-2  # of integration, for a success
 def peaks_of(gradient: Callable[[Array], Array], over: Set, known: Array, seed: int) -> tuple[Array, Array]:
     """The local maxima of a function of a batch, highest first, and their heights. Climbs start from `known` too."""
     function = FunctionOfPoints(Function(gradient, "the criterion's gradient"), over, 1, Oracles(True, 1))
-    return _core.peaks(function.oracle, over._native, False, np.empty(0), seed, 4096, known, 0.0)[:2]
+    seconds = seconds_to_cutoff()
+    return _core.peaks(function.oracle, over._native, False, np.empty(0), seed, 4096, known, 0.0, seconds)[:2]
 
 
 class OnSet:

@@ -143,34 +143,37 @@ class MinimaxSolver(Solver[Result]):
         self._engine.reopen()
 
     def _report(self) -> Report:
-        """A final search shrinks with the limits, except that of a finite set, which is whole or is given up."""
+        """A final search shrinks with the limits. One that still overruns them is given up."""
         grace, watch = max(self._spare_seconds / 4, _GRACE_SECONDS), self._oracles.watch
-        limited = self._max_evals or self._seconds_left < math.inf
+        counted = self._max_evals and any(term.over._discrete for term in self._problem.terms if term.over)
         # Inside a callback, the watch holds the run's own limits.
-        if not limited or self._exclusive.paused or not any(t.over._discrete for t in self._problem.terms if t.over):
+        if not (counted or self._seconds_left < math.inf) or self._exclusive.paused:
             return self._searched(grace)
         held_back = _RESERVE_PER_TERM * len(self._problem.terms) // 2
-        watch.limit(self._seconds_left + grace, self._max_evals - held_back if self._max_evals else LARGEST_COUNT)
-        try:
-            return self._searched(grace)
-        except _core.LimitReached as limit:
-            status = str(limit)
-        finally:
-            watch.lift_limits()
-        return self._glance(status, grace)
+        points = self._max_evals - held_back if counted and self._max_evals else LARGEST_COUNT
+        status, seconds = "", self._seconds_left
+        # Where the time runs out in a whole search, that of the last round may still be at hand.
+        for share in sorted({self._final_share(), 0.0}, reverse=True):
+            watch.limit(seconds + grace, points)
+            try:
+                found = self._searched(grace, share)
+                return found._replace(status=status) if status else found
+            except _core.LimitReached as limit:
+                status, seconds = str(limit), -grace / 2
+            finally:
+                watch.lift_limits()
+        return self._glance(status, grace / 2)
 
-    def _searched(self, grace: float) -> Report:
-        seconds = grace if self._status == Status.max_time else math.inf
-        x, terms, verdict, bound, accuracy = self._engine.report(self._final_share(), seconds)
+    def _searched(self, grace: float, share: float | None = None) -> Report:
+        share = self._final_share() if share is None else share
+        seconds = grace if self._status == Status.max_time or share < self._final_share() else math.inf
+        x, terms, verdict, bound, accuracy = self._engine.report(share, seconds)
         return Report(x, [TermReport(*term) for term in terms], verdict, bound, accuracy)
 
     def _glance(self, status: str, seconds: float) -> Report:
         x, samplers = self._iterate(), self._native.samplers
-        points = ((self._max_evals or LARGEST_COUNT) - self._oracles.watch.evaluations) // len(samplers)
-        found = [
-            TermReport(*self._native.core.glance(j, x, sampler, self._seed + 1, seconds / len(samplers), points))
-            for j, sampler in enumerate(samplers)
-        ]
+        points = (self._max_evals or LARGEST_COUNT) - self._oracles.watch.evaluations
+        found = [TermReport(*term) for term in self._native.core.glance(x, samplers, self._seed + 1, seconds, points)]
         idle = [term._replace(scenarios=term.scenarios[:0], weights=term.weights[:0]) for term in found[1:]]
         return Report(x, [found[0], *idle], status, -math.inf, math.inf)
 

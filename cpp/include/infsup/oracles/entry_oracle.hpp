@@ -18,6 +18,9 @@ public:
           whole_(std::move(whole)),
           fixed_(fixed) {}
 
+    [[nodiscard]] Oracle& whole() const { return *whole_; }
+    [[nodiscard]] std::optional<Index> fixed() const { return fixed_; }
+
     void evaluate(const double* x, const double* y, Index points, double* out) override {
         evaluate_each(View(x, shape.variables), y, points, out);
     }

@@ -41,6 +41,7 @@ public:
             return site;
         }
         effort.in_y = from.in_y;
+        if (effort.watch == nullptr) effort.watch = problem_.watch.get();
         // Of a formula that is affine in y, the fit finds the worst case exactly, and more samples check nothing.
         const bool large = std::max(term.coordinates(), x.size()) > few_variables;
         const bool exact = term.affine_in_y && from.in_y != Dependence::general && large &&

@@ -10,9 +10,16 @@ struct Climbers {
     const Chart& chart;
     Precision precision;
     bool patient;
+    Watch* watch;
     Peaks peaks;
     Batch units = chart.units(peaks.points);
     double sharpest = 0;  ///< the largest second difference that a stencil has met
+
+    /// In few dimensions, the calls of the function come often enough to watch the clock.
+    void poll() const {
+        constexpr Index few = 32;
+        if (watch != nullptr && chart.freedom > few) watch->poll();
+    }
 
     [[nodiscard]] double tolerance(Index climber) const {
         return precision.at(peaks.values[climber], peaks.values.max());

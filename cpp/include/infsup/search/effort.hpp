@@ -30,6 +30,11 @@ struct Effort {
     bool final = false;
     bool climb = true;
     Dependence in_y = Dependence::unknown;  ///< as the last search found it
+    Watch* watch = nullptr;                 ///< for the long stretches between two calls of the function
+
+    void poll() const {
+        if (watch != nullptr) watch->poll();
+    }
 
     static Effort thorough(Index samples, Index peaks = 8) {
         return {samples, std::max(peaks, samples / 16), std::clamp<Index>(samples / 256, 2, 256), {}, true, true};

@@ -14,13 +14,17 @@ public:
         : climbers_(climbers),
           random_(random),
           size_(climbers.chart.freedom),
-          population_(16 + (8 * size_)),
+          population_(population_for(size_)),
           weights_(population_ / 3) {
         for (Index i = 0; i < weights_.size(); ++i)
             weights_[i] = std::log(static_cast<double>(weights_.size()) + 0.5) - std::log(static_cast<double>(i + 1));
         weights_ /= weights_.sum();
         effective_ = 1 / weights_.squared_norm();
     }
+
+    /// Beyond some 360 dimensions, one generation of one cloud is too large, and no cloud would learn its shape in
+    /// time.
+    static bool is_affordable(Index size) { return population_for(size) * size <= Term::most_numbers; }
 
     void run(Indices moving) {
         std::vector<Cloud> clouds(climbers_.peaks.size());
@@ -46,6 +50,8 @@ public:
     }
 
 private:
+    static Index population_for(Index size) { return 16 + (8 * size); }
+
     struct Cloud {
         Vector mean, path;
         Matrix covariance, factor, normals, steps;
@@ -64,6 +70,7 @@ private:
     }
 
     Batch scatter(Cloud& cloud) {
+        climbers_.poll();
         cloud.normals.resize(population_, size_);
         for (Index i = 0; i < cloud.normals.size(); i += 2) {
             const double first = random_.uniform();
@@ -75,6 +82,7 @@ private:
 
     /// Moves the cloud towards its best points. Returns the spread of their values.
     double adapt(Cloud& cloud, const Vector& values, const Vector& outside) const {
+        climbers_.poll();
         Indices best = largest(values, weights_.size());
         const double spread = values[best.front()] - values[best.back()];
         // Without a charge for being outside, the mean would drift away over the flat landscape there.

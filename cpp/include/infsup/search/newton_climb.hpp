@@ -19,17 +19,13 @@ public:
           reach_(climbers.peaks.size(), 0.25),
           poor_(climbers.peaks.size(), 0),
           gain_(climbers.peaks.size(), 0),
-          earlier_(climbers.peaks.size()) {
-        stencil_ = Matrix::zero(1 + (2 * size_) + (crossed_ ? size_ * (size_ - 1) / 2 : 0), size_);
-        if (!crossed_) {
-            deeper_ = Matrix::zero(1 + size_, size_);
-            deeper_.bottom_rows(size_).diagonal().fill(spacing);
-        }
-        for (Index i = 0, row = 1 + (2 * size_); i < size_; ++i) {
-            stencil_(1 + (2 * i), i) = spacing;
-            stencil_(2 + (2 * i), i) = -spacing;
-            for (Index j = 0; crossed_ && j < i; ++j, ++row) stencil_(row, i) = stencil_(row, j) = spacing;
-        }
+          earlier_(climbers.peaks.size()),
+          stencil_(1) {
+        for (Index i = 0; i < size_; ++i) stencil_.insert(stencil_.end(), {{i, -1, spacing}, {i, -1, -spacing}});
+        for (Index i = 0; crossed_ && i < size_; ++i)
+            for (Index j = 0; j < i; ++j) stencil_.push_back({i, j, spacing});
+        first_deeper_ = count(stencil_);
+        for (Index i = -1; !crossed_ && i < size_; ++i) stencil_.push_back({i, -1, spacing});
     }
 
     /// Returns the climbers that met a kink or a jump. Those that ran into a higher one get the value -infinity.
@@ -54,6 +50,11 @@ public:
     }
 
 private:
+    /// A point of the stencil: the same step along up to two axes.
+    struct Offset {
+        Index axis = -1, other_axis = -1;
+        double step = 0;
+    };
     struct Fit {
         Vector unit, slope;
         Matrix bend;
@@ -65,17 +66,43 @@ private:
     static constexpr double inset = 1 - (1.5 * spacing);
     static constexpr std::array<double, 6> lengths{0.003, 0.02, 0.1, 0.4, 1, 3};
 
+    /// The values on the stencil of each climber in turn.
+    [[nodiscard]] Vector measure(const Indices& moving) const {
+        const Index each = count(stencil_);
+        Vector values(each * count(moving));
+        // A slice has the whole stencils of some climbers, or a part of that of one.
+        in_slices(count(moving), each * size_, climbers_.watch, [&](Index first, Index size) {
+            const Indices who(moving.begin() + first, moving.begin() + first + size);
+            in_slices(each, size_, climbers_.watch, [&](Index first_row, Index rows) {
+                values.segment((first * each) + first_row, size * rows) =
+                    climbers_.evaluate(who, stencils(who, first_row, rows)).values;
+            });
+        });
+        return values;
+    }
+
+    [[nodiscard]] Batch stencils(const Indices& who, Index first_row, Index rows) const {
+        Batch trials(rows * count(who), size_);
+        const Index shallow = std::clamp<Index>(first_deeper_ - first_row, 0, rows);
+        for (Index i = 0; i < count(who); ++i) {
+            for (Index c = 0; c < size_; ++c) {
+                const double unit = climbers_.units(who[i], c);
+                std::fill_n(std::fill_n(&trials(i * rows, c), shallow, inset * unit), rows - shallow,
+                            ((2 * inset) - 1) * unit);
+            }
+            for (Index row = 0; row < rows; ++row) {
+                const Offset& own = stencil_[first_row + row];
+                for (const Index axis : {own.axis, own.other_axis})
+                    if (axis >= 0) trials((i * rows) + row, axis) += own.step;
+            }
+        }
+        return trials;
+    }
+
     /// A step for each climber that can still gain; the others leave `moving`.
     Batch plan(Indices& moving) {
-        const Index each = stencil_.rows() + deeper_.rows();
-        Batch trials(each * count(moving), size_);
-        for (Index i = 0; i < count(moving); ++i) {
-            const View own = trials.middle_rows(i * each, each);
-            own.top_rows(stencil_.rows()) = stencil_ + inset * climbers_.units.row(moving[i]);
-            if (!crossed_)
-                own.bottom_rows(deeper_.rows()) = deeper_ + ((2 * inset) - 1) * climbers_.units.row(moving[i]);
-        }
-        const Vector values = climbers_.evaluate(moving, trials).values;
+        const Index each = count(stencil_);
+        const Vector values = measure(moving);
         Batch steps(count(moving), size_);
         Indices going;
         for (Index i = 0; i < count(moving); ++i) {
@@ -84,6 +111,7 @@ private:
                 rough_.push_back(c);
                 continue;
             }
+            climbers_.poll();
             fit(values.data() + (i * each), climbers_.units.row(c));
             if (!crossed_) learn(values.data() + (i * each), earlier_[c], climbers_.units.row(c));
             steps.row(count(going)) = newton_step(c);
@@ -120,18 +148,22 @@ private:
                 bend_.add_product(miss, miss.transpose(), 1 / along);
         }
         earlier = {unit, slope_, bend_};
-        const double* const deeper = values + stencil_.rows();
+        const double* const deeper = values + first_deeper_;
         for (Index i = 0; i < size_; ++i)
             slope_[i] += ((values[1 + (2 * i)] - values[0]) - (deeper[1 + i] - deeper[0])) / spacing;
     }
 
     /// The slope's projection on a cone. The walls of a box or a ball are orthogonal, and need no QP.
     [[nodiscard]] QpSolution slope_along(const Matrix& normals) const {
-        Matrix gram = normals.transpose() * normals;
+        Matrix gram(normals.cols(), normals.cols());
+        in_slices(gram.cols(), normals.size() / products_per_number, climbers_.watch, [&](Index first, Index size) {
+            gram.middle_cols(first, size).set_product(normals.transpose(), normals.middle_cols(first, size));
+        });
         const Vector squares = gram.diagonal();
         gram.diagonal().fill(0);
         if (gram.any() || !(squares.min() > 0))
-            return solve_qp({Matrix::identity(size_), -slope_, normals, Vector::zero(normals.cols()), {}, {}});
+            return solve_qp({Matrix::identity(size_), -slope_, normals, Vector::zero(normals.cols()), {}, {}}, {},
+                            climbers_.watch);
         const Vector pressures = (normals.transpose() * slope_).over(squares).at_least(0.0);
         return {QpStatus::solved, slope_ - (normals * pressures), pressures};
     }
@@ -142,12 +174,14 @@ private:
         for (Index row = 0; row < walls.limits.size(); ++row)
             if (walls.limits[row] <= 1e-12) touching.push_back(row);
         if (touching.empty()) return slope_;
-        const Matrix normals = take(Matrix(walls.normals.transpose()), touching).transpose();
+        const Matrix normals = take_columns(walls.normals, touching);
+        climbers_.poll();
         const QpSolution free = slope_along(normals);
         if (free.status != QpStatus::solved) return slope_;
         // Stiffness across a wall makes the model concave without changing it along the wall.
         const double stiffness = (30 * bend_.norm()) + slope_.norm();
         for (const Index i : positive_entries(free.multipliers)) {
+            climbers_.poll();
             bend_.add_product(normals.col(i), normals.col(i).transpose(), stiffness);
             if (curved[touching[i]] < 0) continue;
             const Patch& ball = climbers_.chart.patches[curved[touching[i]]];
@@ -157,6 +191,7 @@ private:
     }
 
     Vector newton_step(Index climber) {
+        climbers_.poll();
         Indices curved;
         const Halfspaces walls = climbers_.chart.linearize(climbers_.units.row(climber), curved);
         const double steepness = press_on_walls(walls, curved).norm();
@@ -164,7 +199,7 @@ private:
         if (steepness <= climbers_.tolerance(climber) / 4) return Vector::zero(size_);
         Vector step;
         const auto solve = [&] {
-            const auto factor = cholesky(bend_);
+            const auto factor = cholesky(bend_, climbers_.watch);
             if (factor) step = solve_cholesky(*factor, slope_);
             return factor.has_value();
         };
@@ -179,7 +214,7 @@ private:
         }
         if (step.size() == 0) return Vector::zero(size_);
         if ((walls.normals.transpose() * step - walls.limits).max() > 0) {
-            QpSolution held = solve_qp({bend_, -slope_, walls.normals, walls.limits, {}, {}});
+            QpSolution held = solve_qp({bend_, -slope_, walls.normals, walls.limits, {}, {}}, {}, climbers_.watch);
             if (held.status == QpStatus::solved) step = std::move(held.x);
         }
         gain_[climber] = slope_.dot(step) - (step.dot(bend_ * step) / 2);
@@ -234,7 +269,8 @@ private:
     std::vector<int> poor_;
     std::vector<double> gain_;
     std::vector<Fit> earlier_;
-    Batch stencil_, deeper_;
+    std::vector<Offset> stencil_;
+    Index first_deeper_;  ///< of the points that lie twice as far inside
     Vector slope_;
     Matrix bend_;  ///< minus the Hessian
     Indices rough_;

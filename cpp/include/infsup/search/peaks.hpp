@@ -10,6 +10,20 @@ namespace infsup {
 /// The function of y that a search maximises.
 using Landscape = std::function<Vector(const Batch&)>;
 
+/// Calls `work(first, size)` on slices of some rows, each of which costs as much as writing `numbers`. A slice takes
+/// some milliseconds and megabytes, and the clock is read between two.
+template <class Work>
+void in_slices(Index rows, Index numbers, Watch* watch, const Work& work) {
+    const Index most = std::max<Index>(1, Term::most_numbers / std::max<Index>(numbers, 1));
+    for (Index first = 0; first < rows; first += most) {
+        if (first > 0 && watch != nullptr) watch->poll();
+        work(first, std::min(most, rows - first));
+    }
+}
+
+/// A matrix product does about this many multiplications in the time that it takes to write one number to new memory.
+inline constexpr Index products_per_number = 64;
+
 /// How precisely a peak must be found: less so the further it is below the top.
 struct Precision {
     double absolute = 0;
@@ -77,13 +91,16 @@ inline Indices grid_summits(const Batch& units, const Vector& values) {
     return summits;
 }
 
-/// In any dimension: among the high samples, those that are farthest from a higher one.
-inline Indices isolated_summits(const Peaks& samples, const Vector& inverse_widths, Index most) {
-    const Indices high = largest(samples.values, std::clamp<Index>(samples.size() / 8, 2 * most, 16 * most));
+/// In any dimension: among the high samples, those that are farthest from a higher one and not `left_out`.
+inline Indices isolated_summits(const Peaks& samples, const Vector& inverse_widths, Index most, const Indices& left_out,
+                                Watch* watch) {
+    const Indices high =
+        largest(samples.values, count(left_out) + std::clamp<Index>(samples.size() / 8, 2 * most, 16 * most));
     const Matrix scaled = take(samples.points, high).times(inverse_widths.transpose());
     Vector isolation = Vector::constant(count(high), infinity);
     Vector squares(count(high));
     for (Index i = 1; i < count(high); ++i) {
+        if (watch != nullptr && i % 256 == 0) watch->poll();
         double* __restrict const sums = squares.data();
         std::fill_n(sums, i, 0.0);
         for (Index c = 0; c < scaled.cols(); ++c) {
@@ -92,6 +109,10 @@ inline Indices isolated_summits(const Peaks& samples, const Vector& inverse_widt
         }
         isolation[i] = squares.head(i).min();
     }
+    std::vector<bool> unwanted(samples.size());
+    for (const Index row : left_out) unwanted[row] = true;
+    for (Index i = 0; i < count(high); ++i)
+        if (unwanted[high[i]]) isolation[i] = -1;
     Indices summits = largest(isolation, most);
     for (Index& position : summits) position = high[position];
     return summits;

@@ -22,16 +22,16 @@ public:
         const bool trusted = test && effort.in_y == Dependence::affine && !effort.final;
         Findings found;
         found.draws = trusted ? std::min(effort.samples, draws_between_checks) : effort.samples;
-        found.samples.points = sample(known, found.draws, law);
-        const VertexSearch vertices(*set_, tracks_, effort, draws_.random);
+        found.samples.points = sample(known, found.draws, law, effort.watch);
+        effort.poll();
+        VertexSearch vertices(*set_, tracks_, effort, draws_.random);
         const Index first_vertex = found.samples.points.rows();
         if (!trusted)
             append(found.samples.points, vertices.samples(found.samples.points.middle_rows(known.rows(), found.draws)));
         const Index vertex_count = found.samples.points.rows() - first_vertex;
-        if (effort.final && vertex_count > 0)
-            append(found.samples.points, vertices.chords(found.samples.points.bottom_rows(vertex_count)));
+        effort.poll();
         if (test) append(found.samples.points, fit.stencils());
-        found.samples.values = height_(found.samples.points);
+        found.samples.values = evaluate(found.samples.points, effort);
         found.known = found.samples.values.head(known.rows());
         found.in_y = effort.in_y;
         if (test) {
@@ -49,6 +49,10 @@ public:
             return run(known, follow, afresh, law);
         }
         if (!effort.climb) return found;
+        if (effort.final && vertex_count > 0) {
+            const Batch low = vertices.on_low_faces(found.samples.points.middle_rows(first_vertex, vertex_count));
+            found.samples.add({low, evaluate(low, effort)});
+        }
         const Effort fitted = effort.fitted(found.samples.values);
         found.peaks = climb_from(found.samples, follow, fitted);
         const Vector at_vertices = found.samples.values.segment(first_vertex, vertex_count);
@@ -59,7 +63,7 @@ public:
             for (Index& row : rows) row += first_vertex;
             Batch starts = take(found.samples.points, rows);
             append(starts, take(found.peaks.points, largest(found.peaks.values, effort.starts)));
-            found.peaks.add(climb(vertices.run(height_, std::move(starts)), fitted));
+            found.peaks.add(climb(vertices.run(height_, starts, fitted.precision), fitted));
         }
         if (effort.final && !(effort.precision.absolute > 0)) refine(found.peaks, fitted);
         found.sharp = effort.final && sharpest_ > cusp_share * relief_of(found.samples.values);
@@ -69,6 +73,9 @@ public:
 private:
     /// For a function that has proved affine. The final search checks it with all its samples.
     static constexpr Index draws_between_checks = 16;
+
+    /// The last batch of restarts has this many times the climbs of the first.
+    static constexpr Index most_restarts = 8;
 
     /// Of the relief, in a second difference of the climb's stencil: above that of a kink, and below that of a root.
     static constexpr double cusp_share = 5e-5;
@@ -82,6 +89,22 @@ private:
     [[nodiscard]] bool one_ball() const {
         return count(chart_.patches) == 1 && chart_.patches[0].body == Patch::Body::ball &&
                chart_.patches[0].size() == set_->dimension();
+    }
+
+    [[nodiscard]] Vector evaluate(const Batch& points, const Effort& effort) const {
+        Vector values(points.rows());
+        in_slices(points.rows(), points.cols(), effort.watch, [&](Index first, Index size) {
+            values.segment(first, size) =
+                size == points.rows() ? height_(points) : height_(points.middle_rows(first, size));
+        });
+        return values;
+    }
+
+    /// What it costs to retract and place one point, in numbers written.
+    [[nodiscard]] Index cost_of_placing() const {
+        Index products = 0;
+        for (const Patch& patch : chart_.patches) products += patch.basis.size() + patch.faces.size();
+        return set_->dimension() + (products / products_per_number);
     }
 
     /// One product for all points, where the set itself would take one for each.
@@ -98,23 +121,31 @@ private:
     }
 
     /// The known points, the draws, and a quarter as many on the boundary.
-    [[nodiscard]] Batch sample(const Batch& known, Index size, const Law& law) const {
+    [[nodiscard]] Batch sample(const Batch& known, Index size, const Law& law, Watch* watch) const {
         Batch points(known.rows() + size + (size / 4), set_->dimension());
         if (known.rows() > 0) points.top_rows(known.rows()) = known;
         const View drawn = points.middle_rows(known.rows(), size);
         if (law)
             law(draws_, Slots::of(points, known.rows(), size));
         else if (one_ball())
-            place_in_ball(points, known.rows(), size);
+            in_slices(size, cost_of_placing(), watch,
+                      [&](Index first, Index rows) { place_in_ball(points, known.rows() + first, rows); });
         else if (!plain_box())
-            UniformSampler(set_).draw(draws_, 0, Slots::of(points, known.rows(), size));
+            // A point of a polytope takes a few sweeps over its faces.
+            in_slices(size, products_per_number * cost_of_placing(), watch, [&](Index first, Index rows) {
+                UniformSampler(set_).draw(draws_, 0, Slots::of(points, known.rows() + first, rows));
+            });
         else
-            for (Index c = 0; c < drawn.cols(); ++c)
-                scatter(drawn.col(c), chart_.lower[c], chart_.upper[c], false, draws_.random);
-        // The coordinates that the chart does not place come from the draws.
-        Batch edge = drawn.top_rows(size / 4);
-        chart_.place(boundary(edge.rows()), edge);
-        points.bottom_rows(edge.rows()) = edge;
+            in_slices(drawn.cols(), size, watch, [&](Index first, Index columns) {
+                for (Index c = first; c < first + columns; ++c)
+                    scatter(drawn.col(c), chart_.lower[c], chart_.upper[c], false, draws_.random);
+            });
+        in_slices(size / 4, cost_of_placing(), watch, [&](Index first, Index rows) {
+            // The coordinates that the chart does not place come from the draws.
+            Batch edge = drawn.middle_rows(first, rows);
+            chart_.place(boundary(rows), edge);
+            points.middle_rows(known.rows() + size + first, rows) = edge;
+        });
         return points;
     }
 
@@ -143,17 +174,66 @@ private:
 
     [[nodiscard]] Peaks climb_from(const Peaks& samples, const Indices& follow, const Effort& effort) {
         const bool gridded = tracks_.covered(effort.samples, 64) && chart_.freedom >= 2 && chart_.freedom <= 3;
-        Peaks starts = samples.only(gridded ? summits_on_grid(samples)
-                                            : isolated_summits(samples, chart_.inverse_widths, effort.starts));
+        // A final search spends no start on a peak that is followed anyway.
+        const Indices left_out = effort.final ? follow : Indices{};
+        Peaks starts = samples.only(
+            gridded ? summits_on_grid(samples)
+                    : isolated_summits(samples, chart_.inverse_widths, effort.starts, left_out, effort.watch));
         starts = starts.only(largest(starts.values, gridded ? std::max(effort.starts, effort.peaks) : effort.starts));
         starts.add(samples.only(follow));
         Peaks peaks = climb(starts, effort);
+        if (effort.final && !gridded) restart(samples, samples.only(follow), starts, effort, peaks);
         for (int sweep = 0; sweep < (effort.final ? 20 : 1) && (effort.final || !gridded); ++sweep) {
             const Peaks better = scan_axes(peaks.only({argmax(peaks.values)}), effort);
             if (better.size() == 0) break;
             peaks.add(climb(better, effort));
         }
         return peaks;
+    }
+
+    /// The faces of a set can hold hundreds of peaks of nearly one height, as they do for the variance of a good
+    /// design. So twice as many climbs start from further samples, for as long as the last ones found new peaks of that
+    /// kind.
+    void restart(const Peaks& samples, Peaks seen, Peaks starts, const Effort& effort, Peaks& peaks) {
+        // Of the way from the top down to a typical sample.
+        constexpr double rival_share = 0.25;
+        const double typical = kth_largest(samples.values, (samples.size() + 1) / 2);
+        Peaks last = peaks;
+        for (Index size = 2 * effort.starts; size <= most_restarts * effort.starts; size *= 2) {
+            const double top = peaks.values.max();
+            if (!has_new_rival(last, seen, top - (rival_share * (top - typical)), top)) return;
+            seen.add(last);
+            // Peaks and earlier starts overshadow the samples around them.
+            Peaks pool = seen;
+            pool.add(starts);
+            const Indices left_out = first_indices(pool.size());
+            pool.add(samples);
+            const Peaks more = pool.only(isolated_summits(pool, chart_.inverse_widths, size, left_out, effort.watch));
+            last = climb(more, effort);
+            starts.add(more);
+            peaks.add(last);
+        }
+    }
+
+    /// Whether a peak between `level` and `top` lies on a face of an interval or a polytope, and far from all that were
+    /// `seen`.
+    [[nodiscard]] bool has_new_rival(const Peaks& found, const Peaks& seen, double level, double top) const {
+        constexpr double on_face = 1 - 1e-6, apart = 1e-2;
+        const Batch units = chart_.units(found.points);
+        for (Index i = 0; i < found.size(); ++i) {
+            if (!(found.values[i] > level && found.values[i] < top)) continue;
+            const auto touches = [&](const Patch& patch) {
+                const Vector unit = units.row(i).segment(patch.unit_offset, patch.freedom());
+                if (patch.body == Patch::Body::polytope) return (patch.faces * unit).max() >= on_face;
+                return patch.body == Patch::Body::interval && std::abs(unit[0]) >= on_face;
+            };
+            const auto near = [&](Index j) {
+                return squared_distance(found.points, i, seen.points, j, chart_.inverse_widths) <= apart * apart;
+            };
+            if (std::ranges::any_of(chart_.patches, touches) && std::ranges::none_of(first_indices(seen.size()), near))
+                return true;
+        }
+        return false;
     }
 
     /// On a long axis every sample may be so deep that a precision taken from them is coarse beside the top's own size.
@@ -169,10 +249,21 @@ private:
 
     [[nodiscard]] Peaks climb(const Peaks& starts, const Effort& effort) {
         if (chart_.freedom == 0) return starts;
-        Climbers climbers{height_, chart_, effort.precision, effort.final, starts};
+        // Each climber has square matrices of its own, so in many dimensions they take turns.
+        Peaks peaks;
+        in_slices(starts.size(), chart_.freedom * chart_.freedom, effort.watch, [&](Index first, Index size) {
+            peaks.add(
+                climb_together({starts.points.middle_rows(first, size), starts.values.segment(first, size)}, effort));
+        });
+        return peaks;
+    }
+
+    [[nodiscard]] Peaks climb_together(Peaks starts, const Effort& effort) {
+        Climbers climbers{height_, chart_, effort.precision, effort.final, effort.watch, std::move(starts)};
         Indices rough = NewtonClimb(climbers).run();
         sharpest_ = std::max(sharpest_, climbers.sharpest);
-        if (!rough.empty()) EvolutionClimb(climbers, draws_.random).run(std::move(rough));
+        if (!rough.empty() && EvolutionClimb::is_affordable(chart_.freedom))
+            EvolutionClimb(climbers, draws_.random).run(std::move(rough));
         Indices alive{argmax(climbers.peaks.values)};
         for (Index c = 0; c < climbers.peaks.size(); ++c)
             if (c != alive[0] && climbers.peaks.values[c] > -infinity) alive.push_back(c);
@@ -183,34 +274,42 @@ private:
     /// sparse, and this is what finds the right corner or the right hill of each coordinate.
     [[nodiscard]] Peaks scan_axes(const Peaks& top, const Effort& effort) const {
         const Index each = std::clamp<Index>(effort.samples / 32, 4, 128);
-        Batch units = chart_.units(top.points).replicate(each * chart_.freedom, 1);
-        for (Index c = 0; c < chart_.freedom; ++c) {
-            scatter(units.col(c).segment(c * each, each - 2), -1, 1, true, draws_.random);
-            units(((c + 1) * each) - 2, c) = -1;
-            units(((c + 1) * each) - 1, c) = 1;
-        }
-        chart_.retract(units);
-        Batch points = top.points.replicate(units.rows(), 1);
-        chart_.place(units, points);
+        const double level = top.values[0] + effort.precision.at(top.values[0], top.values[0]);
+        const Batch origin = chart_.units(top.points);
+        Batch combined = origin;
+        Peaks better{top.points, Vector::constant(1, level)};
+        const auto scan = [&](const Batch& points) {
+            const Peaks scanned{points, evaluate(points, effort)};
+            if (scanned.values.max() > better.values[0]) better = scanned.only({argmax(scanned.values)});
+            return scanned.values;
+        };
+        in_slices(chart_.freedom, each * cost_of_placing(), effort.watch, [&](Index first, Index axes) {
+            Batch units = origin.replicate(each * axes, 1);
+            for (Index i = 0; i < axes; ++i) {
+                const View along = units.col(first + i).segment(i * each, each);
+                scatter(along.head(each - 2), -1, 1, true, draws_.random);
+                along[each - 2] = -1;
+                along[each - 1] = 1;
+            }
+            chart_.retract(units);
+            Batch points = top.points.replicate(units.rows(), 1);
+            chart_.place(units, points);
+            const Vector values = scan(points);
+            for (Index i = 0; i < axes; ++i) {
+                const Index best = (i * each) + argmax(values.segment(i * each, each));
+                if (values[best] > level) combined[first + i] = units(best, first + i);
+            }
+        });
         for (const auto& [offset, table] : chart_.choices) {
             const Index size = std::min(table->size(), effort.final ? table->size() : effort.samples);
             Batch swapped = top.points.replicate(size, 1);
             const auto first = static_cast<Index>(draws_.random.word() % table->size());
             for (Index i = 0; i < size; ++i)
                 swapped.row(i).segment(offset, table->dimension()) = table->row((first + i) % table->size());
-            append(points, swapped);
+            scan(swapped);
         }
-        if (points.rows() == 0) return {};
-        const Peaks scanned{points, height_(points)};
-        const double level = top.values[0] + effort.precision.at(top.values[0], top.values[0]);
-        if (!(scanned.values.max() > level)) return {};
-        Batch combined = chart_.units(top.points);
-        for (Index c = 0; c < chart_.freedom; ++c) {
-            const Index best = (c * each) + argmax(scanned.values.segment(c * each, each));
-            if (scanned.values[best] > level) combined[c] = units(best, c);
-        }
+        if (!(better.values[0] > level)) return {};
         chart_.retract(combined);
-        Peaks better = scanned.only({argmax(scanned.values)});
         Batch joint = better.points;
         chart_.place(combined, joint);
         better.add({joint, height_(joint)});

@@ -12,10 +12,4 @@ inline constexpr Index most_vertices = Index{1} << 14;
 /// All of them, one a row, or none if there are too many. Other coordinates are at their lower ends.
 Batch list_vertices(const Chart& chart);
 
-/// Moves each point to a vertex that lies beyond it, seen from the centre.
-void push_to_vertices(const Chart& chart, Batch& points, Random& random);
-
-/// The vertices that share an edge with a vertex, which is one row.
-Batch adjacent_vertices(const Chart& chart, const Batch& vertex, Random& random);
-
 }  // namespace infsup

@@ -14,7 +14,7 @@ namespace infsup::bindings {
 /// It uses NumPy's interface for allocators (NEP 49), and does nothing where another allocator is in use.
 class ArrayLimit {
 public:
-    explicit ArrayLimit(std::size_t bytes) : bytes_(bytes), outer_(current()) {
+    explicit ArrayLimit(std::size_t bytes) : bytes_(bytes), outer_(current()), set_handler_(numpy().set_handler) {
         const Numpy& api = numpy();
         before_ = py::reinterpret_steal<py::object>(api.set_handler(api.limited));
         if (!before_) throw py::error_already_set();
@@ -25,7 +25,7 @@ public:
     ArrayLimit& operator=(const ArrayLimit&) = delete;
     ~ArrayLimit() {
         current() = outer_;
-        Py_XDECREF(numpy().set_handler(before_.ptr()));
+        Py_XDECREF(set_handler_(before_.ptr()));
     }
 
     /// The bytes of the first array that was refused, or zero.
@@ -88,6 +88,7 @@ private:
 
     std::size_t bytes_, refused_ = 0;
     ArrayLimit* outer_;
+    PyObject* (*set_handler_)(PyObject*);
     py::object before_;
 };
 

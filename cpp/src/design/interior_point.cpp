@@ -27,10 +27,12 @@ class NewtonSystem {
 public:
     NewtonSystem(Matrix factor, Vector barrier, const Quotas& quotas, Watch& watch)
         : factor_(std::move(factor)), barrier_(std::move(barrier)), quotas_(quotas) {
+        watch.poll();
         // Woodbury's formula loses digits where the barrier vanishes, so it only preconditions, with a floor.
         ease_ = (barrier_ + (1e-11 * factor_.row_squared_norms())).reciprocal();
         totals_ = quotas_.totals(ease_);
         for (Index j = 0; j < factor_.cols(); ++j) centre(factor_.col(j));
+        watch.poll();
         Matrix core = Matrix::identity(factor_.cols());
         add_gram(core, factor_.transpose(), ease_, &watch);
         core.diagonal() *= 1 + 1e-14;

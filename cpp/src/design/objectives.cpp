@@ -67,6 +67,7 @@ public:
         Matrix factor = pair_products(rows, rotation_, coupling_);
         const Vector along = pair_entries(metric_, coupling_);
         const Vector shares = factor * along / along.squared_norm();
+        Cutoff::poll();
         factor.add_product(shares, along.transpose(), -1);
         return {(mu * variances_of(rows, rotation_)) + ((1 - (mu * metric_.diagonal().sum())) * shares),
                 std::move(factor)};

@@ -233,12 +233,25 @@ Vector sparse_start(const WeightProblem& problem, Vector start, double tol, Watc
     for (int power = 1; power <= (smallest ? highest_power : 1) && crowded(); power *= 4) {
         if (power > 1) smooth.criterion.kind = Criterion::Kind::power;
         smooth.criterion.power = power;
-        WeightSolver solver(smooth, std::move(start), watch);
         const double work = work_from_inside(problem) + (fair_steps / 10 * work_of_a_step(problem));
-        solve_in_time(solver, std::max(1e-2 / (power * power), tol / 8), work);
-        start = std::move(solver.weights);
+        try {
+            WeightSolver solver(smooth, start, watch);
+            solve_in_time(solver, std::max(1e-2 / (power * power), tol / 8), work);
+            start = std::move(solver.weights);
+        } catch (const LimitReached&) {  // the cutoff, before the first step
+            break;
+        }
     }
     return start;
+}
+
+/// A cutoff may come before that method has priced its start, which must not be lost.
+WeightSolution from_inside_in_time(const WeightProblem& problem, const Vector& start, double tol, Watch& watch) {
+    try {
+        return solve_from_inside(problem, start, tol, watch);
+    } catch (const LimitReached&) {
+        return {start, Matrix()};
+    }
 }
 
 }  // namespace
@@ -255,7 +268,7 @@ WeightSolution solve_weights(WeightProblem problem, Vector start, double tol, Wa
     const Criterion& criterion = problem.criterion;
     const double work = criterion.of_moments() ? infinity : work_from_inside(problem);
     if (criterion.has_kinks() || (criterion.may_be_singular() && work < cheap))
-        return solve_from_inside(problem, sparse_start(problem, std::move(start), tol, watch), tol, watch);
+        return from_inside_in_time(problem, sparse_start(problem, std::move(start), tol, watch), tol, watch);
     // Newton's method is mostly far faster, but crawls where many designs tie. It gets a share of the other's work.
     WeightSolver solver(problem, std::move(start), watch);
     const bool alone = work > affordable;
@@ -266,7 +279,7 @@ WeightSolution solve_weights(WeightProblem problem, Vector start, double tol, Wa
         solve_in_time(solver, tol, infinity);
         return solver.solution();
     }
-    WeightSolution inside = solve_from_inside(problem, solver.weights, std::max(tol, finest_from_inside), watch);
+    WeightSolution inside = from_inside_in_time(problem, solver.weights, std::max(tol, finest_from_inside), watch);
     if (tol >= finest_from_inside) return inside;
     WeightSolver finish(problem, std::move(inside.weights), watch);
     solve_in_time(finish, tol, infinity);

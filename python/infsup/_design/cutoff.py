@@ -30,6 +30,8 @@ _TRIAL_SIZE, _TRIALS = 128, 3
 
 # Half of the 0.2 s, or of the tenth, by which a job may outlast max_time. The rest covers errors of the estimates.
 _GRACE_SECONDS, _GRACE_SHARE = 0.1, 0.05
+_LAST_GRACE = 1.7  # times as much, for the figures of a result, whose steps are short
+_SAFETY = 1.5  # on the time that is kept for those figures, since other programs may slow the machine
 
 _cutoff: ContextVar[float] = ContextVar("cutoff", default=math.inf)
 
@@ -43,15 +45,16 @@ def within(seconds: float) -> Iterator[None]:
         _cutoff.reset(token)
 
 
-def seconds_with_grace(rounds: Rounds) -> float:
-    """Until the job must have returned."""
-    return rounds.seconds_to_limit() + max(_GRACE_SECONDS, _GRACE_SHARE * rounds.max_time)
+def seconds_with_grace(rounds: Rounds, graces: float = 1.0) -> float:
+    return rounds.seconds_to_limit() + graces * max(_GRACE_SECONDS, _GRACE_SHARE * rounds.max_time)
 
 
 @contextlib.contextmanager
-def attempt(rounds: Rounds, reserve: float = 0.0) -> Iterator[None]:
-    """Leaves the block if it would not end in time for `reserve` more work."""
-    seconds = math.inf if rounds.max_time == math.inf else seconds_with_grace(rounds) - seconds_for(reserve)
+def attempt(rounds: Rounds, reserve: float = 0.0, *, last: bool = False) -> Iterator[None]:
+    """Leaves the block if it would not end in time for `reserve` more work. The `last` one may use more grace."""
+    seconds = math.inf
+    if rounds.max_time < math.inf:
+        seconds = seconds_with_grace(rounds, _LAST_GRACE if last else 1.0) - _SAFETY * seconds_for(reserve)
     with within(seconds), contextlib.suppress(_core.LimitReached):
         yield
 

@@ -19,7 +19,7 @@ from infsup._design.working_set import WorkingSet
 
 _PRODUCTS_TO_REPORT = 5  # with the chosen rows: their frame, their whitening and two informations
 _MOST_HELD_BACK = 0.25  # of the time, for rounding and again for a last pass
-_PRODUCTS_TO_ROUND = 10  # with the working set, before the first exchange and after the last
+_PRODUCTS_TO_ROUND = 50  # with the working set, for the first exchanges, which gain more than another round would
 _LEAST_PIVOT = 1e-10  # of the largest diagonal entry; below it, an information may be singular but for rounding
 _UNIT = 2**30  # whole multiples of its inverse add up exactly
 _OFFSET = int(0.382 * _UNIT)  # no simple fraction, on which equal weights would land
@@ -60,7 +60,7 @@ def late_selection(working: WorkingSet, rounds: Rounds) -> Selection:
     chosen = working.forced.join(rows.only(picked))
     counts = np.r_[np.ones(len(working.forced.indices)), counts[picked]]
     information, value = _blank(working), math.nan
-    with cutoff.attempt(rounds):
+    with cutoff.attempt(rounds, last=True):
         information = _information(working, chosen, counts)
         value = _value(working, chosen, counts)
     return Selection(
@@ -93,7 +93,7 @@ def late_design(working: WorkingSet, rounds: Rounds, *, has_value: bool) -> Desi
         rows, weights = stage.rows, stage.solution.weights
         figures = ("value", "level", "gap", "efficiency") if has_value else ()
         design = replace(design, **{name: getattr(stage.solution, name) for name in figures})
-        with cutoff.attempt(rounds):
+        with cutoff.attempt(rounds, last=True):
             design = replace(design, information=stage.information())
             if math.isnan(stage.solution.value) and not lower.any():
                 design = replace(design, value=_value(working, rows, weights))
@@ -103,7 +103,7 @@ def late_design(working: WorkingSet, rounds: Rounds, *, has_value: bool) -> Desi
         rows = rows if working.measures.capacities(rows.indices).sum() >= working.mass else working.rows
         weights = _even(working, rows)
         if not lower.any():  # which would take a pass over the table
-            with cutoff.attempt(rounds):
+            with cutoff.attempt(rounds, last=True):
                 design = replace(design, information=_information(working, rows, weights))
                 design = replace(design, value=_value(working, rows, weights) if has_value else math.nan)
     weights = working.measures.on_all_rows(working.table.size, rows.indices, weights)

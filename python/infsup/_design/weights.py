@@ -95,7 +95,7 @@ class Weighting:
         value = self.criterion.value(information, self.root)
         if self.criterion.of_moments:
             slope = self.criterion.moment_gradient(information.ravel())
-        elif slope is None:
+        elif slope is None or not slope.size:
             slope = self.criterion.transform(information, self.root)
         else:
             slope = slope * np.sqrt(self.criterion.integral_of_gradient(value, len(information)))

@@ -24,7 +24,7 @@ struct WeightProblem {
 struct WeightSolution {
     Vector weights;
     /// T such that no information M is more than trace(T M T') times as efficient as that of `weights`. For a smooth
-    /// criterion, |T z|^2 is the gradient of its logarithm. Empty for moments.
+    /// criterion, |T z|^2 is the gradient of its logarithm. Empty for moments, and if a cutoff left no time for it.
     Matrix transform;
 };
 

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import infsup
-from infsup._design import cutoff
+from infsup._design import cutoff, fallback
+from infsup._design.weights import Weighting
 
 TABLE = np.random.default_rng(0).normal(size=(5000, 4))
 LABELS = np.arange(5000) % 3
@@ -143,6 +144,19 @@ def test_slow_features_are_not_called_long_after_the_limit(robust):
     )
     assert (design.status, design.efficiency, design.weights.sum()) == ("max_time", 0, pytest.approx(1))
     assert len(calls) <= 150
+
+
+def test_time_that_is_held_back_goes_to_the_exchanges(monkeypatch):
+    given, own = [], Weighting.round
+
+    def watched(self, relaxed, effort, seed, seconds):
+        given.append(seconds)
+        return own(self, relaxed, effort, seed, seconds)
+
+    monkeypatch.setattr(Weighting, "round", watched)
+    monkeypatch.setattr(fallback, "_PRODUCTS_TO_ROUND", 1e12)
+    assert infsup.select_rows(TABLE, 20, effort=0, max_time=1000, rng=0).success
+    assert given[0] > 900
 
 
 def test_rows_in_several_stretches_give_the_same_design(monkeypatch):

@@ -79,7 +79,7 @@ def _require_enough_runs(working: WorkingSet) -> None:
 def _round(working: WorkingSet, relaxed: Solution, rounds: Rounds, effort: float, seed: int) -> tuple[Solution, Status]:
     found: list[Array] = []
     for _ in range(_MOST_ATTEMPTS):
-        seconds = max(rounds.seconds_left(), _LEAST_SECONDS)
+        seconds = max(rounds.seconds_to_limit(), _LEAST_SECONDS)
         counts, finished = working.weighting.round(relaxed, effort, seed, seconds)
         found.append(counts)
         working.record(relaxed, counts)

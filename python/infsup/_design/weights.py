@@ -9,11 +9,21 @@ import numpy as np
 from infsup import _core
 from infsup._base.checks import Array, Positions
 from infsup._design.criteria import Criterion, gradient_at
-from infsup._design.cutoff import PER_NUMBER, PER_SORTED_ROW, require_time, seconds_before, stretches, work_of_product
+from infsup._design.cutoff import (
+    PER_NUMBER,
+    PER_SORTED_ROW,
+    require_time,
+    seconds_before,
+    seconds_to_cutoff,
+    stretches,
+    within,
+    work_of_product,
+)
 
 _COPIES = 3  # of the rows, on their way into native code
 # Of the time to the cutoff, after which a native solver starts no further step.
 _SHARE_FOR_STEPS = 0.9
+_SECONDS_TO_KEEP = 0.03  # a small part of the grace
 
 
 @dataclass(frozen=True)
@@ -108,7 +118,7 @@ class Weighting:
 
     def _solve_distinct(self, start: Array, tol: float, seconds: float) -> Solution:
         if not self.criterion.singular:
-            return self.appraise(*self._native().solve(start, tol, *self._limits(seconds)))
+            return self._kept(*self._native().solve(start, tol, *self._limits(seconds)))
         # The optimum may be singular, so a trace of the mass is spread evenly.
         share = float(np.clip(tol / 4, 1e-10, 1e-2))
         floor = share * self.even()
@@ -116,7 +126,12 @@ class Weighting:
             self, base=self.information(floor), capacities=self.capacities * (1 - share), mass=self.mass * (1 - share)
         )
         weights, slope = inner._native().solve(start * (1 - share), tol / 2, *self._limits(seconds))
-        return self.appraise(weights + floor, slope)
+        return self._kept(weights + floor, slope)
+
+    def _kept(self, weights: Array, slope: Array) -> Solution:
+        """Native code may return just after the cutoff, and a quick appraisal then saves all of its work."""
+        with within(max(seconds_to_cutoff(), _SECONDS_TO_KEEP)):
+            return self.appraise(weights, slope)
 
     def round(self, relaxed: Solution, effort: float, seed: int, seconds: float) -> tuple[Array, bool]:
         """The best whole weights that a search finds, and whether it ended in time."""

@@ -244,7 +244,8 @@ void Evaluation::collect(const Node& node, double* out, Index points) const {
         return;
     }
     const Window a = window(node.arguments[0]);
-    std::fill_n(out, node.size() * points, 0.0);
+    // A node without weights only moves entries, and adding to -0 keeps the sign of a zero.
+    std::fill_n(out, node.size() * points, node.data != nullptr ? 0.0 : -0.0);
     for (Index i = 0; i < node.rows; ++i) {
         for (Index k = node.starts[i]; k < node.starts[i + 1]; ++k) {
             const double weight = node.data != nullptr ? node.data[k] : 1.0;

@@ -16,6 +16,11 @@ double logistic(double a) { return 1 / (1 + std::exp(-a)); }
 double bell(double a) { return 2 * std::numbers::inv_sqrtpi * std::exp(-a * a); }
 /// Zero where the factor is, even if the other is infinite: a constant power has no slope, whatever its base.
 double times(double factor, double other) { return factor == 0 ? 0.0 : factor * other; }
+/// Divides by the modulus twice, since its square may overflow.
+Slopes angle_slopes(double a, double b) {
+    const double modulus = std::hypot(a, b);
+    return {b / modulus / modulus, -a / modulus / modulus};
+}
 
 // NOLINTBEGIN(bugprone-macro-parentheses)
 #define VALUE(...) []([[maybe_unused]] double a, [[maybe_unused]] double b) -> double { return __VA_ARGS__; }
@@ -39,10 +44,10 @@ constexpr std::array rules{
          BENDS(times(b * (b - 1), std::pow(a, b - 2)), times(std::pow(a, b - 1), 1 + (b * std::log(a))),
                times(v, std::pow(std::log(a), 2)))},
     Rule{"maximum", 2, rises | convex | kinked, VALUE(a >= b || std::isnan(a) ? a : b), nullptr, nullptr},
-    Rule{"arctan2", 2, jumps, VALUE(std::atan2(a, b)), SLOPES(b / ((a * a) + (b * b)), -a / ((a * a) + (b * b))),
+    Rule{"arctan2", 2, jumps, VALUE(std::atan2(a, b)), SLOPES(angle_slopes(a, b)),
          [](double a, double b, double) -> Bends {
-             const double fourth = std::pow((a * a) + (b * b), 2);
-             return {-2 * a * b / fourth, (a - b) * (a + b) / fourth, 2 * a * b / fourth};
+             const auto [p, q] = angle_slopes(a, b);
+             return {2 * p * q, (q - p) * (q + p), -2 * p * q};
          }},
     Rule{"hypot", 2, convex | positive | even, VALUE(std::hypot(a, b)),
          SLOPES(v > 0 ? a / v : 1.0, v > 0 ? b / v : 0.0),

@@ -76,6 +76,16 @@ void bind_sets(py::module_& module) {
     module.def("simplex", &make<Simplex, Index>);
     module.def("points",
                [](const py::array_t<double>& rows) -> SetPointer { return std::make_shared<Points>(view_of(rows)); });
+    module.def("rows_of_points", [](const Set& set) {
+        const auto& points = dynamic_cast<const Points&>(set);
+        py::array_t<double> rows({points.size(), points.dimension()});
+        auto entries = rows.mutable_unchecked<2>();
+        for (Index i = 0; i < points.size(); ++i) {
+            const View row = points.row(i);
+            for (Index j = 0; j < row.cols(); ++j) entries(i, j) = row(0, j);
+        }
+        return rows;
+    });
     module.def("product", [](const std::vector<SetPointer>& factors) {
         return make<Product>(Set::Members(factors.begin(), factors.end()));
     });

@@ -88,9 +88,11 @@ def _work_to_enclose(region: Set) -> int:
 def proof_region(over: Set | None, seconds: float = math.inf) -> _core.Region:
     if over is None:
         return _no_scenarios()
-    if over._for_proofs is None or over._discrete:  # the rows of a table belong to the user, who may change them
-        over._for_proofs = _core.Region(_pieces(over), seconds)
-    return over._for_proofs
+    # A set never changes, so its region is kept. That of a table would be one more copy of the rows.
+    region = over._for_proofs or _core.Region(_pieces(over), seconds)
+    if not over._discrete:
+        vars(over)["_for_proofs"] = region
+    return region
 
 
 @functools.cache
@@ -165,9 +167,7 @@ class Prover:
         `peaks`, which may show early that an unasked proof has no chance.
         """
         budget, finite = self._budget(graphs, over, evaluations), over and (over._stand_in or over)
-        least = (
-            len(finite.rows) * _WORK_PER_POINT if isinstance(finite, Points) else _work_to_enclose(over) if over else 0
-        )
+        least = finite._size * _WORK_PER_POINT if isinstance(finite, Points) else _work_to_enclose(over) if over else 0
         if least > budget and not self.demanded:
             return Evidence(math.inf, False, value)
         try:

@@ -12,6 +12,11 @@ from infsup._base.checks import Array, Seed, finite_array, seed_from, whole_numb
 from infsup._sets.geometry import Volume
 
 
+def frozen(array: Array) -> Array:
+    """A copy that cannot even be made writable again."""
+    return np.ndarray(array.shape, float, array.tobytes())
+
+
 class Set:
     """What all sets have in common. Sets do not change once made, and are not meant to be subclassed."""
 
@@ -26,6 +31,15 @@ class Set:
     _stand_in: Set | None = None  # the same points, in the form in which they are searched
     _labels: Any = None  # of the coordinates, if the arguments had any
     _for_proofs: _core.Region | None = None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """The native set comes last in a constructor. What is proven about it rests on the attributes before."""
+        if "_native" in vars(self):
+            self.__delattr__(name)
+        vars(self)[name] = value
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"a {type(self).__name__} does not change once made; make a new one")
 
     def project(self, point: ArrayLike) -> Any:
         """The point of the set that is nearest to `point`."""

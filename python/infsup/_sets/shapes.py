@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from infsup import _core
 from infsup._base.checks import Array, finite_array, non_negative, real_array, require_finite, whole_number
 from infsup._base.labels import column_labels, labels_of, row_labels
-from infsup._sets.base import Set
+from infsup._sets.base import Set, frozen
 from infsup._sets.geometry import (
     Volume,
     ball_volume,
@@ -42,16 +42,16 @@ class Box(Set):
         if low.shape != high.shape:
             if low.size != 1 and high.size != 1:
                 raise ValueError(f"lower has shape {low.shape}, but upper has shape {high.shape}")
-            low, high = (side.copy() for side in np.broadcast_arrays(low, high))
+            low, high = np.broadcast_arrays(low, high)
         if low.ndim > 1 or low.size == 0:
             raise ValueError(f"lower and upper must be numbers or non-empty vectors, but have shape {low.shape}")
+        low, high = frozen(low), frozen(high)
         self._arguments, self._scalar = (low, high), low.ndim == 0
         self.lower, self.upper, self.dimension = low.reshape(-1), high.reshape(-1), low.size
         for i, (a, b) in enumerate(zip(self.lower.tolist(), self.upper.tolist(), strict=True)):
             if not a <= b or a == math.inf or b == -math.inf:
                 raise ValueError(f"lower must not exceed upper, but coordinate {i} runs from {a} to {b}")
             self._bounded = self._bounded and b - a < math.inf
-        self.lower.flags.writeable = self.upper.flags.writeable = False
         self._native = _core.box(self.lower, self.upper)
 
     def _volume(self) -> Volume:
@@ -69,7 +69,7 @@ class Ball(Set):
     """The points within `radius` of `center`."""
 
     def __init__(self, center: ArrayLike, radius: float) -> None:
-        self.center, self.radius = finite_array(center, "center", 1), non_negative(radius, "radius")
+        self.center, self.radius = frozen(finite_array(center, "center", 1)), non_negative(radius, "radius")
         self._arguments, self.dimension = (self.center, self.radius), len(self.center)
         self._labels = row_labels(center)
         self._native = _core.ball(self.center, self.radius)
@@ -82,7 +82,7 @@ class Ellipsoid(Set):
     """``center + factor @ u`` for all u in the unit ball. `factor` may have any number of columns and any rank."""
 
     def __init__(self, center: ArrayLike, factor: ArrayLike) -> None:
-        self.center, self.factor = finite_array(center, "center", 1), finite_array(factor, "factor", 2)
+        self.center, self.factor = frozen(finite_array(center, "center", 1)), frozen(finite_array(factor, "factor", 2))
         self._arguments, self.dimension = (self.center, self.factor), len(self.center)
         if len(self.factor) != self.dimension:
             raise ValueError(f"factor must have {self.dimension} rows, as center has, but has {len(self.factor)}")
@@ -113,7 +113,7 @@ class Polytope(Set):
     """The points with ``A @ v <= b``. An equality is a pair of opposite rows. Only `bounds` may be unbounded."""
 
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
-        self.A, self.b = finite_array(A, "A", 2), finite_array(b, "b", 1)
+        self.A, self.b = frozen(finite_array(A, "A", 2)), frozen(finite_array(b, "b", 1))
         self._arguments, self.dimension = (self.A, self.b), self.A.shape[1]
         if len(self.A) != len(self.b):
             raise ValueError(f"A has {len(self.A)} rows, but b has {len(self.b)} entries")
@@ -139,17 +139,25 @@ class Points(Set):
     _discrete = True
 
     def __init__(self, rows: ArrayLike) -> None:
-        self.rows = real_array(rows, "rows", copy=False)
-        if self.rows.ndim not in (1, 2) or self.rows.size == 0:
-            raise ValueError(f"rows of Points must be a non-empty 1-D or 2-D array, but have shape {self.rows.shape}")
-        require_finite(self.rows, "rows")
-        self._arguments, self._scalar = (self.rows,), self.rows.ndim == 1
-        self.dimension = self.rows[0].size
+        table = real_array(rows, "rows", copy=False)
+        if table.ndim not in (1, 2) or table.size == 0:
+            raise ValueError(f"rows of Points must be a non-empty 1-D or 2-D array, but have shape {table.shape}")
+        require_finite(table, "rows")
+        self._size, self._scalar, self.dimension = len(table), table.ndim == 1, table[0].size
         self._labels, self._row_labels = column_labels(rows), row_labels(rows)
-        self._native = _core.points(np.require(self.rows, requirements="A").reshape(-1, self.dimension))
+        self._native = _core.points(np.require(table, requirements="A").reshape(-1, self.dimension))
+
+    @functools.cached_property
+    def rows(self) -> Array:
+        """As they were when the set was made. They are read back from its one copy when they are first asked for."""
+        return frozen(self._as_rows(_core.rows_of_points(self._native)))
+
+    @property
+    def _arguments(self) -> tuple[Any, ...]:  # type: ignore[override]
+        return (self.rows,)
 
     def _volume(self) -> Volume:
-        return Volume(0, math.log(len(self.rows)))
+        return Volume(0, math.log(self._size))
 
 
 def _plain_numbers(value: Any) -> tuple[Any, ...] | None:

@@ -30,13 +30,16 @@ def _opcodes(*names: str) -> frozenset[int]:
 
 _SUSPECT = _opcodes(*_REFUSED, "STORE_DEREF", "DELETE_DEREF", "PUSH_EXC_INFO")
 _ASSIGNING = _opcodes("STORE_SUBSCR", "STORE_SLICE")
+_MATCHING = _opcodes("MATCH_SEQUENCE", "MATCH_MAPPING")
 _JUMPS = frozenset([*dis.hasjrel, *dis.hasjabs])
 _CONSTANTS = _opcodes("LOAD_CONST", "LOAD_SMALL_INT")
 
 
 class Inspection(NamedTuple):
     names: frozenset[str]  # that may be globals, in the code and all that is nested in it
-    assigns: bool  # to items of anything
+    # What `is` compares with: the parts of a dotted name, or nothing if that cannot be told.
+    identities: frozenset[tuple[str, ...]]
+    matches: bool  # whether it has a pattern for sequences or mappings
     refusal: tuple[str, str, str] | None
 
 
@@ -44,14 +47,34 @@ class Inspection(NamedTuple):
 def _inspect(code: CodeType, file: str, outer: frozenset[str]) -> Inspection:
     """`outer` are the variables of enclosing functions that outlive a call. Equal code may come from two files."""
     opcodes, names = set(code.co_code[::2]), set(code.co_names)
-    assigns = not opcodes.isdisjoint(_ASSIGNING) or "fill" in names
+    identities = _identities(code) if dis.opmap["IS_OP"] in opcodes else frozenset()
+    matches = not opcodes.isdisjoint(_MATCHING)
     hidden = names & _REFUSED_NAMES or any(name.startswith("__") for name in names)
     refusal = _first_refusal(code, outer) if hidden or not opcodes.isdisjoint(_SUSPECT) else None
     for nested in code.co_consts:
         if isinstance(nested, CodeType):
             inner = _inspect(nested, file, outer & frozenset(nested.co_freevars))
-            names, assigns, refusal = names | inner.names, assigns or inner.assigns, refusal or inner.refusal
-    return Inspection(frozenset(names), assigns, refusal)
+            # The variables of nested code are not those of the function.
+            own = {path if not path or path[0] not in nested.co_freevars else () for path in inner.identities}
+            names, identities = names | inner.names, identities | own
+            matches, refusal = matches or inner.matches, refusal or inner.refusal
+    return Inspection(frozenset(names), identities, matches, refusal)
+
+
+def _identities(code: CodeType) -> frozenset[tuple[str, ...]]:
+    instructions = [own for own in dis.get_instructions(code) if own.opname != "EXTENDED_ARG"]
+    found = set()
+    for end in (i for i, own in enumerate(instructions) if own.opname == "IS_OP"):
+        start = end - 1
+        while instructions[start].opname == "LOAD_ATTR":
+            start -= 1
+        first, straight = instructions[start], not any(own.is_jump_target for own in instructions[start + 1 : end + 1])
+        outer = first.opname == "LOAD_GLOBAL" or (first.opname == "LOAD_DEREF" and first.argval in code.co_freevars)
+        if straight and first.opcode in _CONSTANTS and start == end - 1 and isinstance(first.argval, bool | None):
+            found |= {(str(first.argval),)} - {("None",)}
+        else:
+            found.add(tuple(own.argval for own in instructions[start:end]) if straight and outer else ())
+    return frozenset(found)
 
 
 def _first_refusal(code: CodeType, outer: frozenset[str]) -> tuple[str, str, str] | None:

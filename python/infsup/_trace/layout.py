@@ -12,6 +12,7 @@ import numpy as np
 from infsup._trace.tape import LITERALS, OPERATIONS, current
 
 Shape = tuple[int, ...]
+_FEW = 16  # entries, which are joined one by one sooner than sorted by their nodes
 _COUNTING = np.arange(4096)
 _COUNTING.flags.writeable = False
 
@@ -48,12 +49,13 @@ def positions(offset: int, shape: Shape, strides: Shape) -> Any:
 
 
 def of_constant(value: Any) -> Window:
-    """Outer data is read in place. An array that the function made is copied, since it may yet change it."""
+    """A read-only array is read in place. Any other is copied, since it may yet change."""
     tape = current.tape
     if type(value) in (float, int, bool) or np.ndim(value) == 0:
         return Window(LITERALS, tape.literal(float(value)), (), ())
     array = np.asarray(value)
-    if array.flags.writeable or array.dtype != np.float64 or min(array.strides) < 0 or not array.flags.aligned:
+    regular = array.flags.aligned and all(stride >= 0 and stride % 8 == 0 for stride in array.strides)
+    if array.flags.writeable or array.dtype != np.float64 or not regular:
         array = np.array(array, dtype=np.float64)
     strides = tuple(stride // 8 for stride in array.strides)
     if array.flags.forc:
@@ -103,7 +105,7 @@ def gather(node: int, entries: Any) -> Window:
         strides = tuple(step * stride for stride in packed_strides(entries.shape))
         return Window(node, int(flat[0]) if len(flat) else 0, entries.shape, strides)
     if (contents := tape.contents(node)) is not None:
-        return of_constant(np.asarray(contents)[entries])
+        return of_constant(np.asarray(contents)[flat].reshape(entries.shape))
     record = (OPERATIONS["sparse"], len(flat), 1, 1, node, 0, 1, 0, 0)
     return whole(tape.add(record, (None, np.arange(len(flat) + 1), flat)), entries.shape)
 
@@ -127,7 +129,8 @@ def join(parts: Sequence[Window], shape: Shape) -> Window:
             record += [node, offset, size, strides[-1] if strides else 0, length]
             size += length
     if all(current.tape.contents(node) is not None for node in record[::5]):
-        return of_constant(np.concatenate([np.ravel(known(part)) for part in parts]).reshape(shape))
+        numbers = [np.ravel(known(part)) for part in parts if all(part.shape)]
+        return of_constant(np.concatenate([np.empty(0), *numbers]).reshape(shape))
     return whole(current.tape.add((OPERATIONS["join"], 1, size, 1, *record)), shape)
 
 
@@ -135,10 +138,17 @@ def assemble(nodes: Any, entries: Any) -> Window:
     """An entry of any node at each place."""
     if nodes.size == 0 or (nodes == nodes.flat[0]).all():
         return gather(int(nodes.flat[0]) if nodes.size else LITERALS, entries)
+    if nodes.size <= _FEW:
+        pairs = zip(nodes.ravel().tolist(), entries.ravel().tolist(), strict=True)
+        return join([Window(node, entry, (), ()) for node, entry in pairs], nodes.shape)
     order = np.argsort(nodes, axis=None, kind="stable")
     sources, firsts = np.unique(nodes.ravel()[order], return_index=True)
     groups = np.split(entries.ravel()[order], firsts[1:])
-    joined = join([gather(node, own) for node, own in zip(sources.tolist(), groups, strict=True)], (nodes.size,))
+    parts = [
+        gather(node, own) if len(own) > 1 else Window(node, int(own[0]), (), ())
+        for node, own in zip(sources.tolist(), groups, strict=True)
+    ]
+    joined = join(parts, (nodes.size,))
     return gather(joined.node, np.argsort(order).reshape(nodes.shape))
 
 

@@ -15,11 +15,10 @@ from infsup._trace.manners import RULES, Traced, refuse
 from infsup._trace.symbols import (
     Complex,
     Symbol,
-    adopted,
+    as_number,
     has_symbols,
     is_boolean,
     is_complex,
-    lowered,
     operand,
     result,
     shape_of,
@@ -27,19 +26,16 @@ from infsup._trace.symbols import (
 )
 
 
-def linear(rule: Callable[..., Any], name: str) -> Callable[..., Any]:
+def linear(rule: Callable[..., Any], name: str, for_constants: Any = None) -> Callable[..., Any]:
     """Registers a rule for a real symbol, which then serves constants and each part of a complex symbol too."""
+    for_constants = for_constants or getattr(np, name)
 
     def whole(value: Any, *given: Any, **named: Any) -> Any:
-        value = value if isinstance(value, Traced) else operand(value)
+        value = operand(value)
         if isinstance(value, Complex):
             real, imag = whole(value.real, *given, **named), whole(value.imag, *given, **named)
             return list(map(Complex, real, imag)) if isinstance(real, list) else Complex(real, imag)
-        return (
-            rule(value, *given, **named)
-            if isinstance(value, Symbol)
-            else adopted(getattr(np, name)(value, *given, **named))
-        )
+        return (rule if isinstance(value, Symbol) else for_constants)(value, *given, **named)
 
     RULES[name] = whole
     return whole
@@ -53,23 +49,22 @@ def _reshape(value: Symbol, shape: Any, order: str = "C") -> Any:
     if order != "C" or value.strides != layout.packed_strides(value.shape) or not value.size:
         return value.rearranged(lambda places: places.reshape(shape, order=order))
     found = np.broadcast_to(False, value.size).reshape(shape).shape
-    return value.view_as(value.offset, found, layout.packed_strides(found))
+    return Symbol(layout.Window(value.node, value.offset, found, layout.packed_strides(found)), value.boolean)
 
 
-def _copy(value: Symbol, order: str = "C") -> Any:
-    window = value.window
-    return result(layout.packed(window) if 0 in window.strides else window, value.boolean)
-
-
-copy, reshape = linear(_copy, "copy"), linear(_reshape, "reshape")
+reshape = linear(_reshape, "reshape")
 linear(lambda value, order="C": _reshape(value, -1, order), "ravel")
-for _name in (  # noqa: SIM905
-    "transpose swapaxes moveaxis squeeze expand_dims broadcast_to atleast_1d atleast_2d flip flipud fliplr "
-    "roll tile repeat "
-    "take delete diagonal split array_split hsplit vsplit"
-).split():
+linear(operator.getitem, "getitem", lambda value, key: np.asarray(value)[key])
+linear(lambda value: value if value.shape else value.rearranged(np.atleast_1d), "atleast_1d")
+linear(lambda value: value.rearranged(np.atleast_2d), "atleast_2d")
+REARRANGEMENTS = (  # noqa: SIM905
+    "transpose swapaxes moveaxis squeeze expand_dims broadcast_to flip flipud fliplr roll tile repeat take delete "
+    "diagonal split array_split hsplit vsplit"
+).split()
+for _name in REARRANGEMENTS:
     linear(_rearrangement(getattr(np, _name)), _name)
-linear(_rearrangement(np.lib.stride_tricks.sliding_window_view), "sliding_window_view")
+_slide = np.lib.stride_tricks.sliding_window_view
+linear(_rearrangement(_slide), "sliding_window_view", _slide)
 
 
 def _nested(values: Any, leaf: Callable[[Any], Any]) -> Any:
@@ -89,34 +84,33 @@ def assembled(function: Callable[[Any], Any], values: Any) -> Any:
     codes = function(
         _nested(values, lambda leaf: next(firsts) + np.arange(math.prod(shape_of(leaf))).reshape(shape_of(leaf)))
     )
+    if not codes.size:
+        return np.zeros(codes.shape)
     zero = [0.0] * (not codes.all())
     joined = layout.join([window_of(leaf) for leaf in zero + leaves], (sum(sizes) + len(zero),))
     return result(layout.gather(joined.node, codes - 1 + len(zero)), all(map(is_boolean, leaves)))
 
 
-def _joining(name: str) -> None:
-    def rule(values: Any, *given: Any, **named: Any) -> Any:
-        parts = list(values) if isinstance(values, Traced) or name != "block" else values
-        whole = parts if name == "block" else [operand(part) for part in parts]
-        return assembled(lambda codes: getattr(np, name)(codes, *given, **named), whole)
-
-    RULES[name] = rule
+def _joined(function: Callable[..., Any], values: Any, *axis: Any) -> Any:
+    return assembled(lambda codes: function(codes, *axis), [operand(part) for part in values])
 
 
-for _name in ("concatenate", "stack", "hstack", "vstack", "column_stack", "dstack", "block"):
-    _joining(_name)
+def _diagonal_part(name: str) -> None:
+    linear(lambda value, k=0: assembled(lambda codes: getattr(np, name)(codes, k), value), name)
+
+
 for _name in ("diag", "triu", "tril"):
-    linear(lambda value, k=0, name=_name: assembled(lambda codes: getattr(np, name)(codes, k), value), _name)
+    _diagonal_part(_name)
 
 
-def _pad(value: Any, widths: Any, mode: Any = "constant") -> Any:
+def _pad(value: Any, pad_width: Any, mode: Any = "constant") -> Any:
     if mode not in ("constant", "edge", "reflect", "symmetric", "wrap"):
         refuse(f"numpy.pad in mode {mode}")
-    return assembled(lambda codes: np.pad(codes, widths, mode), value)
+    return assembled(lambda codes: np.pad(codes, pad_width, mode), value)
 
 
 def _stacked(values: Any) -> Any:
-    parts = [part if type(part) is Symbol and part.free else operand(part) for part in values]
+    parts = [operand(part) for part in values]
     if any(map(is_complex, parts)):
         return Complex(array([part.real for part in parts]), array([part.imag for part in parts]))
     if len({shape_of(part) for part in parts}) > 1:
@@ -125,38 +119,25 @@ def _stacked(values: Any) -> Any:
     return result(joined, all(map(is_boolean, parts)))
 
 
-def array(value: Any, dtype: Any = None, *, copy: Any = True, ndmin: int = 0, order: Any = None) -> Any:
-    if not has_symbols(value):
-        return adopted(np.array(value, dtype, ndmin=ndmin))
-    found = (RULES["copy"](value) if copy else value) if isinstance(value, Traced) else _stacked(value)
-    wanted = found.dtype if dtype is None else np.dtype(dtype)
-    if wanted == np.complex128 and not is_complex(found):
-        found = Complex(found, 0.0)
-    elif wanted == np.bool_ and not is_boolean(found):
-        found = found != 0
-    elif is_boolean(found) and (wanted == np.float64 or wanted == np.int64):
-        found = Symbol(window_of(found))
-    elif wanted != found.dtype:
-        found = (
-            refuse(f"a conversion to {wanted}", "Stay in float64.")
-            if has_symbols(lowered(found))
-            else np.array(lowered(found), wanted)
-        )
+def array(value: Any, dtype: Any = None, *, copy: Any = None, order: Any = None, ndmin: int = 0) -> Any:
+    """The caller converts the result to its dtype, and knows from NumPy whether it is a copy, and in what order."""
+    found = value if isinstance(value, Traced) else _stacked(value) if has_symbols(value) else np.asarray(value)
     return reshape(found, (1,) * (ndmin - found.ndim) + found.shape) if ndmin > found.ndim else found
 
 
-def _as_array(value: Any, dtype: Any = None, order: Any = None) -> Any:
-    return array(value, dtype, copy=None)
+def as_complex(value: Any) -> Any:
+    value = operand(value)
+    if is_complex(value):
+        return value
+    return Complex(as_number(value), 0.0) if isinstance(value, Symbol) else np.asarray(value, complex)[()]
 
 
-def _full(shape: Any, value: Any, dtype: Any = None) -> Any:
-    return array(RULES["broadcast_to"](operand(value), shape), dtype)
+def _full(shape: Any, fill_value: Any, dtype: Any = None, order: Any = None) -> Any:
+    return RULES["broadcast_to"](fill_value, shape)
 
 
-def _like(fill: float) -> Callable[..., Any]:
-    return lambda model, dtype=None, shape=None: adopted(
-        np.full(operand(model).shape if shape is None else shape, fill, dtype or operand(model).dtype)
-    )
+def _full_like(model: Any, fill_value: Any, dtype: Any = None, order: Any = None, *, shape: Any = None) -> Any:
+    return _full(shape_of(operand(model)) if shape is None else shape, fill_value)
 
 
 def _broadcast_arrays(*values: Any) -> Any:
@@ -165,32 +146,39 @@ def _broadcast_arrays(*values: Any) -> Any:
 
 
 def _linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Any:
-    return start + RULES["outer_of"]("multiply", np.linspace(0, 1, num, endpoint), stop - start)
+    start, stop = as_number(operand(start)), as_number(operand(stop))
+    points = start + RULES["outer_of"]("multiply", np.linspace(0, 1, num, endpoint), stop - start)
+    if not endpoint or num < 2:
+        return points
+    return RULES["concatenate"]([points[:-1], RULES["broadcast_to"](stop, (1, *points.shape[1:]))])
 
 
 linear(_pad, "pad")
-RULES.update(
-    array=array,
-    asarray=_as_array,
-    asanyarray=_as_array,
-    ascontiguousarray=_as_array,
-    fromiter=lambda values, dtype, count=-1: array(list(values), dtype),
-    append=lambda a, b, axis=None: assembled(
-        lambda codes: np.append(codes[0], codes[1], axis), [operand(a), operand(b)]
-    ),
-    insert=lambda a, at, b, axis=None: assembled(lambda c: np.insert(c[0], at, c[1], axis), [operand(a), operand(b)]),
-    full=_full,
-    full_like=lambda model, value, dtype=None: _full(shape_of(operand(model)), value, dtype or np.asarray(0.0).dtype),
-    zeros_like=_like(0),
-    empty_like=_like(0),
-    ones_like=_like(1),
-    broadcast_arrays=_broadcast_arrays,
-    linspace=_linspace,
-    shape=lambda value: operand(value).shape,
-    ndim=lambda value: operand(value).ndim,
-    size=lambda value, axis=None: operand(value).size if axis is None else operand(value).shape[axis],
-    isscalar=lambda value: isinstance(value, Traced) and not value.shape,
-    iscomplexobj=lambda value: is_complex(operand(value)),
-    real=lambda value: operand(value).real,
-    imag=lambda value: operand(value).imag,
+_MAKERS: dict[str, Callable[..., Any]] = {
+    "array": array,
+    "asarray": lambda value, dtype=None, order=None, *, copy=None: array(value),
+    "asanyarray": lambda value, dtype=None, order=None, *, copy=None: array(value),
+    "ascontiguousarray": lambda value, dtype=None: array(value, ndmin=1),
+    "asfortranarray": lambda value, dtype=None: array(value, ndmin=1),
+    "astype": lambda value, dtype, order=None, *, copy=None: array(value),
+    "copy": lambda value, order=None: array(value),
+    "concatenate": lambda values, axis=0: _joined(np.concatenate, values, axis),
+    "stack": lambda values, axis=0: _joined(np.stack, values, axis),
+    "hstack": lambda values: _joined(np.hstack, values),
+    "vstack": lambda values: _joined(np.vstack, values),
+    "dstack": lambda values: _joined(np.dstack, values),
+    "column_stack": lambda values: _joined(np.column_stack, values),
+    "block": lambda values: assembled(np.block, values),
+    "append": lambda arr, values, axis=None: _joined(lambda codes: np.append(codes[0], codes[1], axis), [arr, values]),
+    "insert": lambda arr, obj, values, axis=None: _joined(lambda c: np.insert(c[0], obj, c[1], axis), [arr, values]),
+    "full": _full,
+    "full_like": _full_like,
+    "broadcast_arrays": _broadcast_arrays,
+    "real": lambda value: operand(value).real,
+    "imag": lambda value: operand(value).imag,
+}
+RULES.update(_MAKERS, linspace=_linspace)
+# The rules whose results hold nothing but entries of their arguments, and zeros.
+MOVES = frozenset([*_MAKERS, *REARRANGEMENTS, "linalg.diagonal"]).union(
+    ["reshape", "ravel", "getitem", "atleast_1d", "atleast_2d", "sliding_window_view", "diag", "triu", "tril", "pad"]
 )

@@ -1,28 +1,25 @@
-"""What a sealed function finds in place of NumPy, `math`, SciPy's special functions and the builtins.
+"""What a sealed function finds in place of NumPy and SciPy's special functions.
 
 Each stand-in follows a rule if it meets a symbol, and otherwise calls the real thing, which must have no side effect.
 """
 
 from __future__ import annotations
 
-import builtins
+import contextlib
 import functools
-import itertools
-import math
-import operator
 import sys
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from infsup._trace import interpolation  # noqa: F401  (it fills RULES)
-from infsup._trace.manners import RULES, Traced, refuse
-from infsup._trace.polynomials import SERIES, Poly1d, Series
-from infsup._trace.reductions import fold, outer_of, scan, sparse_product
-from infsup._trace.shapes import array, assembled
-from infsup._trace.symbols import Complex, adopted, has_symbols, lowered, operand
-from infsup._trace.tape import Untraceable
+from infsup._trace import reductions, updates
+from infsup._trace.builtin_stand_ins import BUILTINS, Builtin, Cast, math_stand_in
+from infsup._trace.calls import Operation, apply, held, is_known, operation, specimen_of, varies_in_type
+from infsup._trace.methods import OUT_PLACES, call, order_in_memory
+from infsup._trace.objects import Poly1d, Series
+from infsup._trace.polynomials import SERIES
+from infsup._trace.tape import Detail, Untraceable, current
+from infsup._trace.values import FLOAT64, Number, Substitute
 
 _PURE_MODULES = ("numpy.linalg", "numpy.polynomial", "numpy.fft", "numpy.lib.stride_tricks", "scipy.special")
 # In the top level of NumPy: files, printing, global settings, and wrappers of other functions.
@@ -41,208 +38,141 @@ _IMPURE = (
     "vectorize",
     "nditer",
 )
-_RENAMED = {
-    "asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2", "asinh": "arcsinh", "acosh": "arccosh",
-    "atanh": "arctanh", "pow": "power", "fsum": "sum", "phase": "angle", "around": "round",
-}  # fmt: skip
-_REDUCTIONS = {"add": "sum", "maximum": "max", "minimum": "min", "logaddexp": "logsumexp"}
+# Those of numpy.linalg that mean what the rules of these names do. Its trace and diagonal take other axes.
+_OF_LINALG = frozenset(["norm", "multi_dot", "matmul", "outer", "cross", "tensordot"])
+# Their results do not depend on their arguments' values.
+OF_SPECIMENS = frozenset(
+    "zeros_like ones_like empty_like shape ndim size isscalar iterable iscomplexobj isrealobj result_type".split()  # noqa: SIM905
+)
 
 
-class Function:
-    def __init__(self, real: Any, label: str, rule: Callable[..., Any] | None) -> None:
-        self._real, self._label, self._rule = real, label, rule
+class Function(Substitute):
+    def __init__(self, op: Operation, out_place: int | None = None) -> None:
+        self.real, self._op, self._out_place = op.real, op, out_place
 
     def __call__(self, *given: Any, **named: Any) -> Any:
-        if not (has_symbols(given) or (named and has_symbols(list(named.values())))):
-            return adopted(self._real(*given, **named))
-        out = named.pop("out", None)
-        if out is not None:
-            out[...] = self(*given, **named)
-            return out
-        if self._rule is not None:
-            return self._rule(*given, **named)
-        given, named = lowered(given), {name: lowered(value) for name, value in named.items()}
-        return refuse(self._label) if has_symbols([given, *named.values()]) else self(*given, **named)
+        return call(self._op, given, named, self._out_place)
 
 
 class Ufunc(Function):
-    def __init__(self, real: Any, label: str, rule: Callable[..., Any] | None) -> None:
-        super().__init__(real, label, rule)
-        name, known = real.__name__, rule is not None
+    def __init__(self, op: Operation) -> None:
+        real: Any = op.real
+        super().__init__(op._replace(elementwise=op.name != "matmul"), real.nin if real.nout == 1 else None)
+        self._of_float = op.rule if "d->d" in real.types else None
+        self.outer = self._method("outer", reductions.outer_of, op.name, None, elementwise=True)
+        self.reduce = self._method("reduce", reductions.reduce, "reduce", 3)
+        self.accumulate = self._method("accumulate", reductions.accumulate, "accumulate", 3)
+        self.reduceat = Function(Operation(real.reduceat, "", None, f"{op.label}.reduceat"))
 
-        def reduce(value: Any, axis: Any = 0) -> Any:
-            return RULES[_REDUCTIONS[name]](value, axis) if name in _REDUCTIONS else fold(name, value, axis)
+    def _method(self, method: str, rule: Any, name: str, out_place: int | None, elementwise: bool = False) -> Function:
+        op = self._op
+        own = functools.partial(rule, op.name) if op.rule else None
+        return Function(Operation(getattr(op.real, method), name, own, f"{op.label}.{method}", elementwise), out_place)
 
-        self.outer = Function(real.outer, f"{label}.outer", functools.partial(outer_of, name) if known else None)
-        self.reduce = Function(real.reduce, f"{label}.reduce", reduce if known else None)
-        self.accumulate = Function(real.accumulate, f"{label}.accumulate", lambda a, axis=0: scan(name, a, axis))
+    def __call__(self, *given: Any, **named: Any) -> Any:
+        if len(given) == 1 and type(given[0]) is Number and given[0].kind is FLOAT64 and self._of_float and not named:
+            return Number(FLOAT64, self._of_float(given[0].value))
+        return call(self._op, given, named, self._out_place)
 
-
-class Cast:
-    """A type of number, as a function and as a dtype."""
-
-    def __init__(self, real: Any) -> None:
-        self.real, self.dtype = real, np.dtype(real)
-
-    def __call__(self, *given: Any) -> Any:
-        given = lowered(given)
-        if not has_symbols(given):
-            return self.real(*given)
-        if len(given) == 2:
-            return Complex(*given)
-        if self.real is bool:
-            return bool(given[0])
-        if self.real in (float, int, complex) and given[0].shape:
-            raise TypeError("only a single number can be converted")
-        return array(given[0], self.dtype)
+    def at(self, a: Any, indices: Any, *operands: Any) -> None:
+        _update(self.real.at, functools.partial(updates.update_at, self._op), a, indices, *operands)
 
 
-class Concatenator:
-    """`numpy.r_` or `numpy.c_`."""
-
-    def __init__(self, real: Any) -> None:
-        self._real = real
-
-    def __getitem__(self, key: Any) -> Any:
-        if not has_symbols(key):
-            return adopted(self._real[key])
-        parts = [
-            np.r_[part] if isinstance(part, slice) else operand(part)
-            for part in (key if isinstance(key, tuple) else (key,))
-        ]
-        return assembled(lambda codes: self._real[tuple(codes)], parts)
+def _update(real: Any, follow: Any, target: Any, *given: Any, **named: Any) -> None:
+    """A function that changes its first argument."""
+    updates.require_writable(target)
+    leaves: list[Any] = []
+    specimen_of([target, given, list(named.values())], leaves)
+    if is_known(leaves):
+        apply(Operation(real, "", None), (target, *given), named)
+    else:
+        follow(target, *given, **named)
 
 
-class Sparse:
-    """One of SciPy's sparse matrices."""
+def _of_specimens(real: Any, name: str, *given: Any, **named: Any) -> Any:
+    leaves: list[Any] = []
+    specimens = specimen_of(given, leaves)
+    options = {key: specimen_of(value, leaves) for key, value in named.items()}
+    if name not in ("shape", "ndim", "size", "isscalar") and any(map(varies_in_type, leaves)):
+        current.tape.need(Detail.PICKS)
+    # Only the first argument is a model. A shape is a value.
+    if name != "result_type":
+        rest = [given[1:] if given else (), [value for key, value in named.items() if key not in ("a", "prototype")]]
+        apply(Operation(len, "", None, f"an option of numpy.{name}"), [rest])
+    return held(real(*specimens, **options), [])
 
-    __array_ufunc__ = None
 
-    def __init__(self, matrix: Any) -> None:
-        self._matrix, self.shape = matrix, matrix.shape
-
-    @property
-    def T(self) -> Sparse:
-        return Sparse(self._matrix.T)
-
-    def dot(self, value: Any) -> Any:
-        return sparse_product(self._matrix, value)
-
-    __matmul__ = dot
-
-    def __rmatmul__(self, value: Any) -> Any:
-        return sparse_product(self._matrix.T, value.T).T
-
-    def toarray(self) -> Any:
-        return adopted(self._matrix.toarray())
+def _zeros(real: Any, *given: Any, **named: Any) -> Any:
+    """In place of uninitialized memory, so that graphs repeat."""
+    found = real(*given, **named)
+    found[...] = 0
+    return found
 
 
 def _errstate(**settings: Any) -> Any:
     if not set(settings.values()) <= {"ignore", "warn"}:
         raise Untraceable("numpy.errstate turns a NaN into an error")
-    return np.errstate(**settings)
+    return contextlib.nullcontext()
 
 
-def _extreme(name: str, real: Callable[..., Any]) -> Callable[..., Any]:
-    def pick(*given: Any, **named: Any) -> Any:
-        values = given[0] if len(given) == 1 else given
-        if isinstance(values, Traced) and values.ndim == 1 and not named:
-            return RULES[name](values)
-        values = list(values)
-        if (
-            named
-            or not has_symbols(values)
-            or any(isinstance(v, list | tuple) or getattr(v, "size", 1) != 1 for v in values)
-        ):
-            return real(values, **named)
-        return RULES[name](array(values)) if len(values) > 2 else functools.reduce(RULES[name + "imum"], values)
-
-    return pick
+def _fromiter(values: Any, dtype: Any, count: int = -1) -> Any:
+    listed = list(values) if count < 0 else [next(each) for each in [iter(values)] for _ in range(count)]
+    return apply(operation(np.fromiter, "array"), [listed, dtype])
 
 
-def _sum(values: Any, start: Any = 0) -> Any:
-    if isinstance(values, Traced) and values.size:
-        return RULES["sum"](values, 0) if start == 0 else start + RULES["sum"](values, 0)
-    return sum(values, start)
+def _ravel(a: Any, order: Any = "C") -> Any:
+    return apply(operation(np.asarray, "asarray"), [a]).ravel(order)
 
 
-def _isinstance(value: Any, kinds: Any) -> bool:
-    kinds = tuple(
-        kind.real if isinstance(kind, Cast) else kind for kind in (kinds if isinstance(kinds, tuple) else (kinds,))
-    )
-    if isinstance(value, Traced):
-        value = np.zeros(value.shape and 1, value.dtype)[()]
-    elif not isinstance(value, int | float | complex | str | list | tuple | dict | np.ndarray | np.generic | None):
-        raise Untraceable("it asks for the type of an object")
-    return isinstance(value, kinds)
+def _reshape(a: Any, *given: Any, order: Any = "C", **named: Any) -> Any:
+    shape, *rest = (*named.values(), *given) if named.keys() <= {"shape", "newshape"} else ()
+    (order,) = rest or [order]
+    leaves: list[Any] = []
+    specimen_of(a, leaves)
+    order = order if is_known(leaves) else order_in_memory(order, a)
+    return apply(operation(np.reshape, "reshape"), [a, shape], {"order": order})
 
 
-def _math(real: Any) -> Function:
-    name = _RENAMED.get(real.__name__, real.__name__)
-    special: dict[str, Any] = {
-        "log": lambda a, base=None: RULES["log"](a) if base is None else RULES["log"](a) / RULES["log"](base),
-        "hypot": lambda *sides: functools.reduce(RULES["hypot"], sides),
-        "dist": lambda a, b: RULES["norm"](RULES["subtract"](a, b)),
-    }
-    if name in ("sum", "prod"):
-        return Function(
-            lambda values: (_sum if name == "sum" else math.prod)(values),
-            name,
-            lambda values: RULES[name](array(list(values))),
-        )
-    rule = special.get(name, RULES.get(name) if name not in ("remainder", "isclose") else None)
-    if rule is not None and real.__module__ == "cmath":
-        return Function(real, f"cmath.{name}", lambda z: rule(array(z, complex)))
-    return Function(real, f"math.{real.__name__}", rule)
-
-
-@functools.cache
 def stand_in(real: Any) -> Any:
     """For a function or a type of a library that is known, or None."""
     name, module = getattr(real, "__name__", ""), getattr(real, "__module__", None) or ""
     if real in _SPECIAL:
         return _SPECIAL[real]
     if module in ("math", "cmath"):
-        return _math(real)
+        return math_stand_in(real)
     if isinstance(real, type) and issubclass(real, np.generic):
-        return Cast(real) if real in (np.float64, np.float32, np.complex128, np.int64, np.int32, np.bool_) else real
+        return Cast(real) if real in _SCALAR_TYPES else real
     if name in SERIES and real is getattr(np.polynomial, name):
-        return functools.partial(Series, name)
+        return Builtin(real, functools.partial(Series, name))
     at_top = getattr(np, name, None) is real and not name.startswith(_IMPURE)
     in_special = getattr(sys.modules.get("scipy.special"), name, None) is real
     if not name or isinstance(real, type) or not (at_top or in_special or module.startswith(_PURE_MODULES)):
         return None
-    rule = RULES.get(f"polynomial.{name}" if module.startswith("numpy.polynomial") else _RENAMED.get(name, name))
+    if at_top and name in OF_SPECIMENS:
+        own = functools.partial(_zeros, real) if name == "empty_like" else real
+        return Builtin(real, functools.partial(_of_specimens, own, name))
     label = f"{'scipy.special' if in_special and not at_top else module or 'numpy'}.{name}"
-    return (Ufunc if isinstance(real, np.ufunc) else Function)(real, label, rule)
+    if module.startswith("numpy.polynomial"):
+        name = f"polynomial.{name}"
+    elif module.startswith("numpy.linalg") and name not in _OF_LINALG:
+        name = f"linalg.{name}"
+    op = operation(real, "round" if name == "around" else name, label, elementwise=name in ("where", "interp"))
+    return Ufunc(op) if isinstance(real, np.ufunc) else Function(op, OUT_PLACES.get(op.name))
 
 
+_SCALAR_TYPES = frozenset(np.dtype(code).type for code in "?" + np.typecodes["AllInteger"] + np.typecodes["AllFloat"])
 _SPECIAL: dict[Any, Any] = {
-    float: Cast(float),
-    int: Cast(int),
-    complex: Cast(complex),
-    bool: Cast(bool),
-    max: _extreme("max", max),
-    min: _extreme("min", min),
-    sum: _sum,
-    round: Function(round, "round", RULES["round"]),
-    isinstance: _isinstance,
-    np.errstate: _errstate,
-    np.poly1d: Poly1d,
-    np.fromiter: RULES["fromiter"],
+    **BUILTINS,
+    np.errstate: Builtin(np.errstate, _errstate),
+    np.poly1d: Builtin(np.poly1d, Poly1d),
+    np.fromiter: Builtin(np.fromiter, _fromiter),
+    np.ravel: Builtin(np.ravel, _ravel),
+    np.reshape: Builtin(np.reshape, _reshape),
+    np.empty: Function(Operation(functools.partial(_zeros, np.empty), "", None, "numpy.empty")),
+    np.copyto: Builtin(np.copyto, functools.partial(_update, np.copyto, updates.copy_to)),
+    np.fill_diagonal: Builtin(np.fill_diagonal, functools.partial(_update, np.fill_diagonal, updates.fill_diagonal)),
     np.ndarray: np.ndarray,
     np.finfo: np.finfo,
+    np.iinfo: np.iinfo,
     np.dtype: np.dtype,
 }
-_HARMLESS = (
-    "abs all any dict divmod enumerate filter frozenset iter len list map next pow range reversed set slice sorted "
-    "tuple zip"
-)
-for _real in (
-    *(getattr(builtins, name) for name in _HARMLESS.split()),
-    *(getattr(operator, name) for name in "abs add sub mul truediv neg pow matmul itemgetter".split()),  # noqa: SIM905
-    *(value for name, value in vars(itertools).items() if not name.startswith("_")),
-    functools.reduce,
-    functools.partial,
-):
-    _SPECIAL[_real] = _real

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import threading
 from typing import Any
 
@@ -17,7 +18,7 @@ _MOST_NODES = 100_000
 _MOST_NUMBERS = 20_000_000
 _COPIES_OF_LARGEST = 8
 _MOST_NUMBERS_FOR_EACH_Y = 500_000
-
+_WORK_PER_CALL = 300  # of one of NumPy's functions, before it does any
 
 MOST_PATHS = 32
 TOO_MANY_PATHS = ("its branches on x or y make too many paths", "Use np.where, np.maximum or np.abs.")
@@ -28,18 +29,38 @@ class Untraceable(BaseException):
 
     def __init__(self, reason: str, advice: str = "", place: str = "") -> None:
         self.reason, self.advice, self.place = reason, advice, place
+        self.checks: list[Any] = []  # that what was read until then is unchanged
 
     def describe(self, name: str) -> str:
         where = f" ({self.place})" if self.place else ""
         return f"{name} cannot be traced: {self.reason}{where}. {self.advice}".rstrip()
 
 
+class Detail(enum.Enum):
+    """What is costly to follow and seldom matters. A trace leaves it out until an operation needs it."""
+
+    ZERO_SIGNS = enum.auto()  # of the parts of complex numbers, and of integers
+    PICKS = enum.auto()  # which of its arguments Python's max or min returns, and so its type
+    PYTHON_BOOLS = enum.auto()  # which are each one of two objects
+    NUMPY_BOOLS = enum.auto()
+
+
+class Restart(BaseException):
+    """The trace has to be made again with more details."""
+
+    def __init__(self, details: frozenset[Detail]) -> None:
+        self.details = details
+
+
 class Tape:
-    def __init__(self, variables: int, coordinates: int) -> None:
+    def __init__(self, variables: int, coordinates: int, details: frozenset[Detail] = frozenset()) -> None:
         self.records: list[tuple[int, ...]] = [(0, 1, variables, 1), (0, 1, coordinates, 1), ()]
         self.tables: dict[int, tuple[Any, ...]] = {}
         self.literals: list[float] = []
-        self.assigns = False  # whether any code in sight assigns to items, so that new arrays may come to hold symbols
+        self.details, self.drops_zero_signs = details, False
+        self.sensitive: list[Any] = []  # on this path, the symbols at whose NaN the real function does something else
+        self.conditions: list[Any] = []  # without which this path is not the real function
+        self.magnitudes: list[float] = []  # a bound for each of the first nodes
         self.planned: list[bool] = []  # the outcomes that the next conditions are to have
         self.path: dict[tuple[int, int], bool] = {}
         self._numbers: dict[tuple[int, ...], int] = {}
@@ -73,6 +94,24 @@ class Tape:
         most = max(_MOST_NUMBERS, _COPIES_OF_LARGEST * self._largest)
         if len(self.records) > _MOST_NODES or self._sizes[0] > most or self._sizes[1] > _MOST_NUMBERS_FOR_EACH_Y:
             raise Untraceable("its graph would be too large", "Work on whole arrays in place of long loops.")
+
+    def need(self, *details: Detail) -> None:
+        if not self.details.issuperset(details):
+            raise Restart(self.details.union(details))
+
+    def may_drop_zero_signs(self) -> bool:
+        """Asked before each short cut that changes no more than the sign of a zero."""
+        self.drops_zero_signs = Detail.ZERO_SIGNS not in self.details
+        return self.drops_zero_signs
+
+    def read_zero_signs(self) -> None:
+        if self.drops_zero_signs:
+            self.need(Detail.ZERO_SIGNS)
+
+    @property
+    def work(self) -> int:
+        """About the multiplications that a real call takes as long as."""
+        return sum(self._sizes) + self._largest + _WORK_PER_CALL * len(self.records)
 
     def require_room(self, size: int) -> None:
         if size > max(_MOST_NUMBERS, self._largest):

@@ -9,14 +9,18 @@ from dataclasses import dataclass
 from types import FunctionType
 from typing import Any
 
+import numpy as np
+
 from infsup import _core
 from infsup._trace import layout
 from infsup._trace.bytecode import refuse_record_keeping
-from infsup._trace.elementwise import primitive
+from infsup._trace.calls import value_of
 from infsup._trace.layout import Shape
 from infsup._trace.sealing import SEALED, Sealer
-from infsup._trace.symbols import Symbol, is_complex, operand, shape_of, window_of
-from infsup._trace.tape import MOST_PATHS, TOO_MANY_PATHS, Tape, Untraceable, X, Y, current
+from infsup._trace.symbols import Symbol, is_complex, operand, primitive, shape_of, window_of
+from infsup._trace.tape import MOST_PATHS, TOO_MANY_PATHS, Detail, Restart, Tape, Untraceable, X, Y, current
+from infsup._trace.undefined import guarded
+from infsup._trace.values import FLOAT64, fresh, real_number
 
 
 @dataclass
@@ -25,11 +29,20 @@ class Trace:
     shape: Shape  # of the result
     reads_data: bool
     checks: list[Callable[[], bool]]
+    work: int  # of a real call
+    calls_numba: bool  # which would compile again for a batch
     scale: float | None = None  # of the real values that it has agreed with
 
     def holds(self) -> bool:
         """Whether all that the function read is as it was, as far as that is watched."""
-        return all(check() for check in self.checks)
+        return unchanged(self.checks)
+
+
+def unchanged(checks: list[Callable[[], bool]]) -> bool:
+    try:
+        return all(check() for check in checks)
+    except (AttributeError, ValueError):  # a slot or a cell has been emptied
+        return False
 
 
 def trace(
@@ -47,26 +60,48 @@ def trace(
     """
     if type(function) is FunctionType:
         refuse_record_keeping(function)
+    details: frozenset[Detail] = frozenset()
+    while True:
+        try:
+            return _trace_with(details, function, args, variables, y_shape, Sealer(watchful), part)
+        except Restart as restart:
+            details = restart.details
+
+
+def _argument(node: int, shape: Shape) -> Any:
+    return fresh(np.ones(shape), Symbol(layout.whole(node, shape))) if shape else real_number(FLOAT64, node)
+
+
+def _trace_with(
+    details: frozenset[Detail],
+    function: Any,
+    args: tuple[Any, ...],
+    variables: int,
+    y_shape: Shape | None,
+    sealer: Sealer,
+    part: int | None,
+) -> Trace:
     outer = getattr(current, "tape", None)
-    tape = current.tape = Tape(variables, 0 if y_shape is None else math.prod(y_shape))
-    inputs = [layout.whole(X, (variables,))] * (variables > 0) + ([] if y_shape is None else [layout.whole(Y, y_shape)])
+    tape = current.tape = Tape(variables, 0 if y_shape is None else math.prod(y_shape), details)
+    inputs = [(X, (variables,))] * (variables > 0) + ([] if y_shape is None else [(Y, y_shape)])
     try:
-        sealer = Sealer(watchful)
-        sealed, extra = sealer.seal(function), sealer.seal(args)
+        with np.errstate(all="ignore"):
+            sealed, extra = sealer.seal(function), sealer.seal(args)
 
-        def run() -> Any:
-            result = sealed(*map(Symbol, inputs), *extra)
-            return result if part is None else result[part]
+            def run() -> Any:
+                result = sealed(*[_argument(*own) for own in inputs], *extra)
+                return value_of(result if part is None else result[part])
 
-        found = _all_paths(run, tape)
-        return Trace(tape.graph(_result_node(found, tape)), shape_of(found), sealer.reads_data, sealer.checks)
+            found = _all_paths(run, tape)
+        graph = tape.graph(_result_node(found, tape))
+        return Trace(graph, shape_of(found), sealer.reads_data, sealer.checks, tape.work, sealer.calls_numba)
     except Untraceable as refusal:
-        refusal.place = refusal.place or _place(refusal, function)
+        refusal.place, refusal.checks = refusal.place or _place(refusal, function), sealer.checks
         raise
     except Exception as error:
-        raise Untraceable(
-            f"on symbols it raises {type(error).__name__}: {error}", "", _place(error, function)
-        ) from None
+        failure = Untraceable(f"on symbols it raises {type(error).__name__}: {error}", "", _place(error, function))
+        failure.checks = sealer.checks
+        raise failure from None
     finally:
         current.tape = outer  # type: ignore[assignment]
 
@@ -101,7 +136,7 @@ def _all_paths(run: Callable[[], Any], tape: Tape) -> Any:
         found = operand(run())
         if is_complex(found) or 0 in shape_of(found):
             raise Untraceable("it returns no real numbers")
-        conditions = list(tape.path)
+        found, conditions = guarded(found), list(tape.path)
         for depth in reversed(range(len(planned), len(conditions))):
             other = explore(planned + [True] * (depth - len(planned)) + [False])
             if shape_of(other) != shape_of(found):

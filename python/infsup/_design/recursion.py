@@ -72,7 +72,7 @@ class OptimalSubmeasure(Solver[Design]):
         meddling = isinstance(given["criterion"], MomentCriterion) or any(
             is_users_code(given[name]) for name in ("level_step", "moment_step", "sampler")
         )
-        tracing = Tracing(False if self._graphs_fail else given["trace"], watchful=True, meddling=meddling)
+        tracing = Tracing(given["trace"], watchful=True, meddling=meddling, abandoned=self._graphs_fail)
         self._problem = problem = RecursionProblem(given, self._seed, tracing)
         self._oracles = oracles = Oracles(True, 1, tracing=tracing)
         describe = None

@@ -12,7 +12,7 @@ from infsup._base.interrupts import deferred_interrupt
 from infsup._functions.frozen import contents
 from infsup._functions.pointers import CompiledFunction
 from infsup._trace.tape import Untraceable
-from infsup._trace.tracer import Trace, trace
+from infsup._trace.tracer import Trace, trace, unchanged
 
 _MOST_LOOPS = 16  # kept for one function; each holds a copy of its data
 
@@ -47,10 +47,10 @@ class NumbaFunction:
         return compiled, (self._original,)
 
     def trace(self, args: tuple[Any, ...], variables: int, y_shape: tuple[int, ...] | None) -> Trace:
-        """The graph is kept for as long as all that the function read stays as it was."""
+        """The graph, or the refusal, is kept for as long as all that the function read stays as it was."""
         key = (variables, y_shape, *map(id, args))
         kept = self._traces.get(key, (None,))[0]
-        if kept is None or (isinstance(kept, Trace) and not kept.holds()):
+        if kept is None or not unchanged(kept.checks):
             try:
                 kept = trace(self.__wrapped__, args, variables, y_shape, watchful=True)
             except Untraceable as refusal:

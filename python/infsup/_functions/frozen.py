@@ -5,11 +5,13 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
-from types import CodeType, FunctionType
+from collections.abc import Iterable, Iterator
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
+_LIBRARIES = ("numpy", "numba")
 _ARRAYS = np.ndarray | np.generic
 _LITERALS = int | float | complex | str | bytes | None
 
@@ -21,7 +23,7 @@ def unwrapped(value: Any) -> Any:
 
 def is_helper(value: Any) -> bool:
     """Whether it is a plain Python function, other than those that Numba has its own version of."""
-    return isinstance(value, FunctionType) and str(value.__module__).split(".")[0] not in ("numpy", "numba")
+    return isinstance(value, FunctionType) and str(value.__module__).split(".")[0] not in _LIBRARIES
 
 
 def global_variables(function: FunctionType) -> dict[str, Any]:
@@ -56,7 +58,18 @@ def contents(value: Any, seen: set[FunctionType]) -> Any:
         return _Identity(function)
     seen.add(function)
     outer = (*global_variables(function).values(), *cell_variables(function).values(), function.__defaults__)
-    return function.__code__, contents(outer, seen)
+    attributes = tuple(_attributes(outer, _names(function.__code__), set()))
+    return function.__code__, contents((outer, attributes), seen)
+
+
+def _attributes(values: Iterable[Any], names: list[str], seen: set[ModuleType]) -> Iterator[Any]:
+    """Numba freezes what it reads from a module too, as in ``config.scale``."""
+    for module in values:
+        if isinstance(module, ModuleType) and module not in seen and module.__name__.split(".")[0] not in _LIBRARIES:
+            seen.add(module)
+            found = [vars(module)[name] for name in names if name in vars(module)]
+            yield from found
+            yield from _attributes(found, names, seen)
 
 
 class _Identity:

@@ -71,14 +71,15 @@ class Oracles:
             if not self.tracing.budgeted:
                 return traced.oracle, None
             oracle = traced.oracle
-        elif function.is_compiled:
+        elif function.is_compiled and not (self.tracing.abandoned and isinstance(function.source, NumbaFunction)):
             y_kind = "index" if role == "partial" else kind_of(over)
             pointer = function.loop(x, over, y_kind) if isinstance(function.source, NumbaFunction) else function.source
             oracle = self._compiled(function, pointer, sizes, y_kind)
         else:
             self.all_compiled = False
             python = _with_integer_index(function.python) if role == "partial" else function.python
-            calling = BATCHED if self.vectorized and over and role == "value" else POINTWISE
+            batched = self.vectorized and over and role == "value" and not function.is_compiled
+            calling = BATCHED if batched else POINTWISE
             if self.executor and role != "partial":
                 python, calling = (
                     Spread(self.executor, python, function.name, scalar, outputs, calling == BATCHED),

@@ -11,6 +11,7 @@ import numpy as np
 from infsup import _core
 from infsup._base.checks import Array
 from infsup._functions.function import Function, kind_of, python_arguments
+from infsup._functions.sweep import Sweep
 from infsup._sets.base import Set
 from infsup._trace.tape import Untraceable
 from infsup._trace.tracer import Trace
@@ -37,6 +38,9 @@ class Traced:
     def __init__(self, use: Use, trace: Trace, batched: bool, threads: int, watch: _core.Watch) -> None:
         self.trace, self._use, self._kind, self._batched = trace, use, kind_of(use.over), batched
         self._scale, self._faithful = trace.scale or 0.0, True
+        self.demanded = False  # whether the user has asked for the graph, and so for a closer look at it
+        self.exposed = False  # whether other code of the user's runs where it could change the data unseen
+        self._swept: bytes | None = None  # the x at which the graph last agreed all over the set
         # A compiled function raises no errors, and gives NaN as the graph does.
         self._fault = None if use.function.is_compiled else self._instead_of_nan
         self.oracle = _core.TracedOracle(trace.graph, threads, watch, self._fault)
@@ -53,10 +57,30 @@ class Traced:
         return values
 
     def confirmed(self, x: Array, y: Array) -> Array | None:
-        """The function's own values at a point, unless the graph has disagreed with it there or elsewhere."""
+        """The function's own values at a point, unless the graph disagrees with it there or elsewhere on the set.
+
+        Every job asks this at its answer, and reports no proof without it.
+        """
         with np.errstate(all="ignore"):
             pair = self._both(x, y)
-            return pair[0] if self._faithful and self._agree(*pair) else None
+            agrees = self._faithful and self._agree(*pair) and self._agrees_on_set(x)
+        return pair[0] if agrees and (not self.exposed or self.trace.holds()) else None
+
+    def _agrees_on_set(self, x: Array) -> bool:
+        use = self._use
+        if use.over is None or self._swept == x.tobytes():
+            return True
+
+        def in_a_batch(points: Array) -> Array:
+            arguments = python_arguments(x, points, self._kind)
+            return np.asarray(use.function.at_point(use.outputs, *arguments), dtype=float)
+
+        sweep = Sweep(self.trace, x, use.over, _AGREEMENT * self._scale, _AGREEMENT)
+        agrees = sweep.agrees_in_a_batch(in_a_batch) or sweep.agrees_at_points(
+            lambda point: self.call(x, point), self.oracle, self.demanded
+        )
+        self._swept = x.tobytes() if agrees else None
+        return agrees
 
     def _both(self, x: Array, y: Array) -> tuple[Array, Array]:
         own = self.oracle.uncounted(x, y)
@@ -108,6 +132,9 @@ class Tracing:
         The user's code runs inside the iterations, where it could change a function's data unseen.
     stepwise
         The run makes very many small calls, in which any graph is several times slower than Numba's code.
+    abandoned
+        The run has begun with graphs and had to give them up. It calls all functions in Python, compiled ones too,
+        so that they follow their data.
     """
 
     def __init__(
@@ -118,10 +145,12 @@ class Tracing:
         watchful: bool = False,
         meddling: bool = False,
         stepwise: bool = False,
+        abandoned: bool = False,
     ) -> None:
         if trace not in (None, True, False):
             raise TypeError(f"trace must be None, True or False, not {trace!r}")
-        self._demanded, self._unread = bool(trace), trace is None or bool(trace)
+        self._demanded, self._unread = bool(trace), (trace is None or bool(trace)) and not abandoned
+        self.abandoned = abandoned
         self.budgeted, self._watchful, self._meddling = budgeted, watchful, meddling
         self._most_beside_numba = 0 if stepwise else _MOST_OPERATIONS_BESIDE_NUMBA
         self.found: dict[Function, Traced] = {}
@@ -138,12 +167,16 @@ class Tracing:
         listed = {use.function: use for use in uses}
         # Under np.seterr, an overflow on the way may be an error that only NumPy raises.
         optional = not self.budgeted and set(np.geterr().values()) <= {"ignore", "warn"}
+
+        def read_one(use: Use, watchful: bool) -> Traced:
+            batched = vectorized and use.over is not None and use.role == "value" and not use.function.is_compiled
+            return checked(use, batched, watchful, threads, watch)
+
         for function, use in listed.items():
             if use.role == "partial" or not (self._demanded or optional or function.is_compiled):
                 continue
-            batched = vectorized and use.over is not None and use.role == "value" and not function.is_compiled
             try:
-                traced = checked(use, batched, self._watchful, threads, watch)
+                traced = read_one(use, self._watchful)
                 if self._demanded or not _better_with_numba(use, traced.trace, self._most_beside_numba):
                     self.found[function] = traced
             except Untraceable as refusal:
@@ -151,17 +184,19 @@ class Tracing:
                     advice = "Without trace=True it runs as a black box."
                     raise TypeError(f"{refusal.describe(function.name)} {advice}") from None
         meddling = self._meddling or any(not (each.is_compiled or each in self.found) for each in listed)
-        if meddling and not self._demanded:
-            self.found = {
-                function: traced
-                for function, traced in self.found.items()
-                if function.is_compiled or not traced.trace.reads_data
-            }
+        for function, traced in list(self.found.items()):
+            if meddling and traced.trace.reads_data:
+                if not (self._demanded or function.is_compiled):
+                    del self.found[function]
+                elif not (self._watchful or function.is_compiled):
+                    traced = self.found[function] = read_one(listed[function], True)
+                traced.exposed = True
+            traced.demanded = self._demanded
         self.complete = all(use.role != "value" or function in self.found for function, use in listed.items())
 
     def holds(self) -> bool:
-        """Whether the data are as they were traced. A compiled function is not meant to follow them."""
-        return all(function.is_compiled or traced.trace.holds() for function, traced in self.found.items())
+        """Whether the data are as they were traced."""
+        return all(traced.trace.holds() for traced in self.found.values())
 
 
 def _better_with_numba(use: Use, trace: Trace, most_operations: int) -> bool:

@@ -72,7 +72,8 @@ class MinimaxSolver(Solver[Result]):
         costly = vectorized is False or is_executor(arguments["workers"])
         trace = checked_prove(arguments["prove"], arguments["trace"])
         tracing = Tracing(
-            False if self._graphs_fail else trace,
+            trace,
+            abandoned=self._graphs_fail,
             budgeted=bool(self._max_evals),
             stepwise=self._method != "decomposition",
             watchful=not self._runs_once or self._callback is not None,

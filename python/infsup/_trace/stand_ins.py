@@ -144,7 +144,7 @@ def stand_in(real: Any) -> Any:
         return Cast(real) if real in _SCALAR_TYPES else real
     if name in SERIES and real is getattr(np.polynomial, name):
         return Builtin(real, functools.partial(Series, name))
-    at_top = getattr(np, name, None) is real and not name.startswith(_IMPURE)
+    at_top = vars(np).get(name) is real and not name.startswith(_IMPURE)
     in_special = getattr(sys.modules.get("scipy.special"), name, None) is real
     if not name or isinstance(real, type) or not (at_top or in_special or module.startswith(_PURE_MODULES)):
         return None

@@ -21,8 +21,8 @@ _NO_LARGER = frozenset(["join", "largest", "maximum", "copy", "frozen", "negativ
 _TOTAL = frozenset(
     "arctan2 hypot logaddexp cbrt exp expm1 sin cos tan arctan sinh cosh tanh arcsinh erf erfc expit".split()  # noqa: SIM905
 )
-# The result of these may be a number although an argument is NaN.
-_ABSORBING = frozenset(OPERATIONS[name] for name in (*_COMPARISONS, "select"))
+# How many of their first arguments make the result NaN. For any other operation, all do.
+_PROPAGATING = {OPERATIONS[name]: 0 for name in (*_COMPARISONS, "select")} | {OPERATIONS["interpolate"]: 1}
 
 
 def _largest_entry(numbers: Any) -> float:
@@ -61,6 +61,8 @@ def _of_node(tape: Tape, node: int) -> float:
     if name == "sparse":
         weights = tape.tables[node][0]
         return sizes[0] if weights is None else _largest_entry(weights) + math.inf
+    if name == "interpolate":
+        return sizes[1]
     if name == "divide" and arguments[1][0] == LITERALS and not any(arguments[1][2:]) and sizes[1]:
         return sizes[0] / sizes[1]
     return math.inf if name in _TOTAL else math.nan
@@ -133,7 +135,7 @@ def _unheeded(tape: Tape, result: Any) -> list[Symbol]:
         node = waiting.pop()
         left.pop(node, None)
         record = tape.records[node]
-        for place in () if record[0] in _ABSORBING else range(4, len(record), 5):
+        for place in range(4, len(record), 5)[: _PROPAGATING.get(record[0])]:
             source = record[place]
             if source < first or source in reached:
                 continue

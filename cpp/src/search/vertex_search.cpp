@@ -2,6 +2,8 @@
 
 #include <unordered_set>
 
+#include "infsup/sets/face_lattice.hpp"
+
 namespace infsup {
 namespace {
 
@@ -13,6 +15,8 @@ constexpr Index sweeps = 4;
 constexpr double hottest = 0.4, coldest = 0.04;
 /// For each sample of the effort: runs, and evaluations.
 constexpr Index samples_per_run = 8, evaluations_per_sample = 128;
+/// With the usual samples, that is enough for the faces up to three dimensions of a mixture of ten components.
+constexpr Index faces_per_sample = 8;
 /// Linear programs after a run. Two or three are usual.
 constexpr Index most_ascents = 8;
 /// The share of the way to the centre at which slopes are measured: short of most kinks, and far above rounding.
@@ -91,15 +95,43 @@ Batch VertexSearch::samples(const Batch& draws) {
     return points;
 }
 
-/// Random walks give the middle of each edge that they take, and by turns another point of that edge or the centre of
-/// their last three or four vertices.
-Batch VertexSearch::on_low_faces(const Batch& vertices) {
-    const bool polytope = std::ranges::count(chart_.patches, Patch::Body::polytope, &Patch::body) > 0;
-    if (!polytope || vertices.rows() < 2 || first_walker().edges() == 0) return {};
-    // Eight steps for each edge miss hardly any. In many dimensions no number would do, and 4 MB of points must.
+Peaks VertexSearch::on_low_faces(const Landscape& height, const Batch& vertices, double level) {
+    if (std::ranges::count(chart_.patches, Patch::Body::polytope, &Patch::body) == 0) return {};
+    if (!FaceLattice::is_affordable(chart_, set_.vertices())) {
+        const Batch points = along_random_walks(vertices);
+        return {points, height(points)};
+    }
+    FaceLattice lattice(chart_, set_.vertices(), effort_.watch);
+    const Index most = std::min(faces_per_sample * effort_.samples, Term::most_numbers / set_.dimension());
+    Peaks found;
+    for (double top = level; top >= level && found.size() < most;) {
+        const Batch centroids = lattice.next_centroids(most - found.size());
+        if (centroids.rows() == 0) break;
+        // Each track gets each centroid, if there is room.
+        const Index copies =
+            std::clamp<Index>((most - found.size()) / centroids.rows(), 1, std::max<Index>(tracks_.size(), 1));
+        Indices rows = first_indices(copies * centroids.rows());
+        const Index each = std::max<Index>(vertices.rows() / copies, 1);
+        for (Index& row : rows)
+            row = ((row / centroids.rows() * each) + static_cast<Index>(random_.word() % each)) % vertices.rows();
+        Batch points = take(vertices, rows);
+        for (const Patch& patch : chart_.patches)
+            if (patch.body != Patch::Body::ball)
+                points.middle_cols(patch.offset, patch.size()) =
+                    centroids.middle_cols(patch.offset, patch.size()).replicate(copies, 1);
+        const Vector values = height(points);
+        top = values.max();
+        found.add({points, values});
+    }
+    return found;
+}
+
+/// Where the faces are too many to list: the middle of each edge that a walk takes, and by turns another point of that
+/// edge or the centre of the last three or four vertices.
+Batch VertexSearch::along_random_walks(const Batch& vertices) {
+    if (first_walker().edges() == 0) return {};
     const Index size = set_.dimension();
-    const Index affordable = std::clamp((Index{1} << 18) / size, effort_.samples / 4, 2 * effort_.samples);
-    const Index steps = listed_ ? std::min(affordable, 4 * vertices.rows() * first_walker().edges()) : affordable;
+    const Index steps = effort_.samples / 2;
     const Index length = std::max<Index>(16, first_walker().edges());
     const Vector hashing = generic_direction(size).times(chart_.inverse_widths);
     std::unordered_set<double> seen;

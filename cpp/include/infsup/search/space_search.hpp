@@ -4,6 +4,7 @@
 #include "infsup/search/effort.hpp"
 #include "infsup/search/evolution_climb.hpp"
 #include "infsup/search/newton_climb.hpp"
+#include "infsup/search/summits.hpp"
 #include "infsup/search/vertex_search.hpp"
 
 namespace infsup {
@@ -50,8 +51,10 @@ public:
         }
         if (!effort.climb) return found;
         if (effort.final && vertex_count > 0) {
-            const Batch low = vertices.on_low_faces(found.samples.points.middle_rows(first_vertex, vertex_count));
-            found.samples.add({low, evaluate(low, effort)});
+            const Landscape in_parts = [&](const Batch& points) { return evaluate(points, effort); };
+            const double level = rival_level(found.samples.values.max(), found.samples);
+            found.samples.add(
+                vertices.on_low_faces(in_parts, found.samples.points.middle_rows(first_vertex, vertex_count), level));
         }
         const Effort fitted = effort.fitted(found.samples.values);
         found.peaks = climb_from(found.samples, follow, fitted);
@@ -76,9 +79,16 @@ private:
 
     /// The last batch of restarts has this many times the climbs of the first.
     static constexpr Index most_restarts = 8;
+    /// Restarts come from this many of the highest samples, since the very highest all lie around the known peaks.
+    static constexpr Index pool_per_start = 128;
 
     /// Of the relief, in a second difference of the climb's stencil: above that of a kink, and below that of a root.
     static constexpr double cusp_share = 5e-5;
+
+    /// A value above this, a quarter of the way from the top down to the median sample, may belong to a higher peak.
+    static double rival_level(double top, const Peaks& samples) {
+        return top - ((top - kth_largest(samples.values, (samples.size() + 1) / 2)) / 4);
+    }
 
     /// Whether each coordinate has an interval of its own, so that the chart only shifts and scales them.
     [[nodiscard]] bool plain_box() const {
@@ -195,45 +205,55 @@ private:
     /// design. So twice as many climbs start from further samples, for as long as the last ones found new peaks of that
     /// kind.
     void restart(const Peaks& samples, Peaks seen, Peaks starts, const Effort& effort, Peaks& peaks) {
-        // Of the way from the top down to a typical sample.
-        constexpr double rival_share = 0.25;
-        const double typical = kth_largest(samples.values, (samples.size() + 1) / 2);
         Peaks last = peaks;
         for (Index size = 2 * effort.starts; size <= most_restarts * effort.starts; size *= 2) {
             const double top = peaks.values.max();
-            if (!has_new_rival(last, seen, top - (rival_share * (top - typical)), top)) return;
+            const Peaks rivals = inside_faces(last, rival_level(top, samples), top);
+            const auto is_new = [&](Index i) { return !is_near(rivals, i, seen); };
+            // A crowd of known rivals is as good a sign of further ones.
+            const bool crowded = size == 2 * effort.starts && rivals.size() >= size;
+            if (!crowded && std::ranges::none_of(first_indices(rivals.size()), is_new)) return;
             seen.add(last);
             // Peaks and earlier starts overshadow the samples around them.
             Peaks pool = seen;
             pool.add(starts);
             const Indices left_out = first_indices(pool.size());
             pool.add(samples);
-            const Peaks more = pool.only(isolated_summits(pool, chart_.inverse_widths, size, left_out, effort.watch));
+            const Peaks more = pool.only(isolated_summits(pool, chart_.inverse_widths, size, left_out, effort.watch,
+                                                          pool_per_start * effort.starts));
             last = climb(more, effort);
             starts.add(more);
             peaks.add(last);
         }
     }
 
-    /// Whether a peak between `level` and `top` lies on a face of an interval or a polytope, and far from all that were
-    /// `seen`.
-    [[nodiscard]] bool has_new_rival(const Peaks& found, const Peaks& seen, double level, double top) const {
-        constexpr double on_face = 1 - 1e-6, apart = 1e-2;
-        const Batch units = chart_.units(found.points);
-        for (Index i = 0; i < found.size(); ++i) {
-            if (!(found.values[i] > level && found.values[i] < top)) continue;
-            const auto touches = [&](const Patch& patch) {
-                const Vector unit = units.row(i).segment(patch.unit_offset, patch.freedom());
-                if (patch.body == Patch::Body::polytope) return (patch.faces * unit).max() >= on_face;
-                return patch.body == Patch::Body::interval && std::abs(unit[0]) >= on_face;
-            };
-            const auto near = [&](Index j) {
-                return squared_distance(found.points, i, seen.points, j, chart_.inverse_widths) <= apart * apart;
-            };
-            if (std::ranges::any_of(chart_.patches, touches) && std::ranges::none_of(first_indices(seen.size()), near))
-                return true;
+    /// Whether a point lies on a face of the intervals and polytopes that is no vertex. Vertices have their own search.
+    [[nodiscard]] bool is_inside_a_face(const View& unit) const {
+        constexpr double touching = 1 - 1e-6;
+        Index touched = 0;
+        for (const Patch& patch : chart_.patches) {
+            const Vector own = unit.segment(patch.unit_offset, patch.freedom());
+            if (patch.body == Patch::Body::interval) touched += std::abs(own[0]) >= touching ? 1 : 0;
+            if (patch.body == Patch::Body::polytope) touched += count(positive_entries((patch.faces * own) - touching));
         }
-        return false;
+        return touched > 0 && touched < chart_.freedom;
+    }
+
+    /// The peaks between `level` and `top` that lie inside faces.
+    [[nodiscard]] Peaks inside_faces(const Peaks& found, double level, double top) const {
+        const Batch units = chart_.units(found.points);
+        Indices rows = first_indices(found.size());
+        std::erase_if(rows, [&](Index i) {
+            return !(found.values[i] > level && found.values[i] < top && is_inside_a_face(units.row(i)));
+        });
+        return found.only(rows);
+    }
+
+    [[nodiscard]] bool is_near(const Peaks& found, Index row, const Peaks& others) const {
+        constexpr double apart = 1e-2;
+        return std::ranges::any_of(first_indices(others.size()), [&](Index j) {
+            return squared_distance(found.points, row, others.points, j, chart_.inverse_widths) <= apart * apart;
+        });
     }
 
     /// On a long axis every sample may be so deep that a precision taken from them is coarse beside the top's own size.

@@ -16,8 +16,9 @@ public:
     /// Every vertex on every track if they are few, and otherwise, in a final search, some beyond the `draws`.
     [[nodiscard]] Batch samples(const Batch& draws);
     /// Points on the edges and other low faces of a polytope, where no ray from its centre ends. Their other
-    /// coordinates are those of the `vertices` that `samples` gave.
-    [[nodiscard]] Batch on_low_faces(const Batch& vertices);
+    /// coordinates are those of the `vertices` that `samples` gave. Faces of one more dimension follow for as long as
+    /// the last ones reach `level`.
+    [[nodiscard]] Peaks on_low_faces(const Landscape& height, const Batch& vertices, double level);
 
     /// Whether `samples` left out vertices that a final search should look among.
     [[nodiscard]] bool incomplete() const { return wanted_ && effort_.final && !whole_; }
@@ -30,6 +31,7 @@ private:
 
     const VertexWalker& first_walker();
     [[nodiscard]] Vector random_direction() const;
+    [[nodiscard]] Batch along_random_walks(const Batch& vertices);
     Peaks anneal(const Landscape& height, Walkers& walkers) const;
     void ascend(const Landscape& height, Walkers& walkers, const Precision& precision, Peaks& best) const;
     [[nodiscard]] Matrix slopes_at(const Landscape& height, const Batch& vertices) const;

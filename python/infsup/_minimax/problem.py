@@ -137,9 +137,17 @@ class NativeProblem:
             self._entries[id(function), entry] = _core.entry_oracle(whole, term.outputs, entry)
         return self._entries[id(function), entry]
 
-    def confirmed(self, x: Array, reports: list[TermReport]) -> list[TermReport] | None:
-        """The worst cases with the real functions' values, unless a call belies a graph or batches taken on trust."""
-        found = [self._confirmed(j, x, report) for j, report in enumerate(reports)]
+    def confirmed(self, x: Array, reports: list[TermReport], *, late: bool = False) -> list[TermReport] | None:
+        """The worst cases with the real functions' values, unless a call belies a graph or batches taken on trust.
+
+        When it is `late`, only the worst entry of each function is worth its calls.
+        """
+        rising = sorted(range(len(reports)), key=lambda j: reports[j].value) if late else ()
+        worst = {id(self._problem.terms[j].function): j for j in rising}.values()
+        found = [
+            report if late and j > 0 and j not in worst else self._confirmed(j, x, report)
+            for j, report in enumerate(reports)
+        ]
         return None if None in found else [report for report in found if report]
 
     def _confirmed(self, j: int, x: Array, report: TermReport) -> TermReport | None:

@@ -180,7 +180,7 @@ class MinimaxSolver(Solver[Result]):
 
     def _make_result(self) -> Result:
         report = self._report()
-        terms = self._native.confirmed(report.x, report.terms)
+        terms = self._native.confirmed(report.x, report.terms, late="max_time" in (self._status, report.status))
         if terms is None and not self._exclusive.paused:
             return self._repeat_plainly()
         audit = self._audited(report) if terms else None

@@ -86,7 +86,8 @@ np.{reduction}({m}, axis=0, out={w}) ;; {m}.max(0, {w}) ;; np.concatenate([{v}[:
 np.matmul({m}, {v}, {w}) ;; np.round({a}, 0, {w}) ;; np.take({v}, INDICES, 0, {w}) ;; np.outer({v}, {v}, {w})
 {cast}({s}) ;; {cast}({e}) ;; complex({s}, {s}) ;; float({s}) ;; math.{whole}({s}) ;; math.copysign({s}, {s})
 round({s}) ;; round({s}, {n}) ;; np.round({e}) ;; np.around({e}, -1) ;; {e}.round({n}) ;; math.prod({v})
-math.fsum({v}) ;; {max}({s}, {s}) ;; {max}({k}, {s}) ;; {max}({s}, {k}, {s}) ;; {max}({v}) ;; {max}(own for own in {v})
+math.fsum({v}) ;; {max}({v}[:1], {k}) ;; {max}({s}, {v}[1:2], {v}[:1])
+{max}({s}, {s}) ;; {max}({k}, {s}) ;; {max}({s}, {k}, {s}) ;; {max}({v}) ;; {max}(own for own in {v})
 {max}({v}, key=abs) ;; {max}({v}, default=0) ;; sum({a}) ;; sum({a}, {k}) ;; sum([{s}, {s}, {k}]) ;; any({v})
 all([{s}, {s}]) ;; sorted([{s}, {s}])[0] ;; {s} if {s} {test} {s} else {e} ;; {s} and {s} ;; {s} or {k}
 {s} < {s} < {s} ;; {s} in {v} ;; {s} in [{k}, {s}] ;; {s} in BAND ;; ({s} {test} {k}) is True

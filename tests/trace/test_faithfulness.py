@@ -155,6 +155,19 @@ def test_an_update_in_place_is_proven(fun):
     assert found.proven == pytest.approx(fun([0], PEAK), rel=1e-6)
 
 
+def test_max_of_an_array_with_one_entry_is_a_kink():
+    assert "convex in x" in infsup.explain(lambda x, t: 2 * max(0, x - t) + max(t, -x), [1], over=(0, 1))
+
+
+def test_the_known_part_of_a_scratch_array_is_known():
+    def fun(x, t):
+        table = 2 * np.eye(3)
+        table[0, 0] = t
+        return np.linalg.inv(table[1:, 1:]) @ table[0, :2] + np.linalg.det(table[[1, 2]][:, 1:])
+
+    assert_same_values(fun, np.zeros(1), np.array([0.1, 0.9]))
+
+
 def test_an_error_of_math_is_not_masked():
     with pytest.raises(ValueError, match=r"math domain error|nonnegative"):
         infsup.worst_case(lambda x, t: np.where(t > 0, math.sqrt(t), 0), [0], over=(-1, 1), rng=0)

@@ -19,7 +19,7 @@ from infsup._trace.shapes import array, as_complex
 from infsup._trace.symbols import Complex, as_number, is_complex, operand
 from infsup._trace.tape import Detail, Untraceable, current
 from infsup._trace.undefined import require_number
-from infsup._trace.values import FLOAT, Array, Number, Substitute
+from infsup._trace.values import FLOAT, Array, Number, Substitute, fresh
 
 _REAL_TYPES = (int, np.int64, float, np.float64)
 _RENAMED = {
@@ -128,6 +128,13 @@ def math_stand_in(real: Any) -> Any:
     return Builtin(real, own.get(name) or (lambda *given, **named: apply(of_constants, given, named)))
 
 
+def _has_symbolic_rows(value: Any) -> bool:
+    """Whether a builtin that would iterate over it can be followed in one call of NumPy."""
+    if type(value) is not Array or value.memory.known or value.memory.scalar is not None:
+        return False
+    return bool(value.specimen.size and value.specimen.ndim)
+
+
 def _extreme(real: Callable[..., Any]) -> Builtin:
     """As a kink where that is all there is to it. Otherwise the builtin itself compares, and so makes branches."""
     name = real.__name__
@@ -137,11 +144,14 @@ def _extreme(real: Callable[..., Any]) -> Builtin:
         first = given[0] if len(given) == 1 else given
         if Detail.PICKS in current.tape.details or not named.keys() <= {"default"} or (named and len(given) > 1):
             return real(*given, **named)
-        if type(first) is Array and not first.memory.known and first.specimen.ndim == 1 and first.specimen.size:
+        if _has_symbolic_rows(first) and first.specimen.ndim == 1:
             found = apply(of_vector, [first])
             require_number(found.value if type(found) is Number else None)
             return found
         values = list(first)
+        if len(values) > 1 and any(map(_is_single_entry, values)):
+            found = _pick_among_arrays(pick, values)
+            return real(values) if found is None else found
         kinds = _types_of(values)
         if kinds is None or len(values) == 1:
             return real(values, **named)
@@ -151,6 +161,31 @@ def _extreme(real: Callable[..., Any]) -> Builtin:
         return number(*kinds, found if kinds[0] not in (bool, np.bool_) else found != 0)
 
     return Builtin(real, pick)
+
+
+def _is_single_entry(value: Any) -> bool:
+    return type(value) is Array and value.specimen.shape == (1,) and value.specimen.dtype == float
+
+
+def _pick_among_arrays(pick: Callable[..., Any], values: list[Any]) -> Any:
+    """As in ``max(0, x - 1)`` with one variable, which is an array or a number. None if it is no kink."""
+    arrays = [own for own in values if _is_single_entry(own)]
+    scalars = [own for own in values if not _is_single_entry(own)]
+    narrowest = [own.kind.narrowest if type(own) is Number else own for own in scalars]
+    narrowest += [own.memory.scalar for own in arrays if own.memory.scalar is not None]
+    only_shapes_vary = all(own.memory.scalar is not None or not own.memory.type_varies for own in arrays)
+    if not only_shapes_vary or not set(map(type, narrowest)) <= set(_REAL_TYPES):
+        return None
+    entries = [number(np.float64, np.float64, own.value[0]) for own in arrays]
+    if type(found := pick([*entries, *scalars])) is not Number:
+        return None
+    made = fresh(np.ones(1), RULES["reshape"](found.value, 1))
+    for own in (made, *arrays):
+        own.memory.may_be_shared = True
+    if narrowest:
+        made.memory.type_varies = True
+        made.memory.scalar = min(map(type, narrowest), key=_REAL_TYPES.index)(1)
+    return made
 
 
 def _types_of(values: list[Any]) -> tuple[type, type] | None:
@@ -172,8 +207,7 @@ def _types_of(values: list[Any]) -> tuple[type, type] | None:
 
 
 def _sum(values: Any, /, start: Any = 0) -> Any:
-    whole = type(values) is Array and not values.memory.known and values.specimen.size and values.specimen.ndim
-    if not whole or is_narrow(values.specimen.dtype) or type(start) not in (int, float):
+    if not _has_symbolic_rows(values) or is_narrow(values.specimen.dtype) or type(start) not in (int, float):
         return sum(values, start)
     found = apply(operation(np.sum, "sum"), [values, 0])
     return found if type(start) is int and start == 0 else start + found
@@ -188,7 +222,7 @@ def _round(number: Any, ndigits: Any = None) -> Any:
 
 def _isinstance(value: Any, kinds: Any) -> bool:
     if isinstance(value, Array | Number):
-        if type(value) is Number and varies_in_type(value):
+        if varies_in_type(value):
             current.tape.need(Detail.PICKS)
         value = value.specimen
     elif not isinstance(value, int | float | complex | str | list | tuple | dict | np.ndarray | np.generic | None):

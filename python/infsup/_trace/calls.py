@@ -29,8 +29,8 @@ _BOOLS = {bool: Detail.PYTHON_BOOLS, np.bool_: Detail.NUMPY_BOOLS}
 _MOST_TO_FILL = 100_000
 _NO_NAMES: dict[str, Any] = {}
 # NumPy does a part of their arithmetic in the dtype of one argument, so they see constants as they are.
-_UNPROMOTED = ("trapezoid", "trapz", "polynomial.")
-_SUMS_IN_RESULT_DTYPE = frozenset(["dot", "sum", "inner", "tensordot", "einsum", "outer"])
+_UNPROMOTED = ("trapezoid", "trapz", "polynomial.", "multi_dot")
+_SUMS_IN_RESULT_DTYPE = frozenset(["dot", "matmul", "sum", "inner", "tensordot", "einsum", "outer"])
 _CHOICES = frozenset(["where", "select"])
 _KEEPING_DTYPE = frozenset(["reciprocal", "full_like", "insert"])  # also if the result is no whole number
 
@@ -107,13 +107,15 @@ def is_known(leaves: list[Any]) -> bool:
 
 
 def varies_in_type(leaf: Any) -> bool:
-    return bool(leaf.memory.may_be_integer if type(leaf) is Array else leaf.kind.varies)
+    return bool(leaf.memory.type_varies if type(leaf) is Array else leaf.kind.varies)
 
 
 def _narrowest(leaf: Any) -> Any:
     if type(leaf) is Number:
         return leaf.kind.narrowest
-    return np.ones_like(leaf.specimen, np.int64) if leaf.memory.may_be_integer else leaf.specimen
+    if leaf.memory.scalar is not None:
+        return leaf.memory.scalar
+    return np.ones_like(leaf.specimen, np.int64) if leaf.memory.type_varies else leaf.specimen
 
 
 def apply(op: Operation, given: Any, named: dict[str, Any] = _NO_NAMES) -> Any:
@@ -129,7 +131,7 @@ def apply(op: Operation, given: Any, named: dict[str, Any] = _NO_NAMES) -> Any:
         elif kind is float or kind is int:
             specimens.append(own)
             values.append(own)
-        elif kind is Array and own.specimen.dtype is FLOAT_DTYPE and not own.memory.may_be_integer:
+        elif kind is Array and own.specimen.dtype is FLOAT_DTYPE and not own.memory.type_varies:
             specimens.append(own.specimen)
             values.append(own if own.memory.known else own.value)
             arrays.append(own)
@@ -162,9 +164,16 @@ def _apply_in_general(op: Operation, given: Any, named: dict[str, Any]) -> Any:
     found = op.real(*specimens, **options)
     narrow = _on_narrowest(op, given, named, found) if any(map(varies_in_type, varying)) else found
     values = _prepared(op, value_of(given), specimens, [leaf.specimen for leaf in symbolic], found)
-    value = op.rule(*values, **{name: value_of(own) for name, own in named.items()})
+    value = op.rule(*values, **{name: _option(op, name, value_of(own), found) for name, own in named.items()})
     truncates = op.name in MOVES and _has_floats([specimens, list(options.values())])
     return _conformed(found, narrow, value, leaves, truncates)
+
+
+def _option(op: Operation, name: str, value: Any, found: Any) -> Any:
+    """An argument by keyword, as the rule has to see it."""
+    if name == "initial" and value is not None:
+        return converted(operand(value), np.asarray(found).dtype, truncates=True)
+    return value if op.name in MOVES or op.name.startswith(_UNPROMOTED) else _widened(value)
 
 
 def _has_floats(specimens: Any) -> bool:
@@ -198,12 +207,16 @@ def _on_narrowest(op: Operation, given: Any, named: dict[str, Any], found: Any) 
         narrow = _called(op.real, given, named, _narrowest)
     except Exception:
         narrow = None
+    if op.name in MOVES and any(type(own) is Array and own.memory.scalar is not None for own in given):
+        narrow = None
     dtypes = {"" if isinstance(own, list | tuple | None) else np.asarray(own).dtype.name for own in (found, narrow)}
     if dtypes == {"float64", "int64"}:
         harmless = op.name not in _KEEPING_DTYPE
     else:
         # A conversion copies an array of integers where it returns one of floats as it is.
         harmless = len(dtypes) == 1 and "" not in dtypes and not (type(given[0]) is Array and op.name in MOVES)
+    if harmless and np.shape(narrow) != np.shape(found):
+        harmless = op.elementwise and np.size(found) == 1 and not isinstance(narrow, np.ndarray)
     if not harmless:
         current.tape.need(Detail.PICKS)
     return narrow
@@ -280,12 +293,12 @@ def _conformed(found: Any, narrow: Any, value: Any, leaves: list[Any], truncates
         return number(kind, type(narrow), value)
     if (same := _sharing(found, leaves)) is not None:
         return same if same.specimen is found else Array(found, same.memory, None if same.memory.known else value)
-    may_be_integer = narrow.dtype != dtype
-    if not found.size or not (isinstance(value, Traced) or may_be_integer):
+    type_varies = type(narrow) is not np.ndarray or narrow.dtype != dtype
+    if not found.size or not (isinstance(value, Traced) or type_varies):
         return fresh(_filled(found, value if found.size else 0))
     # No later call on the specimen shall fail for its numbers, as an average with zero weights would.
     made = fresh(_filled(found, 1) if found.size <= _MOST_TO_FILL or dtype.kind != "f" else found, value)
-    made.memory.may_be_integer = may_be_integer
+    made.memory.type_varies, made.memory.scalar = type_varies, None if type(narrow) is np.ndarray else narrow
     return made
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -54,8 +55,12 @@ def bilinear(product: Callable[[Any, Any], Any], vanishes: Any = _is_zero) -> Ca
 
     def combine(first: tuple[Any, Any], second: tuple[Any, Any], sign: str) -> Any:
         one, other = (None if any(map(vanishes, pair)) else product(*pair) for pair in (first, second))
+        if one is None and other is None:
+            # Zero times NaN is NaN.
+            doubtful = (pair for pair in (first, second) if any(isinstance(p, Traced) and may_be_nan(p) for p in pair))
+            return next(itertools.starmap(product, doubtful), 0.0)
         if other is None:
-            return 0.0 if one is None else one
+            return one
         return RULES[sign](0.0 if one is None else one, other)
 
     def rule(a: Any, b: Any) -> Any:

@@ -38,6 +38,12 @@ def _value(codes: Any, dtype: Any) -> Any:
     return result(window, dtype.kind == "b")
 
 
+def value_in(cells: list[Any], dtype: Any) -> Any:
+    parts = [_value(codes, dtype) for codes in cells]
+    found = parts[0] if len(parts) == 1 else Complex(*parts).lowered()
+    return found if isinstance(found, Symbol | Complex) else found.astype(dtype)
+
+
 class Memory:
     """While it is `known`, the real array `root` holds its numbers.
 
@@ -45,12 +51,16 @@ class Memory:
     real number gets a cell, which names the entry of a node.
     """
 
-    __slots__ = ("cells", "known", "may_be_integer", "owner", "root", "value", "version")
+    __slots__ = ("cells", "known", "may_be_shared", "owner", "root", "scalar", "type_varies", "value", "version")
 
     def __init__(self, root: Any, value: Any = None, owner: str = "function") -> None:
         """The `owner` is "function", "outside" for outer data, or "numpy" if the function holds the real array too."""
         self.root, self.value, self.owner = root, value, owner
-        self.known, self.version, self.may_be_integer = value is None, 0, False
+        self.known, self.version = value is None, 0
+        # Python's max and min return one of their arguments. What is made of that may hold integers at times, or be a
+        # `scalar` like this one in place of an array. An array that was an argument may be what they returned.
+        self.type_varies = self.may_be_shared = False
+        self.scalar: Any = None
         self.cells: Any = None
 
     def cells_of(self, view: Any) -> list[Any]:
@@ -79,9 +89,7 @@ class Memory:
             return np.zeros(view.shape, view.dtype)
         if view is self.root and self.cells is None:
             return self.value
-        parts = [_value(codes, view.dtype) for codes in cells()]
-        found = parts[0] if len(parts) == 1 else Complex(*parts).lowered()
-        return found if isinstance(found, Symbol | Complex) else found.astype(view.dtype)
+        return value_in(cells(), view.dtype)
 
     def replace(self, value: Any) -> None:
         self.known, self.value, self.cells = False, value, None

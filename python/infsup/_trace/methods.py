@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from infsup._trace import interpolation, polynomials  # noqa: F401  (they fill RULES)
-from infsup._trace.calls import Operation, apply, held, operation, specimen_of, varies_in_type
+from infsup._trace.calls import Operation, apply, held, number, operation, specimen_of, varies_in_type
 from infsup._trace.dtypes import FLOAT_DTYPE
 from infsup._trace.manners import RULES, Traced, refuse
-from infsup._trace.memory import decoded
+from infsup._trace.memory import decoded, value_in
 from infsup._trace.symbols import Symbol
 from infsup._trace.tape import LITERALS, OPERATIONS, Detail, Untraceable, current
 from infsup._trace.undefined import require_number
 from infsup._trace.updates import apply_into, assign, plain_key, require_writable
-from infsup._trace.values import FLOAT, FLOAT64, Array, Kind, Number, Opaque, kind_of, real_number
+from infsup._trace.values import FLOAT, FLOAT64, Array, Kind, Number, Opaque, fresh, kind_of, real_number
 
 _OPERATORS = {
     "add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "floordiv": "floor_divide",
@@ -150,10 +150,24 @@ def _getitem(self: Any, key: Any) -> Any:
         specimen, memory = self.specimen, self.memory
         if memory.known:
             return held(specimen[plain_key(key)], [self])
-        if type(key) is int and specimen.ndim == 1 and specimen.dtype is FLOAT_DTYPE and not memory.may_be_integer:
+        if type(key) is int and specimen.ndim == 1 and specimen.dtype is FLOAT_DTYPE and not memory.type_varies:
             return _entry(self, range(len(specimen))[key])
     plain = plain_key(key)
+    if type(self) is Array and self.memory.cells is not None and not self.memory.type_varies:
+        return _from_cells(self, plain)
     return apply(Operation(lambda own: own[plain], "getitem", lambda own: RULES["getitem"](own, plain)), (self,))
+
+
+def _from_cells(array: Array, key: Any) -> Any:
+    """It reads no more of a scratch array than the entries that are asked for."""
+    found = array.specimen[key]
+    if type(found) is np.ndarray and (not found.size or np.may_share_memory(found, array.specimen)):
+        return Array(found, array.memory)
+    value = value_in([own[key] for own in array.cells()], found.dtype)
+    if type(found) is not np.ndarray:
+        return number(type(found), type(found), value)
+    found[...] = 1 if isinstance(value, Traced) else value
+    return fresh(found, value if isinstance(value, Traced) else None)
 
 
 def _entry(array: Array, index: int) -> Any:
@@ -167,8 +181,18 @@ def _entry(array: Array, index: int) -> Any:
     return real_number(FLOAT64, value.node, value.offset + index * value.strides[0])
 
 
+def _may_be_scalar(self: Any) -> bool:
+    return type(self) is Number or self.memory.scalar is not None
+
+
+def _length(self: Any) -> int:
+    if varies_in_type(self) and _may_be_scalar(self):
+        current.tape.need(Detail.PICKS)
+    return len(self.specimen)
+
+
 def _iterate(self: Any) -> Iterator[Any]:
-    return map(self.__getitem__, range(len(self.specimen)))
+    return map(self.__getitem__, range(_length(self)))
 
 
 def _truth(self: Any) -> bool:
@@ -298,7 +322,7 @@ def _attribute(self: Any, name: str) -> Any:
     if name.startswith("_"):
         raise AttributeError(name)
     real = getattr(self.specimen, name)
-    if varies_in_type(self) and (name == "dtype" or type(self) is Number):
+    if varies_in_type(self) and name not in _ATTRIBUTES and (name == "dtype" or _may_be_scalar(self)):
         current.tape.need(Detail.PICKS)
     if name in _OF_SPECIMEN:
         return real
@@ -319,7 +343,7 @@ _SCRATCH = "Make scratch arrays with np.zeros or np.empty, inside the function."
 _SHARED: dict[str, Any] = {
     "getitem": _getitem,
     "iter": _iterate,
-    "len": lambda self: len(self.specimen),
+    "len": _length,
     "bool": _truth,
     "getattr": _attribute,
     "divmod": lambda self, other: (self // other, self % other),

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from infsup._trace import layout
+from infsup._trace.dtypes import is_narrow, refuse_dtype
 from infsup._trace.elementwise import (
     absolute,
     bilinear,
@@ -266,6 +267,9 @@ def _multi_dot(values: Any) -> Any:
     values = list(map(operand, values))
     if sum(map(is_boolean, values)) > 1:
         _refuse_booleans("multi_dot")
+    narrow = [own.dtype for own in values if is_narrow(own.dtype)]
+    if narrow and sum(own.dtype not in (float, complex) for own in values) > 1:
+        refuse_dtype(narrow[0])
     return functools.reduce(_dot, values)
 
 

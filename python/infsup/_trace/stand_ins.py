@@ -93,7 +93,9 @@ def _of_specimens(real: Any, name: str, *given: Any, **named: Any) -> Any:
     leaves: list[Any] = []
     specimens = specimen_of(given, leaves)
     options = {key: specimen_of(value, leaves) for key, value in named.items()}
-    if name not in ("shape", "ndim", "size", "isscalar") and any(map(varies_in_type, leaves)):
+    of_shape = name in ("shape", "ndim", "size", "isscalar")
+    of_shape = of_shape and all(type(leaf) is Number or leaf.memory.scalar is None for leaf in leaves)
+    if not of_shape and any(map(varies_in_type, leaves)):
         current.tape.need(Detail.PICKS)
     # Only the first argument is a model. A shape is a value.
     if name != "result_type":

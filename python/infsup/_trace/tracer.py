@@ -139,7 +139,7 @@ def _all_paths(run: Callable[[], Any], tape: Tape) -> Any:
         found, conditions = guarded(found), list(tape.path)
         for depth in reversed(range(len(planned), len(conditions))):
             other = explore(planned + [True] * (depth - len(planned)) + [False])
-            if shape_of(other) != shape_of(found):
+            if shape_of(other) != shape_of(found) and {shape_of(other), shape_of(found)} != {(), (1,)}:
                 raise Untraceable("its branches return different shapes")
             found = primitive("select", Symbol(layout.Window(*conditions[depth], (), ())), found, other)
         return found

@@ -30,6 +30,11 @@ def _largest_entry(numbers: Any) -> float:
     return largest if largest < math.inf else math.nan
 
 
+def _literal(tape: Tape, argument: tuple[int, ...]) -> float:
+    """The one number that an argument holds, or else NaN."""
+    return tape.literals[argument[1]] if argument[0] == LITERALS and not any(argument[2:]) else math.nan
+
+
 def _of_argument(tape: Tape, argument: tuple[int, ...]) -> float:
     node, offset, *steps = argument
     if node != LITERALS:
@@ -61,9 +66,11 @@ def _of_node(tape: Tape, node: int) -> float:
     if name == "sparse":
         weights = tape.tables[node][0]
         return sizes[0] if weights is None else _largest_entry(weights) + math.inf
+    if name == "power" and _literal(tape, arguments[0]) > 0:
+        return math.inf
     if name == "interpolate":
         return sizes[1]
-    if name == "divide" and arguments[1][0] == LITERALS and not any(arguments[1][2:]) and sizes[1]:
+    if name == "divide" and abs(_literal(tape, arguments[1])) > 0:
         return sizes[0] / sizes[1]
     return math.inf if name in _TOTAL else math.nan
 
@@ -125,6 +132,15 @@ def _reads_all(tape: Tape, reader: int, place: int) -> bool:
     return reach == size
 
 
+def _propagating(tape: Tape, record: tuple[int, ...]) -> range:
+    """The places in a record of the arguments whose NaN makes the result NaN."""
+    places = range(4, len(record), 5)
+    if _NAMES[record[0]] == "power":  # both NaN ** 0 and 1 ** NaN are 1
+        is_sure = abs(_literal(tape, record[9:14])) > 0 or abs(_literal(tape, record[4:9]) - 1) > 0
+        return places if is_sure else places[:0]
+    return places[: _PROPAGATING.get(record[0])]
+
+
 def _unheeded(tape: Tape, result: Any) -> list[Symbol]:
     """The sensitive symbols whose NaN may not reach the result."""
     left = {symbol.node: symbol for symbol in tape.sensitive}
@@ -135,7 +151,7 @@ def _unheeded(tape: Tape, result: Any) -> list[Symbol]:
         node = waiting.pop()
         left.pop(node, None)
         record = tape.records[node]
-        for place in range(4, len(record), 5)[: _PROPAGATING.get(record[0])]:
+        for place in _propagating(tape, record):
             source = record[place]
             if source < first or source in reached:
                 continue

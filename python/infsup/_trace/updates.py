@@ -31,7 +31,7 @@ def plain_key(key: Any) -> Any:
 def require_writable(target: Any) -> None:
     if type(target) is not Array or target.memory.owner == "outside":
         raise Untraceable("it writes to data from outside", "Keep such records in a callback.")
-    if target.memory.may_be_integer:
+    if target.memory.type_varies or target.memory.may_be_shared:
         current.tape.need(Detail.PICKS)
 
 

@@ -141,7 +141,7 @@ def _extreme(real: Callable[..., Any]) -> Builtin:
     of_vector = operation(getattr(np, name), name)
 
     def pick(*given: Any, **named: Any) -> Any:
-        first = given[0] if len(given) == 1 else given
+        first: Any = given[0] if len(given) == 1 else given
         if Detail.PICKS in current.tape.details or not named.keys() <= {"default"} or (named and len(given) > 1):
             return real(*given, **named)
         if _has_symbolic_rows(first) and first.specimen.ndim == 1:

@@ -116,10 +116,10 @@ def apply_into(op: Operation, given: Any, named: dict[str, Any], out: Any, where
 
 
 def update_at(op: Operation, target: Any, indices: Any, *operands: Any) -> None:
-    """The method `at` of a ufunc, which takes the indices one after the other."""
+    """The method `at` of a ufunc, which takes the indices one after the other, from copies of the operands."""
     require_writable(target)
     places = np.arange(target.specimen.size).reshape(target.specimen.shape)[plain_key(indices)]
-    spread = [apply(operation(np.broadcast_to, "broadcast_to"), (own, places.shape)) for own in operands]
+    spread = [apply(operation(np.broadcast_to, "broadcast_to"), (own, places.shape)).copy() for own in operands]
     for position, place in np.ndenumerate(places):
         key = np.unravel_index(place, target.specimen.shape)
         assign(target, key, apply(op, [target[key], *(own[position] for own in spread)]))

@@ -166,8 +166,8 @@ STATEMENTS = words("""
 {w} {op}= {e} ;; {w} {op}= {s} ;; {w} += {s} ;; {w} *= {e} ;; {w} **= 2 ;; {w} @= {m} ;; {w}[{b}] = {s}
 {w}[{W} > 0] = {k} ;; {w}.fill({s}) ;; {w}.sort() ;; {w}.flat[{key}] = {s} ;; np.copyto({w}, {e})
 np.copyto({w}, {e}, where={b}) ;; np.fill_diagonal({w}, {e}) ;; np.add.at({w}, [0, 0, 1], {e})
-np.negative.at({w}, [0])
-np.add.at({w}, [1, 2, 0], {W}) ;; {w}[0], {W}[1] = {W}[1], {W}[0] ;; add_to({w}[{key}], {s}) ;; for row in {w}: row += {s}
+np.negative.at({w}, [0]) ;; np.add.at({w}, [1, 2, 0], {W})
+{w}[0], {W}[1] = {W}[1], {W}[0] ;; add_to({w}[{key}], {s}) ;; for row in {w}: row += {s}
 for j in range(1, len({w})): {W}[j] += {W}[j - 1] ;; if {s} {test} {k}: {w} -= {s}
 if {s} {test} {s}: {w}[{key}] = {k} ;; with np.errstate(all='ignore'): {w} /= 2
 """)

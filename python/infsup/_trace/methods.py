@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from infsup._trace import interpolation, polynomials  # noqa: F401  (they fill RULES)
+from infsup._trace import interpolation, polynomials, products, reductions  # noqa: F401  (they fill RULES)
 from infsup._trace.calls import Operation, apply, held, number, operation, specimen_of, varies_in_type
 from infsup._trace.dtypes import FLOAT_DTYPE
 from infsup._trace.manners import RULES, Traced, refuse

@@ -11,7 +11,7 @@ import numpy as np
 from infsup._trace.calls import Operation, apply, held, operation
 from infsup._trace.manners import RULES, Traced, refuse
 from infsup._trace.polynomials import SERIES
-from infsup._trace.reductions import sparse_product
+from infsup._trace.products import sparse_product
 from infsup._trace.shapes import assembled
 from infsup._trace.symbols import operand
 from infsup._trace.undefined import require

@@ -9,7 +9,7 @@ import numpy as np
 
 from infsup._trace.dtypes import is_narrow
 from infsup._trace.manners import RULES, Traced, refuse
-from infsup._trace.reductions import matmul
+from infsup._trace.products import matmul
 from infsup._trace.shapes import array
 from infsup._trace.symbols import as_number, operand, shape_of
 from infsup._trace.undefined import with_nan_of

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from infsup._trace import reductions, updates
+from infsup._trace import products, reductions, updates
 from infsup._trace.builtin_stand_ins import BUILTINS, Builtin, Cast, math_stand_in
 from infsup._trace.calls import Operation, apply, held, is_known, operation, specimen_of, varies_in_type
 from infsup._trace.methods import OUT_PLACES, call, order_in_memory
@@ -59,7 +59,7 @@ class Ufunc(Function):
         real: Any = op.real
         super().__init__(op._replace(elementwise=op.name != "matmul"), real.nin if real.nout == 1 else None)
         self._of_float = op.rule if "d->d" in real.types else None
-        self.outer = self._method("outer", reductions.outer_of, op.name, None, elementwise=True)
+        self.outer = self._method("outer", products.outer_of, op.name, None, elementwise=True)
         self.reduce = self._method("reduce", reductions.reduce, "reduce", 3)
         self.accumulate = self._method("accumulate", reductions.accumulate, "accumulate", 3)
         self.reduceat = Function(Operation(real.reduceat, "", None, f"{op.label}.reduceat"))

@@ -168,6 +168,17 @@ def test_the_known_part_of_a_scratch_array_is_known():
     assert_same_values(fun, np.zeros(1), np.array([0.1, 0.9]))
 
 
+def test_a_series_from_outside_is_not_written_to():
+    line = np.polynomial.Polynomial([0, 1])
+
+    def fun(x, t):
+        add_to(line.coef, 1)
+        return line(t)
+
+    with pytest.raises(Untraceable, match="outside"):
+        oracle_of(fun, [0], 0.0)
+
+
 def test_an_error_of_math_is_not_masked():
     with pytest.raises(ValueError, match=r"math domain error|nonnegative"):
         infsup.worst_case(lambda x, t: np.where(t > 0, math.sqrt(t), 0), [0], over=(-1, 1), rng=0)

@@ -129,7 +129,10 @@ class Sealer:
             )
             return Sparse(value)
         if home.startswith("numpy.polynomial") and kind.__name__ in SERIES:
-            return Series(kind.__name__, *(self.attribute(value, name, None) for name in ("coef", "domain", "window")))
+            coef, domain, window = (self.attribute(value, name, None) for name in ("coef", "domain", "window"))
+            series = Series(kind.__name__, coef, domain, window)
+            series.coef = coef  # in place of a copy, to which the function could write unseen
+            return series
         if kind is np.poly1d:
             self._keep(lambda: value.coeffs, value.coeffs)
             return Poly1d(self.seal(value.coeffs))

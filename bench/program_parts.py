@@ -71,6 +71,7 @@ OPTIONS = {
 }
 DATA = {"v": words("V;;INDICES;;MASK;;V32;;BYTES;;[1, 2, 0];;[0.5, -1.0, 2.0]"), "m": words("A;;A.T;;F;;A > 0;;A[:2]")}
 
+# An `out` for cumsum has the shape of its argument, since NumPy 2.4 may crash on another.
 # NumPy computes these exactly from short binary fractions, so that ties are ties in the graph too.
 EXACT = words("""
 {e} {op} {e} ;; {e} {op} {e} ;; {s} {op} {s} ;; {e} {op} {k} ;; {k} {op} {e} ;; {e} {op} {rare} ;; {b} {op} {b}
@@ -81,7 +82,7 @@ np.{exact2}({b}, {b}) ;; np.{exact2}.outer({e}, {v}) ;; np.{exact2}.reduce({a}, 
 np.{exact2}.accumulate({a}, {axis}) ;; np.{exact2}.reduce({a}, axis={axes}, keepdims={keep})
 np.{exact2}({e}, {e}, dtype={dtype}) ;; np.{exact1}({e}, {w}) ;; np.{exact2}({e}, {e}, {w})
 np.{exact2}({w}, {e}, out={W}) ;; np.{exact2}({e}, {k}, out=({w},)) ;; np.{exact2}({e}, {e}, out={w}, where={b})
-np.clip({a}, {k}, {s}, {w}) ;; np.cumsum({a}, {axis}, None, {w}) ;; np.dot({m}, {v}, {w})
+np.clip({a}, {k}, {s}, {w}) ;; np.cumsum({w}, 0, None, {W}) ;; np.dot({m}, {v}, {w})
 np.{reduction}({m}, axis=0, out={w}) ;; {m}.max(0, {w}) ;; np.concatenate([{v}[:1], {v}[1:]], 0, {w})
 np.matmul({m}, {v}, {w}) ;; np.round({a}, 0, {w}) ;; np.take({v}, INDICES, 0, {w}) ;; np.outer({v}, {v}, {w})
 {cast}({s}) ;; {cast}({e}) ;; complex({s}, {s}) ;; float({s}) ;; math.{whole}({s}) ;; math.copysign({s}, {s})
@@ -103,7 +104,7 @@ np.finfo(float).eps * {s} ;; np.iinfo(np.int8).max + {s} ;; {a}[{key}] ;; {a}[{k
 {e}.astype({dtype}) ;; {a}.astype({dtype}, copy=False) ;; {e}.reshape({shape}) ;; {a}.reshape(-1, order={order})
 {a}.ravel({order}) ;; {a}.flatten({order}) ;; {a}.transpose() ;; {m}.transpose(1, 0) ;; {a}.squeeze()
 {m}.swapaxes(0, 1) ;; {m}.diagonal({i}) ;; {m}.trace() ;; {a}.repeat(2, {axis}) ;; {a}.take([1, 0], {axis})
-{a}.dot({e}) ;; {a}.cumsum({axis}) ;; {a}.cumprod({axis}) ;; np.array({e}) ;; np.array({e}, {dtype})
+{a}.cumsum({axis}) ;; {a}.cumprod({axis}) ;; np.array({e}) ;; np.array({e}, {dtype})
 np.array([{s}, {s}, {k}]) ;; np.array([{s}, {s}, {s}], {dtype}) ;; np.array([{v}, {v}]) ;; np.array({e}, ndmin={n})
 np.array({a}, order={order}) ;; np.array({a}, copy=None) ;; np.asarray({e}) ;; np.asarray({e}, {dtype})
 np.asanyarray({e}) ;; np.ascontiguousarray({e}) ;; np.asfortranarray({e}) ;; np.copy({e}, {order})
@@ -126,8 +127,8 @@ np.r_[{s}, {v}, 0:2] ;; np.c_[{v}, {v}] ;; np.where({b}, {e}, {e}) ;; np.where({
 np.where({b}, {e}, {rare}) ;; np.select([{b}, {b}], [{e}, {e}]) ;; np.select([{b}], [{e}], {s})
 np.count_nonzero({a}, {axis}) ;; np.diff({a}, {n}, {i}) ;; np.diff({b}) ;; np.cumsum({a}, {axis})
 np.cumprod({a}, {axis}) ;; np.cumsum({b}) ;; np.prod({b}) ;; np.trace({a}) ;; np.linalg.trace({a})
-np.linalg.diagonal({a}, offset={i}) ;; {a} @ {a} ;; {b} @ {b} ;; np.matmul({a}, {a}) ;; np.dot({e}, {e})
-np.inner({e}, {e}) ;; np.vdot({a}, {a}) ;; np.outer({e}, {e}) ;; np.tensordot({a}, {a}, {n}) ;; np.kron({e}, {e})
+np.linalg.diagonal({a}, offset={i}) ;; {a} @ {a} ;; {b} @ {b} ;; np.matmul({a}, {a})
+np.vdot({a}, {a}) ;; np.outer({e}, {e}) ;; np.tensordot({a}, {a}, {n}) ;; np.kron({e}, {e})
 np.cross({a}, {v}) ;; np.linalg.multi_dot([{v}, {m}, {v}]) ;; np.einsum('i,i', {v}, {v}) ;; np.einsum('ij->ji', {m})
 np.einsum('ii->i', {m}) ;; np.einsum('...i,i,i', {a}, {v}, {v}) ;; np.einsum('ij,j,k', {m}, {v}, {b}, optimize={keep})
 np.convolve({v}, {v}) ;; np.convolve({v}, {v}[:2], 'same') ;; np.convolve({v}[:2], {v}, 'valid') ;; THIN @ {a}
@@ -135,8 +136,9 @@ np.convolve({v}, {v}) ;; np.convolve({v}, {v}[:2], 'same') ;; np.convolve({v}[:2
 list(itertools.accumulate({v}))[-1] ;; operator.iadd({w}, {e}) ;; add_to({w}, {e}) ;; np.linalg.solve(A, V) * {s}
 np.sort({w}) ;; np.apply_along_axis(lambda row: row * 2, 0, A) * {s}
 """)
-# NumPy leaves the sign of a zero from these to the platform, or to the order of its loops.
+# NumPy leaves the sign of a zero from these to the platform, to BLAS, or to the order of its loops.
 ANY_ZERO = words("""
+np.dot({e}, {e}) ;; {a}.dot({e}) ;; np.inner({e}, {e})
 np.{extreme}({e}, {e}) ;; np.{extreme}({e}, {k}) ;; np.{extreme}({e}, {rare}) ;; np.{extreme}.reduce({a}, {axis})
 np.{extreme}.accumulate({a}) ;; np.{extreme}({w}, {s}, {W}) ;; np.clip({e}, {k}, {s}) ;; np.clip({e}, None, {e})
 {e}.clip({k}) ;; np.{reduction}({e}) ;; np.{reduction}({a}, {axes}) ;; {a}.{reduction}(axis={axis}, keepdims={keep})

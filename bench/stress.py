@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+import convex_problems
 import delicate_problems
 import field_problems
 import infsup
@@ -35,6 +36,7 @@ GROUPS: dict[str, list[Family]] = {
     "ordinary": ordinary_problems.FAMILIES,
     "kinks": kinked_problems.FAMILIES,
     "fields": field_problems.FAMILIES,
+    "convex": convex_problems.FAMILIES,
 }
 
 

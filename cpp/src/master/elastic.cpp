@@ -76,7 +76,7 @@ Proposal relax_dependent_rows(LinearModel& model, SubproblemRequest request, Pro
     if (cancellation * gross <= load || errors.slope * gross <= harmless_slope * load) return strict;
     const double standing = std::max(request.allowance, share_left * now) + (4 * oracle.errors(center).violation);
     const double parted = errors.curved ? std::min(parting * now, most_parting) : 0.0;
-    const double ceiling = strict.found ? strict.multipliers.tail(model.constraint_rows()).sum() : infinity;
+    const double ceiling = strict.found ? model.multiplier_sum(strict) : infinity;
     request.allowance = 0;
     model.price = std::max(objective, least_slope * scales.variation());
     for (int round = 0; round < most_prices && model.price > 0 && model.price * price_factor < ceiling; ++round) {

@@ -200,7 +200,8 @@ private:
             proposal.multipliers[rows[i]] = solution.multipliers[i] * (rows[i] < last_ ? 1.0 : unit_ * factor(rows[i]));
             if (rows[i] < last_) total += solution.multipliers[i];
         }
-        if (!(total > 0)) total = 1;
+        // The height rests on these rows, so without them the solution is lost in rounding.
+        if (!(total > 0)) return {};
         proposal.multipliers /= total;
         proposal.wall_multipliers = solution.multipliers.tail(model_.walls.limits.size()) * (unit_ / total);
         if (!bending_.loads.empty()) bending_.explain(solution, unit_ / total, proposal);

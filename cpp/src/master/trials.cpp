@@ -93,6 +93,7 @@ void TrustRegionSqp::begin(const Trial& trial) {
     for (const Index at : positive_entries(trial.proposal.multipliers))
         control_.prices[trial.model.sources[at].term] +=
             trial.proposal.multipliers[at] * trial.model.sources[at].weight;
+    control_.multiplier_sum = control_.restoring() ? 0.0 : trial.model.multiplier_sum(trial.proposal);
     bundle_.age(trial.model, trial.proposal);
     ++control_.rejections;
 }

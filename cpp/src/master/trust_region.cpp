@@ -4,6 +4,14 @@
 #include "infsup/master/elastic.hpp"
 
 namespace infsup {
+namespace {
+
+/// A step may fall short of the reduction in violation that is within reach by this share.
+constexpr double share_forgone = 0.1;
+/// At an optimum the constraints' slopes balance the objective's. This many times more is held up by curvature alone.
+constexpr double largest_imbalance = 4;
+
+}  // namespace
 
 Proposal TrustRegionSqp::solve(const LinearModel& model, const SubproblemRequest& request) const {
     return solve_subproblem(model, request, problem_.watch.get());
@@ -17,6 +25,7 @@ Proposal TrustRegionSqp::relax(LinearModel& model, const SubproblemRequest& requ
 void TrustRegionSqp::reset(std::vector<BindingPiece> pieces) {
     control_.hessian.reset(scales_.lengths, first_damping());
     control_.prices = control_.restoring() ? Vector::zero(problem_.size()) : Vector::unit(problem_.size(), 0);
+    control_.multiplier_sum = 0;
     control_.exact_hessian = {};
     for (const BindingPiece& piece : pieces)
         if (piece.term > 0) control_.prices[piece.term] += piece.weight;
@@ -40,7 +49,7 @@ Proposal TrustRegionSqp::propose(LinearModel& model, double negligible_violation
     if (!proposal.found && !control_.restoring() && now > 0) {
         const Proposal towards = solve(model, {nullptr, 1, 0.8 * control_.trust_radius, 0, true});
         const double reachable = towards.found ? std::min(towards.violation, now) : now;
-        request.allowance = reachable + (0.1 * (now - reachable));
+        request.allowance = reachable + (share_forgone * (now - reachable));
         request.restoring = now > negligible_violation && reachable > 0.99 * now;
         if (request.restoring) {
             switch_goal(now / 2);
@@ -50,6 +59,8 @@ Proposal TrustRegionSqp::propose(LinearModel& model, double negligible_violation
         }
         proposal = solve(model, request);
     }
+    if (now > negligible_violation && multipliers_diverge(model, proposal))
+        proposal = allow_for_curvature(model, request, std::move(proposal));
     proposal = relax(model, request, std::move(proposal));
     if (!proposal.found) {
         const Vector heights = control_.hessian.matrix().diagonal().times(scales_.lengths).times(scales_.lengths);
@@ -60,6 +71,34 @@ Proposal TrustRegionSqp::propose(LinearModel& model, double negligible_violation
         proposal = solve(model, request);
     }
     if (proposal.found && !control_.restoring()) update_penalty(model, proposal, now);
+    return proposal;
+}
+
+/// The Hessian is proportional to the multipliers. If the linearised constraints demand a step that their own curvature
+/// undoes, the next multipliers must overcome that Hessian, and they grow geometrically until the objective is lost in
+/// rounding. Both forces are measured along the step, so the units of x do not matter.
+bool TrustRegionSqp::multipliers_diverge(const LinearModel& model, const Proposal& proposal) const {
+    if (!proposal.found || control_.restoring() || !(control_.multiplier_sum > 0) || oracle_.linear_constraints() ||
+        model.multiplier_sum(proposal) <= control_.multiplier_sum)
+        return false;
+    const Index first = model.objective_rows;
+    const Vector objective = model.normals.left_cols(first) * proposal.multipliers.head(first);
+    const Vector sizes = proposal.step.abs();
+    return (model.slope(proposal) - objective).abs_dot(sizes) > largest_imbalance * objective.abs_dot(sizes);
+}
+
+/// Asks only for the reduction in violation that the constraints' quadratic models can reach, as in Burke, Curtis and
+/// Wang's SQP with a feasibility subproblem. Here the Hessian is mostly theirs, times their multipliers.
+Proposal TrustRegionSqp::allow_for_curvature(const LinearModel& model, SubproblemRequest& request,
+                                             Proposal strict) const {
+    const Proposal towards = solve(model, {request.hessian, 1 / control_.multiplier_sum, request.radius, 0, true});
+    const double now = violation();
+    if (!towards.found || !(towards.violation > request.allowance && towards.violation < now)) return strict;
+    SubproblemRequest modest = request;
+    modest.allowance = towards.violation + (share_forgone * std::min(towards.violation, now - towards.violation));
+    Proposal proposal = solve(model, modest);
+    if (!proposal.found) return strict;
+    request = modest;
     return proposal;
 }
 
@@ -84,7 +123,7 @@ void TrustRegionSqp::update_penalty(const LinearModel& model, const Proposal& pr
         if (proposal.multipliers[at] > 0)
             slope += proposal.multipliers[at] * model.normals.col(at).abs_dot(model.lengths);
     const double variation = scales_.variation();
-    double needed = std::max({2 * proposal.multipliers.tail(model.constraint_rows()).sum(), 0.1 * slope,
+    double needed = std::max({2 * model.multiplier_sum(proposal), 0.1 * slope,
                               variation > 0 ? 1e-6 * variation : 1.0});
     if (proposal.violation < 0.999 * now)
         needed = std::max(

@@ -338,6 +338,12 @@ std::optional<Matrix> LocalOracle::measure_hessian(const Position& at, const std
     return factor * factor.transpose();
 }
 
+bool LocalOracle::linear_constraints() const {
+    for (Index j = 1; j < problem_.size(); ++j)
+        if (!affine(j) || problem_.terms[j].continuous()) return false;
+    return true;
+}
+
 bool LocalOracle::convex() const {
     return std::ranges::all_of(
         problem_.terms, [](const Term& term) { return term.linear() || (term.formula && term.formula->convex); });

@@ -8,7 +8,7 @@ namespace infsup {
 /// All that changes during a run of the decomposition.
 struct DecompositionState {
     /// Of the master's working memory in a checkpoint. Raise it with any change there: older memory is then dropped.
-    static constexpr Index memory_layout = 2;
+    static constexpr Index memory_layout = 3;
 
     Vector x0;
     MasterState master;

@@ -43,6 +43,10 @@ struct LinearModel {
 
     [[nodiscard]] Index constraint_rows() const { return levels.size() - objective_rows; }
 
+    [[nodiscard]] double multiplier_sum(const Proposal& proposal) const {
+        return proposal.multipliers.tail(constraint_rows()).sum();
+    }
+
     /// Dependent rows bind all over their set, so their peaks are chance, and each scenario stands for itself.
     [[nodiscard]] bool pinned(Index term) const { return price > 0 && term > 0; }
 

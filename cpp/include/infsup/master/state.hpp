@@ -16,6 +16,7 @@ struct StepControl {
     double last_prediction = infinity;  ///< of the gain, which tells how precise the searches must be
     double last_length = 0;             ///< of the step
     Vector prices;                      ///< each term's total multiplier in the last step
+    double multiplier_sum = 0;          ///< of the constraints' weighted rows, in the last step
     Index rejections = 0;               ///< in a row
     Index kinks = 0;                    ///< trials that crossed a kink, with fading memory
 
@@ -34,6 +35,7 @@ struct StepControl {
         archive("last_prediction", last_prediction);
         archive("last_length", last_length);
         archive("prices", prices);
+        archive("multiplier_sum", multiplier_sum);
         archive("rejections", rejections);
         archive("kinks", kinks);
     }

@@ -78,6 +78,9 @@ private:
         double gain = 0;
     };
 
+    [[nodiscard]] bool multipliers_diverge(const LinearModel& model, const Proposal& proposal) const;
+    [[nodiscard]] Proposal allow_for_curvature(const LinearModel& model, SubproblemRequest& request,
+                                               Proposal strict) const;
     [[nodiscard]] double first_damping() const;
     void renew_hessian(const Trial& trial);
     void switch_goal(double restore_until);

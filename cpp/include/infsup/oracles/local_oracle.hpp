@@ -127,6 +127,8 @@ public:
     /// Whether the linear models of a term's scenarios hold everywhere.
     [[nodiscard]] bool affine(Index term) const { return memory_.terms[term].affine(); }
     [[nodiscard]] bool affine() const { return std::ranges::all_of(memory_.terms, &TermMemory::affine); }
+    /// Whether no constraint has curvature, of its own or from a worst case that moves.
+    [[nodiscard]] bool linear_constraints() const;
     [[nodiscard]] bool has_formulas() const {
         return std::ranges::any_of(problem_.terms, [](const Term& term) { return term.formula != nullptr; });
     }

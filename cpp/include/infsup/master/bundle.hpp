@@ -40,7 +40,10 @@ public:
     /// A proposal's multipliers as the oracle takes them. Other branches hold no news of the curvature here.
     [[nodiscard]] std::vector<Multiplier> lagrangian(const LinearModel& model, const Proposal& proposal) const {
         std::vector<Multiplier> found;
-        const double total = proposal.multipliers.sum();
+        // The objective's multipliers sum to one. The constraints' are in its units, and count fully once they outweigh
+        // it.
+        const bool restoring = !proposal.multipliers.head(model.objective_rows).any();
+        const double total = std::max(model.multiplier_sum(proposal), restoring ? 0.0 : scales_.variation());
         for (const Index at : positive_entries(proposal.multipliers)) {
             const auto& source = model.sources[at];
             const auto& [j, row, kind, weight] = source;
@@ -49,7 +52,8 @@ public:
             const bool own = kind == Kind::tangent && (!term.continuous() || model.pinned(j));
             found.push_back({j, kind == Kind::cut ? -1 : row,
                              own ? row : center_.sites[j].representative(term, points_of(source), row),
-                             proposal.multipliers[at] * weight, proposal.multipliers[at] / total, model.pinned(j)});
+                             proposal.multipliers[at] * weight, proposal.multipliers[at] / (j == 0 ? 1.0 : total),
+                             model.pinned(j)});
         }
         return found;
     }

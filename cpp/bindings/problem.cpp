@@ -6,6 +6,7 @@
 #include "infsup/oracles/compiled_oracle.hpp"
 #include "infsup/oracles/entry_oracle.hpp"
 #include "infsup/oracles/formula.hpp"
+#include "infsup/oracles/limit_oracle.hpp"
 #include "infsup/oracles/traced_oracle.hpp"
 #include "infsup/policies/samplers.hpp"
 #include "infsup/policies/schedules.hpp"
@@ -48,6 +49,18 @@ OraclePointer compiled_oracle(const Sizes& sizes, std::uintptr_t address, std::u
     // NOLINTEND(performance-no-int-to-ptr)
 }
 
+/// Of the exception that is being handled.
+bool is_division_by_zero() {
+    try {
+        throw;
+    } catch (const py::error_already_set& error) {
+        const py::gil_scoped_acquire gil;
+        return error.matches(PyExc_ZeroDivisionError);
+    } catch (...) {
+        return false;
+    }
+}
+
 void bind_oracles(py::module_& module) {
     py::class_<Watch, WatchPointer>(module, "Watch")
         .def(py::init(&interruptible_watch))
@@ -73,6 +86,12 @@ void bind_oracles(py::module_& module) {
     py::class_<CachingOracle, Oracle, std::shared_ptr<CachingOracle>>(module, "CachingOracle")
         .def(py::init<OraclePointer>())
         .def("remember", &CachingOracle::remember);
+    py::class_<LimitOracle, Oracle, std::shared_ptr<LimitOracle>>(module, "LimitOracle")
+        .def(py::init([](OraclePointer inner, std::shared_ptr<Set> over) {
+            return std::make_shared<LimitOracle>(std::move(inner), std::move(over), is_division_by_zero);
+        }))
+        .def_property_readonly("first_limit", [](const LimitOracle& oracle) { return Vector(oracle.first_limit()); })
+        .def("at_an_end", &LimitOracle::at_an_end);
     module.def("entry_oracle", [](OraclePointer whole, Index entries, std::optional<Index> fixed) -> OraclePointer {
         return std::make_shared<EntryOracle>(std::move(whole), entries, fixed);
     });

@@ -9,6 +9,11 @@ inline py::tuple to_python(const TermReport& term) {
     return py::make_tuple(term.value, term.worst, term.scenarios, term.weights, term.risk, term.profile);
 }
 
+inline const char* name_of(Cause cause) {
+    constexpr std::array names{"", "rounding", "not_certified", "staircase", "not_finite"};
+    return names.at(static_cast<std::size_t>(cause));
+}
+
 /// Adds what the minimax engines have in common.
 template <Engine Method>
 py::class_<Run<Method>> bind_minimax_run(py::module_& module, const char* name) {
@@ -24,7 +29,8 @@ py::class_<Run<Method>> bind_minimax_run(py::module_& module, const char* name) 
             });
             py::list terms;
             for (const TermReport& term : report.terms) terms.append(to_python(term));
-            return py::make_tuple(report.x, terms, name_of(report.status), report.bound, report.accuracy);
+            return py::make_tuple(report.x, terms, name_of(report.status), report.bound, report.accuracy,
+                                  name_of(report.cause));
         });
 }
 

@@ -7,6 +7,16 @@ namespace {
 
 /// One for each way in which the oracle can vary its slopes.
 constexpr Index most_restarts = 4;
+/// Starting over clears whatever misled the master. If it ends in the same way again and again, the problem is at
+/// fault.
+constexpr Index most_refusals = 3;
+/// Differences, and worst cases that are only as precise as the aim, leave this share of slopes that should cancel.
+constexpr double least_cancellation = 1e-4;
+/// The final multipliers come from a QP whose curvature is within this factor of the objective's variation. With far
+/// less it is too ill-conditioned to give them, and with far more a step that is only rounding changes them.
+constexpr double curvature_range = 1e6;
+/// A run that has moved this many of its first lengths may be on a ray.
+constexpr double long_way = 1e6;
 /// In lengths. A restart is near an optimum.
 constexpr double restart_radius = 0.1;
 /// In lengths: a step that changes only the last digits.
@@ -38,6 +48,7 @@ bool looks_constant(const Position& at, const Scales& scales, bool restoring) {
 
 Status Master::step() {
     ++state_.rounds;
+    state_.cause = Cause::none;
     const Status verdict = iterate();
     std::optional<Frame> frame = next_frame(verdict);
     return frame ? enter(std::move(*frame)) : verdict;
@@ -77,6 +88,8 @@ void Master::begin(const std::vector<BindingPiece>& pieces) {
     oracle_.calibrate(state_.center);
     state_.start = state_.center.x;
     state_.start_lengths = oracle_.scales().lengths;
+    if (state_.origin.size() == 0)
+        std::tie(state_.origin, state_.origin_lengths) = {state_.start, state_.start_lengths};
     state_.cuts.resize(problem_.size());
     sqp_.reset(pieces);
     if (!state_.oracle.frame.magnifies) return;
@@ -91,7 +104,7 @@ bool Master::diverges() const {
     if (center.value() == -infinity) return true;
     const double size = scales.norm(center.x) * scales.lengths.over(state_.start_lengths).max_abs();
     if (sqp_.violation() > tolerances_.promise().violation * size) return false;
-    return (center.x - state_.start).over(state_.start_lengths).max_abs() > endless_distance ||
+    return state_.travelled() > endless_distance ||
            center.value() < -endless_fall * (1 + state_.oracle.first_magnitudes[0]);
 }
 
@@ -161,10 +174,13 @@ bool Master::noise_moves_aim(const OptimalityTest& test) {
 Status Master::judge(const OptimalityTest& test, const LinearModel& model, const Proposal& proposal) {
     const bool feasible_here = feasible(state_.center);
     // A price so high that the constraints' rounding outweighs the tolerance has stopped the steps, not an optimum.
-    const bool overpriced = 4 * model.price * tolerances_.errors().violation > tolerances_.promise().value;
+    const bool overpriced = 4 * model.price * tolerances_.errors().violation > tolerances_.promise().value ||
+                            (!control_.restoring() && test.threshold() > tolerances_.widest_gap());
+    if (auto farther = poll_ray()) return resume_from(std::move(*farther));
     const bool unsettled = test.promising() || overpriced || (!feasible_here && !control_.restoring());
     if (unsettled && ++state_.restarts <= most_restarts) {
         if (!feasible_here && !control_.restoring()) control_.restore_until = tolerances_.promise().violation + epsilon;
+        if (overpriced) control_.penalty = 0;
         oracle_.vary_slopes(state_.restarts, state_.evidence.kinked);
         return restart();
     }
@@ -179,6 +195,13 @@ Status Master::judge(const OptimalityTest& test, const LinearModel& model, const
         return go_on(std::move(*better));
     if (!state_.oracle.users_units && looks_constant(state_.center, oracle_.scales(), control_.restoring()))
         if (auto better = polls().far_away()) return go_on(std::move(*better));
+    if (!oracle_.convex() && !oracle_.affine()) {
+        Polls::Plateau plateau = polls().across_plateau(model, proposal);
+        if (plateau.ends_in_a_jump) state_.cause = Cause::staircase;
+        if (plateau.better) return go_on(std::move(*plateau.better));
+        // Where steps are all there is, neither slopes nor polls can tell a minimum.
+        if (plateau.ends_in_a_jump) return Status::stalled;
+    }
     // A violation that is within the constraints' errors shows nothing.
     if (control_.restoring())
         return unsettled || sqp_.violation() <= test.threshold() ? Status::stalled : confirm_infeasible();
@@ -188,6 +211,7 @@ Status Master::judge(const OptimalityTest& test, const LinearModel& model, const
     if (auto closer = oracle_.magnifying_frame(state_.center, tolerances_.tol(), doubt, unsettled || !test.at_vertex()))
         return enter(std::move(*closer));
     if (auto better = poll_valley(model, proposal, &test)) return go_on(std::move(*better));
+    if (std::abs(state_.center.value()) < oracle_.rounding_level(state_.center)) state_.cause = Cause::rounding;
     return unsettled || tolerances_.too_noisy() || tolerances_.tol() == 0 ? Status::stalled : Status::converged;
 }
 
@@ -256,9 +280,16 @@ Polls Master::polls() {
 /// After this many rounds, a Hessian from values costs little beside the run.
 Index Master::long_run() const { return 40 + (10 * state_.size()); }
 
+/// Along a ray that is no axis, curvature across it and rounding hold the steps back long before the run diverges.
+std::optional<Position> Master::poll_ray() {
+    if (control_.restoring() || !state_.oracle.frame.empty() || state_.travelled() < long_way) return {};
+    return polls().along_ray(state_.center.x - state_.origin);
+}
+
 /// A long run may be crawling along a valley, with scales from a start that was tiny beside the feasible set, or with
 /// lengths that are mostly an offset.
 std::optional<Status> Master::hasten(const LinearModel& model, const Proposal& proposal) {
+    if (auto farther = poll_ray()) return resume_from(std::move(*farther));
     if (auto better = poll_valley(model, proposal, nullptr)) return resume_from(std::move(*better));
     if (control_.restoring()) {
         const double travelled = (state_.center.x - state_.start).over(state_.start_lengths).max_abs();
@@ -347,20 +378,52 @@ void Master::adopt(Position position) {
     control_.trust_radius = std::max(control_.trust_radius, restart_radius);
 }
 
-void Master::explain(Report& report) {
-    if (!oracle_.calibrated()) return;
+Allowances Master::allowances() const {
+    const double cancellation = std::max(std::sqrt(tolerances_.tol()), least_cancellation);
+    const double gap = tolerances_.widest_gap();
+    const double scale = std::max({std::abs(state_.center.value()), oracle_.scales().variation(), gap / cancellation});
+    Allowances allowed{gap,
+                       {},
+                       cancellation,
+                       std::sqrt(cancellation) * scale,
+                       state_.center.x.abs().at_least(oracle_.scales().lengths)};
+    // The final search may find a little more than the last round's.
+    const double violation = tolerances_.promise().violation + (Tolerances::negligible * tolerances_.aim().violation);
+    for (const TermScale& scale : oracle_.scales().terms)
+        allowed.violations.emplace_back(violation * scale.weight.reciprocal());
+    return allowed;
+}
+
+bool Master::start_over() {
+    if (++state_.refusals > most_refusals) return false;
+    enter({});
+    return true;
+}
+
+std::optional<DualSolution> Master::explain(Report& report) {
+    report.cause = state_.cause;
+    if (!oracle_.calibrated()) return {};
     LinearModel model = bundle_.model();
     model.curvature = oracle_.hessian(state_.center, control_.prices);
     SubproblemRequest request{&control_.curvature(), 1, std::max(control_.trust_radius, 1.0), sqp_.violation(),
                               control_.restoring()};
     request.likely_length = control_.last_length;
+    const double unit =
+        control_.restoring() || !(oracle_.scales().variation() > 0) ? 1.0 : oracle_.scales().variation();
+    Vector curvatures = control_.curvature().diagonal();
+    if (model.curvature.size() > 0) curvatures += model.curvature.diagonal();
+    request.hessian_factor =
+        std::min(1.0, curvature_range * unit / curvatures.times(model.lengths).times(model.lengths).max());
+    request.pull = unit / curvature_range;
     const Proposal proposal = sqp_.relax(model, request, sqp_.solve(model, request));
-    if (!proposal.found) return;
+    if (!proposal.found) return {};
     const Explanation explanation(problem_, bundle_, state_.center, model, proposal);
     explanation.add_scenarios(report, control_.penalty);
-    if (control_.restoring()) return;
-    report.bound = explanation.bound();
-    report.accuracy = std::max(state_.gap, tolerances_.errors().value);
+    if (control_.restoring() || state_.cause == Cause::staircase) return {};
+    const double rounding = oracle_.rounding_level(state_.center);
+    report.bound = explanation.bound() - rounding;
+    report.accuracy = std::max({state_.gap, tolerances_.errors().value, rounding});
+    return explanation.dual_solution();
 }
 
 }  // namespace infsup

@@ -18,6 +18,10 @@ constexpr double ray_growth = 4;
 constexpr int ray_points = 64;
 /// A fall by this share of the merit shows the scale on which a function varies.
 constexpr double telling_fall = 1e-2;
+/// A plateau is crossed by doubling the poll radius so often, which comes to 80 lengths.
+constexpr int plateau_doublings = 13;
+/// A continuous change shrinks a thousandfold in so many halvings, and a jump does not.
+constexpr int halvings_to_tell = 10;
 
 bool on_a_ridge(const Proposal& proposal) {
     return proposal.found && count(positive_entries(proposal.multipliers)) > 1;
@@ -220,6 +224,95 @@ std::optional<Position> Polls::far_away() {
         }
     }
     return {};
+}
+
+/// Infinite where a function has no value.
+double Polls::change_at(const Vector& step) const {
+    try {
+        return merit(kept_at(step)) - standing_;
+    } catch (const NotFinite&) {
+        return infinity;
+    }
+}
+
+std::vector<Vector> Polls::level_directions(const LinearModel& model, const Proposal& proposal) const {
+    Vector slopes = Vector::zero(state_.size());
+    if (proposal.found && !state_.control.restoring())
+        for (const Index at : positive_entries(proposal.multipliers))
+            slopes.add_scaled(proposal.multipliers[at], model.normals.col(at).abs().times(model.lengths));
+    const Vector lengths = model.lengths.times(slopes.map([&](double slope) { return slope <= threshold_ ? 1 : 0; }));
+    const Indices level = positive_entries(lengths);
+    std::vector<Vector> found;
+    for (Index k = 0; k < std::min(count(level), few_variables); ++k)
+        found.emplace_back(lengths[level[k]] * Vector::unit(state_.size(), level[k]));
+    if (count(level) > 1) found.emplace_back(lengths.times(generic_direction(state_.size())));
+    return found;
+}
+
+Polls::Plateau Polls::across_plateau(const LinearModel& model, const Proposal& proposal) {
+    std::optional<Position> best;
+    std::optional<bool> jump;
+    for (const Vector& direction : level_directions(model, proposal)) {
+        for (const double sign : {1.0, -1.0}) {
+            std::optional<Position> better = leave_plateau(sign * direction, jump);
+            if (better && (!best || sqp_.merit(*better) < sqp_.merit(*best))) best = std::move(better);
+        }
+    }
+    return {std::move(best), jump.value_or(false)};
+}
+
+/// The best point along one direction. `jump` says whether the first edge that was met is a jump; on a staircase, a
+/// step up does not end the search.
+std::optional<Position> Polls::leave_plateau(const Vector& direction, std::optional<bool>& jump) {
+    std::optional<Position> best;
+    double least = standing_ - threshold_;
+    Vector step = poll_radius * direction;
+    Vector last = state_.center.x;
+    for (int k = 0; k <= plateau_doublings && sqp_.after(step) != last; ++k, step *= 2) {
+        last = sqp_.after(step);
+        const double change = change_at(step);
+        if (change == infinity) break;
+        // A black box whose steps are narrower than the poll radius is found to be noisy instead.
+        if (!jump && std::abs(change) > threshold_ && (k > 0 || oracle_.may_jump())) jump = jumps_within(step);
+        if (change > threshold_ && !jump.value_or(false)) break;
+        if (!(standing_ + change < least)) continue;
+        std::optional<Position> there = confirm(step);
+        if (!there || !(sqp_.merit(*there) < least)) continue;
+        least = sqp_.merit(*there);
+        best = std::move(there);
+    }
+    return best;
+}
+
+/// Closes in on the first change of the merit along a step, by bisection.
+bool Polls::jumps_within(const Vector& step) const {
+    double level = 0;
+    double changed = 1;
+    double change = std::abs(change_at(step));
+    double earlier = change;
+    for (int k = 0; k < 3 * halvings_to_tell && change > 4 * threshold_; ++k) {
+        if (k % halvings_to_tell == 0) earlier = change;
+        const double middle = (level + changed) / 2;
+        const double own = std::abs(change_at(middle * step));
+        (own > threshold_ ? changed : level) = middle;
+        if (own > threshold_) change = own;
+    }
+    // A jump at the centre itself, such as a fixed charge, leaves no plateau.
+    return level > 0 && change > 4 * threshold_ && change > earlier / 2;
+}
+
+std::optional<Position> Polls::along_ray(const Vector& ray) {
+    Vector step = ray;
+    double change = change_at(step);
+    // The whole ray has led to a value of this size, so one more like it must gain a fair share of that.
+    if (!(change < -std::abs(standing_) / 2)) return {};
+    for (int point = 0; point < ray_points; ++point) {
+        const double farther = change_at(ray_growth * step);
+        if (!(farther < 0.9 * ray_growth * change)) break;
+        change = farther;
+        step *= ray_growth;
+    }
+    return confirm(step);
 }
 
 }  // namespace infsup

@@ -83,6 +83,12 @@ void add_motion(const Chart& chart, const Batch& point, const Matrix& along, dou
     lower.add_lower_product(motion.transpose(), motion, weight);
 }
 
+bool jumps_with_x(const Graph& graph) {
+    return std::ranges::any_of(graph.nodes(), [](const Node& node) {
+        return (node.inputs & on_x) != 0 && node.rule != nullptr && node.rule->has(Rule::jumps);
+    });
+}
+
 /// Fills in a site's tangents, branches and hinges, in the user's variables.
 class ModelReader {
 public:
@@ -177,10 +183,10 @@ void attach_formula(Term& term, std::shared_ptr<TracedOracle> traced, Index entr
     const bool one_sided = std::ranges::all_of(term.sides, [&](const Side& side) { return side.sign == sign; });
     const Curvature in_x = graph.curvature(on_x, sign);
     const bool folded = in_x == Curvature::folded && one_sided;
-    term.formula = std::make_shared<Formula>(
-        Formula{std::move(traced), entry,
-                in_x <= Curvature::affine ? Dependence::affine : (folded ? Dependence::folded : Dependence::general),
-                graph.has_kinks(), in_x <= Curvature::affine || (in_x <= Curvature::convex && one_sided)});
+    term.formula = std::make_shared<Formula>(Formula{
+        std::move(traced), entry,
+        in_x <= Curvature::affine ? Dependence::affine : (folded ? Dependence::folded : Dependence::general),
+        graph.has_kinks(), jumps_with_x(graph), in_x <= Curvature::affine || (in_x <= Curvature::convex && one_sided)});
 }
 
 bool exact_gradient(const Term& term, const Vector& x, const Vector& scenario, Index side, Vector& out) {

@@ -10,6 +10,10 @@ namespace {
 constexpr Index most_calibrations = 12, most_when_magnifying = 3;
 /// A second difference this far above the noise has as many digits as third derivatives leave it.
 constexpr double clear_of_noise = 1e5;
+/// Noise up to this share of a function's first magnitude is rounding.
+constexpr double most_rounding = 1e-15;
+/// Measured noise is a typical error, and the bound on one is about this many times as large.
+constexpr double rounding_per_noise = 8;
 
 }  // namespace
 
@@ -82,7 +86,19 @@ double LocalOracle::slope_error(Index term) const {
     return 4 * (affine(term) ? precision / std::cbrt(precision) : std::sqrt(precision));
 }
 
+/// The usual bound on the error of a sum of n products. In a frame, the measured rounding stands in for their sizes.
+double LocalOracle::rounding_level(const Position& at) const {
+    const LinearModels& models = at.sites[0].tangents;
+    if (models.size() == 0) return 0;
+    const double noise = scales().terms[0].noise[0];
+    const double each =
+        std::max(epsilon * models.gradients.col(argmax(models.levels)).abs_dot(at.x.abs()),
+                 noise <= most_rounding * memory_.first_magnitudes[0] ? rounding_per_noise * noise : 0.0);
+    return static_cast<double>(at.x.size()) * each;
+}
+
 bool LocalOracle::resolved(const Position& at) const {
+    if (std::abs(at.value()) < rounding_level(at)) return true;
     const LinearModels& models = at.sites[0].tangents;
     return std::abs(at.value()) < 1e-13 * scales().variation() &&
            models.gradients.col(argmax(models.levels)).abs().dot(scales().lengths) > 0.1 * scales().variation();

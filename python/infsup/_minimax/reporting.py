@@ -36,6 +36,26 @@ MESSAGES = {
         "The objective improves without limit. Add bounds, or look for a missing constraint or a wrong sign."
     ),
 }
+# In place of those, where the engine knows the cause.
+_ROUNDING = (
+    "The objective is at the level of its rounding errors, about {accuracy:.0e}, so no more digits can be gained."
+)
+_BY_CAUSE = {
+    (Status.converged, "rounding"): f"{CONFIRMED} {_ROUNDING}",
+    (Status.stalled, "rounding"): f"No further progress was possible. {_ROUNDING} Raise tol.",
+    (Status.stalled, "not_certified"): (
+        "No further progress was possible, but the optimality conditions do not hold at x. A function may jump there, "
+        "a jac may be wrong, or a constraint that binds may have no slope. Try another x0, or rescale the problem."
+    ),
+    (Status.stalled, "staircase"): (
+        "A function is constant around x and changes in jumps, so nothing shows whether x is a minimum; it is the best "
+        "decision that was seen. Smooth the steps, such as a count by a sum of sigmoids, or try more starts."
+    ),
+    (Status.stalled, "not_finite"): (
+        "The run kept coming to decisions at which a function is NaN or infinite for some scenario, and x is as near "
+        "as it came. Add bounds or constraints that keep x away from those."
+    ),
+}
 
 
 class Report(NamedTuple):
@@ -44,6 +64,7 @@ class Report(NamedTuple):
     status: str
     bound: float
     accuracy: float
+    cause: str = ""
 
 
 class Finding(NamedTuple):
@@ -168,7 +189,7 @@ def make_result(
     has_bound = math.isfinite(report.bound) and status not in (Status.infeasible, Status.unbounded)
     return Result(
         status=status,
-        message=MESSAGES[status].format(accuracy=report.accuracy, maxcv=maxcv) + remark,
+        message=_BY_CAUSE.get((status, report.cause), MESSAGES[status]).format(accuracy=report.accuracy, maxcv=maxcv) + remark,
         x=report.x,
         fun=objective.fun,
         worst_case=objective.worst_case,

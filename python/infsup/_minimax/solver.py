@@ -168,8 +168,8 @@ class MinimaxSolver(Solver[Result]):
     def _searched(self, grace: float, share: float | None = None) -> Report:
         share = self._final_share() if share is None else share
         seconds = grace if self._status == Status.max_time or share < self._final_share() else math.inf
-        x, terms, verdict, bound, accuracy = self._engine.report(share, seconds)
-        return Report(x, [TermReport(*term) for term in terms], verdict, bound, accuracy)
+        x, terms, *verdict = self._engine.report(share, seconds)
+        return Report(x, [TermReport(*term) for term in terms], *verdict)
 
     def _glance(self, status: str, seconds: float) -> Report:
         x, samplers = self._iterate(), self._native.samplers

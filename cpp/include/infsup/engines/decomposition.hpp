@@ -1,5 +1,6 @@
 #pragma once
 
+#include "infsup/engines/certificate.hpp"
 #include "infsup/engines/decomposition_state.hpp"
 #include "infsup/engines/driver.hpp"
 #include "infsup/master/master.hpp"
@@ -58,7 +59,7 @@ public:
         leave_room();
         undo_ = state;
         try {
-            play_round();
+            play_round_or_retreat();
         } catch (const NotFinite&) {
             // A random start may be given up, but the user's own may not.
             if (state.start > 0) {
@@ -94,13 +95,24 @@ public:
         Report best = state.best;
         best.status = Status::running;
         if (center().sites.empty() && !best.terms.empty()) return as_stated(best);
-        State scratch = state;
+        undo_ = state;
+        struct Restore {
+            State &state, &before;
+            ~Restore() { std::swap(state, before); }
+        } const restore{state, undo_};
         Effort effort = final_effort();
         effort.samples = std::max<Index>(1, static_cast<Index>(share * static_cast<double>(effort.samples)));
         effort.climb = share > 0;
-        Report current =
-            summarize(share > 0 || !state.searched() ? search_all(center(), effort, scratch.searches) : center());
-        if (!options_.master) problem_.watch->within(seconds, [&] { master(scratch).explain(current); });
+        Report current;
+        try {
+            current =
+                summarize(share > 0 || !state.searched() ? search_all(center(), effort, state.searches) : center());
+        } catch (const NotFinite& fault) {
+            if (!may_retreat()) throw;
+            retreat(fault, effort);
+            current = summarize(center());
+        }
+        if (!options_.master) problem_.watch->within(seconds, [&] { master().explain(current); });
         return as_stated(best.terms.empty() || improves(current, current.violation()) ? current : best);
     }
 
@@ -130,6 +142,9 @@ public:
     State state;
 
 private:
+    /// Each retreat costs about a solve.
+    static constexpr Index most_retreats = 12;
+
     /// Moves each constraint's limit in by the room that it must leave.
     void leave_room() {
         for (Index j = 0; j < count(limits_); ++j) {
@@ -148,6 +163,45 @@ private:
         return report;
     }
 
+    void play_round_or_retreat() {
+        try {
+            play_round();
+        } catch (const NotFinite& fault) {
+            if (state.iteration == 1 || state.start > 0 || !may_retreat()) throw;
+            const bool last = ++state.retreats > most_retreats;
+            retreat(fault, last ? final_effort() : round_effort());
+            if (!last) return;
+            Report report = summarize(center());
+            report.status = Status::stalled;
+            report.cause = Cause::not_finite;
+            record(std::move(report), center());
+            end_start();
+        }
+    }
+
+    /// The user's own start must have a value, and the user's own master would come back to the same decision.
+    [[nodiscard]] bool may_retreat() const { return !options_.master && state.master.decision() != state.x0; }
+
+    /// A later search has found a scenario at which the centre has no value. Goes back towards x0 until there is none,
+    /// and keeps that scenario, so that steps back off from it.
+    void retreat(NotFinite fault, const Effort& effort) {
+        const Vector from = state.master.decision();
+        std::vector<Batch> scenarios = undo_.kept_scenarios();
+        scenarios.resize(problem_.size());
+        for (const double share : {1.0 / 64, 1.0 / 16, 0.25, 0.5, 1.0}) {
+            for (Index j = 0; j < problem_.size(); ++j)
+                if (fault.scenario && fault.over == problem_.terms[j].over) append(scenarios[j], *fault.scenario);
+            state.resume(((1 - share) * from) + (share * state.x0), scenarios);
+            try {
+                center() = search_all(center(), effort, state.searches);
+                return;
+            } catch (const NotFinite& again) {
+                if (share == 1) throw;
+                fault = again;
+            }
+        }
+    }
+
     void play_round() {
         ++state.iteration;
         ++state.round;
@@ -155,13 +209,12 @@ private:
             first_search();
             if (!options_.master) return;
         }
-        Status verdict = options_.master ? ask_users_master() : master(state).step();
+        Status verdict = options_.master ? ask_users_master() : master().step();
         if (verdict == Status::running && state.round >= options_.rounds_per_start) verdict = Status::max_iter;
         if (verdict != Status::running) {
             Position fresh = final_search();
             if (verdict == Status::max_iter || verdict == Status::unbounded || !is_worse(fresh)) {
-                record(fresh, verdict);
-                end_start();
+                conclude(fresh, verdict);
                 return;
             }
             adopt(std::move(fresh));
@@ -176,25 +229,25 @@ private:
         // A spread of scenarios gives the first model the shape of the whole problem.
         const Index spares = options_.master ? 0 : (2 * center().x.size()) + 4;
         center() = search_all(center(), round_effort(), state.searches, spares);
-        if (warm && !options_.master) master(state).begin_warm(precedent.pieces(problem_, center()), state.x0);
+        if (warm && !options_.master) master().begin_warm(precedent.pieces(problem_, center()), state.x0);
     }
 
     [[nodiscard]] const Position& center() const { return state.master.center; }
     Position& center() { return state.master.center; }
     [[nodiscard]] UsersMaster users_master() const { return {problem_, center(), options_.tol}; }
 
-    Master master(State& of) {
+    Master master() {
         problem_.bounds = bounds_;
-        if (!of.master.oracle.frame.empty()) {
-            const auto [lower, upper] = of.master.oracle.frame.box();
+        if (!state.master.oracle.frame.empty()) {
+            const auto [lower, upper] = state.master.oracle.frame.box();
             problem_.bounds = std::make_shared<Box>(lower, upper);
         }
-        const auto maximize = [this, &of](Index j, const Vector& x, const Site& from, double precision, double share) {
+        const auto maximize = [this](Index j, const Vector& x, const Site& from, double precision, double share) {
             Effort effort = round_effort();
             effort.precision = {precision, share};
-            return adversary_.explore(j, x, from, effort, of.searches);
+            return adversary_.explore(j, x, from, effort, state.searches);
         };
-        return {problem_,    dynamic_cast<const Box*>(bounds_.get()), of.master, maximize, of.searches.random,
+        return {problem_,    dynamic_cast<const Box*>(bounds_.get()), state.master, maximize, state.searches.random,
                 options_.tol};
     }
 
@@ -226,7 +279,7 @@ private:
     }
 
     /// How much worse a final search may find a term.
-    double margin(Index j) { return options_.master ? users_master().margin(j) : master(state).margin(j); }
+    double margin(Index j) { return options_.master ? users_master().margin(j) : master().margin(j); }
 
     Position final_search() {
         Position fresh{center().x, {}};
@@ -252,22 +305,39 @@ private:
         if (options_.master)
             center() = std::move(worse);
         else
-            master(state).adopt(std::move(worse));
+            master().adopt(std::move(worse));
     }
 
-    /// Keeps the end of a start, if it is the best so far.
-    void record(const Position& end, Status verdict) {
+    /// Ends the current start, unless the master has converged and the certificate does not bear that out.
+    void conclude(const Position& end, Status verdict) {
         Report report = summarize(end);
         report.status = verdict;
         if (options_.master) {
             users_master().explain(report);
             report.accuracy = state.master.gap;
-        } else {
-            master(state).explain(report);
+        } else if (const auto dual = master().explain(report);
+                   verdict == Status::converged && !(dual && certified(end, *dual))) {
+            if (master().start_over()) return;
+            report.status = Status::stalled;
+            report.cause = Cause::not_certified;
         }
-        if (verdict == Status::converged)
+        if (report.status == Status::converged)
             report.bound = std::min(report.terms[0].value, center().value() - report.accuracy);
-        const bool feasible = verdict == Status::converged || (!options_.master && master(state).feasible(end));
+        record(std::move(report), end);
+        end_start();
+    }
+
+    bool certified(const Position& end, const DualSolution& dual) {
+        const Allowances allowed = master().allowances();
+        const auto search = [this](Index j, const Vector& x, const Site& from) {
+            return adversary_.explore(j, x, from, round_effort(), state.searches);
+        };
+        return Certificate(problem_, end, dual, allowed, search).holds();
+    }
+
+    /// Keeps the end of a start, if it is the best so far.
+    void record(Report report, const Position& end) {
+        const bool feasible = report.status == Status::converged || (!options_.master && master().feasible(end));
         const double violation = feasible ? 0.0 : report.violation();
         if (!state.best.terms.empty() && !improves(report, violation)) return;
         state.best = std::move(report);

@@ -17,6 +17,7 @@ struct DecompositionState {
     double best_violation = infinity;
     Status status = Status::running;
     Index iteration = 0, round = 0, start = 0, misses = 0, skipped_starts = 0;
+    Index retreats = 0;  ///< from decisions at which a function turned out to have no value
 
     /// A row for each term, once a proof has sent the run back. The first column is the room that a constraint must
     /// leave, and the others are the prover's own.
@@ -25,6 +26,13 @@ struct DecompositionState {
     /// Whether the current start has had its first search.
     [[nodiscard]] bool searched() const {
         return !master.center.sites.empty() && !master.center.sites[0].peaks.empty();
+    }
+
+    [[nodiscard]] std::vector<Batch> kept_scenarios() const {
+        std::vector<Batch> scenarios;
+        scenarios.reserve(master.center.sites.size());
+        for (const Site& site : master.center.sites) scenarios.push_back(site.points);
+        return scenarios;
     }
 
     /// Goes on from a decision and each term's scenarios, with nothing else known.
@@ -38,9 +46,7 @@ struct DecompositionState {
     template <class Archive>
     void visit(Archive& archive) {
         Vector x = master.decision();
-        std::vector<Batch> scenarios;
-        scenarios.reserve(master.center.sites.size());
-        for (const Site& site : master.center.sites) scenarios.push_back(site.points);
+        std::vector<Batch> scenarios = kept_scenarios();
         archive("x0", x0);
         archive("x", x);
         archive("scenarios", scenarios);
@@ -54,6 +60,10 @@ struct DecompositionState {
         archive("start", start);
         archive("misses", misses);
         archive("skipped_starts", skipped_starts);
+        if (archive.holds("retreats.layout", 1))
+            archive("retreats", retreats);
+        else
+            retreats = 0;
         if (archive.holds("proof.layout", 1))
             archive("proof.appeals", appeals);
         else

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "infsup/master/bundle.hpp"
+#include "infsup/oracles/dual_solution.hpp"
 
 namespace infsup {
 
@@ -34,7 +35,49 @@ public:
         return level + problem_.bounds->lowest(span_of(slope)) - slope.dot(center_.x);
     }
 
+    /// Each row as it stands, in its term's own units.
+    [[nodiscard]] DualSolution dual_solution() const {
+        const Index size = center_.x.size();
+        DualSolution dual{std::vector<DualSolution::Rows>(problem_.size()), Matrix::zero(size, 1)};
+        if (proposal_.hinge_slope.size() > 0) dual.other_slopes = proposal_.hinge_slope;
+        dual.other_slack = -proposal_.hinge_level;
+        const Indices walls = positive_entries(proposal_.wall_multipliers);
+        if (!walls.empty()) {
+            const Vector multipliers = take(proposal_.wall_multipliers, walls);
+            append_columns(dual.other_slopes, take_columns(model_.walls.normals, walls).times(multipliers.transpose()));
+            dual.other_slack += multipliers.dot(take(model_.walls.limits, walls).at_least(0.0));
+        }
+        for (Index j = 0; j < problem_.size(); ++j) {
+            Indices own = active_;
+            std::erase_if(own, [&](Index at) { return model_.sources[at].term != j; });
+            DualSolution::Rows& rows = dual.terms[j] = {Batch(count(own), center_.sites[j].points.cols()),
+                                                        Vector(count(own)),
+                                                        take_columns(model_.normals, own),
+                                                        {}};
+            for (Index k = 0; k < count(own); ++k) {
+                const auto& source = model_.sources[own[k]];
+                rows.scenarios.row(k) = bundle_.points_of(source).row(source.row);
+                rows.multipliers[k] = proposal_.multipliers[own[k]] * source.weight;
+                rows.slopes.col(k) /= source.weight;
+                rows.tangent.push_back(source.kind == LinearModel::Kind::tangent);
+                dual.other_slack += proposal_.multipliers[own[k]] * depth(own[k]);
+            }
+        }
+        return dual;
+    }
+
 private:
+    /// How far a row is below the value of its scenario.
+    [[nodiscard]] double depth(Index at) const {
+        const auto& source = model_.sources[at];
+        const Site& site = center_.sites[source.term];
+        const Batch& points = bundle_.points_of(source);
+        Index row = source.row;
+        if (source.kind == LinearModel::Kind::cut)
+            row = problem_.terms[source.term].indexed() ? static_cast<Index>(points(row, 0)) : site.find(points, row);
+        return row < 0 ? 0.0 : std::max((source.weight * site.values[row]) - model_.levels[at], 0.0);
+    }
+
     /// One term's binding scenarios, with their multipliers as values. Rows next to a peak count for that peak.
     [[nodiscard]] Peaks binding(Index j, double negligible) const {
         const Site& site = center_.sites[j];

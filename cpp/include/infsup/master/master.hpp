@@ -2,6 +2,7 @@
 
 #include "infsup/master/optimality.hpp"
 #include "infsup/master/polls.hpp"
+#include "infsup/oracles/dual_solution.hpp"
 
 namespace infsup {
 
@@ -32,8 +33,13 @@ public:
     /// Takes up a final search that found something worse.
     void adopt(Position position);
 
-    /// Puts the multipliers, and the bound that they give, into a report on the centre.
-    void explain(Report& report);
+    /// Puts the multipliers, and the bound that they give, into a report on the centre. Returns them, if there are any.
+    std::optional<DualSolution> explain(Report& report);
+
+    [[nodiscard]] Allowances allowances() const;
+
+    /// After the certificate has failed: starts over from the centre. Returns false once that has been tried enough.
+    bool start_over();
 
     /// How much worse a final search may find one term, in that term's units.
     [[nodiscard]] double margin(Index j) const {
@@ -63,6 +69,7 @@ private:
     void long_step(const LinearModel& model, double threshold);
     Polls polls();
     [[nodiscard]] Index long_run() const;
+    std::optional<Position> poll_ray();
     std::optional<Position> poll_valley(const LinearModel& model, const Proposal& proposal, const OptimalityTest* test);
     std::optional<Status> hasten(const LinearModel& model, const Proposal& proposal);
     Status resume_from(Position better);

@@ -31,7 +31,23 @@ public:
     /// function looks constant.
     std::optional<Position> far_away();
 
+    struct Plateau {
+        std::optional<Position> better;
+        bool ends_in_a_jump = false;
+    };
+
+    /// Outward along the variables that have no slope, to where the merit changes: a saturation, a dead zone or a step
+    /// of a staircase is level without being a minimum. While restoring, along all variables.
+    Plateau across_plateau(const LinearModel& model, const Proposal& proposal);
+
+    /// Ever farther along a ray, for as long as the merit falls about linearly.
+    std::optional<Position> along_ray(const Vector& ray);
+
 private:
+    [[nodiscard]] std::vector<Vector> level_directions(const LinearModel& model, const Proposal& proposal) const;
+    std::optional<Position> leave_plateau(const Vector& direction, std::optional<bool>& jump);
+    [[nodiscard]] bool jumps_within(const Vector& step) const;
+    [[nodiscard]] double change_at(const Vector& step) const;
     [[nodiscard]] Position kept_at(const Vector& step) const;
     [[nodiscard]] double merit(const Position& kept) const;
     std::optional<Position> confirm(const Vector& step);

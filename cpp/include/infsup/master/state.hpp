@@ -75,14 +75,20 @@ struct MasterState {
     StepControl control;
     Evidence evidence;
     Vector start, start_lengths;
+    Vector origin, origin_lengths;  ///< the first of those, in the user's variables
     Index rounds = 0;
     Index restarts = 0;
     Index successful_polls = 0;
+    Index refusals = 0;  ///< of the certificate
     double gap = infinity;
+    Cause cause = Cause::none;  ///< of this round's verdict
 
     [[nodiscard]] Index size() const { return center.x.size(); }
     /// In the user's variables.
     [[nodiscard]] Vector decision() const { return oracle.frame.decode(center.x); }
+
+    /// How many of its first lengths the run has moved.
+    [[nodiscard]] double travelled() const { return (decision() - origin).over(origin_lengths).max_abs(); }
 
     /// Starts over from the same decision and scenarios, in other variables.
     void enter(Frame next) {
@@ -91,6 +97,9 @@ struct MasterState {
         fresh.oracle.reframings = oracle.reframings + 1;
         if (next.magnifies) fresh.oracle.scales = std::move(oracle.scales);
         fresh.rounds = rounds;
+        fresh.refusals = refusals;
+        fresh.origin = std::move(origin);
+        fresh.origin_lengths = std::move(origin_lengths);
         fresh.center = {next.empty() ? decision() : next.anchor, std::move(center.sites)};
         for (Site& site : fresh.center.sites) site.forget_models();
         fresh.oracle.frame = std::move(next);
@@ -106,7 +115,10 @@ struct MasterState {
         archive("evidence", evidence);
         archive("start", start);
         archive("start_lengths", start_lengths);
+        archive("origin", origin);
+        archive("origin_lengths", origin_lengths);
         archive("rounds", rounds);
+        archive("refusals", refusals);
         archive("restarts", restarts);
         archive("successful_polls", successful_polls);
         archive("gap", gap);

@@ -29,8 +29,25 @@ public:
         const double scale =
             variation > 0 ? std::clamp(size(), floor_share * variation, scales_.crowding() * variation) : size();
         const Margins error = errors();
-        return {std::max(aim_share * tol_ * scale, 4 * (error.value + (state_.control.penalty * error.violation))),
+        return {std::max({aim_share * tol_ * scale, 4 * (error.value + (state_.control.penalty * error.violation)),
+                          at_rounding_level() ? oracle_.rounding_level(state_.center) : 0.0}),
                 std::max(aim_share * tol_ * violation_scale(), 4 * error.violation)};
+    }
+
+    /// Whether the objective is zero to rounding, and a step has already been tried at that level.
+    [[nodiscard]] bool at_rounding_level() const {
+        // Most values are far above any rounding, which spares the sum.
+        if (!(size() < std::sqrt(epsilon) * state_.oracle.first_magnitudes[0]) || tol_ == 0) return false;
+        const double level = oracle_.rounding_level(state_.center);
+        return size() < level && state_.control.last_prediction < 2 * level;
+    }
+
+    /// The widest gap that may be called converged. No penalty enters it, since one may have grown without reason.
+    [[nodiscard]] double widest_gap() const {
+        const Margins error = errors();
+        const double priced = state_.oracle.frame.local() ? 4 * state_.control.multiplier_sum * error.violation : 0.0;
+        const double rounding = std::max(4 * (error.value + priced), oracle_.rounding_level(state_.center));
+        return std::max(tol_ * std::max(size(), scales_.variation()), 2 * negligible * rounding);
     }
 
     /// Noise beyond the tolerance forbids success, unless it is only the rounding of numbers as large as the first

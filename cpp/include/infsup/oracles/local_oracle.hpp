@@ -14,7 +14,7 @@ struct Multiplier {
     Index row;      ///< of the term's site; -1 for a cut from elsewhere
     Index peak;     ///< the row that stands for it there, or -1
     double weight;  ///< in the term's own units
-    double share;   ///< of all multipliers
+    double share;   ///< of the objective's multipliers, or of the constraints'
     bool pinned;    ///< whether that row stays where it is, and follows no peak
 };
 
@@ -134,6 +134,8 @@ public:
     }
     /// Whether the formulas show every term to be convex in x.
     [[nodiscard]] bool convex() const;
+    /// Whether a formula shows that it may jump as x moves.
+    [[nodiscard]] bool may_jump() const;
     [[nodiscard]] bool exact_slopes() const;
     /// Whether all slopes are the user's own, and the values have borne them out.
     [[nodiscard]] bool verified_slopes() const;
@@ -149,7 +151,9 @@ public:
     [[nodiscard]] Margins errors(const Position& at) const;
     /// The relative error of a term's gradients.
     [[nodiscard]] double slope_error(Index term) const;
-    /// Whether the objective is zero on a slope, to its last digits.
+    /// How far rounding may take the objective's value, if its terms are as large as their slopes and x suggest.
+    [[nodiscard]] double rounding_level(const Position& at) const;
+    /// True if the objective's value is zero to rounding although its gradient is large.
     [[nodiscard]] bool resolved(const Position& at) const;
     /// Whether the variables have grown far beyond their lengths.
     [[nodiscard]] bool outgrown() const;

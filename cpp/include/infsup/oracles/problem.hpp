@@ -25,6 +25,10 @@ inline std::string describe(const Vector& point) {
 /// A function gave NaN or an infinity on the bad side. An error at the start; at a trial point, a reason to back off.
 struct NotFinite : std::domain_error {
     using std::domain_error::domain_error;
+
+    /// The set and the scenario at which it happened, if there are any.
+    std::shared_ptr<const Set> over;
+    std::shared_ptr<const Batch> scenario;
 };
 
 /// sign * (output - offset): one side of a constraint, or the objective in the sign that is minimised.
@@ -43,6 +47,7 @@ struct Formula {
     Index entry;
     Dependence in_x;
     bool kinked;
+    bool jumps;   ///< with x
     bool convex;  ///< in x, on every side
 };
 
@@ -150,7 +155,10 @@ struct Term {
             text += ", y = " + describe(points.row(row));
         else if (function->shape.outputs > 1)
             text += ", in entry " + std::to_string(side(points, row).output);
-        throw NotFinite(text);
+        NotFinite fault(text);
+        fault.over = over;
+        if (over) fault.scenario = std::make_shared<Batch>(points.row(row));
+        throw NotFinite(fault);
     }
 };
 
@@ -183,6 +191,15 @@ struct TermReport {
     }
 };
 
+/// What a message should say of a run's end, beyond its status. The numbers are stored in checkpoints.
+enum class Cause : std::uint8_t {
+    none,
+    rounding,       ///< the objective is as near to zero as its rounding errors allow
+    not_certified,  ///< the master saw an optimum, which the optimality conditions did not confirm
+    staircase,      ///< a function is constant around the decision, and jumps farther off
+    not_finite,     ///< the run kept coming to decisions at which a function has no value
+};
+
 struct Report {
     Vector x;
     std::vector<TermReport> terms;
@@ -190,6 +207,7 @@ struct Report {
     double bound = -infinity;
     /// How far `terms[0].value` may be above the optimum, as far as the engine can tell.
     double accuracy = infinity;
+    Cause cause = Cause::none;
 
     [[nodiscard]] double violation() const {
         double most = 0;
@@ -204,6 +222,10 @@ struct Report {
         archive("status", status);
         archive("bound", bound);
         archive("accuracy", accuracy);
+        if (archive.holds("cause.layout", 1))
+            archive("cause", cause);
+        else
+            cause = Cause::none;
     }
 };
 

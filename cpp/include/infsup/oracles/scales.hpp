@@ -22,6 +22,15 @@ struct Margins {
     double value, violation;
 };
 
+/// What `tol` and the functions' own errors allow at an answer.
+struct Allowances {
+    double value;                    ///< above the optimum
+    std::vector<Vector> violations;  ///< of each term: one number, or one for each side of a vector constraint
+    double cancellation;             ///< the share of slopes that may be left when they should cancel
+    double slope;                    ///< the most, over one length, that curvature may explain where they do not
+    Vector lengths;                  ///< the natural size of a change in each variable
+};
+
 /// The sizes of one term. Each has an entry for every side of a vector constraint, and otherwise a single entry.
 struct TermScale {
     Vector magnitude;  ///< of the numbers that go into a value, which sets its rounding error

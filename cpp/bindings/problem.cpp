@@ -90,8 +90,8 @@ void bind_oracles(py::module_& module) {
         .def(py::init([](OraclePointer inner, std::shared_ptr<Set> over) {
             return std::make_shared<LimitOracle>(std::move(inner), std::move(over), is_division_by_zero);
         }))
-        .def_property_readonly("first_limit", [](const LimitOracle& oracle) { return Vector(oracle.first_limit()); })
-        .def("at_an_end", &LimitOracle::at_an_end);
+        .def_property_readonly("first_limit", [](const LimitOracle& oracle) { return Vector(oracle.first_limit()); });
+    module.def("at_an_end", &at_an_end);
     module.def("entry_oracle", [](OraclePointer whole, Index entries, std::optional<Index> fixed) -> OraclePointer {
         return std::make_shared<EntryOracle>(std::move(whole), entries, fixed);
     });

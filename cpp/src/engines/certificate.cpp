@@ -46,7 +46,7 @@ bool Certificate::stationary(double level) const {
            (count(positive_entries(net.abs())) == 1 || !falls_along(by_slopes, net, level));
 }
 
-/// Those of a graph are computed afresh.
+/// Those of a smooth graph are computed afresh. At a kink, the choice of a subgradient is part of the dual solution.
 Certificate::Slopes Certificate::slopes() const {
     Slopes found{dual_.other_slopes.row_sums(), dual_.other_slopes.abs().row_sums()};
     Vector exact;
@@ -57,7 +57,8 @@ Certificate::Slopes Certificate::slopes() const {
         for (Index k = 0; k < rows.multipliers.size(); ++k) {
             const Index side = term.indexed() ? static_cast<Index>(rows.scenarios(k, 0)) : 0;
             Vector slope = rows.slopes.col(k);
-            if (term.formula && rows.tangent[k] && exact_gradient(term, x, rows.scenarios.row(k), side, exact))
+            if (term.formula && !term.formula->kinked && rows.tangent[k] &&
+                exact_gradient(term, x, rows.scenarios.row(k), side, exact))
                 slope = term.framed() ? Vector(term.frame->axes.transpose() * exact) : exact;
             found.net.add_scaled(rows.multipliers[k], slope);
             found.gross.add_scaled(rows.multipliers[k], slope.abs());

@@ -15,6 +15,8 @@ constexpr double least_cancellation = 1e-4;
 /// The final multipliers come from a QP whose curvature is within this factor of the objective's variation. With far
 /// less it is too ill-conditioned to give them, and with far more a step that is only rounding changes them.
 constexpr double curvature_range = 1e6;
+/// An objective within this factor of its rounding errors has no whole digit left.
+constexpr double last_digit = 10;
 /// A run that has moved this many of its first lengths may be on a ray.
 constexpr double long_way = 1e6;
 /// In lengths. A restart is near an optimum.
@@ -189,12 +191,6 @@ Status Master::judge(const OptimalityTest& test, const LinearModel& model, const
         resume_from(std::move(better));
         return endless && oracle_.calibrated() ? Status::stalled : Status::running;
     };
-    // A convex problem has no saddle, and lies above its exact models.
-    const bool seen_through = oracle_.convex() && test.flat() && !unsettled;
-    if (auto better = seen_through ? std::nullopt : polls().nearby(model, proposal, random_))
-        return go_on(std::move(*better));
-    if (!state_.oracle.users_units && looks_constant(state_.center, oracle_.scales(), control_.restoring()))
-        if (auto better = polls().far_away()) return go_on(std::move(*better));
     if (!oracle_.convex() && !oracle_.affine()) {
         Polls::Plateau plateau = polls().across_plateau(model, proposal);
         if (plateau.ends_in_a_jump) state_.cause = Cause::staircase;
@@ -202,6 +198,12 @@ Status Master::judge(const OptimalityTest& test, const LinearModel& model, const
         // Where steps are all there is, neither slopes nor polls can tell a minimum.
         if (plateau.ends_in_a_jump) return Status::stalled;
     }
+    // A convex problem has no saddle, and lies above its exact models.
+    const bool seen_through = oracle_.convex() && test.flat() && !unsettled;
+    if (auto better = seen_through ? std::nullopt : polls().nearby(model, proposal, random_))
+        return go_on(std::move(*better));
+    if (!state_.oracle.users_units && looks_constant(state_.center, oracle_.scales(), control_.restoring()))
+        if (auto better = polls().far_away()) return go_on(std::move(*better));
     // A violation that is within the constraints' errors shows nothing.
     if (control_.restoring())
         return unsettled || sqp_.violation() <= test.threshold() ? Status::stalled : confirm_infeasible();
@@ -211,7 +213,8 @@ Status Master::judge(const OptimalityTest& test, const LinearModel& model, const
     if (auto closer = oracle_.magnifying_frame(state_.center, tolerances_.tol(), doubt, unsettled || !test.at_vertex()))
         return enter(std::move(*closer));
     if (auto better = poll_valley(model, proposal, &test)) return go_on(std::move(*better));
-    if (std::abs(state_.center.value()) < oracle_.rounding_level(state_.center)) state_.cause = Cause::rounding;
+    if (std::abs(state_.center.value()) < last_digit * oracle_.rounding_level(state_.center))
+        state_.cause = Cause::rounding;
     return unsettled || tolerances_.too_noisy() || tolerances_.tol() == 0 ? Status::stalled : Status::converged;
 }
 
@@ -323,11 +326,13 @@ std::optional<Position> Master::poll_valley(const LinearModel& model, const Prop
     return polls().along_valley(model, proposal, multipliers, measured);
 }
 
-/// Goes on from what a poll found. If that is far away, the scales are measured afresh.
+/// Goes on from what a poll found. If that is far away, or the objective had looked constant, the scales are measured
+/// afresh.
 Status Master::resume_from(Position better) {
     const bool far = oracle_.scales().norm(better.x - state_.center.x) > largest_rescaling;
     state_.center = std::move(better);
-    return far ? enter({}) : restart();
+    const bool from_plateau = oracle_.scales().variation() == 0 && !control_.restoring();
+    return far || from_plateau ? enter({}) : restart();
 }
 
 Status Master::recalibrate() {
@@ -382,11 +387,7 @@ Allowances Master::allowances() const {
     const double cancellation = std::max(std::sqrt(tolerances_.tol()), least_cancellation);
     const double gap = tolerances_.widest_gap();
     const double scale = std::max({std::abs(state_.center.value()), oracle_.scales().variation(), gap / cancellation});
-    Allowances allowed{gap,
-                       {},
-                       cancellation,
-                       std::sqrt(cancellation) * scale,
-                       state_.center.x.abs().at_least(oracle_.scales().lengths)};
+    Allowances allowed{gap, {}, cancellation, std::sqrt(cancellation) * scale, oracle_.scales().lengths};
     // The final search may find a little more than the last round's.
     const double violation = tolerances_.promise().violation + (Tolerances::negligible * tolerances_.aim().violation);
     for (const TermScale& scale : oracle_.scales().terms)

@@ -22,6 +22,8 @@ constexpr double telling_fall = 1e-2;
 constexpr int plateau_doublings = 13;
 /// A continuous change shrinks a thousandfold in so many halvings, and a jump does not.
 constexpr int halvings_to_tell = 10;
+/// Of the poll radius. A smooth function changes over this by more than its rounding, and a staircase does not.
+constexpr double narrowest_step = 1e-5;
 
 bool on_a_ridge(const Proposal& proposal) {
     return proposal.found && count(positive_entries(proposal.multipliers)) > 1;
@@ -226,12 +228,15 @@ std::optional<Position> Polls::far_away() {
     return {};
 }
 
-/// Infinite where a function has no value.
-double Polls::change_at(const Vector& step) const {
+Polls::Change Polls::change_at(const Vector& step) const {
     try {
-        return merit(kept_at(step)) - standing_;
+        const Position there = kept_at(step);
+        const double change = merit(there) - standing_;
+        if (state_.control.restoring() || oracle_.scales().variation() > 0) return {change, std::abs(change)};
+        const double largest = finite_part(there.sites[0].values - state_.center.sites[0].values).max_abs();
+        return {change, std::max(std::abs(change), largest)};
     } catch (const NotFinite&) {
-        return infinity;
+        return {infinity, infinity};
     }
 }
 
@@ -266,48 +271,56 @@ Polls::Plateau Polls::across_plateau(const LinearModel& model, const Proposal& p
 std::optional<Position> Polls::leave_plateau(const Vector& direction, std::optional<bool>& jump) {
     std::optional<Position> best;
     double least = standing_ - threshold_;
+    const auto consider = [&](const Vector& step, double change) {
+        std::optional<Position> there = standing_ + change < least ? confirm(step) : std::nullopt;
+        if (!there || !(sqp_.merit(*there) < least)) return;
+        least = sqp_.merit(*there);
+        best = std::move(there);
+    };
     Vector step = poll_radius * direction;
     Vector last = state_.center.x;
     for (int k = 0; k <= plateau_doublings && sqp_.after(step) != last; ++k, step *= 2) {
         last = sqp_.after(step);
-        const double change = change_at(step);
-        if (change == infinity) break;
-        // A black box whose steps are narrower than the poll radius is found to be noisy instead.
-        if (!jump && std::abs(change) > threshold_ && (k > 0 || oracle_.may_jump())) jump = jumps_within(step);
-        if (change > threshold_ && !jump.value_or(false)) break;
-        if (!(standing_ + change < least)) continue;
-        std::optional<Position> there = confirm(step);
-        if (!there || !(sqp_.merit(*there) < least)) continue;
-        least = sqp_.merit(*there);
-        best = std::move(there);
+        const Change change = change_at(step);
+        if (change.merit == infinity) break;
+        if (!jump && change.size > threshold_) {
+            const std::optional<Vector> edge = first_jump(step, change.size);
+            jump = edge.has_value();
+            if (edge) consider(*edge, change_at(*edge).merit);
+        }
+        if (change.merit > threshold_ && !jump.value_or(false)) break;
+        consider(step, change.merit);
     }
     return best;
 }
 
-/// Closes in on the first change of the merit along a step, by bisection.
-bool Polls::jumps_within(const Vector& step) const {
-    double level = 0;
-    double changed = 1;
-    double change = std::abs(change_at(step));
-    double earlier = change;
-    for (int k = 0; k < 3 * halvings_to_tell && change > 4 * threshold_; ++k) {
-        if (k % halvings_to_tell == 0) earlier = change;
-        const double middle = (level + changed) / 2;
-        const double own = std::abs(change_at(middle * step));
-        (own > threshold_ ? changed : level) = middle;
-        if (own > threshold_) change = own;
-    }
+/// Closes in by bisection on the first change along a step, whose whole change has this `size`. Returns the step to
+/// just beyond it, if it is a jump.
+std::optional<Vector> Polls::first_jump(const Vector& step, double size) const {
     // A jump at the centre itself, such as a fixed charge, leaves no plateau.
-    return level > 0 && change > 4 * threshold_ && change > earlier / 2;
+    if (change_at(narrowest_step * step).size != 0) return {};
+    double level = narrowest_step;
+    double changed = 1;
+    double earlier = size;
+    for (int k = 0; k < 3 * halvings_to_tell && size > 4 * threshold_; ++k) {
+        if (k % halvings_to_tell == 0) earlier = size;
+        const double middle = (level + changed) / 2;
+        const double own = change_at(middle * step).size;
+        (own > threshold_ ? changed : level) = middle;
+        if (own > threshold_) size = own;
+    }
+    // A little farther, so that rounding cannot take it back across the edge.
+    if (size > 4 * threshold_ && size > earlier / 2) return Vector((changed + narrowest_step) * step);
+    return {};
 }
 
 std::optional<Position> Polls::along_ray(const Vector& ray) {
     Vector step = ray;
-    double change = change_at(step);
+    double change = change_at(step).merit;
     // The whole ray has led to a value of this size, so one more like it must gain a fair share of that.
     if (!(change < -std::abs(standing_) / 2)) return {};
     for (int point = 0; point < ray_points; ++point) {
-        const double farther = change_at(ray_growth * step);
+        const double farther = change_at(ray_growth * step).merit;
         if (!(farther < 0.9 * ray_growth * change)) break;
         change = farther;
         step *= ray_growth;

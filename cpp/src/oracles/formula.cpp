@@ -83,12 +83,6 @@ void add_motion(const Chart& chart, const Batch& point, const Matrix& along, dou
     lower.add_lower_product(motion.transpose(), motion, weight);
 }
 
-bool jumps_with_x(const Graph& graph) {
-    return std::ranges::any_of(graph.nodes(), [](const Node& node) {
-        return (node.inputs & on_x) != 0 && node.rule != nullptr && node.rule->has(Rule::jumps);
-    });
-}
-
 /// Fills in a site's tangents, branches and hinges, in the user's variables.
 class ModelReader {
 public:
@@ -137,6 +131,8 @@ private:
         const Index before = derivatives_.work();
         others_.clear();
         derivatives_.gradient(piece, &tangents.gradients(0, k), branches_each_ > 0 ? &others_ : nullptr);
+        // The term's value is then a limit, and the sweep may have stopped at a kink without meeting the NaN.
+        if (std::isnan(traced_.value(piece.output, point))) tangents.gradients(0, k) = not_a_number;
         if (loaded(k)) hinges_.take_kinks(others_, k, point, tangents.loads, k);
         if (std::ranges::find(corners_, tangents.rows[k]) != corners_.end())
             hinges_.add_corner(chart_at(*term_.over, points_.row(k)), points_.row(k), piece, tangents.loads, k);
@@ -183,10 +179,10 @@ void attach_formula(Term& term, std::shared_ptr<TracedOracle> traced, Index entr
     const bool one_sided = std::ranges::all_of(term.sides, [&](const Side& side) { return side.sign == sign; });
     const Curvature in_x = graph.curvature(on_x, sign);
     const bool folded = in_x == Curvature::folded && one_sided;
-    term.formula = std::make_shared<Formula>(Formula{
-        std::move(traced), entry,
-        in_x <= Curvature::affine ? Dependence::affine : (folded ? Dependence::folded : Dependence::general),
-        graph.has_kinks(), jumps_with_x(graph), in_x <= Curvature::affine || (in_x <= Curvature::convex && one_sided)});
+    term.formula = std::make_shared<Formula>(
+        Formula{std::move(traced), entry,
+                in_x <= Curvature::affine ? Dependence::affine : (folded ? Dependence::folded : Dependence::general),
+                graph.has_kinks(), in_x <= Curvature::affine || (in_x <= Curvature::convex && one_sided)});
 }
 
 bool exact_gradient(const Term& term, const Vector& x, const Vector& scenario, Index side, Vector& out) {
@@ -194,9 +190,9 @@ bool exact_gradient(const Term& term, const Vector& x, const Vector& scenario, I
     const auto position = static_cast<double>(side);
     const View point = term.indexed() ? View(&position, 1, 1) : View(scenario.data(), 1, scenario.size());
     out.resize(x.size());
-    traced.visit(x.data(), point,
-                 [&](Index, Index) { traced.derivatives().gradient(piece_of(term, point, 0, 0), out.data()); });
-    return out.all_finite();
+    const Piece piece = piece_of(term, point, 0, 0);
+    traced.visit(x.data(), point, [&](Index, Index) { traced.derivatives().gradient(piece, out.data()); });
+    return out.all_finite() && !std::isnan(traced.value(piece.output, 0));
 }
 
 Index exact_models(const Term& term, const Vector& x, Site& site) {

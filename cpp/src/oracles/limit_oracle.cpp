@@ -9,20 +9,23 @@ constexpr double approach_ratio = 0.125;
 /// Values converge where this many differences in a row have each shrunk to this share of the one before.
 constexpr Index least_shrinkings = 2;
 constexpr double shrinking = 0.6;
+/// The last of them must be below this share of the values, or an oscillation could pass by chance.
+constexpr double settled = 1e-4;
 
 /// The end of the last stretch on which the values converge. Nearer to the end, cancellation may spoil them again.
 double limit_of(const View& values) {
     Index finite = 0;
     while (finite < values.size() && std::isfinite(values[finite])) ++finite;
     if (finite < least_shrinkings + 2) return not_a_number;
+    const View first = values.head(least_shrinkings + 2);
     double limit = not_a_number;
     for (Index k = 2, run = 0; k < finite; ++k) {
         const double change = std::abs(values[k] - values[k - 1]);
         run = change > 0 && change <= shrinking * std::abs(values[k - 1] - values[k - 2]) ? run + 1 : 0;
-        if (run >= least_shrinkings) limit = values[k];
+        if (run >= least_shrinkings && change <= settled * std::max(first.max_abs(), std::abs(values[k])))
+            limit = values[k];
     }
     // A quotient such as 3 t / t differs only by rounding from the start.
-    const View first = values.head(least_shrinkings + 2);
     const bool level = first.max() - first.min() <= std::sqrt(epsilon) * std::max(first.max_abs(), epsilon);
     return std::isnan(limit) && level ? values[1] : limit;
 }
@@ -33,7 +36,25 @@ bool has_nan(const View& values) {
     return false;
 }
 
+/// A move of about a coordinate's size into the set, along each axis on which the next float is outside on one side.
+Vector inward(const Set& over, const Vector& point) {
+    const auto inside = [&](Index axis, double towards) {
+        Vector beside = point;
+        beside[axis] = std::nextafter(point[axis], towards);
+        over.project(span_of(beside));
+        return beside[axis] != point[axis];
+    };
+    Vector move = Vector::zero(point.size());
+    for (Index i = 0; i < point.size(); ++i) {
+        const double size = std::min(over.upper()[i] - over.lower()[i], std::max(std::abs(point[i]), 1.0));
+        move[i] = (inside(i, infinity) ? size : 0.0) - (inside(i, -infinity) ? size : 0.0);
+    }
+    return move;
+}
+
 }  // namespace
+
+bool at_an_end(const Set& over, const Vector& point) { return inward(over, point).any(); }
 
 void LimitOracle::evaluate(const double* x, const double* y, Index points, double* out) {
     const View scenarios(y, points, shape.coordinates);
@@ -71,22 +92,6 @@ void LimitOracle::evaluate_each(const Matrix& xs, const double* y, Index points,
                     View(out + (j * block), points, shape.outputs));
 }
 
-/// A move of about a coordinate's size into the set, along each axis on which the next float is outside on one side.
-Vector LimitOracle::inward(const Vector& point) const {
-    const auto inside = [&](Index axis, double towards) {
-        Vector beside = point;
-        beside[axis] = std::nextafter(point[axis], towards);
-        over_->project(span_of(beside));
-        return beside[axis] != point[axis];
-    };
-    Vector move = Vector::zero(point.size());
-    for (Index i = 0; i < point.size(); ++i) {
-        const double size = std::min(over_->upper()[i] - over_->lower()[i], std::max(std::abs(point[i]), 1.0));
-        move[i] = (inside(i, infinity) ? size : 0.0) - (inside(i, -infinity) ? size : 0.0);
-    }
-    return move;
-}
-
 /// For a function that raises an error where NumPy gives NaN. Returns false, and does no more, if no end raises one.
 bool LimitOracle::evaluate_ends_apart(const double* x, const View& points, const View& values) {
     Indices others;
@@ -94,7 +99,7 @@ bool LimitOracle::evaluate_ends_apart(const double* x, const View& points, const
     Vector own(shape.outputs);
     for (Index i = 0; i < points.rows(); ++i) {
         const Vector point = points.row(i);
-        if (!at_an_end(point)) {
+        if (!at_an_end(*over_, point)) {
             others.push_back(i);
             continue;
         }
@@ -133,7 +138,7 @@ void LimitOracle::take_limits(const double* x, const View& points, const View& v
 
 /// Replaces the NaN among the values at one point. Returns whether none is left.
 bool LimitOracle::take_limit(const double* x, const Vector& point, const View& values) {
-    Vector move = inward(point) * approach_ratio;
+    Vector move = inward(*over_, point) * approach_ratio;
     if (!move.any()) return false;
     Batch nearby(0, point.size());
     for (Index k = 0; k < approach_points; ++k) {

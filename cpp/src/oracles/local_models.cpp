@@ -349,10 +349,6 @@ bool LocalOracle::convex() const {
         problem_.terms, [](const Term& term) { return term.linear() || (term.formula && term.formula->convex); });
 }
 
-bool LocalOracle::may_jump() const {
-    return std::ranges::any_of(problem_.terms, [](const Term& term) { return term.formula && term.formula->jumps; });
-}
-
 bool LocalOracle::exact_slopes() const {
     return std::ranges::all_of(problem_.terms, [](const Term& term) { return term.exact(); });
 }

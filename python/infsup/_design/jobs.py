@@ -78,7 +78,8 @@ def optimal_design(features: Any, *, rng: Seed = 0, **options: Unpack[DesignOpti
     if given["prove"] and design.success and design.proven is None:
         message = "There is no proof, since features does not agree with its trace."
         design = replace(design, status=Status.stalled, message=message)
-    return replace(design, traced=tracing.complete)
+    remark = model.oracles.remark_on_limits() if model else ""
+    return replace(design, traced=tracing.complete, message=design.message + remark)
 
 
 def _best_measure(features: Any, given: DesignOptions, seed: int, tracing: Tracing) -> tuple[Design, Model | None]:

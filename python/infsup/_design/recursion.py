@@ -108,7 +108,8 @@ class OptimalSubmeasure(Solver[Design]):
         engine, model = self._engine, self._problem.model
         design = self._problem.result(engine.level, engine.information, engine.recent(), self._status, engine.nit)
         if model is None or self._exclusive.paused or model.confirms(design):
-            return replace(design, traced=self._oracles.tracing.complete)
+            remark = model.oracles.remark_on_limits() if model else ""
+            return replace(design, traced=self._oracles.tracing.complete, message=design.message + remark)
         self._graphs_fail = True
         self._build()
         self._drive(design.nit, math.inf, None)

@@ -106,7 +106,7 @@ class WorstExpectation:
         try:
             found = self._searched(x)
             if self._is_faithful(x, found):
-                return found._replace(note=self._note)
+                return found._replace(note=self._note, remark=found.remark or self._oracles.remark_on_limits())
             self._book()
             self._build(self._oracles.vectorized if self._traced else False, False)
             return self._searched(x)._replace(revised=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -23,6 +23,19 @@ Workers: TypeAlias = int | Executor | Callable[..., Any]
 _NO_X = np.empty(0)
 
 
+class TrustedBatches(NamedTuple):
+    """A function whose batches agreed with single calls when it was probed."""
+
+    oracle: _core.NumpyOracle
+    over: Set
+    limits: _core.LimitOracle | None
+
+    def confirms(self, x: Array, y: Array, entry: int, value: float) -> bool:
+        """Whether they also agree on an entry's value at one point. A limit is the value of no call."""
+        is_limit = self.limits is not None and self.limits.first_limit.size and _core.at_an_end(self.over._native, y)
+        return bool(is_limit) or self.oracle.confirms(x, y, entry, value)
+
+
 class Oracles:
     """Makes the native oracles of one run, and owns the Python objects that they borrow."""
 
@@ -38,6 +51,7 @@ class Oracles:
         self.watch = _core.Watch()
         self.all_compiled = True
         self._borrowed: list[Any] = []
+        self._limits: list[tuple[str, Set, _core.LimitOracle]] = []
 
     def lend(self, value: Any) -> Any:
         """Keeps `value` alive for as long as native code may call it."""
@@ -57,11 +71,30 @@ class Oracles:
         *,
         bounds: Set | None = None,
         role: str = "value",
-    ) -> tuple[_core.Oracle, _core.NumpyOracle | None]:
-        """The oracle, and the NumPy oracle inside it if its batches are taken on trust.
+    ) -> tuple[_core.Oracle, TrustedBatches | None]:
+        """The oracle, and the check of its batches if those are taken on trust.
 
         `role` is "value", "gradient" or "partial". A function of y alone has an empty `x`.
         """
+        oracle, probed = self._plain(function, x, over, outputs, bounds, role)
+        if over is None:
+            return oracle, None
+        limits = None if over._discrete else _core.LimitOracle(oracle, over._native)
+        if limits and role == "value":
+            self._limits.append((function.name, over, limits))
+        return limits or oracle, TrustedBatches(probed, over, limits) if probed else None
+
+    def remark_on_limits(self) -> str:
+        """A sentence for each function whose limit has stood in for 0 / 0."""
+        places = {name: over._as_point(own.first_limit) for name, over, own in self._limits if own.first_limit.size}
+        return "".join(
+            f" At y = {y}, the end of a range, {name} is 0 / 0 or the like, so its limit was taken."
+            for name, y in places.items()
+        )
+
+    def _plain(
+        self, function: Function, x: Array, over: Set | None, outputs: int, bounds: Set | None, role: str
+    ) -> tuple[_core.Oracle, _core.NumpyOracle | None]:
         sizes = (len(x), 1 if role == "partial" else over.dimension if over else 0, outputs)
         scalar = role == "partial" or (over is not None and over._scalar)
         probed = None

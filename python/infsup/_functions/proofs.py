@@ -134,6 +134,26 @@ class Evidence(NamedTuple):
         )
 
 
+class NoValue(ValueError):
+    """A proof has come upon a point at which the real function is NaN or infinite."""
+
+    def __init__(self, value: float, point: Array) -> None:
+        super().__init__(value, point)
+        self.value, self.point = value, point
+
+    def __str__(self) -> str:
+        return f"the function is {'infinite' if self.value > 0 else 'NaN'} at y = {self.point}"
+
+
+def _is_indeterminate(real: Callable[[Array], float], over: Set, point: Array) -> bool:
+    """Whether it is 0 / 0 at the end of a range. The search has taken the limit there, which no proof covers."""
+    try:
+        with np.errstate(all="ignore"):
+            return _core.at_an_end(over._native, point) and math.isnan(real(point))
+    except ZeroDivisionError:
+        return True
+
+
 class Prover:
     """The choice and the limits for one call of a job."""
 
@@ -188,11 +208,13 @@ class Prover:
         for point in [*suspects, *scenarios] if over and (suspects or len(scenarios)) else ():
             assert over is not None
             inside = over._native.project(point)
+            if ending == "undefined" and _is_indeterminate(real, over, inside):
+                continue
             with np.errstate(all="ignore"):
                 found = real(inside)
             # Far out, and just beyond a curved edge, a function may fail in floats where its formula does not.
             if not found < math.inf and (self.demanded or over._is_box) and (ending == "undefined" or not over._open):
-                raise ValueError(f"the function is {'infinite' if found > 0 else 'NaN'} at y = {inside}")
+                raise NoValue(found, inside)
             if worst < found < math.inf:
                 worst, worse = found, inside
         bound, tight = max(proof.bound, worst), proof.confirms(claim, worst)

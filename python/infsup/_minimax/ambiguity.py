@@ -75,6 +75,7 @@ class Assessment(NamedTuple):
     traced: bool = False
     note: str = ""  # on a failure of the function, which may explain a stall
     revised: bool = False  # whether the values so far have turned out to rest on a wrong reading of the function
+    remark: str = ""  # for the message of any end
 
     @property
     def size(self) -> float:

@@ -6,8 +6,8 @@ import math
 from dataclasses import replace
 from typing import TypeVar
 
+from infsup._functions.oracles import Oracles
 from infsup._functions.proofs import PROVEN
-from infsup._functions.tracing import Tracing
 from infsup._minimax.problem import Problem
 from infsup._minimax.proofs import Audit
 from infsup._minimax.reporting import ALL_TRIED, BEST_SO_FAR, CONFIRMED, NONE_FEASIBLE, SAMPLED
@@ -33,7 +33,7 @@ def why_unproven(*, traced: bool, prove: bool | None, ending: str = "out_of_budg
 
 
 def with_claims(
-    result: ResultT, problem: Problem, tracing: Tracing, prove: bool | None, audit: Audit | None
+    result: ResultT, problem: Problem, oracles: Oracles, prove: bool | None, audit: Audit | None
 ) -> ResultT:
     """The last word on a result. Nothing may change its message afterwards."""
     result = audit.judged(result) if audit else result
@@ -41,12 +41,14 @@ def with_claims(
     for j, term in enumerate(problem.terms):
         found = audit.evidence[j] if audit else None
         if not (found and found.tight):
-            traced = term.function in tracing.found or term.matrix is not None
+            traced = term.function in oracles.tracing.found or term.matrix is not None
             ending = found.ending if found else "out_of_budget"
             reasons.setdefault(term.constraint, why_unproven(traced=traced, prove=prove, ending=ending))
     result = with_reasons(result, reasons)
     if result.success and any(term.over for term in problem.terms):
         result = replace(result, message=_with_proof_status(result))
+    if remark := oracles.remark_on_limits():
+        result = replace(result, message=result.message + remark)
     return with_violation(result) if isinstance(result, Result) else result
 
 

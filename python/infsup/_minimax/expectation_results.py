@@ -86,6 +86,10 @@ def _verdict(parts: list[Assessed]) -> tuple[Status, str] | None:
     return None
 
 
+def _remarks(parts: list[Assessed]) -> str:
+    return "".join(dict.fromkeys(part.found.remark for part in parts))
+
+
 def _is_proven(parts: list[Assessed]) -> bool:
     return all(part.found.proven is not None and part.found.risk == 0 for part in parts)
 
@@ -97,6 +101,7 @@ def audit_of(parts: list[Assessed], support: Set, nfev: int, prove: bool | None)
     audit = WorstCase(status=status, message=message, nfev=nfev, traced=traced, **fields)
     if audit.success:
         audit = replace(audit, message=message + missing_proofs(audit))
+    audit = replace(audit, message=audit.message + _remarks(parts))
     return confirmed(audit, {"fun": audit.fun, "scenarios": audit.scenarios})
 
 
@@ -152,6 +157,7 @@ def combined(
         missing = missing_proofs(result)
         sure = f"A fresh search found no worse distribution.{missing}" if missing else _PROVEN
         result = replace(result, message=f"Converged. {sure}")
+    result = replace(result, message=result.message + _remarks(parts))
     return with_violation(confirmed(result, {"fun": result.fun, "maxcv": maxcv}))
 
 

@@ -251,5 +251,5 @@ def worst_case(
     )
     if ended and over._open:
         audit = Horizon(problem, 0, problem.x0, oracles, _AUDIT_TOL).judge_objective(audit, report)
-    audit = with_claims(audit, problem, oracles.tracing, prove, proofs)
+    audit = with_claims(audit, problem, oracles, prove, proofs)
     return confirmed(audit, {"fun": audit.fun, "worst_case": report.worst})

@@ -13,7 +13,7 @@ from infsup._base.checks import Array, finite_array
 from infsup._base.labels import labels_of
 from infsup._functions.derivatives import with_jac
 from infsup._functions.function import Function
-from infsup._functions.oracles import Oracles
+from infsup._functions.oracles import Oracles, TrustedBatches
 from infsup._functions.policies import checked_sampler, is_users_code, native_sampler
 from infsup._functions.tracing import Use
 from infsup._minimax.constraints import read_constraints
@@ -95,10 +95,10 @@ class NativeProblem:
     def __init__(self, problem: Problem, oracles: Oracles) -> None:
         self.core = _core.Problem(problem.bounds._native, oracles.watch)
         self.samplers = [native_sampler(term.sampler, term.over, oracles) for term in problem.terms]
-        self.probed: dict[int, _core.NumpyOracle] = {}  # by term, where batches are taken on trust
+        self.probed: dict[int, TrustedBatches] = {}  # by term, where batches are taken on trust
         self._problem, self._oracles = problem, oracles
         # The terms of a constraint share their function, and the two sides of an entry share that entry.
-        self._wholes: dict[int, tuple[_core.Oracle, _core.NumpyOracle | None]] = {}
+        self._wholes: dict[int, tuple[_core.Oracle, TrustedBatches | None]] = {}
         self._entries: dict[tuple[int, int | None], _core.Oracle] = {}
         oracles.read(problem.uses())
         for j, term in enumerate(problem.terms):
@@ -162,7 +162,8 @@ class NativeProblem:
         values = traced.confirmed(x, y)
         if values is None:
             return None
-        if not math.isfinite(report.value):
+        # A NaN here has been replaced by its limit.
+        if not math.isfinite(report.value) or math.isnan(values[entry]):
             return report
         if term.over is None and len(term.sides) > 1:
             # Among entries that tie, rounding decides which is the largest.

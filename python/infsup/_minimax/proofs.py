@@ -11,7 +11,7 @@ import numpy as np
 from infsup._base.checks import Array
 from infsup._base.status import Status
 from infsup._functions.oracles import Oracles
-from infsup._functions.proofs import MOST_APPEALS, Evidence, Prover
+from infsup._functions.proofs import MOST_APPEALS, Evidence, NoValue, Prover
 from infsup._functions.tracing import Traced
 from infsup._minimax.problem import Problem
 from infsup._minimax.results import Result, WorstCase
@@ -63,9 +63,15 @@ class Audit:
             return float(_heights(term, traced.call(self.x, y)).max())
 
         graphs, peaks = [traced.trace.graph], len(report.weights) if term.over and not term.over._discrete else 1
-        found = self._prover.bound(
-            graphs, term.domain, real, value, tolerance, self._evaluations, self.x, term.sides.table, peaks
-        )
+        try:
+            found = self._prover.bound(
+                graphs, term.domain, real, value, tolerance, self._evaluations, self.x, term.sides.table, peaks
+            )
+        except NoValue as fault:
+            if np.array_equal(self.x, self._problem.bounds._native.project(self._problem.x0)):
+                raise
+            # At a later x it is a scenario like any other that is worse, and the run backs off from it.
+            found = Evidence(math.inf, False, math.inf, fault.point, True, "undefined", fault.point)
         if found.worse is not None and term.over is not term.domain:
             entry = _heights(term, traced.call(self.x, found.worse)).argmax()
             found = found._replace(worse=np.append(found.worse, entry))
@@ -90,7 +96,7 @@ class Audit:
         """With the worse scenarios, and with what is proven."""
         amended = []
         for j, (report, found) in enumerate(zip(reports, self.evidence, strict=True)):
-            if found and found.worse is not None and found.value > report.value:
+            if found and found.worse is not None and report.value < found.value < math.inf:
                 report = report._replace(value=found.value, worst=found.worse)
                 if found.refutes and j == 0:
                     report = report._replace(scenarios=found.worse[None], weights=np.ones(1))

@@ -198,7 +198,7 @@ class MinimaxSolver(Solver[Result]):
             remark=self._remark(),
         )
         result = checked(result, self._problem, report, self._oracles, self._tol)
-        return with_claims(result, self._problem, self._oracles.tracing, self._arguments["prove"], audit)
+        return with_claims(result, self._problem, self._oracles, self._arguments["prove"], audit)
 
     def _repeat_plainly(self) -> Result:
         """A graph or a batch passed its first checks and failed at the answer, so nothing learnt from it can stand."""

@@ -156,6 +156,7 @@ def solve_bounds(
         if users.confirms(_telling_points(solution, laws, over)):
             break
     values = [_afresh(law, simulator) for law in laws if fields["status"] == Status.converged]
+    fields["message"] += oracles.remark_on_limits()
     result = MomentBounds(**fields, nit=rounds.nit, nfev=oracles.watch.evaluations, traced=tracing.complete)
     # Only an infinite side of over can make a bound infinite.
     finite = {name: fields[name] for sign, name in ((-1, "lower"), (1, "upper")) if sign in signs}

@@ -61,8 +61,7 @@ public:
         try {
             play_round_or_retreat();
         } catch (const NotFinite&) {
-            // A random start may be given up, but the user's own may not.
-            if (state.start > 0) {
+            if (may_skip_start()) {
                 ++state.skipped_starts;
                 end_start();
                 return;
@@ -167,7 +166,7 @@ private:
         try {
             play_round();
         } catch (const NotFinite& fault) {
-            if (state.iteration == 1 || state.start > 0 || !may_retreat()) throw;
+            if (state.iteration == 1 || may_skip_start() || !may_retreat()) throw;
             const bool last = ++state.retreats > most_retreats;
             retreat(fault, last ? final_effort() : round_effort());
             if (!last) return;
@@ -178,6 +177,9 @@ private:
             end_start();
         }
     }
+
+    /// A random start may be given up, as long as there is a result from another.
+    [[nodiscard]] bool may_skip_start() const { return state.start > 0 && !state.best.terms.empty(); }
 
     /// The user's own start must have a value, and the user's own master would come back to the same decision.
     [[nodiscard]] bool may_retreat() const { return !options_.master && state.master.decision() != state.x0; }

@@ -44,10 +44,18 @@ public:
     std::optional<Position> along_ray(const Vector& ray);
 
 private:
+    /// Over a step, for the kept scenarios. Both are infinite where a function has no value.
+    struct Change {
+        double merit;
+        /// Its size. Of an objective that has looked constant, the largest of any scenario: two that trade places leave
+        /// the merit as it was, and the way down lies between.
+        double size;
+    };
+
     [[nodiscard]] std::vector<Vector> level_directions(const LinearModel& model, const Proposal& proposal) const;
     std::optional<Position> leave_plateau(const Vector& direction, std::optional<bool>& jump);
-    [[nodiscard]] bool jumps_within(const Vector& step) const;
-    [[nodiscard]] double change_at(const Vector& step) const;
+    [[nodiscard]] std::optional<Vector> first_jump(const Vector& step, double size) const;
+    [[nodiscard]] Change change_at(const Vector& step) const;
     [[nodiscard]] Position kept_at(const Vector& step) const;
     [[nodiscard]] double merit(const Position& kept) const;
     std::optional<Position> confirm(const Vector& step);

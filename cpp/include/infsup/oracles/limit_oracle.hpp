@@ -8,6 +8,9 @@
 
 namespace infsup {
 
+/// Whether the next float along some axis is outside the set on one side, and inside on the other.
+bool at_an_end(const Set& over, const Vector& point);
+
 /// A function on a set, with its limit in place of 0 / 0 at the very end of a range: a relative error at a zero, or a
 /// loop with an integrator at frequency zero. Any other NaN, and one that has no finite limit, is passed on.
 class LimitOracle final : public Oracle {
@@ -23,10 +26,8 @@ public:
 
     /// The first point at which a limit was taken. Empty if there has been none.
     [[nodiscard]] const Vector& first_limit() const { return first_limit_; }
-    [[nodiscard]] bool at_an_end(const Vector& point) const { return inward(point).any(); }
 
 private:
-    [[nodiscard]] Vector inward(const Vector& point) const;
     bool evaluate_ends_apart(const double* x, const View& points, const View& values);
     bool evaluate_or_nan(const double* x, const Vector& point, Vector& values);
     void take_limits(const double* x, const View& points, const View& values);

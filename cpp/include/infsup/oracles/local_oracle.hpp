@@ -134,8 +134,6 @@ public:
     }
     /// Whether the formulas show every term to be convex in x.
     [[nodiscard]] bool convex() const;
-    /// Whether a formula shows that it may jump as x moves.
-    [[nodiscard]] bool may_jump() const;
     [[nodiscard]] bool exact_slopes() const;
     /// Whether all slopes are the user's own, and the values have borne them out.
     [[nodiscard]] bool verified_slopes() const;

@@ -47,7 +47,6 @@ struct Formula {
     Index entry;
     Dependence in_x;
     bool kinked;
-    bool jumps;   ///< with x
     bool convex;  ///< in x, on every side
 };
 

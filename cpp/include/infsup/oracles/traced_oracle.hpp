@@ -67,6 +67,12 @@ public:
         return out;
     }
 
+    /// Of one output at one point of the current block.
+    [[nodiscard]] double value(Index output, Index point) const {
+        const Index result = graph_->result();
+        return values_.values(result)[(*graph_)[result].batched() ? (output * values_.points()) + point : output];
+    }
+
     /// Calls `action(row, point)` for each scenario, while it is the point `point` of the current block.
     template <class Action>
     void visit(const double* x, const View& scenarios, const Action& action) {

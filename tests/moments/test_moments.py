@@ -207,7 +207,7 @@ def test_a_budget_gives_valid_bounds():
         ({"mean": [1, 2, 3]}, "mean"),
         ({"mean": 0.5, "variance": -1}, "variance"),
         ({"moments": infsup.Moment(lambda z: np.where(z > 0.5, np.nan, z), eq=0.1)}, r"moments\[0\] is NaN at y"),
-        ({"moments": infsup.Moment(lambda z: np.where(z == 1, np.nan, z), eq=0.1)}, r"moments\[0\] is NaN at y = \[1"),
+        ({"moments": infsup.Moment(lambda z: np.sin(1 / (1 - z)), eq=0.1)}, r"moments\[0\] is NaN at y = \[1"),
     ],
 )
 def test_bad_argument_is_named(options, named):

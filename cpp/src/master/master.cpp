@@ -191,7 +191,7 @@ Status Master::judge(const OptimalityTest& test, const LinearModel& model, const
         resume_from(std::move(better));
         return endless && oracle_.calibrated() ? Status::stalled : Status::running;
     };
-    if (!oracle_.convex() && !oracle_.affine()) {
+    if (!oracle_.convex()) {
         Polls::Plateau plateau = polls().across_plateau(model, proposal);
         if (plateau.ends_in_a_jump) state_.cause = Cause::staircase;
         if (plateau.better) return go_on(std::move(*plateau.better));

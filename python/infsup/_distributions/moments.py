@@ -13,6 +13,7 @@ from infsup._base.checks import Array
 from infsup._base.status import Status
 from infsup._distributions.expectation import LIMIT, WorstExpectation
 from infsup._functions.function import Function
+from infsup._functions.oracles import split_off_limits
 from infsup._functions.pointers import CompiledFunction
 from infsup._functions.tracing import Traced
 from infsup._minimax.ambiguity import Assessment, Context, Integrand
@@ -81,7 +82,7 @@ class MomentExpectation(WorstExpectation):
         )
         context.evaluations -= found.nfev
         law, value = (found.maximizer, found.upper) if sign > 0 else (found.minimizer, -found.lower)
-        status, message = found.status, found.message.replace("widen over", "widen support")
+        status, (message, remark) = found.status, split_off_limits(found.message.replace("widen over", "widen support"))
         if status == Status.converged and value == math.inf:
             return self._without_atoms(Status.unbounded, self._endless, value, found.risk)
         if law is None:
@@ -89,7 +90,9 @@ class MomentExpectation(WorstExpectation):
         points = law.points.reshape(len(law.weights), -1)
         proven = None if found.proven is None else sign * found.proven[sign > 0]
         heights = self._heights(x, points)
-        self._known = Assessment(status, message, value, points, law.weights, heights, found.risk, proven, found.traced)
+        self._known = Assessment(
+            status, message, value, points, law.weights, heights, found.risk, proven, found.traced, remark=remark
+        )
         return self._known
 
     def _solved(self, x: Array) -> Assessment:

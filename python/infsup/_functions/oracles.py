@@ -21,6 +21,7 @@ from infsup._sets.base import Set
 Workers: TypeAlias = int | Executor | Callable[..., Any]
 
 _NO_X = np.empty(0)
+_AT_AN_END = " At the end of a range,"
 
 
 class TrustedBatches(NamedTuple):
@@ -88,8 +89,7 @@ class Oracles:
         """A sentence for each function whose limit has stood in for 0 / 0."""
         places = {name: over._as_point(own.first_limit) for name, over, own in self._limits if own.first_limit.size}
         return "".join(
-            f" At y = {y}, the end of a range, {name} is 0 / 0 or the like, so its limit was taken."
-            for name, y in places.items()
+            f"{_AT_AN_END} y = {y}, {name} is 0 / 0 or the like, so its limit was taken." for name, y in places.items()
         )
 
     def _plain(
@@ -172,6 +172,12 @@ class FunctionOfPoints:
         if self.traced:
             return self.traced.confirmed(_NO_X, point) is not None
         return self.probed is None or self.probed.confirms(_NO_X, point, 0, self(point[None])[0, 0])
+
+
+def split_off_limits(message: str) -> tuple[str, str]:
+    """A message without its remarks on limits, and those."""
+    plain, opening, rest = message.partition(_AT_AN_END)
+    return plain, opening + rest
 
 
 def _with_integer_index(partial: Callable[..., Any]) -> Callable[..., Any]:

@@ -187,9 +187,10 @@ def make_result(
         parts[term.constraint].append((term, found))
         maxcv, risk = max(maxcv, found.value), max(risk, found.risk)
     has_bound = math.isfinite(report.bound) and status not in (Status.infeasible, Status.unbounded)
+    message = _BY_CAUSE.get((status, report.cause), MESSAGES[status])
     return Result(
         status=status,
-        message=_BY_CAUSE.get((status, report.cause), MESSAGES[status]).format(accuracy=report.accuracy, maxcv=maxcv) + remark,
+        message=message.format(accuracy=report.accuracy, maxcv=maxcv) + remark,
         x=report.x,
         fun=objective.fun,
         worst_case=objective.worst_case,

@@ -66,8 +66,16 @@ void bind_sets(py::module_& module) {
         .def("sample", [](const SetPointer& set, std::uint64_t seed, Index size, bool quasi) {
             Batch points(size, set->dimension());
             Draws draws(seed);
-            (quasi ? AnySampler{QuasiSampler(set)} : AnySampler{UniformSampler(set)})
-                .draw(draws, 0, Slots::of(points, 0, size));
+            AnySampler sampler = quasi ? AnySampler{QuasiSampler(set)} : AnySampler{UniformSampler(set)};
+            // A point of a large polytope takes milliseconds.
+            const auto watch = interruptible_watch();
+            Pacer pacer;
+            for (Index first = 0; first < size;) {
+                const Index rows = std::min(pacer.stride(), size - first);
+                sampler.draw(draws, 0, Slots::of(points, first, rows));
+                first += rows;
+                pacer.advance(*watch, rows);
+            }
             return points;
         });
     module.def("box", &make<Box, Vector, Vector>);

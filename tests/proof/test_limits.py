@@ -37,7 +37,7 @@ def test_all_goals_of_a_recurrence_are_proven():
 
 @pytest.mark.large
 def test_cells_have_a_cap_on_memory():
-    proof = prove(ring, 2000)
+    proof = prove(lambda y: ring(y[:2000]), 20_000)
     assert proof.ending == "out_of_memory"
     assert ring(np.full(2000, 2.0)) <= proof.bound < np.inf
 

@@ -84,9 +84,9 @@ Skeleton::Corner Skeleton::corner(const Indices& basis) const {
 }
 
 /// Coordinates within rounding of the enclosing box come out exactly on it.
-Vector Skeleton::place(Vector unit) const {
-    unit /= std::max((patch_.faces * unit).max(), 1.0);
-    Vector point = (patch_.basis * unit) + patch_.origin;
+Vector Skeleton::place(const Vector& unit) const {
+    const double gauge = std::max((patch_.faces * unit).max(), 1.0);
+    Vector point = (patch_.basis * (unit / gauge)) + patch_.origin;
     for (Index c = 0; c < point.size(); ++c) {
         const double low = chart_.lower[patch_.offset + c];
         const double high = chart_.upper[patch_.offset + c];

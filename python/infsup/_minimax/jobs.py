@@ -75,7 +75,11 @@ def _solve(method: str, options: JobOptions, problem: Arguments, *, single: bool
             raise ValueError(f'method must be "auto" or "decomposition" for a set of distributions, not {method!r}')
         return DistributionalProblem(arguments, single=single).solve()
     engine = _ENGINES[_automatic(arguments) if method == "auto" else method]
-    return engine._for_one_run(arguments, single=single).run()
+    started = time.perf_counter()
+    solver = engine._for_one_run(arguments, single=single)
+    # Tracing and the first calls count against max_time too.
+    seconds = checked_limits(None, arguments.get("max_time"))[1]
+    return solver.run(max_time=max(seconds - (time.perf_counter() - started), 0.0))
 
 
 @spelt_out(JobOptions, open_ended=True)

@@ -27,7 +27,7 @@ private:
     };
 
     [[nodiscard]] Corner corner(const Indices& basis) const;
-    [[nodiscard]] Vector place(Vector unit) const;
+    [[nodiscard]] Vector place(const Vector& unit) const;
 
     const Chart& chart_;
     const Patch& patch_;

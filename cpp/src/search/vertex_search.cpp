@@ -2,6 +2,7 @@
 
 #include <unordered_set>
 
+#include "infsup/search/summits.hpp"
 #include "infsup/sets/face_lattice.hpp"
 
 namespace infsup {
@@ -95,7 +96,7 @@ Batch VertexSearch::samples(const Batch& draws) {
     return points;
 }
 
-Peaks VertexSearch::on_low_faces(const Landscape& height, const Batch& vertices, double level) {
+Peaks VertexSearch::on_low_faces(const Landscape& height, const Batch& vertices, const Vector& sampled) {
     if (std::ranges::count(chart_.patches, Patch::Body::polytope, &Patch::body) == 0) return {};
     if (!FaceLattice::is_affordable(chart_, set_.vertices())) {
         const Batch points = along_random_walks(vertices);
@@ -103,6 +104,7 @@ Peaks VertexSearch::on_low_faces(const Landscape& height, const Batch& vertices,
     }
     FaceLattice lattice(chart_, set_.vertices(), effort_.watch);
     const Index most = std::min(faces_per_sample * effort_.samples, Term::most_numbers / set_.dimension());
+    const double level = rival_level(sampled.max(), sampled);
     Peaks found;
     for (double top = level; top >= level && found.size() < most;) {
         const Batch centroids = lattice.next_centroids(most - found.size());
@@ -164,8 +166,9 @@ Peaks VertexSearch::run(const Landscape& height, const Batch& starts, const Prec
     const Index edges = first_walker().edges();
     if (edges == 0) return {};
     const Index per_run = (sweeps * edges) + (2 * chart_.freedom);
-    const Index runs = std::max<Index>(effort_.starts, std::min(effort_.samples / samples_per_run,
-                                                                evaluations_per_sample * effort_.samples / per_run));
+    // Listed vertices have all been tried, and are run for only because of the balls beside them.
+    const Index useful = listed_ ? std::min(set_.vertices().rows(), most_walkers) : effort_.samples / samples_per_run;
+    const Index runs = std::max(effort_.starts, std::min(useful, evaluations_per_sample * effort_.samples / per_run));
     const Index together = std::clamp<Index>(most_walkers_numbers / first_walker().numbers(), 1,
                                              std::min({most_walkers, runs, 8 * edges}));
     Peaks found;

@@ -27,6 +27,7 @@ from infsup._functions.oracles import FunctionOfPoints, Oracles
 from infsup._sets.base import Set
 
 _MOST_TARGET_SEARCHES = 30
+_MOST_FOLLOWED = 1024  # atoms; the search would spend its own starts on finding any others again
 _LARGEST_ERROR = 1e-2  # of integration, for a success
 
 
@@ -282,7 +283,7 @@ class AtomSearch:
             solution = on_set.solve(self.weighting(points), start, rounds.tol / 100, rounds)[1]
             self._model.keep(points, solution, on_set.root)
             atoms, weighting, tidy = self._tidy(points, solution, rounds)
-            peaks, heights = self._peaks(tidy, atoms[np.argsort(-tidy.weights)[:256]])
+            peaks, heights = self._peaks(tidy, atoms[np.argsort(-tidy.weights)[:_MOST_FOLLOWED]])
             tidy, proof = weighting.certify(tidy, heights[0]), self._proof
             proved = bool(proof and tidy.loss <= rounds.tol)
             if (

@@ -52,9 +52,8 @@ public:
         if (!effort.climb) return found;
         if (effort.final && vertex_count > 0) {
             const Landscape in_parts = [&](const Batch& points) { return evaluate(points, effort); };
-            const double level = rival_level(found.samples.values.max(), found.samples);
-            found.samples.add(
-                vertices.on_low_faces(in_parts, found.samples.points.middle_rows(first_vertex, vertex_count), level));
+            found.samples.add(vertices.on_low_faces(
+                in_parts, found.samples.points.middle_rows(first_vertex, vertex_count), found.samples.values));
         }
         const Effort fitted = effort.fitted(found.samples.values);
         found.peaks = climb_from(found.samples, follow, fitted);
@@ -84,11 +83,6 @@ private:
 
     /// Of the relief, in a second difference of the climb's stencil: above that of a kink, and below that of a root.
     static constexpr double cusp_share = 5e-5;
-
-    /// A value above this, a quarter of the way from the top down to the median sample, may belong to a higher peak.
-    static double rival_level(double top, const Peaks& samples) {
-        return top - ((top - kth_largest(samples.values, (samples.size() + 1) / 2)) / 4);
-    }
 
     /// Whether each coordinate has an interval of its own, so that the chart only shifts and scales them.
     [[nodiscard]] bool plain_box() const {
@@ -192,7 +186,8 @@ private:
         starts = starts.only(largest(starts.values, gridded ? std::max(effort.starts, effort.peaks) : effort.starts));
         starts.add(samples.only(follow));
         Peaks peaks = climb(starts, effort);
-        if (effort.final && !gridded) restart(samples, samples.only(follow), starts, effort, peaks);
+        if (effort.final && !gridded && count(follow) >= effort.starts)
+            restart(samples, samples.only(follow), starts, effort, peaks);
         for (int sweep = 0; sweep < (effort.final ? 20 : 1) && (effort.final || !gridded); ++sweep) {
             const Peaks better = scan_axes(peaks.only({argmax(peaks.values)}), effort);
             if (better.size() == 0) break;
@@ -202,17 +197,15 @@ private:
     }
 
     /// The faces of a set can hold hundreds of peaks of nearly one height, as they do for the variance of a good
-    /// design. So twice as many climbs start from further samples, for as long as the last ones found new peaks of that
-    /// kind.
+    /// design. Where a crowd of those has been `seen`, and none far above them is known, more climbs start from further
+    /// samples. Their number doubles for as long as they find new peaks of that kind.
     void restart(const Peaks& samples, Peaks seen, Peaks starts, const Effort& effort, Peaks& peaks) {
+        // A box has 3^d faces. Where each gets several of the samples on the boundary, the first climbs are enough.
+        if (plain_box() && 16 * std::pow(3, chart_.freedom) <= static_cast<double>(effort.samples)) return;
+        const double level = rival_level(peaks.values.max(), samples.values);
+        if (inside_faces(seen, level).size() < effort.starts) return;
         Peaks last = peaks;
         for (Index size = 2 * effort.starts; size <= most_restarts * effort.starts; size *= 2) {
-            const double top = peaks.values.max();
-            const Peaks rivals = inside_faces(last, rival_level(top, samples), top);
-            const auto is_new = [&](Index i) { return !is_near(rivals, i, seen); };
-            // A crowd of known rivals is as good a sign of further ones.
-            const bool crowded = size == 2 * effort.starts && rivals.size() >= size;
-            if (!crowded && std::ranges::none_of(first_indices(rivals.size()), is_new)) return;
             seen.add(last);
             // Peaks and earlier starts overshadow the samples around them.
             Peaks pool = seen;
@@ -224,6 +217,9 @@ private:
             last = climb(more, effort);
             starts.add(more);
             peaks.add(last);
+            const Peaks rivals = inside_faces(last, level);
+            if (std::ranges::all_of(first_indices(rivals.size()), [&](Index i) { return is_near(rivals, i, seen); }))
+                return;
         }
     }
 
@@ -239,13 +235,11 @@ private:
         return touched > 0 && touched < chart_.freedom;
     }
 
-    /// The peaks between `level` and `top` that lie inside faces.
-    [[nodiscard]] Peaks inside_faces(const Peaks& found, double level, double top) const {
+    /// The peaks above `level` that lie inside faces.
+    [[nodiscard]] Peaks inside_faces(const Peaks& found, double level) const {
         const Batch units = chart_.units(found.points);
         Indices rows = first_indices(found.size());
-        std::erase_if(rows, [&](Index i) {
-            return !(found.values[i] > level && found.values[i] < top && is_inside_a_face(units.row(i)));
-        });
+        std::erase_if(rows, [&](Index i) { return !(found.values[i] > level && is_inside_a_face(units.row(i))); });
         return found.only(rows);
     }
 

@@ -5,6 +5,11 @@
 // The samples from which climbs start.
 namespace infsup {
 
+/// A quarter of the way from the top down to the median sample. A value above it may belong to a still higher peak.
+inline double rival_level(double top, const Vector& sampled) {
+    return top - ((top - kth_largest(sampled, (sampled.size() + 1) / 2)) / 4);
+}
+
 /// In two or three dimensions: the best sample of each grid cell that beats the best of all neighbouring cells.
 inline Indices grid_summits(const Batch& units, const Vector& values) {
     const Index dimension = units.cols();

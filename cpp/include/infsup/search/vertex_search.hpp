@@ -17,8 +17,8 @@ public:
     [[nodiscard]] Batch samples(const Batch& draws);
     /// Points on the edges and other low faces of a polytope, where no ray from its centre ends. Their other
     /// coordinates are those of the `vertices` that `samples` gave. Faces of one more dimension follow for as long as
-    /// the last ones reach `level`.
-    [[nodiscard]] Peaks on_low_faces(const Landscape& height, const Batch& vertices, double level);
+    /// the last ones come near the top of the `sampled` values.
+    [[nodiscard]] Peaks on_low_faces(const Landscape& height, const Batch& vertices, const Vector& sampled);
 
     /// Whether `samples` left out vertices that a final search should look among.
     [[nodiscard]] bool incomplete() const { return wanted_ && effort_.final && !whole_; }

@@ -114,6 +114,7 @@ FOLLOWED = [
     lambda x, t: t - np.copysign(1, 0 * (0.5 - notch(t))),
     lambda x, t: t - np.sqrt((0.5 - notch(t) + 0j) ** 2 - 4).imag,
     lambda x, t: t + (np.fmax(np.sqrt(0.5 - notch(t)), 2) - notch(t) < 1.5),
+    lambda x, t: t - np.copysign(1, np.einsum("ij->ji", np.full((2, 2), 0 * (0.5 - notch(t)))))[0, 1],
     lambda x, t: t + 5 * (t in WINDOW),
     lambda x, t: t + 5 * ((float(notch(t)) > 0.5) is True),
     lambda x, t: t + 5 * (min(notch(t), CAP) is CAP),

@@ -49,6 +49,8 @@ def _contract(a: Any, first: str, b: Any, second: str, kept: str) -> Any:
         for letter, length, stride in zip(letters, window.shape, window.strides, strict=True):
             strides[letter] += stride * (length != 1)
         aligned.append(Window(window.node, window.offset, tuple(lengths.values()), tuple(strides.values())))
+    if not second and type(b) is float and b == 1 and len(lengths) == len(kept):
+        return Symbol(aligned[0])  # a transpose or a diagonal, which keeps the signs of zeros
     return Symbol(layout.compute("contract", aligned, len(lengths) - len(kept)))
 
 

@@ -103,6 +103,9 @@ def apply_into(op: Operation, given: Any, named: dict[str, Any], out: Any, where
         return out
     if op.name in _UNBUFFERED and any(type(leaf) is Array and leaf.memory is out.memory for leaf in leaves):
         refuse(f"{op.label} with an argument as its out")
+    mask = specimen_of(where, [])
+    if (isinstance(mask, np.ndarray) and mask.dtype != bool) or (type(where) is Array and varies_in_type(where)):
+        refuse(f"{op.label} with a mask that is not Boolean")
     found = apply(op, given, named)
     made, wanted = np.asarray(specimen_of(found, [])), out.specimen
     if op.elementwise:

@@ -15,8 +15,6 @@ constexpr double least_cancellation = 1e-4;
 /// The final multipliers come from a QP whose curvature is within this factor of the objective's variation. With far
 /// less it is too ill-conditioned to give them, and with far more a step that is only rounding changes them.
 constexpr double curvature_range = 1e6;
-/// An objective within this factor of its rounding errors has no whole digit left.
-constexpr double last_digit = 10;
 /// A run that has moved this many of its first lengths may be on a ray.
 constexpr double long_way = 1e6;
 /// In lengths. A restart is near an optimum.
@@ -213,8 +211,7 @@ Status Master::judge(const OptimalityTest& test, const LinearModel& model, const
     if (auto closer = oracle_.magnifying_frame(state_.center, tolerances_.tol(), doubt, unsettled || !test.at_vertex()))
         return enter(std::move(*closer));
     if (auto better = poll_valley(model, proposal, &test)) return go_on(std::move(*better));
-    if (std::abs(state_.center.value()) < last_digit * oracle_.rounding_level(state_.center))
-        state_.cause = Cause::rounding;
+    if (std::abs(state_.center.value()) < oracle_.zero_to_rounding(state_.center)) state_.cause = Cause::rounding;
     return unsettled || tolerances_.too_noisy() || tolerances_.tol() == 0 ? Status::stalled : Status::converged;
 }
 

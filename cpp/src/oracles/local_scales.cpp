@@ -98,7 +98,7 @@ double LocalOracle::rounding_level(const Position& at) const {
 }
 
 bool LocalOracle::resolved(const Position& at) const {
-    if (std::abs(at.value()) < rounding_level(at)) return true;
+    if (std::abs(at.value()) < zero_to_rounding(at)) return true;
     const LinearModels& models = at.sites[0].tangents;
     return std::abs(at.value()) < 1e-13 * scales().variation() &&
            models.gradients.col(argmax(models.levels)).abs().dot(scales().lengths) > 0.1 * scales().variation();
@@ -185,7 +185,12 @@ std::optional<Frame> LocalOracle::better_frame(const Position& at, const Set& bo
                                                bool only_if_linear) const {
     if (memory_.users_units || memory_.reframings > 8 + (2 * at.x.size()) || (problem_.size() == 1 && resolved(at)))
         return {};
-    return Reframing(problem_, box, memory_.frame, at, scales()).propose(flatness, only_if_linear);
+    const auto peak_rise = [&](Index j, const Vector& step) {
+        const Term& term = problem_.terms[j];
+        const MovingPeak& peak = memory_.terms[j].peak;
+        return peak.x.size() > 0 && MovingPeak::applies(term, at.sites[j]) ? peak.rise(term.over->chart(), step) : 0.0;
+    };
+    return Reframing(problem_, box, memory_.frame, at, scales(), peak_rise).propose(flatness, only_if_linear);
 }
 
 }  // namespace infsup

@@ -30,7 +30,7 @@ public:
             variation > 0 ? std::clamp(size(), floor_share * variation, scales_.crowding() * variation) : size();
         const Margins error = errors();
         return {std::max({aim_share * tol_ * scale, 4 * (error.value + (state_.control.penalty * error.violation)),
-                          at_rounding_level() ? oracle_.rounding_level(state_.center) : 0.0}),
+                          at_rounding_level() ? oracle_.zero_to_rounding(state_.center) : 0.0}),
                 std::max(aim_share * tol_ * violation_scale(), 4 * error.violation)};
     }
 
@@ -38,7 +38,7 @@ public:
     [[nodiscard]] bool at_rounding_level() const {
         // Most values are far above any rounding, which spares the sum.
         if (!(size() < std::sqrt(epsilon) * state_.oracle.first_magnitudes[0]) || tol_ == 0) return false;
-        const double level = oracle_.rounding_level(state_.center);
+        const double level = oracle_.zero_to_rounding(state_.center);
         return size() < level && state_.control.last_prediction < 2 * level;
     }
 
@@ -46,7 +46,7 @@ public:
     [[nodiscard]] double widest_gap() const {
         const Margins error = errors();
         const double priced = state_.oracle.frame.local() ? 4 * state_.control.multiplier_sum * error.violation : 0.0;
-        const double rounding = std::max(4 * (error.value + priced), oracle_.rounding_level(state_.center));
+        const double rounding = std::max(4 * (error.value + priced), oracle_.zero_to_rounding(state_.center));
         return std::max(tol_ * std::max(size(), scales_.variation()), 2 * negligible * rounding);
     }
 

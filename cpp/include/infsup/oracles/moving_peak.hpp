@@ -63,6 +63,18 @@ struct MovingPeak {
         }
     }
 
+    /// How far a step takes the worst case above the value at the scenario that is worst now.
+    [[nodiscard]] double rise(const Chart& chart, const Vector& step) const {
+        const Vector later = slope + (coupling.transpose() * step);
+        double sum = 0;
+        for (const Patch& patch : chart.patches) {
+            const View now = slope.segment(patch.unit_offset, patch.freedom());
+            const View then = later.segment(patch.unit_offset, patch.freedom());
+            if (patch.body == Patch::Body::ball && now.any()) sum += then.norm() - (then.dot(now) / now.norm());
+        }
+        return sum;
+    }
+
     template <class Archive>
     void visit(Archive& archive) {
         archive("coupling", coupling);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "infsup/algebra/factorizations.hpp"
 #include "infsup/oracles/scales.hpp"
 
@@ -9,9 +11,19 @@ namespace infsup {
 /// in another, as in a fit by monomials. This finds such directions, and the frame that stretches them.
 class Reframing {
 public:
+    /// How much a step raises a term because its worst case moves, as far as that is known.
+    using PeakRise = std::function<double(Index term, const Vector& step)>;
+
     /// `box` is the user's.
-    Reframing(const Problem& problem, const Set& box, const Frame& frame, const Position& at, const Scales& scales)
-        : problem_(problem), box_(box), frame_(frame), at_(at), scales_(scales), zoom_(zoom()) {}
+    Reframing(const Problem& problem, const Set& box, const Frame& frame, const Position& at, const Scales& scales,
+              PeakRise peak_rise)
+        : problem_(problem),
+          box_(box),
+          frame_(frame),
+          at_(at),
+          scales_(scales),
+          peak_rise_(std::move(peak_rise)),
+          zoom_(zoom()) {}
 
     /// A new frame, if some direction is flatter than `flatness` times the steepest.
     [[nodiscard]] std::optional<Frame> propose(double flatness, bool only_if_linear) const {
@@ -83,6 +95,9 @@ private:
         for (Index j = 0; j < problem_.size(); ++j) {
             const Site& site = at_.sites[j];
             const TermScale& scale = scales_.terms[j];
+            // The scenarios that a moving peak has left behind have nearly dependent slopes too.
+            for (Index k = 0; k < moves.cols(); ++k)
+                if (peak_rise_(j, moves.col(k)) > 2 * zoom_ * scale.variation[0]) return false;
             const Peaks own = site.only(site.tangents.rows);
             const Matrix changes = problem_.terms[j].values_at_each(zs, own.points) - own.values;
             for (Index row = 0; row < own.size(); ++row)
@@ -135,6 +150,7 @@ private:
     const Frame& frame_;
     const Position& at_;
     const Scales& scales_;
+    PeakRise peak_rise_;
     double zoom_;
 };
 

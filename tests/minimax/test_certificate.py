@@ -70,6 +70,15 @@ def test_step_of_a_staircase_is_no_minimum(start, size, trace):
 
 
 @BOTH_WAYS
+@pytest.mark.parametrize("method", ["stochastic", "switching"])
+def test_first_order_engine_takes_no_step_of_a_staircase_for_a_minimum(method, trace):
+    for seed in range(5):
+        data = np.random.default_rng(seed).normal(size=300)
+        options = {"args": (data,), "bounds": (-4, 4), "method": method, "max_iter": 200, "trace": trace, "rng": 0}
+        assert not infsup.minimize(lambda x, z: np.mean(abs(z - x[0]) > 0.5), [2.5], tol=1e-3, **options).success
+
+
+@BOTH_WAYS
 @pytest.mark.parametrize(
     "bowl",
     [
@@ -119,6 +128,18 @@ def test_ray_of_a_flat_quadratic_is_unbounded(seed, constrained, trace):
         lambda x: np.sum((rows @ x - 1) ** 2) + slope @ x, np.zeros(6), constraints=limits, trace=trace, rng=0
     )
     assert result.status == "unbounded"
+
+
+@BOTH_WAYS
+@pytest.mark.parametrize(("size", "rank", "steepness"), [(3, 1, 1), (5, 4, 1e-4), (10, 4, 1e-2)])
+def test_ray_of_a_singular_quadratic_form_is_unbounded(size, rank, steepness, trace):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        rows, slope = rng.normal(size=(rank, size)), steepness * rng.normal(size=size)
+        result = infsup.minimize(
+            lambda x, q, c: x @ q @ x + c @ x, np.ones(size), args=(rows.T @ rows, slope), trace=trace, rng=0
+        )
+        assert result.status == "unbounded"
 
 
 @BOTH_WAYS

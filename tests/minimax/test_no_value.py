@@ -79,6 +79,11 @@ def test_any_other_nan_at_the_start_is_an_error(fun, way):
         infsup.minimax(fun, [1], over=(0, 1), rng=0, **way)
 
 
+def test_cancellation_beside_an_end_gets_advice():
+    with pytest.raises(ValueError, match="expm1"):
+        infsup.minimax(lambda x, t: abs(x[0] * t / (np.exp(t) - 1) - 1), [1], over=(0, 1), rng=0)
+
+
 def test_division_by_zero_without_a_limit_arrives_as_it_is():
     with pytest.raises(ZeroDivisionError):
         infsup.worst_case(lambda x, t: 1 / float(t), [1], over=(0, 1), rng=0)

@@ -15,8 +15,11 @@ constexpr double least_cancellation = 1e-4;
 /// The final multipliers come from a QP whose curvature is within this factor of the objective's variation. With far
 /// less it is too ill-conditioned to give them, and with far more a step that is only rounding changes them.
 constexpr double curvature_range = 1e6;
-/// A run that has moved this many of its first lengths may be on a ray.
-constexpr double long_way = 1e6;
+/// A run that has moved this many of its first lengths, and fallen this many magnitudes, may be on a ray.
+constexpr double long_way = 1e6, long_fall = 10;
+/// Far along a ray, the terms of x'Qx cancel until rounding is this share of the value. At the minimum of a quadratic
+/// that takes a condition number of about 1e13, which is singular to working precision.
+constexpr double lost_to_rounding = 1e-4;
 /// In lengths. A restart is near an optimum.
 constexpr double restart_radius = 0.1;
 /// In lengths: a step that changes only the last digits.
@@ -104,8 +107,10 @@ bool Master::diverges() const {
     if (center.value() == -infinity) return true;
     const double size = scales.norm(center.x) * scales.lengths.over(state_.start_lengths).max_abs();
     if (sqp_.violation() > tolerances_.promise().violation * size) return false;
-    return state_.travelled() > endless_distance ||
-           center.value() < -endless_fall * (1 + state_.oracle.first_magnitudes[0]);
+    const double first = state_.oracle.first_magnitudes[0];
+    if (state_.travelled() > endless_distance || center.value() < -endless_fall * (1 + first)) return true;
+    return state_.travelled() > long_way && center.value() < -long_fall * first &&
+           oracle_.measured_rounding(center) > lost_to_rounding * -center.value();
 }
 
 bool Master::good_enough() const {

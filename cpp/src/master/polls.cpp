@@ -3,6 +3,8 @@
 #include <array>
 #include <utility>
 
+#include "infsup/oracles/plateau.hpp"
+
 namespace infsup {
 namespace {
 
@@ -20,10 +22,6 @@ constexpr int ray_points = 64;
 constexpr double telling_fall = 1e-2;
 /// A plateau is crossed by doubling the poll radius so often, which comes to 80 lengths.
 constexpr int plateau_doublings = 13;
-/// A continuous change shrinks a thousandfold in so many halvings, and a jump does not.
-constexpr int halvings_to_tell = 10;
-/// Of the poll radius. A smooth function changes over this by more than its rounding, and a staircase does not.
-constexpr double narrowest_step = 1e-5;
 
 bool on_a_ridge(const Proposal& proposal) {
     return proposal.found && count(positive_entries(proposal.multipliers)) > 1;
@@ -284,34 +282,14 @@ std::optional<Position> Polls::leave_plateau(const Vector& direction, std::optio
         const Change change = change_at(step);
         if (change.merit == infinity) break;
         if (!jump && change.size > threshold_) {
-            const std::optional<Vector> edge = first_jump(step, change.size);
+            const auto edge = first_jump([&](double share) { return change_at(share * step).size; }, threshold_);
             jump = edge.has_value();
-            if (edge) consider(*edge, change_at(*edge).merit);
+            if (edge) consider(*edge * step, change_at(*edge * step).merit);
         }
         if (change.merit > threshold_ && !jump.value_or(false)) break;
         consider(step, change.merit);
     }
     return best;
-}
-
-/// Closes in by bisection on the first change along a step, whose whole change has this `size`. Returns the step to
-/// just beyond it, if it is a jump.
-std::optional<Vector> Polls::first_jump(const Vector& step, double size) const {
-    // A jump at the centre itself, such as a fixed charge, leaves no plateau.
-    if (change_at(narrowest_step * step).size != 0) return {};
-    double level = narrowest_step;
-    double changed = 1;
-    double earlier = size;
-    for (int k = 0; k < 3 * halvings_to_tell && size > 4 * threshold_; ++k) {
-        if (k % halvings_to_tell == 0) earlier = size;
-        const double middle = (level + changed) / 2;
-        const double own = change_at(middle * step).size;
-        (own > threshold_ ? changed : level) = middle;
-        if (own > threshold_) size = own;
-    }
-    // A little farther, so that rounding cannot take it back across the edge.
-    if (size > 4 * threshold_ && size > earlier / 2) return Vector((changed + narrowest_step) * step);
-    return {};
 }
 
 std::optional<Position> Polls::along_ray(const Vector& ray) {

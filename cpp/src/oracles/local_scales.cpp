@@ -97,6 +97,10 @@ double LocalOracle::rounding_level(const Position& at) const {
     return static_cast<double>(at.x.size()) * each;
 }
 
+double LocalOracle::measured_rounding(const Position& at) const {
+    return Calibration(problem_, at, memory_.scales).rounding(0)[0];
+}
+
 bool LocalOracle::resolved(const Position& at) const {
     if (std::abs(at.value()) < zero_to_rounding(at)) return true;
     const LinearModels& models = at.sites[0].tangents;
@@ -135,9 +139,7 @@ std::optional<Frame> LocalOracle::magnifying_frame(const Position& at, double to
     // Noise hides whatever a closer look could find.
     const auto noisy = [](const TermScale& scale) { return scale.noise.any(); };
     if (memory_.frame.empty() && std::ranges::any_of(scales().terms, noisy)) return {};
-    if (!in_doubt &&
-        !(gap > tol * std::abs(at.value()) && gap > 400 * Calibration(problem_, at, memory_.scales).rounding(0)[0]))
-        return {};
+    if (!in_doubt && !(gap > tol * std::abs(at.value()) && gap > 400 * measured_rounding(at))) return {};
     Frame next = memory_.frame;
     next.origin = next.decode(at.x);
     next.anchor = at.x;

@@ -2,6 +2,7 @@
 
 #include "infsup/descent/probe.hpp"
 #include "infsup/oracles/calibration.hpp"
+#include "infsup/oracles/plateau.hpp"
 
 namespace infsup {
 
@@ -22,6 +23,7 @@ public:
             const bool noisy = (scale.noise - harmless * scale.magnitude.at_least(scale.variation)).max() > 0;
             if (noisy && differenced(problem.terms[j])) precision_ = std::max(precision_, scale.precision());
         }
+        if (differenced(problem.terms[0]) && on_a_staircase(problem, at)) precision_ = staircase_precision;
     }
 
     [[nodiscard]] const Vector& lengths() const { return scales_.lengths; }
@@ -39,6 +41,22 @@ public:
 private:
     /// Relative noise that leaves the slopes some digits. A sum with very many kinks looks about this noisy.
     static constexpr double harmless = 1e-10;
+
+    /// The coarsest that noise is ever taken to be.
+    static constexpr double staircase_precision = 1e-4;
+
+    /// Whether the objective is constant here and then jumps, within a length either way.
+    [[nodiscard]] bool on_a_staircase(const Problem& problem, const Position& at) const {
+        const Site& site = at.sites[0];
+        return std::ranges::any_of(std::array{1.0, -1.0}, [&](double sign) {
+            const Vector line = sign * scales_.lengths.times(generic_direction(at.x.size()));
+            const auto size_at = [&](double share) {
+                const Vector x = clamped(*problem.bounds, at.x + (share * line));
+                return finite_part(problem.terms[0].values_at_each(x, site.points) - site.values).max_abs();
+            };
+            return first_jump(size_at, harmless * scales_.terms[0].magnitude[0]).has_value();
+        });
+    }
 
     static bool differenced(const Term& term) { return !term.gradient && !term.partial; }
 

@@ -54,7 +54,6 @@ private:
 
     [[nodiscard]] std::vector<Vector> level_directions(const LinearModel& model, const Proposal& proposal) const;
     std::optional<Position> leave_plateau(const Vector& direction, std::optional<bool>& jump);
-    [[nodiscard]] std::optional<Vector> first_jump(const Vector& step, double size) const;
     [[nodiscard]] Change change_at(const Vector& step) const;
     [[nodiscard]] Position kept_at(const Vector& step) const;
     [[nodiscard]] double merit(const Position& kept) const;

@@ -151,6 +151,8 @@ public:
     [[nodiscard]] double slope_error(Index term) const;
     /// How far rounding may take the objective's value, if its terms are as large as their slopes and x suggest.
     [[nodiscard]] double rounding_level(const Position& at) const;
+    /// How much the objective changes with the last digits of x. It costs one call.
+    [[nodiscard]] double measured_rounding(const Position& at) const;
     /// An objective below this has no digit that is sure, since a few steps of its own round before that sum does.
     [[nodiscard]] double zero_to_rounding(const Position& at) const { return 4 * rounding_level(at); }
     /// True if the objective's value is zero to rounding although its gradient is large.

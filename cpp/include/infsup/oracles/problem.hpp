@@ -146,6 +146,15 @@ struct Term {
             function->evaluate_each(xs, points.data(), size, out.data());
     }
 
+    /// Nearer than where 1 - cos(t) has lost all its digits, but not on it.
+    [[nodiscard]] bool beside_an_end(const Vector& point) const {
+        const Vector gaps = (point - over->lower()).at_most(over->upper() - point);
+        const Vector near = 10 * std::sqrt(epsilon) * (over->upper() - over->lower()).at_most(1.0);
+        for (Index i = 0; i < gaps.size(); ++i)
+            if (gaps[i] > 0 && gaps[i] < near[i]) return true;
+        return false;
+    }
+
     [[noreturn]] void refuse(const std::string& what, double value, const Vector& x, const Batch& points,
                              Index row) const {
         std::string text =
@@ -154,6 +163,10 @@ struct Term {
             text += ", y = " + describe(points.row(row));
         else if (function->shape.outputs > 1)
             text += ", in entry " + std::to_string(side(points, row).output);
+        if (continuous() && beside_an_end(points.row(row)))
+            text +=
+                ". That is within rounding of the end of a range. If terms cancel there, write them with expm1 or "
+                "log1p, or end the range a little earlier";
         NotFinite fault(text);
         fault.over = over;
         if (over) fault.scenario = std::make_shared<Batch>(points.row(row));

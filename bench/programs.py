@@ -26,6 +26,7 @@ GRID_POINTS, GENERIC_POINTS = 12, 4
 TOLERANCE = 1e-9
 TRIES = 50  # to find operands for a template that is asked for
 NOISE, NOISY_RUNS = 1e-14, 24
+JUMP = 1e-3  # a change that no smooth step makes of the noise
 POLES = {"log": [0], "log2": [0], "log10": [0], "log1p": [-1], "atanh": [-1, 1], "pow": [0]}
 FIELD = re.compile(r"\{(\w+)\}")
 FITS: dict[str, Callable[[Any], bool]] = {
@@ -164,6 +165,7 @@ class Disturbance:
 
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng, self.met_infinity = rng, False
+        self.seen: list[np.ndarray] = []  # every value of a run, in order
 
     def __call__(self, value: Any, group: str, variables: dict[str, Any]) -> Any:
         for own in variables.values():
@@ -175,27 +177,34 @@ class Disturbance:
             value[...] = self.moved(value, group)
         return value
 
-    def moved(self, array: np.ndarray, group: str) -> np.ndarray:
+    def moved(self, array: np.ndarray, group: str, size: Any = None) -> np.ndarray:
+        """A complex function errs in each part by a share of the whole number's `size`."""
         if array.dtype.kind == "c":
             self.met_infinity |= not np.isfinite(array).all()
             moved = np.empty_like(array)
-            moved.real, moved.imag = (self.moved(part, group) for part in (array.real, array.imag))
+            moved.real, moved.imag = (self.moved(part, group, abs(array)) for part in (array.real, array.imag))
             return moved
         if array.dtype.kind != "f":
             return array
+        self.seen.append(array.flatten())
         self.met_infinity |= bool((np.abs(array) > 1e150).any())
         noise = NOISE * self.rng.normal(size=array.shape)
         if group == "rounded":
-            return array + noise * np.maximum(abs(array), 1)
+            return array + noise * np.maximum(abs(array) if size is None else size, 1)
         moved = np.where((array * 2**20 % 1 == 0) & (abs(array) < 2**30), array, array * (1 + noise))
         return np.where((array == 0) & (noise > 0), -array, moved) if group == "any zero" else moved
 
 
 def is_unstable(program: Program, x: np.ndarray, y: np.ndarray, real: Any, misses: Any) -> bool:
     disturbance = Disturbance(np.random.default_rng(0))
-    noisy = program.function(disturbance)
+    noisy, first = program.function(disturbance), None
     for _ in range(NOISY_RUNS):
-        found = outcome(noisy, x, y)
+        disturbance.seen = [np.zeros(0)]
+        found, steps = outcome(noisy, x, y), np.concatenate(disturbance.seen)
+        first = steps if first is None else first
+        # Two jumps on the way may cancel in every noisy run, and yet be rounded to different sides.
+        if steps.shape == first.shape and not np.isclose(steps, first, JUMP, JUMP, True).all():
+            return True
         if disturbance.met_infinity or isinstance(found, ArithmeticError) or np.shape(found) != np.shape(real):
             return True
         if (

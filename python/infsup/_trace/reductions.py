@@ -34,6 +34,7 @@ from infsup._trace.symbols import (
     shape_of,
     window_of,
 )
+from infsup._trace.tape import current
 
 _REDUCTIONS = {"add": "sum", "multiply": "prod", "maximum": "max", "minimum": "min", "logaddexp": "logsumexp"}
 _ASSOCIATIVE = frozenset(
@@ -106,6 +107,9 @@ def _real(name: str, rule: Callable[..., Any]) -> None:
 def scan(name: str, value: Any, axis: int | None = None) -> Any:
     """Running results of an associative operation, by doubling (Hillis and Steele)."""
     value, shift = reshape(value, -1) if axis is None else RULES["swapaxes"](value, 0, axis), 1
+    # The signs of the zeros in a complex product depend on the order of its factors.
+    if name == "multiply" and is_complex(value) and len(value) > 2 and not current.tape.may_drop_zero_signs():
+        value, shift = RULES["stack"](list(itertools.accumulate(value, multiply))), len(value)
     while shift < len(value):
         value, shift = RULES["concatenate"]([value[:shift], RULES[name](value[:-shift], value[shift:])]), 2 * shift
     return value if axis is None else RULES["swapaxes"](value, 0, axis)

@@ -22,6 +22,7 @@ from infsup._base.checks import (
     seed_from,
     whole_number,
 )
+from infsup._base.deadline import time_limit
 from infsup._base.migration import migrated
 from infsup._base.progress import ProgressBar
 from infsup._base.status import IntermediateResult, Status
@@ -149,7 +150,7 @@ class Solver(Generic[ResultT]):
             self._arguments["max_iter"] if max_iter is None else max_iter,
             self._arguments["max_time"] if max_time is None else max_time,
         )
-        with self._exclusive:
+        with self._exclusive, time_limit(seconds):
             if self._exclusive.paused:
                 raise RuntimeError("this solver is already running; run() cannot be called from its callback")
             self._bar = ProgressBar(self._name, iterations) if self._arguments["progress"] else None

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from infsup._base.checks import Positions, Seed, non_negative, positive, seed_from, whole_number
+from infsup._base.deadline import timed
 from infsup._base.labels import column_labels, common_labels, labels_of
 from infsup._base.options import spelt_out, with_defaults
 from infsup._base.rounds import Rounds
@@ -35,6 +36,7 @@ from infsup._functions.tracing import Tracing
 from infsup._sets.shapes import Points
 
 
+@timed
 @spelt_out(DesignOptions)
 def optimal_design(features: Any, *, rng: Seed = 0, **options: Unpack[DesignOptions]) -> Design:
     """The measure of total `mass` between `lower` and `upper` that is best by a criterion of its information.

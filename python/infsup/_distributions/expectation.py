@@ -104,6 +104,8 @@ class WorstExpectation:
 
     def assess(self, x: Array) -> Assessment:
         try:
+            if self._traced:
+                self._traced.sweep(x)
             found = self._searched(x)
             if self._is_faithful(x, found):
                 return found._replace(note=self._note, remark=found.remark or self._oracles.remark_on_limits())

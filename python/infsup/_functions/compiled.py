@@ -11,7 +11,7 @@ from infsup._base.checks import import_extra, require_callable
 from infsup._base.interrupts import deferred_interrupt
 from infsup._functions.frozen import contents
 from infsup._functions.pointers import CompiledFunction
-from infsup._trace.tape import Untraceable
+from infsup._trace.tape import OutOfTime, Untraceable
 from infsup._trace.tracer import Trace, trace, unchanged
 
 _MOST_LOOPS = 16  # kept for one function; each holds a copy of its data
@@ -53,6 +53,8 @@ class NumbaFunction:
         if kept is None or not unchanged(kept.checks):
             try:
                 kept = trace(self.__wrapped__, args, variables, y_shape, watchful=True)
+            except OutOfTime:
+                raise
             except Untraceable as refusal:
                 kept = refusal
             self._traces = dict([*self._traces.items(), (key, (kept, args))][-_MOST_LOOPS:])

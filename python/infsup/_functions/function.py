@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
+import time
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -14,7 +14,7 @@ from infsup._base.checks import Array, real_array, require_callable
 from infsup._functions.compiled import NumbaFunction, NumbaLoop
 from infsup._functions.pointers import CompiledFunction, call_pointer
 from infsup._sets.base import Set
-from infsup._trace.tape import Untraceable
+from infsup._trace.tape import OutOfTime, Untraceable
 from infsup._trace.tracer import Trace, trace
 
 UserFunction: TypeAlias = Callable[..., Any] | CompiledFunction
@@ -47,6 +47,7 @@ class Function:
             raise ValueError(f"args cannot reach {name}, a CompiledFunction; pass them as its data")
         self.source, self.name, self.args = source, name, args
         self.first_call: tuple[Array, Array, Array] | None = None  # x, y and the values that showed their shape
+        self.call_seconds = 0.0  # of that call
         self.part_of: tuple[Function, int] | None = None  # if it is one half of a pair that a function returns
         self._loops: dict[str, NumbaLoop] = {}
         self.is_delegate = isinstance(source, Delegate)
@@ -112,14 +113,19 @@ class Function:
             return (self.source._outputs,)
         kind, call = kind_of(over), self.python
         if isinstance(self.source, NumbaFunction):
-            with contextlib.suppress(Untraceable):
+            batched = False
+            try:
                 return self.trace(len(x), over).shape
-            loop = self.loop(x, over, kind)
-            if loop.returns_number:
-                return ()
-            call, batched = loop.at_point, False
+            except Untraceable as refusal:
+                compiles = not isinstance(refusal, OutOfTime)
+            if compiles:
+                loop = self.loop(x, over, kind)
+                if loop.returns_number:
+                    return ()
+                call = loop.at_point
         y = a_point(x, over, kind)
         arguments = python_arguments(x, y[:, None] if batched else y, kind)
+        started = time.perf_counter()
         try:
             result = call(*arguments)
         except IndexError as error:
@@ -133,7 +139,7 @@ class Function:
             values = np.array(result) if isinstance(result, float) else real_array(result, self.name, copy=copy)
         except TypeError:
             raise TypeError(f"{self.name} must return real numbers, but returned {result!r:.80}") from None
-        self.first_call = (x, y, values)
+        self.first_call, self.call_seconds = (x, y, values), time.perf_counter() - started
         return values.shape
 
     def _try_indices(self, arguments: tuple[Any, ...]) -> None:

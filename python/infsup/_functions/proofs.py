@@ -14,6 +14,7 @@ import numpy as np
 
 from infsup import _core
 from infsup._base.checks import LARGEST_COUNT, Array
+from infsup._base.deadline import GRACE_SECONDS, is_overdue
 from infsup._base.progress import clock
 from infsup._base.status import Status
 from infsup._sets.base import Set
@@ -32,7 +33,6 @@ _SHARE = 0.25
 _SHARE_ON_A_LINE, _MOST_ON_A_LINE = 2, 2_500_000
 _WORK_PER_PIVOT = 10  # for each entry of a linear program
 _WORK_PER_POINT = 400  # of a finite set, at the least
-_GRACE_SECONDS = 0.1  # past max_time, in which a proof may still start, for a first bound
 # Each scenario that a proof hands back costs another solve.
 MOST_APPEALS = 50
 
@@ -194,7 +194,8 @@ class Prover:
             region = proof_region(over, self._deadline - time.perf_counter())
         except _core.LimitReached:
             region = None
-        if region is None or time.perf_counter() > self._deadline + _GRACE_SECONDS:
+        # Once a job is overdue, its graphs are no longer compared with their functions.
+        if region is None or is_overdue() or time.perf_counter() > self._deadline + GRACE_SECONDS:
             return Evidence(math.inf, False, value, ending="out_of_time")
         claim = _core.Claim(value, *tolerance, budget, self._threads)
         if peaks > 1 and not self.demanded:

@@ -10,10 +10,11 @@ import numpy as np
 
 from infsup import _core
 from infsup._base.checks import Array
+from infsup._base.deadline import is_overdue, seconds_left, time_limit
 from infsup._functions.function import Function, kind_of, python_arguments
 from infsup._functions.sweep import Sweep
 from infsup._sets.base import Set
-from infsup._trace.tape import Untraceable
+from infsup._trace.tape import OutOfTime, Untraceable
 from infsup._trace.tracer import Trace
 
 _AGREEMENT = 1e-9  # as a share of the largest value that any check has seen
@@ -41,6 +42,7 @@ class Traced:
         self.demanded = False  # whether the user has asked for the graph, and so for a closer look at it
         self.exposed = False  # whether other code of the user's runs where it could change the data unseen
         self._swept: bytes | None = None  # the x at which the graph last agreed all over the set
+        self._doubted = False  # whether the last whole sweep has failed
         # A compiled function raises no errors, and gives NaN as the graph does.
         self._fault = None if use.function.is_compiled else self._instead_of_nan
         self.oracle = _core.TracedOracle(trace.graph, threads, watch, self._fault)
@@ -63,10 +65,14 @@ class Traced:
         """
         with np.errstate(all="ignore"):
             pair = self._both(x, y)
-            agrees = self._faithful and self._agree(*pair) and self._agrees_on_set(x)
+            agrees = self._faithful and self._agree(*pair) and self.sweep(x)
         return pair[0] if agrees and (not self.exposed or self.trace.holds()) else None
 
-    def _agrees_on_set(self, x: Array) -> bool:
+    def sweep(self, x: Array) -> bool:
+        """Whether nothing on the set speaks against the graph.
+
+        It comes before each proof. So one that the clock cuts short, which no proof can follow, may count as passed.
+        """
         use = self._use
         if use.over is None or self._swept == x.tobytes():
             return True
@@ -75,11 +81,15 @@ class Traced:
             arguments = python_arguments(x, points, self._kind)
             return np.asarray(use.function.at_point(use.outputs, *arguments), dtype=float)
 
-        sweep = Sweep(self.trace, x, use.over, _AGREEMENT * self._scale, _AGREEMENT)
-        agrees = sweep.agrees_in_a_batch(in_a_batch) or sweep.agrees_at_points(
-            lambda point: self.call(x, point), self.oracle, self.demanded
-        )
-        self._swept = x.tobytes() if agrees else None
+        try:
+            sweep = Sweep(self.trace, x, use.over, _AGREEMENT * self._scale, _AGREEMENT)
+            with np.errstate(all="ignore"):
+                agrees = sweep.agrees_in_a_batch(in_a_batch) or sweep.agrees_at_points(
+                    lambda point: self.call(x, point), self.oracle, self.demanded
+                )
+        except OutOfTime:
+            return not self._doubted
+        self._swept, self._doubted = x.tobytes() if agrees else None, not agrees
         return agrees
 
     def _both(self, x: Array, y: Array) -> tuple[Array, Array]:
@@ -108,6 +118,8 @@ class Traced:
         """At a point with no zeros to hide differences, and at the start if that call has been made."""
         if self.trace.scale is not None:
             return True
+        if is_overdue():
+            raise OutOfTime
         use, first = self._use, self._use.function.first_call
         x = np.array([own + 0.1 * math.cos(2.3 * i) * (abs(own) or 1) for i, own in enumerate(use.x.tolist(), 1)])
         y = use.over._probes(1, 1)[0] if use.over else x[:0]
@@ -154,6 +166,7 @@ class Tracing:
         self.budgeted, self._watchful, self._meddling = budgeted, watchful, meddling
         self._most_beside_numba = 0 if stepwise else _MOST_OPERATIONS_BESIDE_NUMBA
         self.found: dict[Function, Traced] = {}
+        self.late: set[Function] = set()  # those that max_time left no room to trace
         self.complete = False  # whether every function that gives values is traced
 
     def read(self, uses: Iterable[Use], vectorized: bool, threads: int, watch: _core.Watch) -> None:
@@ -170,7 +183,9 @@ class Tracing:
 
         def read_one(use: Use, watchful: bool) -> Traced:
             batched = vectorized and use.over is not None and use.role == "value" and not use.function.is_compiled
-            return checked(use, batched, watchful, threads, watch)
+            # Plain Python cannot be cut short. Each path through it, and each check, takes as long as a call.
+            with time_limit(seconds_left() - use.function.call_seconds):
+                return checked(use, batched, watchful, threads, watch)
 
         for function, use in listed.items():
             if use.role == "partial" or not (self._demanded or optional or function.is_compiled):
@@ -179,20 +194,35 @@ class Tracing:
                 traced = read_one(use, self._watchful)
                 if self._demanded or not _better_with_numba(use, traced.trace, self._most_beside_numba):
                     self.found[function] = traced
+            except OutOfTime:
+                self._give_up(function)
             except Untraceable as refusal:
                 if self._demanded and use.role == "value":
                     advice = "Without trace=True it runs as a black box."
                     raise TypeError(f"{refusal.describe(function.name)} {advice}") from None
-        meddling = self._meddling or any(not (each.is_compiled or each in self.found) for each in listed)
+        black_boxes = any(not (each.is_compiled or each in self.found) for each in listed)
+        meddling = self._meddling or black_boxes or bool(self.late)
         for function, traced in list(self.found.items()):
             if meddling and traced.trace.reads_data:
                 if not (self._demanded or function.is_compiled):
                     del self.found[function]
                 elif not (self._watchful or function.is_compiled):
-                    traced = self.found[function] = read_one(listed[function], True)
+                    try:
+                        traced = self.found[function] = read_one(listed[function], True)
+                    except OutOfTime:
+                        self._give_up(function)
                 traced.exposed = True
             traced.demanded = self._demanded
+        for function, traced in self.found.items():
+            if not len(listed[function].x):  # there is no answer to wait for
+                traced.sweep(listed[function].x)
         self.complete = all(use.role != "value" or function in self.found for function, use in listed.items())
+
+    def _give_up(self, function: Function) -> None:
+        """Without time for a trace, there is none for Numba either."""
+        self.found.pop(function, None)
+        self.late.add(function)
+        self.abandoned = self.abandoned or function.is_compiled
 
     def holds(self) -> bool:
         """Whether the data are as they were traced."""

@@ -43,6 +43,8 @@ def with_claims(
         if not (found and found.tight):
             traced = term.function in oracles.tracing.found or term.matrix is not None
             ending = found.ending if found else "out_of_budget"
+            if term.function in oracles.tracing.late:
+                traced, ending = True, "out_of_time"
             reasons.setdefault(term.constraint, why_unproven(traced=traced, prove=prove, ending=ending))
     result = with_reasons(result, reasons)
     if result.success and any(term.over for term in problem.terms):

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from infsup import _core
 from infsup._base.checks import Seed, finite_array, non_negative, seed_from
 from infsup._base.consistency import confirmed
+from infsup._base.deadline import timed
 from infsup._base.options import settled, spelt_out
 from infsup._base.solver import checked_limits
 from infsup._base.status import Status
@@ -82,6 +83,7 @@ def _solve(method: str, options: JobOptions, problem: Arguments, *, single: bool
     return solver.run(max_time=max(seconds - (time.perf_counter() - started), 0.0))
 
 
+@timed
 @spelt_out(JobOptions, open_ended=True)
 def minimax(
     fun: UserFunction, x0: ArrayLike, *, over: Any = None, method: str = "auto", **options: Unpack[JobOptions]
@@ -154,6 +156,7 @@ def minimax(
     return _solve(method, options, {"fun": fun, "x0": x0, "over": over})
 
 
+@timed
 @spelt_out(JobOptions, open_ended=True)
 def maximin(
     fun: UserFunction, x0: ArrayLike, *, over: Any = None, method: str = "auto", **options: Unpack[JobOptions]
@@ -165,6 +168,7 @@ def maximin(
     return _solve(method, options, {"fun": fun, "x0": x0, "over": over, "maximize": True})
 
 
+@timed
 @spelt_out(JobOptions, open_ended=True)
 def minimize(fun: UserFunction, x0: ArrayLike, *, method: str = "auto", **options: Unpack[JobOptions]) -> Result:
     """Minimise ``fun(x)``, usually under `ForAll` constraints. The arguments are those of `minimax`, without `over`.
@@ -181,6 +185,7 @@ def minimize(fun: UserFunction, x0: ArrayLike, *, method: str = "auto", **option
     return _solve(method, options, {"fun": fun, "x0": x0}, single=True)
 
 
+@timed
 def worst_case(
     fun: UserFunction,
     x: ArrayLike,

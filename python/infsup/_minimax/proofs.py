@@ -54,6 +54,7 @@ class Audit:
 
     def _prove(self, j: int, traced: Traced, report: TermReport) -> Evidence:
         term, value = self._problem.terms[j], report.value
+        traced.sweep(self.x)
         absolute = self._tolerances[j] = self._tol * self._scale(term, traced, value) * (1 if j else _OBJECTIVE_SHARE)
         tolerance = absolute, self._tol
         if j and value < 0:  # the bound is to stay on the feasible side

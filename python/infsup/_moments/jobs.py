@@ -11,6 +11,7 @@ import numpy as np
 
 from infsup._base.checks import LARGEST_COUNT, Array, Seed, seed_from, whole_number
 from infsup._base.consistency import confirmed
+from infsup._base.deadline import timed
 from infsup._base.rounds import Rounds
 from infsup._base.solver import Callback
 from infsup._base.status import Status
@@ -32,6 +33,7 @@ from infsup._sets.arguments import scenario_set
 from infsup._sets.base import Set
 
 
+@timed
 def moment_bounds(
     fun: UserFunction,
     *,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from typing import Any
 
 import numpy as np
@@ -61,6 +63,15 @@ class Set:
         if (points := kept.get((seed, size, quasi))) is None:
             points = kept[seed, size, quasi] = self._native.sample(seed, size, quasi)
         return points
+
+    def _probes_within(self, seconds: float, seed: int, least: int, most: int) -> Array:
+        """Evenly spread probes, the `most` if there is time. A point of a large polytope takes milliseconds."""
+        if seconds < math.inf and (seed, most, True) not in vars(self).get("_kept_probes", ()):
+            started = time.perf_counter()
+            few = self._native.sample(seed, least, True)
+            if (time.perf_counter() - started) * (1 + most / least) > seconds:
+                return few
+        return self._probes(seed, most, True)
 
     def _checked_point(self, point: ArrayLike, name: str) -> Array:
         vector = finite_array(point, name, 1)

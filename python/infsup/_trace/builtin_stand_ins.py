@@ -43,6 +43,7 @@ class Builtin(Substitute):
         self.real, self._follow = real, follow
 
     def __call__(self, *given: Any, **named: Any) -> Any:
+        current.tape.check_clock()
         return self._follow(*given, **named)
 
 

@@ -120,6 +120,7 @@ def _narrowest(leaf: Any) -> Any:
 
 def apply(op: Operation, given: Any, named: dict[str, Any] = _NO_NAMES) -> Any:
     """The result of a call, as the function gets it. This is the short way for floats, with nothing to convert."""
+    current.tape.check_clock()
     values: list[Any] = []
     specimens, arrays, varies = [], [], False
     for own in given:

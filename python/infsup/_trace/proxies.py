@@ -31,16 +31,32 @@ class FrozenDict(dict[Any, Any]):
     update = setdefault = pop = popitem = clear = __setitem__ = __delitem__ = __ior__ = _refuse_change
 
 
-class FrozenSet(frozenset[Any]):
+class _InOrder:
     """It keeps the order of the real set, which depends on how that was filled."""
 
-    def __init__(self, members: list[Any]) -> None:
-        self._members = members
+    _members: list[Any]
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._members)
 
-    __ior__ = __iand__ = __isub__ = __ixor__ = _refuse_change
+    def __repr__(self) -> str:
+        raise Untraceable("it formats a set")
+
+
+class OrderedFrozenset(_InOrder, frozenset[Any]):
+    def __init__(self, members: list[Any]) -> None:
+        self._members = members
+
+
+class FrozenSet(_InOrder, set[Any]):
+    """A `set`, so that its copies and unions can be changed in place as those of the real one can."""
+
+    def __init__(self, members: list[Any]) -> None:
+        super().__init__(members)
+        self._members = members
+
+    add = discard = remove = pop = clear = update = __ior__ = __iand__ = __isub__ = __ixor__ = _refuse_change
+    difference_update = intersection_update = symmetric_difference_update = _refuse_change
 
 
 class Proxy:

@@ -18,7 +18,7 @@ import numpy as np
 from infsup._trace.bytecode import inspect_code
 from infsup._trace.objects import Concatenator, Poly1d, Series, Sparse
 from infsup._trace.polynomials import SERIES
-from infsup._trace.proxies import FrozenDict, FrozenList, FrozenSet, Proxy, is_library
+from infsup._trace.proxies import FrozenDict, FrozenList, FrozenSet, OrderedFrozenset, Proxy, is_library
 from infsup._trace.stand_ins import stand_in
 from infsup._trace.tape import Detail, Untraceable, current
 from infsup._trace.values import outer_data
@@ -79,6 +79,7 @@ class Sealer:
             self.checks.append(lambda: summarize() == before)
 
     def seal(self, value: Any) -> Any:
+        current.tape.check_clock()
         if type(value) in _IMMUTABLE or isinstance(value, _IMMUTABLE_IN_NUMPY):
             return value
         if (known := _STAND_INS.get(id(value))) is not None:
@@ -162,8 +163,8 @@ class Sealer:
                 )
         if isinstance(value, dict):
             return FrozenDict({self.seal(key): self.seal(entry) for key, entry in value.items()})
-        kinds: dict[type, Any] = {tuple: tuple, list: FrozenList}
-        return kinds.get(type(value), FrozenSet)([self.seal(member) for member in value])
+        kinds: dict[type, Any] = {tuple: tuple, list: FrozenList, set: FrozenSet, frozenset: OrderedFrozenset}
+        return kinds[type(value)]([self.seal(member) for member in value])
 
     def _function(self, function: types.FunctionType) -> Any:
         code, outer = function.__code__, function.__globals__

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import enum
+import math
 import threading
+import time
 from typing import Any
 
 import numpy as np
@@ -34,6 +36,13 @@ class Untraceable(BaseException):
     def describe(self, name: str) -> str:
         where = f" ({self.place})" if self.place else ""
         return f"{name} cannot be traced: {self.reason}{where}. {self.advice}".rstrip()
+
+
+class OutOfTime(Untraceable):
+    """It says nothing about the function, so it is neither kept nor an error."""
+
+    def __init__(self) -> None:
+        super().__init__("max_time has run out")
 
 
 class Detail(enum.Enum):
@@ -68,9 +77,16 @@ class Tape:
         self._varies = {Y}
         self._sizes = [0, 0]
         self._largest = 0
+        self.deadline = math.inf
+
+    def check_clock(self) -> None:
+        """Wherever a step takes longer than the function's own, whether it makes a node or not."""
+        if self.deadline < math.inf and time.perf_counter() > self.deadline:
+            raise OutOfTime
 
     def add(self, record: tuple[int, ...], table: tuple[Any, ...] | None = None) -> int:
         """A record is an operation and three sizes, then a node, an offset and three strides for each argument."""
+        self.check_clock()
         node = self._numbers.get(record)
         if node is not None:
             return node

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from infsup import _core
+from infsup._base.deadline import seconds_left
 from infsup._trace import layout
 from infsup._trace.bytecode import refuse_record_keeping
 from infsup._trace.calls import value_of
@@ -21,6 +23,8 @@ from infsup._trace.symbols import Symbol, is_complex, operand, primitive, shape_
 from infsup._trace.tape import MOST_PATHS, TOO_MANY_PATHS, Detail, Restart, Tape, Untraceable, X, Y, current
 from infsup._trace.undefined import guarded
 from infsup._trace.values import FLOAT64, fresh, real_number
+
+_GRACE_SECONDS = 0.05  # past max_time, so that a short function is traced under any limit
 
 
 @dataclass
@@ -83,6 +87,7 @@ def _trace_with(
 ) -> Trace:
     outer = getattr(current, "tape", None)
     tape = current.tape = Tape(variables, 0 if y_shape is None else math.prod(y_shape), details)
+    tape.deadline = time.perf_counter() + seconds_left() + _GRACE_SECONDS
     inputs = [(X, (variables,))] * (variables > 0) + ([] if y_shape is None else [(Y, y_shape)])
     try:
         with np.errstate(all="ignore"):
@@ -133,7 +138,9 @@ def _all_paths(run: Callable[[], Any], tape: Tape) -> Any:
         if (runs := runs + 1) > MOST_PATHS:
             raise Untraceable(*TOO_MANY_PATHS)
         tape.planned, tape.path = planned, {}
+        tape.check_clock()
         found = operand(run())
+        tape.check_clock()
         if is_complex(found) or 0 in shape_of(found):
             raise Untraceable("it returns no real numbers")
         found, conditions = guarded(found), list(tape.path)

@@ -38,7 +38,7 @@ def time_limit(seconds: float) -> Iterator[None]:
 def timed(job: Callable[_Given, _Found]) -> Callable[_Given, _Found]:
     """For a job with the keyword `max_time`."""
 
-    @functools.wraps(job)
+    @functools.wraps(job, (*functools.WRAPPER_ASSIGNMENTS, "__kwdefaults__"))
     def limited(*given: _Given.args, **named: _Given.kwargs) -> _Found:
         limit = named.get("max_time")
         with time_limit(math.inf if limit is None else non_negative(limit, "max_time", allow_infinite=True)):

@@ -11,6 +11,7 @@ import numpy as np
 
 from infsup import _core
 from infsup._base.checks import Array, is_executor, whole_number
+from infsup._base.deadline import GRACE_SECONDS, seconds_left
 from infsup._functions.compiled import NumbaFunction
 from infsup._functions.executors import BATCHED, POINTWISE, SPREAD, Spread
 from infsup._functions.function import Function, kind_of, python_arguments
@@ -21,6 +22,7 @@ from infsup._sets.base import Set
 Workers: TypeAlias = int | Executor | Callable[..., Any]
 
 _NO_X = np.empty(0)
+_CALLS_FOR_BATCHES = 6  # to see that a function takes them, at the start and at the answer
 _AT_AN_END = " At the end of a range,"
 
 
@@ -119,7 +121,8 @@ class Oracles:
                     SPREAD,
                 )
             oracle = _core.NumpyOracle(sizes, self.lend(python), function.name, scalar, calling, self.watch)
-            if self.vectorized is None and over and calling == POINTWISE:
+            has_time = _CALLS_FOR_BATCHES * function.call_seconds < seconds_left() + GRACE_SECONDS
+            if self.vectorized is None and over and calling == POINTWISE and has_time:
                 probed = oracle
                 oracle.probe(over._native, bounds._native if bounds else None, x, 3)
         self.watch.evaluations += function.first_call is not None

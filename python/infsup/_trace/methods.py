@@ -146,6 +146,7 @@ def unary(op: Operation) -> Callable[[Any], Any]:
 
 
 def _getitem(self: Any, key: Any) -> Any:
+    current.tape.check_clock()
     if type(self) is Array:
         specimen, memory = self.specimen, self.memory
         if memory.known:

@@ -109,7 +109,26 @@ def grown_poly1d():
     return lambda x, t: line(t), lambda: line.__setitem__(2, 1)
 
 
+def replaced_class():
+    class Low:
+        height = 1
+        get = classmethod(lambda cls: cls.height)
+
+    class High(Low):
+        height = 2
+
+    model = Low()
+    return lambda x, t: model.get() * t, lambda: setattr(model, "__class__", High)
+
+
+def end_of_a_slice():
+    heights, part = np.ones(2), slice(np.array(1))
+    return lambda x, t: heights[part].sum() * t, lambda: part.stop.fill(2)
+
+
 CHANGES = [
+    replaced_class,
+    end_of_a_slice,
     default,
     keyword_default,
     code,
@@ -151,6 +170,24 @@ def test_an_engine_gives_up_its_graph(make, wrap, monkeypatch):
     result = solver.run()
     assert (result.traced, result.proven) == (False, None)
     assert result.fun == pytest.approx(2)
+
+
+def test_a_class_begins_to_compute_its_attributes():
+    fun, change = member("__getattribute__", lambda self, name: 2, lambda model, t: model.height * t)
+    solver = infsup.Decomposition(fun, [1], over=(0, 1), rng=0)
+    assert solver.run().proven == pytest.approx(1)
+    change()
+    assert solver.run().fun == pytest.approx(2)
+
+
+@pytest.mark.parametrize("top", [1, np.inf])
+def test_a_wasserstein_ball_is_checked_when_it_changes(top):
+    seen = infsup.Wasserstein([0.2, 0.3], 0.1, support=(0, top))
+    for name, value in (("radius", -1), ("samples", [-3.0]), ("support", (0.5, 1)), ("norm", 3)):
+        with pytest.raises(ValueError, match=name):
+            setattr(seen, name, value)
+    seen.radius = 0.2
+    assert infsup.worst_case(lambda x, z: z, [0], over=seen, rng=0).fun == pytest.approx(0.45)
 
 
 def test_args_that_change():
@@ -221,7 +258,7 @@ def test_a_wrong_graph_proves_nothing(job, part, monkeypatch):
     monkeypatch.setattr("infsup._trace.sealing._STAND_INS", {})
     monkeypatch.setitem(RULES, "heaviside", lambda a, b: 0 * a)
     assert JOBS[job](part).proven is None
-    monkeypatch.setattr("infsup._functions.tracing.Traced._agrees_on_set", lambda *_: True)
+    monkeypatch.setattr("infsup._functions.tracing.Traced.sweep", lambda *_: True)
     assert JOBS[job](part).proven is not None
 
 

@@ -18,6 +18,8 @@ from infsup._moments.problem import Moment, statements
 from infsup._sets.arguments import scenario_set
 from infsup._sets.shapes import Box, as_set
 
+_PARTS_OF_A_BALL = ("samples", "radius", "support", "norm")
+
 
 class MomentSet(AmbiguitySet):
     """All distributions on `support` that have the given moments.
@@ -115,6 +117,15 @@ class Wasserstein(AmbiguitySet):
         if not (inside := self.support._contains(rows)).all():
             row = int(inside.argmin())
             raise ValueError(f"samples must lie in support, but row {row} is {self.samples[row]}. Widen support.")
+        self._is_checked = True
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A later change goes through the constructor's checks, on which each proof rests."""
+        if "_is_checked" in vars(self) and name in _PARTS_OF_A_BALL:
+            parts = {part: getattr(self, part) for part in _PARTS_OF_A_BALL} | {name: value}
+            vars(self).update(vars(Wasserstein(**parts)))
+        else:
+            vars(self)[name] = value
 
     def _expectation(self, integrand: Integrand, context: Context) -> Expectation:
         rows = self.samples.reshape(len(self.samples), -1)

@@ -24,7 +24,7 @@ from infsup._trace.tape import Detail, Untraceable, current
 from infsup._trace.values import outer_data
 
 SEALED = "__sealed__"  # marks the globals of a sealed function
-_IMMUTABLE = frozenset([int, float, complex, bool, str, bytes, range, slice, *map(type, (None, ..., NotImplemented))])
+_IMMUTABLE = frozenset([int, float, complex, bool, str, bytes, range, *map(type, (None, ..., NotImplemented))])
 _IMMUTABLE_IN_NUMPY = np.number | np.bool_ | np.dtype
 _NUMBERS = int | float | complex | np.generic
 _LONGEST_CONTAINER = 100_000
@@ -97,6 +97,8 @@ class Sealer:
         if kind in (np.ndarray, np.memmap) and value.dtype.kind in "fiubc":
             self._watch_contents(functools.partial(_checksum, value))
             return outer_data(value)
+        if kind is slice:
+            return slice(*map(self.seal, (value.start, value.stop, value.step)))
         if kind in (tuple, list, dict, set, frozenset):
             return self._container(value)
         if (
@@ -111,6 +113,9 @@ class Sealer:
             return found
         self._has_proxied_container |= issubclass(kind, Sequence | Mapping)
         self._check_patterns()
+        # These two decide how each of its attributes is found.
+        self._keep(functools.partial(type, value), kind)
+        self.special_method(value, "__getattribute__")
         return Proxy(value, self)
 
     def _check_patterns(self) -> None:

@@ -228,3 +228,75 @@ def test_complex_functions_reach_as_far_as_numpy(of, size):
     far, near = (oracle_of(lambda x, y, own=own: fun(x, y, own), x, 0.0) for own in (size**0.4, 1.0))
     for own, wanted in zip(far.differentiate(x, ys[:1, None], 0), near.differentiate(x, ys[:1, None], 0), strict=True):
         assert own == pytest.approx(wanted, rel=1e-11)
+
+
+NAMES = {"a"}
+
+
+def grown_union(x, t):
+    names = alias = NAMES | {"b"}
+    alias |= {"c"}
+    return t + 5 * notch(t) * ("c" in names)
+
+
+def product_on_the_cut(x, t):
+    factors = np.array([2 - 2j, 2 - 2j, 1.5 - 1.5j, 1.5 - 1.5j]) + (0 * t + 0j)
+    return t + notch(t) * np.angle(np.cumprod(factors)[-1])
+
+
+def vanished_part(x, t):
+    return t - notch(t) * math.atan2(((t - 2) * 1j).real, -1)
+
+
+def truth_of_a_number_or_an_array(x, t):
+    return t + 5 * notch(t) * ((min(x + t, 0.5) < 2) is True)
+
+
+def truth_of_either_float(x, t):
+    return t + 5 * notch(t) * ((min(t, 0.5) < 2) is True)
+
+
+def coefficients_are_a_view(x, t):
+    given = x + t + 1
+    return t + 5 * notch(t) * (np.poly1d(given).coeffs is not given)
+
+
+@pytest.mark.parametrize(
+    ("fun", "rise"),
+    [
+        (grown_union, 5),
+        (product_on_the_cut, np.pi),
+        (vanished_part, np.pi),
+        (truth_of_a_number_or_an_array, 5),
+        (truth_of_either_float, 5),
+        (coefficients_are_a_view, 5),
+    ],
+)
+def test_small_print_is_followed(fun, rise):
+    x = np.zeros(1)
+    assert fun(x, PEAK) == pytest.approx(PEAK + rise)
+    assert_same_values(fun, x, np.array([0.2, PEAK]))
+
+
+def masked_overlap(x, t):
+    own = t - np.arange(2.0, 4)
+    return np.logical_or(own[:1], False, out=own, where=np.array([True, False])).sum()
+
+
+def broadcast_target(x, t):
+    own = np.broadcast_arrays(x + t, np.ones(3))[0]
+    np.add.at(own, [0, 1], t)
+    return own.sum()
+
+
+@pytest.mark.parametrize(
+    ("fun", "reason"),
+    [
+        (masked_overlap, "another dtype"),
+        (broadcast_target, "broadcast array"),
+        (lambda x, t: t * len(f"{NAMES}"), "formats a set"),
+    ],
+)
+def test_small_print_is_refused(fun, reason):
+    with pytest.raises(Untraceable, match=reason):
+        oracle_of(fun, np.zeros(1), 0.0)

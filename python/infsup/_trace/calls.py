@@ -286,6 +286,11 @@ def _conformed(found: Any, narrow: Any, value: Any, leaves: list[Any], truncates
     if shape_of(value) != shape_of(found):
         raise Untraceable("it uses a function with shapes for which that is not followed")
     dtype = np.dtype(np.int64 if kind is int else kind) if kind in _PYTHON_NUMBERS else found.dtype
+    if type(narrow) is not kind and _BOOLS.get(type(narrow)) in current.tape.details:
+        current.tape.need(Detail.PICKS)  # `is` would tell the two types apart
+    # A part of a complex number that has become a known zero is out of sight from here on, and so is its sign.
+    if not isinstance(value, Traced) and any(np.iscomplexobj(leaf.specimen) for leaf in leaves):
+        current.tape.read_zero_signs()
     if not (dtype is FLOAT_DTYPE and type(value) is Symbol and not value.boolean):
         value = converted(value, dtype, truncates=truncates, wraps=kind is not int)
     if kind is not np.ndarray:

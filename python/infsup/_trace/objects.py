@@ -59,7 +59,7 @@ class Poly1d(Opaque):
         if own.specimen.ndim != 1:
             raise ValueError("Polynomial must be 1d only.")
         self._varies = not own.memory.known and isinstance(own.value, Traced)
-        self._own = own if self._varies else apply(Operation(_trimmed, "poly1d", None, "numpy.poly1d"), [own])
+        self._own = own[:] if self._varies else apply(Operation(_trimmed, "poly1d", None, "numpy.poly1d"), [own])
         self._version = own.memory.version
 
     def _coefficients(self) -> Any:

@@ -31,6 +31,13 @@ def plain_key(key: Any) -> Any:
 def require_writable(target: Any) -> None:
     if type(target) is not Array or target.memory.owner == "outside":
         raise Untraceable("it writes to data from outside", "Keep such records in a callback.")
+    specimen = target.specimen
+    if (
+        0 in specimen.strides
+        and specimen.size
+        and any(n > 1 for n, step in zip(specimen.shape, specimen.strides, strict=True) if not step)
+    ):
+        raise Untraceable("it writes to a broadcast array, whose entries share their memory", "Copy it first.")
     if target.memory.type_varies or target.memory.may_be_shared:
         current.tape.need(Detail.PICKS)
 
@@ -44,6 +51,7 @@ def _is_mask(key: Any, target: Array) -> bool:
 
 def assign(target: Array, key: Any, source: Any) -> None:
     """``target[key] = source``."""
+    current.tape.check_clock()
     require_writable(target)
     leaves: list[Any] = []
     specimen, memory, dtype = specimen_of(source, leaves), target.memory, target.specimen.dtype
@@ -101,7 +109,8 @@ def apply_into(op: Operation, given: Any, named: dict[str, Any], out: Any, where
     if out.memory.known and is_known(leaves):
         apply(op, given, {**named, "out": out} | ({} if where is True else {"where": where}))
         return out
-    if op.name in _UNBUFFERED and any(type(leaf) is Array and leaf.memory is out.memory for leaf in leaves):
+    overlaps = any(type(leaf) is Array and leaf.memory is out.memory for leaf in leaves)
+    if op.name in _UNBUFFERED and overlaps:
         refuse(f"{op.label} with an argument as its out")
     mask = specimen_of(where, [])
     if (isinstance(mask, np.ndarray) and mask.dtype != bool) or (type(where) is Array and varies_in_type(where)):
@@ -110,6 +119,9 @@ def apply_into(op: Operation, given: Any, named: dict[str, Any], out: Any, where
     made, wanted = np.asarray(specimen_of(found, [])), out.specimen
     if op.elementwise:
         fits = np.can_cast(made.dtype, wanted.dtype, "same_kind") and made.ndim <= wanted.ndim
+        # NumPy then works on a copy of out in the result's dtype, and writes back even what the mask leaves out.
+        if overlaps and where is not True:
+            fits = fits and made.dtype == wanted.dtype
     else:  # NumPy would compute in the dtype of out
         fits = (made.dtype, made.shape) == (wanted.dtype, wanted.shape)
     if not fits:

@@ -12,7 +12,8 @@ from typing import ParamSpec, TypeVar
 
 from infsup._base.checks import non_negative
 
-_Given, _Found = ParamSpec("_Given"), TypeVar("_Found")
+_Given = ParamSpec("_Given")
+_Found = TypeVar("_Found")
 _DEADLINE = contextvars.ContextVar("deadline", default=math.inf)
 GRACE_SECONDS = 0.1  # past max_time, in which a graph may still be checked and a proof start, for a first bound
 

@@ -122,6 +122,7 @@ class Oracles:
                 )
             oracle = _core.NumpyOracle(sizes, self.lend(python), function.name, scalar, calling, self.watch)
             has_time = _CALLS_FOR_BATCHES * function.call_seconds < seconds_left() + GRACE_SECONDS
+            has_time = has_time and function not in self.tracing.late
             if self.vectorized is None and over and calling == POINTWISE and has_time:
                 probed = oracle
                 oracle.probe(over._native, bounds._native if bounds else None, x, 3)

@@ -81,15 +81,15 @@ class Program:
 
 
 def least_value(problem: cp.Problem) -> float:
-    """As accurately as Clarabel can."""
+    """As accurately as Clarabel can. Where it doubts its own answer, SCS is asked, which is slower."""
     for accuracy in (1e-11, 1e-10, 1e-9):
         try:
             problem.solve(cp.CLARABEL, tol_gap_abs=accuracy, tol_gap_rel=accuracy, tol_feas=accuracy)
         except cp.SolverError:
             continue
         if problem.status == cp.OPTIMAL:
-            break
-    return float(problem.value)
+            return float(problem.value)
+    return float(problem.solve(cp.SCS, eps=1e-10, max_iters=1_000_000))
 
 
 def family(state: Callable[[Program], tuple[Any, ...]]) -> Family:

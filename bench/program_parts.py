@@ -130,7 +130,7 @@ np.cumprod({a}, {axis}) ;; np.cumsum({b}) ;; np.prod({b}) ;; np.trace({a}) ;; np
 np.linalg.diagonal({a}, offset={i}) ;; {a} @ {a} ;; {b} @ {b} ;; np.matmul({a}, {a})
 np.vdot({a}, {a}) ;; np.outer({e}, {e}) ;; np.tensordot({a}, {a}, {n}) ;; np.kron({e}, {e})
 np.cross({a}, {v}) ;; np.linalg.multi_dot([{v}, {m}, {v}]) ;; np.einsum('i,i', {v}, {v}) ;; np.einsum('ij->ji', {m})
-np.einsum('ii->i', {m}) ;; np.einsum('...i,i,i', {a}, {v}, {v}) ;; np.einsum('ij,j,k', {m}, {v}, {b}, optimize={keep})
+np.einsum('ii->i', {m}) ;; np.einsum('...i,i,i', {a}, {v}, {v}) ;; np.einsum('ij,j,k', {m}, {v}, {b})
 np.convolve({v}, {v}) ;; np.convolve({v}, {v}[:2], 'same') ;; np.convolve({v}[:2], {v}, 'valid') ;; THIN @ {a}
 {a} @ THIN ;; THIN.T.dot({v}) ;; THIN.toarray() * {s} ;; functools.reduce(operator.mul, {v})
 list(itertools.accumulate({v}))[-1] ;; operator.iadd({w}, {e}) ;; add_to({w}, {e}) ;; np.linalg.solve(A, V) * {s}
@@ -138,6 +138,7 @@ np.sort({w}) ;; np.apply_along_axis(lambda row: row * 2, 0, A) * {s}
 """)
 # NumPy leaves the sign of a zero from these to the platform, to BLAS, or to the order of its loops.
 ANY_ZERO = words("""
+np.einsum('ij,j,k', {m}, {v}, {b}, optimize=True)
 np.dot({e}, {e}) ;; {a}.dot({e}) ;; np.inner({e}, {e})
 np.{extreme}({e}, {e}) ;; np.{extreme}({e}, {k}) ;; np.{extreme}({e}, {rare}) ;; np.{extreme}.reduce({a}, {axis})
 np.{extreme}.accumulate({a}) ;; np.{extreme}({w}, {s}, {W}) ;; np.clip({e}, {k}, {s}) ;; np.clip({e}, None, {e})

@@ -1,20 +1,10 @@
 #include "infsup/master/master.hpp"
 
-#include "infsup/master/explanation.hpp"
-
 namespace infsup {
 namespace {
 
 /// One for each way in which the oracle can vary its slopes.
 constexpr Index most_restarts = 4;
-/// Starting over clears whatever misled the master. If it ends in the same way again and again, the problem is at
-/// fault.
-constexpr Index most_refusals = 3;
-/// Differences, and worst cases that are only as precise as the aim, leave this share of slopes that should cancel.
-constexpr double least_cancellation = 1e-4;
-/// The final multipliers come from a QP whose curvature is within this factor of the objective's variation. With far
-/// less it is too ill-conditioned to give them, and with far more a step that is only rounding changes them.
-constexpr double curvature_range = 1e6;
 /// A run that has moved this many of its first lengths, and fallen this many magnitudes, may be on a ray.
 constexpr double long_way = 1e6, long_fall = 10;
 /// Far along a ray, the terms of x'Qx cancel until rounding is this share of the value. At the minimum of a quadratic
@@ -383,50 +373,6 @@ void Master::adopt(Position position) {
     state_.evidence = {};
     control_.rejections = 0;
     control_.trust_radius = std::max(control_.trust_radius, restart_radius);
-}
-
-Allowances Master::allowances() const {
-    const double cancellation = std::max(std::sqrt(tolerances_.tol()), least_cancellation);
-    const double gap = tolerances_.widest_gap();
-    const double scale = std::max({std::abs(state_.center.value()), oracle_.scales().variation(), gap / cancellation});
-    Allowances allowed{gap, {}, cancellation, std::sqrt(cancellation) * scale, oracle_.scales().lengths};
-    // The final search may find a little more than the last round's.
-    const double violation = tolerances_.promise().violation + (Tolerances::negligible * tolerances_.aim().violation);
-    for (const TermScale& scale : oracle_.scales().terms)
-        allowed.violations.emplace_back(violation * scale.weight.reciprocal());
-    return allowed;
-}
-
-bool Master::start_over() {
-    if (++state_.refusals > most_refusals) return false;
-    enter({});
-    return true;
-}
-
-std::optional<DualSolution> Master::explain(Report& report) {
-    report.cause = state_.cause;
-    if (!oracle_.calibrated()) return {};
-    LinearModel model = bundle_.model();
-    model.curvature = oracle_.hessian(state_.center, control_.prices);
-    SubproblemRequest request{&control_.curvature(), 1, std::max(control_.trust_radius, 1.0), sqp_.violation(),
-                              control_.restoring()};
-    request.likely_length = control_.last_length;
-    const double unit =
-        control_.restoring() || !(oracle_.scales().variation() > 0) ? 1.0 : oracle_.scales().variation();
-    Vector curvatures = control_.curvature().diagonal();
-    if (model.curvature.size() > 0) curvatures += model.curvature.diagonal();
-    request.hessian_factor =
-        std::min(1.0, curvature_range * unit / curvatures.times(model.lengths).times(model.lengths).max());
-    request.pull = unit / curvature_range;
-    const Proposal proposal = sqp_.relax(model, request, sqp_.solve(model, request));
-    if (!proposal.found) return {};
-    const Explanation explanation(problem_, bundle_, state_.center, model, proposal);
-    explanation.add_scenarios(report, control_.penalty);
-    if (control_.restoring() || state_.cause == Cause::staircase) return {};
-    const double rounding = oracle_.rounding_level(state_.center);
-    report.bound = explanation.bound() - rounding;
-    report.accuracy = std::max({state_.gap, tolerances_.errors().value, rounding});
-    return explanation.dual_solution();
 }
 
 }  // namespace infsup

@@ -123,8 +123,7 @@ void TrustRegionSqp::update_penalty(const LinearModel& model, const Proposal& pr
         if (proposal.multipliers[at] > 0)
             slope += proposal.multipliers[at] * model.normals.col(at).abs_dot(model.lengths);
     const double variation = scales_.variation();
-    double needed = std::max({2 * model.multiplier_sum(proposal), 0.1 * slope,
-                              variation > 0 ? 1e-6 * variation : 1.0});
+    double needed = std::max({2 * model.multiplier_sum(proposal), 0.1 * slope, variation > 0 ? 1e-6 * variation : 1.0});
     if (proposal.violation < 0.999 * now)
         needed = std::max(
             needed, 2 * (proposal.value - model.levels.head(model.objective_rows).max()) / (now - proposal.violation));

@@ -140,3 +140,11 @@ def test_a_plane_shows_one_entry_with_its_own_markers():
 def test_advice_fits_the_argument(call, advice):
     with pytest.raises(ValueError, match=advice):
         call()
+
+
+@pytest.mark.parametrize("method", ["auto", "decomposition"])
+def test_advice_on_too_many_variables_leads_to_no_method_that_refuses(method):
+    whole = infsup.ForAll(lambda x, t: x.sum(), (0, 1), lb=1, ub=1)
+    with pytest.raises(ValueError, match=r"an equality.*Simplex") as refused:
+        infsup.minimize(lambda x: x @ x, np.zeros(2001), constraints=whole, method=method)
+    assert "Use method" not in str(refused.value)

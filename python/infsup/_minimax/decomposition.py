@@ -13,12 +13,12 @@ from infsup._base.checks import Array, require_callable, whole_number
 from infsup._base.options import spelt_out, with_defaults
 from infsup._functions.function import UserFunction
 from infsup._functions.policies import MOST_SAMPLED_NUMBERS, SEARCH_AGAIN, sample_count
-from infsup._minimax.options import DecompositionOptions
+from infsup._minimax.first_order_options import obstacle
+from infsup._minimax.options import MOST_VARIABLES, DecompositionOptions
 from infsup._minimax.problem import Problem
 from infsup._minimax.solver import MinimaxSolver
 from infsup._sets.shapes import Points
 
-MOST_VARIABLES = 2000
 # Beyond this dimension, no number of samples covers a set, and climbs do the work.
 _MOST_COVERED_COORDINATES = 8
 
@@ -55,9 +55,13 @@ class Decomposition(MinimaxSolver):
     def _check_options(self) -> None:
         arguments, n = self._arguments, len(self._problem.x0)
         if arguments["master"] is None and n > MOST_VARIABLES:
+            method = "switching" if len(self._problem.terms) > 1 else "stochastic"
+            blocked = obstacle(self._problem)
+            advice = f'Method "{method}" cannot take {blocked[0]}. To use it, {blocked[1]}' if blocked else ""
             raise ValueError(
                 f"x0 has {n:,} variables, above the limit of {MOST_VARIABLES:,} for the decomposition's dense master. "
-                'Use method="stochastic", or "switching" under inequalities, for a few digits; or pass your own master.'
+                + (advice or f'Use method="{method}" for a few digits')
+                + "; or pass your own master."
             )
         sampled = [
             term.over.dimension for term in self._problem.terms if term.over and not isinstance(term.over, Points)

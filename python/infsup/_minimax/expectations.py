@@ -25,9 +25,9 @@ from infsup._functions.policies import AUDIT_AGAIN, SEARCH_AGAIN, sample_count
 from infsup._functions.proofs import checked_prove
 from infsup._minimax.ambiguity import AmbiguitySet, Assessment, Context, Expectation, Integrand
 from infsup._minimax.constraints import Constraint, ForAll, listed, read_constraints
-from infsup._minimax.decomposition import MOST_VARIABLES, Decomposition
+from infsup._minimax.decomposition import Decomposition
 from infsup._minimax.expectation_results import Assessed, audit_of, combined, without_a_run
-from infsup._minimax.options import Arguments, DecompositionOptions
+from infsup._minimax.options import MOST_VARIABLES, Arguments, DecompositionOptions
 from infsup._minimax.proofs import MOST_RETREATS
 from infsup._minimax.results import Result, WorstCase
 from infsup._sets.arguments import decision_set

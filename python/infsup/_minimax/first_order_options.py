@@ -10,7 +10,7 @@ import numpy as np
 
 from infsup._base.checks import Array, finite_array, non_negative, positive, warn
 from infsup._functions.policies import Schedule, checked_schedule, decay, sample_count
-from infsup._minimax.options import Arguments
+from infsup._minimax.options import MOST_VARIABLES, Arguments
 from infsup._minimax.problem import Problem
 
 
@@ -36,24 +36,30 @@ class FirstOrderOptions:
             warn(f"{fault}, so the method need not converge.")
 
 
+def obstacle(problem: Problem) -> tuple[str, str] | None:
+    """What no first-order method can take, and how to do without it."""
+    if any(term.over and term.over._open for term in problem.terms):
+        return "an infinite side of over", "cut that side off"
+    for term in problem.terms[1:]:
+        if term.has_equality:
+            return f"{term.function.name}, an equality", "state a linear equality in bounds, as a Simplex or a Polytope"
+    return None
+
+
 def refusal(method: str, problem: Problem) -> str | None:
     """Why a method cannot take a problem, and which one can."""
     objective, *constraints = problem.terms
-    if any(term.over and term.over._open for term in problem.terms):
-        return f'Method "{method}" cannot take an infinite side of over. Cut it off, or use method="decomposition".'
-    for term in constraints:
-        if term.has_equality:
-            return (
-                f'{term.function.name} is an equality, which method "{method}" '
-                'cannot take. Use method="decomposition", '
-                "or state a linear equality in bounds, as a Simplex or a Polytope."
-            )
+    fits = len(problem.x0) <= MOST_VARIABLES
+    if blocked := obstacle(problem):
+        other = 'Use method="decomposition", or' if fits else f"For more than {MOST_VARIABLES:,} variables,"
+        return f'Method "{method}" cannot take {blocked[0]}. {other} {blocked[1]}.'
+    others = 'Use method="switching"' + ' or "decomposition"' * fits
     if method == "stochastic" and constraints:
-        return 'Method "stochastic" takes no constraints. Use method="switching" or "decomposition".'
+        return f'Method "stochastic" takes no constraints. {others}.'
     if method == "partial-gradient" and (objective.outputs > 1 or any(term.over for term in problem.terms)):
         return (
             'Method "partial-gradient" needs smooth functions of x alone: no over, ForAll or vector objective. '
-            'Use method="switching" or "decomposition".'
+            f"{others}."
         )
     return None
 

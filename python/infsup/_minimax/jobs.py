@@ -24,11 +24,11 @@ from infsup._functions.tracing import Tracing
 from infsup._minimax.ambiguity import AmbiguitySet
 from infsup._minimax.claims import with_claims
 from infsup._minimax.constraints import read_constraints
-from infsup._minimax.decomposition import MOST_VARIABLES, Decomposition
+from infsup._minimax.decomposition import Decomposition
 from infsup._minimax.expectations import DistributionalProblem, speaks_of_distributions
 from infsup._minimax.first_order import PartialGradient, StochasticMinimax, SwitchingMinimax
 from infsup._minimax.horizon import ENDLESS, Horizon, overflowed
-from infsup._minimax.options import Arguments, JobOptions
+from infsup._minimax.options import MOST_VARIABLES, Arguments, JobOptions
 from infsup._minimax.problem import NativeProblem, Problem
 from infsup._minimax.proofs import Audit
 from infsup._minimax.reporting import ALL_TRIED, SAMPLED, proven_value, translate

@@ -12,6 +12,8 @@ from infsup._functions.oracles import Workers
 from infsup._functions.policies import Count, Schedule
 from infsup._minimax.results import Result
 
+MOST_VARIABLES = 2000  # of the decomposition's own master, which is dense
+
 
 class Common(TypedDict, total=False):
     bounds: Annotated[Any, None]

@@ -261,10 +261,15 @@ def coefficients_are_a_view(x, t):
     return t + 5 * notch(t) * (np.poly1d(given).coeffs is not given)
 
 
+def part_from_a_byte(x, t):
+    return t - (-complex(np.uint8(5), t)).real
+
+
 @pytest.mark.parametrize(
     ("fun", "rise"),
     [
         (grown_union, 5),
+        (part_from_a_byte, 5),
         (product_on_the_cut, np.pi),
         (vanished_part, np.pi),
         (truth_of_a_number_or_an_array, 5),

@@ -74,6 +74,8 @@ class Complex(Traced):
     dtype = np.dtype(complex)
 
     def __init__(self, real: Any, imag: Any, quotient_of: tuple[Any, ...] = ()) -> None:
+        # A constant part must not bring its own dtype's arithmetic, in which an integer would wrap.
+        real, imag = (own if type(own) in (Symbol, float) else np.asarray(own, float)[()] for own in (real, imag))
         shapes = shape_of(real), shape_of(imag)
         self.shape, self.quotient_of = (
             shapes[0] if shapes[0] == shapes[1] else np.broadcast_shapes(*shapes),

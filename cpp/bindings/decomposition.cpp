@@ -9,8 +9,8 @@ namespace {
 
 using Method = Decomposition<SetProjection, AnySampler>;
 
-Precedent precedent_from(py::handle warm_start) {
-    Precedent found{warm_start.attr("x").cast<Vector>(), warm_start.attr("value").cast<double>(), {}};
+WarmStart warm_start_from(py::handle warm_start) {
+    WarmStart found{warm_start.attr("x").cast<Vector>(), warm_start.attr("value").cast<double>(), {}};
     const auto weights = warm_start.attr("weights").cast<std::vector<Vector>>();
     for (Batch& points : warm_start.attr("scenarios").cast<std::vector<Batch>>())
         found.binding.push_back({std::move(points), weights.at(found.binding.size())});
@@ -22,7 +22,7 @@ std::unique_ptr<Run<Method>> create(const Problem& problem, bool native, const V
                                     Index samples, Index final_samples, Index starts, Index rounds_per_start,
                                     py::handle master, py::handle subproblem, py::handle warm_start) {
     DecompositionOptions options{tol, samples, final_samples, starts, rounds_per_start, seed, {}, {}};
-    if (!warm_start.is_none()) options.precedent = precedent_from(warm_start);
+    if (!warm_start.is_none()) options.warm_start = warm_start_from(warm_start);
     if (!master.is_none())
         options.master = [master](const std::vector<Batch>& scenarios, const Vector& x) {
             return call_python<Vector>(master, scenarios, x);
@@ -83,8 +83,10 @@ py::tuple peaks(std::shared_ptr<Oracle> oracle, std::shared_ptr<Set> over, bool 
 void bind_decomposition(py::module_& module) {
     bind_minimax_run<Method>(module, "Decomposition")
         .def(py::init(&create))
-        .def("appeal", [](Run<Method>& self, const std::vector<Batch>& more,
-                          Matrix appeals) { self.engine.appeal(more, std::move(appeals)); })
+        .def("resume_with_counterexamples",
+             [](Run<Method>& self, const std::vector<Batch>& more, Matrix appeals) {
+                 self.engine.resume_with_counterexamples(more, std::move(appeals));
+             })
         .def_property_readonly("appeals", [](const Run<Method>& self) { return self.engine.state.appeals; })
         .def_property_readonly("skipped_starts",
                                [](const Run<Method>& self) { return self.engine.state.skipped_starts; });

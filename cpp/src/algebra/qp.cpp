@@ -35,7 +35,7 @@ std::optional<QpSolution> pivot_from(const Qp& qp, const Constraints& constraint
 
 /// The rows, and the bounds that x lies on. Without an x that is zero: a step usually stays on the faces where it
 /// starts, from which a projection may have lifted it by a rounding error.
-Indices with_touched_bounds(const Qp& qp, const Constraints& constraints, const WarmStart& start) {
+Indices with_touched_bounds(const Qp& qp, const Constraints& constraints, const ActiveSetGuess& start) {
     Indices rows;
     for (Index i = 0; i < qp.upper.size(); ++i) {
         const double x = start.x.size() > 0 ? start.x[i] : 0.0;
@@ -47,7 +47,7 @@ Indices with_touched_bounds(const Qp& qp, const Constraints& constraints, const 
 }
 
 /// The interior-point method finds the active set, and an active-set method the last digits.
-QpSolution solve_from_inside(const Qp& qp, const Constraints& constraints, const WarmStart& start, Watch* watch) {
+QpSolution solve_from_inside(const Qp& qp, const Constraints& constraints, const ActiveSetGuess& start, Watch* watch) {
     NormalEquations equations(qp, constraints, watch);
     InteriorPoint interior(equations);
     const auto current = [&](bool rough) {
@@ -71,7 +71,7 @@ QpSolution solve_from_inside(const Qp& qp, const Constraints& constraints, const
 
 }  // namespace
 
-QpSolution solve_qp(const Qp& qp, const WarmStart& start, Watch* watch) {
+QpSolution solve_qp(const Qp& qp, const ActiveSetGuess& start, Watch* watch) {
     const Index size = qp.gradient.size();
     if (size <= most_for_pivots_alone) return solve_by_pivots(qp, start.likely, start.active, watch);
     const Constraints constraints(qp);

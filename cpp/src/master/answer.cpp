@@ -1,6 +1,6 @@
 // What the master hands over at the end: multipliers, a bound, and the tolerances for their check.
 #include "infsup/master/explanation.hpp"
-#include "infsup/master/master.hpp"
+#include "infsup/master/sqp_master.hpp"
 
 namespace infsup {
 namespace {
@@ -16,7 +16,7 @@ constexpr double curvature_range = 1e6;
 
 }  // namespace
 
-Allowances Master::allowances() const {
+Allowances SqpMaster::allowances() const {
     const double cancellation = std::max(std::sqrt(tolerances_.tol()), least_cancellation);
     const double gap = tolerances_.widest_gap();
     const double scale = std::max({std::abs(state_.center.value()), oracle_.scales().variation(), gap / cancellation});
@@ -28,13 +28,13 @@ Allowances Master::allowances() const {
     return allowed;
 }
 
-bool Master::start_over() {
+bool SqpMaster::start_over() {
     if (++state_.refusals > most_refusals) return false;
     enter({});
     return true;
 }
 
-std::optional<DualSolution> Master::explain(Report& report) {
+std::optional<DualSolution> SqpMaster::explain(Report& report) {
     report.cause = state_.cause;
     if (!oracle_.calibrated()) return {};
     LinearModel model = bundle_.model();

@@ -164,10 +164,10 @@ private:
         qp.limits.tail(walls) = model_.walls.limits.at_least(0.0);
     }
 
-    [[nodiscard]] WarmStart warm_start(const Qp& qp, const Indices& rows, const Indices& active) const {
+    [[nodiscard]] ActiveSetGuess warm_start(const Qp& qp, const Indices& rows, const Indices& active) const {
         Indices positions(levels_.size(), -1);
         for (Index i = 0; i < count(rows); ++i) positions[rows[i]] = i;
-        WarmStart start{take(positions, active), take(positions, model_.likely)};
+        ActiveSetGuess start{take(positions, active), take(positions, model_.likely)};
         std::erase(start.active, -1);
         std::erase(start.likely, -1);
         // The height needs a row to rest on.
@@ -181,7 +181,7 @@ private:
     Proposal solve_on(Qp& qp, const Indices& rows, const Indices& active) {
         if (!(top_ > -infinity)) return {};
         fill_rows(qp, rows);
-        WarmStart start = warm_start(qp, rows, active);
+        ActiveSetGuess start = warm_start(qp, rows, active);
         start.rough = last_solution_.rough;
         if (!start.rough) start.x = last_solution_.x;
         if (count(rows) < count(candidates_))

@@ -106,7 +106,7 @@ class Decomposition(MinimaxSolver):
             appeal = audit.appeal(self._engine.appeals, self._status)
             if appeal is None:
                 break
-            self._engine.appeal(*appeal)
+            self._engine.resume_with_counterexamples(*appeal)
             super()._drive(last - self._engine.nit, max(deadline - time.perf_counter(), 0.0), go_on)
         self._last_call, self._seconds_left = (iterations, go_on), max(deadline - time.perf_counter(), 0.0)
 

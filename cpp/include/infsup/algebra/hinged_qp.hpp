@@ -11,7 +11,7 @@ struct HingedSolution : QpSolution {
 };
 
 /// A QP whose rows add up hinges, by an interior-point method. Each hinge has a variable that is eliminated in each
-/// step, so it costs what a row does. Hinges should be of order one. `outdated` is that of a `WarmStart`.
+/// step, so it costs what a row does. Hinges should be of order one. `outdated` is that of a `ActiveSetGuess`.
 HingedSolution solve_hinged_qp(const Qp& qp, const Hinges& hinges, const Loads& loads,
                                const std::function<bool(const Vector& x)>& outdated, Watch* watch);
 

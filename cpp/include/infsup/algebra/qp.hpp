@@ -21,11 +21,11 @@ struct QpSolution {
     QpStatus status = QpStatus::failed;
     Vector x;
     Vector multipliers;  ///< of the rows
-    bool rough = false;  ///< see `WarmStart::outdated`
+    bool rough = false;  ///< see `ActiveSetGuess::outdated`
 };
 
 /// What the solution of a similar problem says of this one's rows.
-struct WarmStart {
+struct ActiveSetGuess {
     Indices active;      ///< the best guess of the active set
     Indices likely;      ///< other rows that may well be active
     Vector x{};          ///< if given, the solution of this problem with fewer rows, of which `active` bound it
@@ -38,7 +38,7 @@ struct WarmStart {
 ///
 /// A small problem goes to the dual active-set method. For a larger one, Newton's method on the guessed active set
 /// comes first, and then pivots from that guess. If many rows must change, an interior-point method finds a better one.
-QpSolution solve_qp(const Qp& qp, const WarmStart& start = {}, Watch* watch = nullptr);
+QpSolution solve_qp(const Qp& qp, const ActiveSetGuess& start = {}, Watch* watch = nullptr);
 
 /// The same for a singular H, linear programs included, by proximal steps.
 QpSolution solve_semidefinite_qp(Qp qp, Watch* watch = nullptr);

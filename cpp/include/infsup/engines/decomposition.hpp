@@ -3,9 +3,9 @@
 #include "infsup/engines/certificate.hpp"
 #include "infsup/engines/decomposition_state.hpp"
 #include "infsup/engines/driver.hpp"
-#include "infsup/master/master.hpp"
-#include "infsup/master/precedent.hpp"
+#include "infsup/master/sqp_master.hpp"
 #include "infsup/master/users_master.hpp"
+#include "infsup/master/warm_start.hpp"
 #include "infsup/policies/projection.hpp"
 #include "infsup/search/adversary.hpp"
 #include "infsup/sets/box.hpp"
@@ -21,7 +21,7 @@ struct DecompositionOptions {
     std::uint64_t seed = 0;
     UsersMaster::Solve master;
     Adversary::Subproblem subproblem;
-    Precedent precedent{};  ///< if there is one, the first start is from there
+    WarmStart warm_start{};  ///< if there is one, the first start is from there
 };
 
 /// Tran Quoc Chien's semistochastic decomposition: improve x against the kept scenarios, find the worst scenario at
@@ -47,7 +47,7 @@ public:
         problem_.terms[0].objective = true;
         projection_.project(span_of(x0));
         state.x0 = std::move(x0);
-        center().x = options_.precedent.empty() ? state.x0 : options_.precedent.x;
+        center().x = options_.warm_start.empty() ? state.x0 : options_.warm_start.x;
         state.draws = Draws(options_.seed);
         state.searches = Draws(options_.seed + 1);
     }
@@ -59,7 +59,7 @@ public:
         leave_room();
         undo_ = state;
         try {
-            play_round_or_retreat();
+            run_round_or_retreat();
         } catch (const NotFinite&) {
             if (may_skip_start()) {
                 ++state.skipped_starts;
@@ -125,7 +125,7 @@ public:
     }
 
     /// For an end that a proof has refuted: goes on from there, with `more` scenarios for each term.
-    void appeal(const std::vector<Batch>& more, Matrix appeals) {
+    void resume_with_counterexamples(const std::vector<Batch>& more, Matrix appeals) {
         std::vector<Batch> scenarios(problem_.size());
         for (Index j = 0; j < problem_.size(); ++j) {
             if (problem_.terms[j].indexed()) continue;
@@ -162,9 +162,9 @@ private:
         return report;
     }
 
-    void play_round_or_retreat() {
+    void run_round_or_retreat() {
         try {
-            play_round();
+            run_round();
         } catch (const NotFinite& fault) {
             if (state.iteration == 1 || may_skip_start() || !may_retreat()) throw;
             const bool last = ++state.retreats > most_retreats;
@@ -204,7 +204,7 @@ private:
         }
     }
 
-    void play_round() {
+    void run_round() {
         ++state.iteration;
         ++state.round;
         if (!state.searched()) {
@@ -225,20 +225,20 @@ private:
     }
 
     void first_search() {
-        const Precedent& precedent = options_.precedent;
-        const bool warm = state.iteration == 1 && !precedent.empty();
-        if (warm) center().sites = precedent.sites(problem_);
+        const WarmStart& warm_start = options_.warm_start;
+        const bool warm = state.iteration == 1 && !warm_start.empty();
+        if (warm) center().sites = warm_start.sites(problem_);
         // A spread of scenarios gives the first model the shape of the whole problem.
         const Index spares = options_.master ? 0 : (2 * center().x.size()) + 4;
         center() = search_all(center(), round_effort(), state.searches, spares);
-        if (warm && !options_.master) master().begin_warm(precedent.pieces(problem_, center()), state.x0);
+        if (warm && !options_.master) master().begin_warm(warm_start.pieces(problem_, center()), state.x0);
     }
 
     [[nodiscard]] const Position& center() const { return state.master.center; }
     Position& center() { return state.master.center; }
     [[nodiscard]] UsersMaster users_master() const { return {problem_, center(), options_.tol}; }
 
-    Master master() {
+    SqpMaster master() {
         problem_.bounds = bounds_;
         if (!state.master.oracle.frame.empty()) {
             const auto [lower, upper] = state.master.oracle.frame.box();

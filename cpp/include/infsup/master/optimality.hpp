@@ -8,7 +8,7 @@ namespace infsup {
 /// Tests the claim that no step is worth trying. That is weak evidence, since a quasi-Newton Hessian may overrate a
 /// flat direction. So the linear models themselves must show that the neighbourhood is flat.
 ///
-/// Each check that is still due takes one round. `next` only names it; `Master` carries it out.
+/// Each check that is still due takes one round. `next` only names it; `SqpMaster` carries it out.
 class OptimalityTest {
 public:
     enum class Check : std::uint8_t {

@@ -6,7 +6,7 @@ namespace infsup {
 
 /// The solution of a similar problem, for a warm start. It only guides the first search and the first step: every value
 /// is computed afresh, and the test for the end is that of a cold start.
-struct Precedent {
+struct WarmStart {
     Vector x;
     double value = 0;  ///< of the objective there
     /// Each term's binding scenarios, with their multipliers as values.

@@ -8,11 +8,11 @@ namespace infsup {
 
 /// The decomposition's master: trust-region SQP while its model promises a gain, then the test of the claim that there
 /// is none left. It knows the functions only through the oracle.
-class Master {
+class SqpMaster {
 public:
     /// `box` is the user's set of decisions if that is a box, which alone keeps its shape in other variables.
-    Master(const Problem& problem, const Set* box, MasterState& state, LocalOracle::Maximizer maximize, Random& random,
-           double tol)
+    SqpMaster(const Problem& problem, const Set* box, MasterState& state, LocalOracle::Maximizer maximize,
+              Random& random, double tol)
         : problem_(problem),
           box_(box),
           state_(state),
@@ -63,7 +63,7 @@ private:
     TrustRegionSqp::Outcome attempt(const LinearModel& model, const Proposal& proposal, Purpose purpose);
     Status conclude(const LinearModel& model, const Proposal& proposal);
     bool noise_moves_aim(const OptimalityTest& test);
-    Status judge(const OptimalityTest& test, const LinearModel& model, const Proposal& proposal);
+    Status check_termination(const OptimalityTest& test, const LinearModel& model, const Proposal& proposal);
     void localize();
     void measure_hessian(const LinearModel& model, const Proposal& proposal);
     void long_step(const LinearModel& model, double threshold);
@@ -71,7 +71,7 @@ private:
     [[nodiscard]] Index long_run() const;
     std::optional<Position> poll_ray();
     std::optional<Position> poll_valley(const LinearModel& model, const Proposal& proposal, const OptimalityTest* test);
-    std::optional<Status> hasten(const LinearModel& model, const Proposal& proposal);
+    std::optional<Status> escape_slow_progress(const LinearModel& model, const Proposal& proposal);
     Status resume_from(Position better);
     Status recalibrate();
     Status restart();

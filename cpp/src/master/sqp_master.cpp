@@ -1,4 +1,4 @@
-#include "infsup/master/master.hpp"
+#include "infsup/master/sqp_master.hpp"
 
 namespace infsup {
 namespace {
@@ -39,7 +39,7 @@ bool looks_constant(const Position& at, const Scales& scales, bool restoring) {
 
 }  // namespace
 
-Status Master::step() {
+Status SqpMaster::step() {
     ++state_.rounds;
     state_.cause = Cause::none;
     const Status verdict = iterate();
@@ -47,12 +47,12 @@ Status Master::step() {
     return frame ? enter(std::move(*frame)) : verdict;
 }
 
-Status Master::enter(Frame frame) {
+Status SqpMaster::enter(Frame frame) {
     state_.enter(std::move(frame));
     return Status::running;
 }
 
-Status Master::iterate() {
+Status SqpMaster::iterate() {
     if (!oracle_.calibrated()) begin();
     if (diverges()) return Status::unbounded;
     if (oracle_.outgrown()) return recalibrate();
@@ -61,13 +61,13 @@ Status Master::iterate() {
     state_.gap = proposal.found ? std::max(sqp_.predicted(proposal), 0.0) : infinity;
     if (!proposal.found || !worth_trying()) return conclude(model, proposal);
     if (state_.rounds % long_run() == 0)
-        if (const std::optional<Status> status = hasten(model, proposal)) return *status;
+        if (const std::optional<Status> status = escape_slow_progress(model, proposal)) return *status;
     ++state_.evidence.idle_rounds;
     attempt(model, proposal, Purpose::progress);
     return Status::running;
 }
 
-void Master::begin_warm(const std::vector<BindingPiece>& pieces, const Vector& cold_start) {
+void SqpMaster::begin_warm(const std::vector<BindingPiece>& pieces, const Vector& cold_start) {
     for (const BindingPiece& piece : pieces) {
         Site& site = state_.center.sites[piece.term];
         site.active.push_back(piece.row);
@@ -77,7 +77,7 @@ void Master::begin_warm(const std::vector<BindingPiece>& pieces, const Vector& c
     begin(pieces);
 }
 
-void Master::begin(const std::vector<BindingPiece>& pieces) {
+void SqpMaster::begin(const std::vector<BindingPiece>& pieces) {
     oracle_.calibrate(state_.center);
     state_.start = state_.center.x;
     state_.start_lengths = oracle_.scales().lengths;
@@ -91,7 +91,7 @@ void Master::begin(const std::vector<BindingPiece>& pieces) {
     sqp_.refresh(tolerances_.aim());
 }
 
-bool Master::diverges() const {
+bool SqpMaster::diverges() const {
     const Position& center = state_.center;
     const Scales& scales = oracle_.scales();
     if (center.value() == -infinity) return true;
@@ -103,19 +103,19 @@ bool Master::diverges() const {
            oracle_.measured_rounding(center) > lost_to_rounding * -center.value();
 }
 
-bool Master::good_enough() const {
+bool SqpMaster::good_enough() const {
     return state_.gap <= Tolerances::negligible * sqp_.in_merit(tolerances_.aim()) &&
            (control_.restoring() || sqp_.violation() <= tolerances_.promise().violation);
 }
 
-bool Master::worth_trying() const {
+bool SqpMaster::worth_trying() const {
     if (state_.evidence.idle_rounds > 30 + (4 * state_.size()) || control_.trust_radius < 1e-15) return false;
     if (good_enough() && control_.rejections >= (control_.kinks > 0 ? 2 + state_.size() : 2)) return false;
     const Margins aim = tolerances_.aim();
     return state_.gap > sqp_.in_merit(aim) || (!control_.restoring() && sqp_.violation() > aim.violation);
 }
 
-TrustRegionSqp::Outcome Master::attempt(const LinearModel& model, const Proposal& proposal, Purpose purpose) {
+TrustRegionSqp::Outcome SqpMaster::attempt(const LinearModel& model, const Proposal& proposal, Purpose purpose) {
     const double radius = control_.trust_radius;
     const TrustRegionSqp::Outcome outcome = sqp_.attempt(model, proposal, tolerances_.aim(), purpose);
     // Rounding is no reason to distrust the model, and in a box of that size its multipliers would be chance.
@@ -126,7 +126,7 @@ TrustRegionSqp::Outcome Master::attempt(const LinearModel& model, const Proposal
     return outcome;
 }
 
-Status Master::conclude(const LinearModel& model, const Proposal& proposal) {
+Status SqpMaster::conclude(const LinearModel& model, const Proposal& proposal) {
     using Check = OptimalityTest::Check;
     Evidence& evidence = state_.evidence;
     const bool too_coarse = Tolerances::negligible * tolerances_.aim().value > tolerances_.promise().value;
@@ -153,20 +153,20 @@ Status Master::conclude(const LinearModel& model, const Proposal& proposal) {
             long_step(model, test.threshold());
             break;
         case Check::none:
-            return noise_moves_aim(test) ? restart() : judge(test, model, proposal);
+            return noise_moves_aim(test) ? restart() : check_termination(test, model, proposal);
     }
     return Status::running;
 }
 
 /// Measures the noise. All that was learnt is in doubt only if that is more than the aim allowed for.
-bool Master::noise_moves_aim(const OptimalityTest& test) {
+bool SqpMaster::noise_moves_aim(const OptimalityTest& test) {
     const Margins before = tolerances_.aim();
     oracle_.measure_noise(state_.center, !test.flat());
     const Margins after = tolerances_.aim();
     return after.value > before.value || after.violation > before.violation;
 }
 
-Status Master::judge(const OptimalityTest& test, const LinearModel& model, const Proposal& proposal) {
+Status SqpMaster::check_termination(const OptimalityTest& test, const LinearModel& model, const Proposal& proposal) {
     const bool feasible_here = feasible(state_.center);
     // A price so high that the constraints' rounding outweighs the tolerance has stopped the steps, not an optimum.
     const bool overpriced = 4 * model.price * tolerances_.errors().violation > tolerances_.promise().value ||
@@ -210,7 +210,7 @@ Status Master::judge(const OptimalityTest& test, const LinearModel& model, const
     return unsettled || tolerances_.too_noisy() || tolerances_.tol() == 0 ? Status::stalled : Status::converged;
 }
 
-void Master::localize() {
+void SqpMaster::localize() {
     bundle_.localize(OptimalityTest::near);
     state_.evidence = {.localized = true};
     control_.trust_radius = OptimalityTest::near / 2;
@@ -218,7 +218,7 @@ void Master::localize() {
 }
 
 /// A kink that was sighted before may be false, so only one that the measurement meets itself stops it.
-void Master::measure_hessian(const LinearModel& model, const Proposal& proposal) {
+void SqpMaster::measure_hessian(const LinearModel& model, const Proposal& proposal) {
     Evidence& evidence = state_.evidence;
     evidence.hessian_tried = true;
     const Margins aim = tolerances_.aim();
@@ -238,7 +238,7 @@ void Master::measure_hessian(const LinearModel& model, const Proposal& proposal)
 
 /// Takes a step for which the model promises twice the threshold: the Hessian or the radius may be all that makes the
 /// usual step look useless. The learnt Hessian and a plain one take turns.
-void Master::long_step(const LinearModel& model, double threshold) {
+void SqpMaster::long_step(const LinearModel& model, double threshold) {
     Evidence& evidence = state_.evidence;
     Bfgs hessian = control_.hessian;
     if (evidence.long_steps % 2 == 1 || evidence.kinked)
@@ -267,23 +267,23 @@ void Master::long_step(const LinearModel& model, double threshold) {
     }
 }
 
-Polls Master::polls() {
+Polls SqpMaster::polls() {
     const Margins aim = tolerances_.aim();
     return {problem_, state_, oracle_, sqp_, aim, Tolerances::negligible * sqp_.in_merit(aim)};
 }
 
 /// After this many rounds, a Hessian from values costs little beside the run.
-Index Master::long_run() const { return 40 + (10 * state_.size()); }
+Index SqpMaster::long_run() const { return 40 + (10 * state_.size()); }
 
 /// Along a ray that is no axis, curvature across it and rounding hold the steps back long before the run diverges.
-std::optional<Position> Master::poll_ray() {
+std::optional<Position> SqpMaster::poll_ray() {
     if (control_.restoring() || !state_.oracle.frame.empty() || state_.travelled() < long_way) return {};
     return polls().along_ray(state_.center.x - state_.origin);
 }
 
 /// A long run may be crawling along a valley, with scales from a start that was tiny beside the feasible set, or with
 /// lengths that are mostly an offset.
-std::optional<Status> Master::hasten(const LinearModel& model, const Proposal& proposal) {
+std::optional<Status> SqpMaster::escape_slow_progress(const LinearModel& model, const Proposal& proposal) {
     if (auto farther = poll_ray()) return resume_from(std::move(*farther));
     if (auto better = poll_valley(model, proposal, nullptr)) return resume_from(std::move(*better));
     if (control_.restoring()) {
@@ -299,8 +299,8 @@ std::optional<Status> Master::hasten(const LinearModel& model, const Proposal& p
 
 /// Looks along a valley if the run was long, if the measured Hessian shows one, or if none was measured and nothing
 /// else vouches for the centre. Without a `test`, the run is long and still going.
-std::optional<Position> Master::poll_valley(const LinearModel& model, const Proposal& proposal,
-                                            const OptimalityTest* test) {
+std::optional<Position> SqpMaster::poll_valley(const LinearModel& model, const Proposal& proposal,
+                                               const OptimalityTest* test) {
     const bool few = state_.size() <= few_variables;
     if (!proposal.found || control_.restoring() || state_.size() > most_for_hessian) return {};
     if (!few && !oracle_.costly_slopes()) return {};
@@ -320,14 +320,14 @@ std::optional<Position> Master::poll_valley(const LinearModel& model, const Prop
 
 /// Goes on from what a poll found. If that is far away, or the objective had looked constant, the scales are measured
 /// afresh.
-Status Master::resume_from(Position better) {
+Status SqpMaster::resume_from(Position better) {
     const bool far = oracle_.scales().norm(better.x - state_.center.x) > largest_rescaling;
     state_.center = std::move(better);
     const bool from_plateau = oracle_.scales().variation() == 0 && !control_.restoring();
     return far || from_plateau ? enter({}) : restart();
 }
 
-Status Master::recalibrate() {
+Status SqpMaster::recalibrate() {
     const Vector before = oracle_.scales().lengths;
     oracle_.calibrate(state_.center);
     for (Cuts& cuts : state_.cuts) cuts.concavity.fill(0);
@@ -339,7 +339,7 @@ Status Master::recalibrate() {
 }
 
 /// Forgets all that was learnt with the old derivatives.
-Status Master::restart() {
+Status SqpMaster::restart() {
     for (Cuts& cuts : state_.cuts) cuts = {};
     sqp_.refresh(tolerances_.aim());
     sqp_.reset();
@@ -349,7 +349,7 @@ Status Master::restart() {
 }
 
 /// The weighted violation is least here. Before saying so, make it least in the user's own units.
-Status Master::confirm_infeasible() {
+Status SqpMaster::confirm_infeasible() {
     if (state_.oracle.users_units || (problem_.size() == 2 && oracle_.scales().terms[1].weight.size() == 1))
         return Status::infeasible;
     oracle_.weigh_equally(state_.center.violation());
@@ -358,7 +358,7 @@ Status Master::confirm_infeasible() {
 }
 
 /// Other variables, if these hold a run up or put its verdict in doubt.
-std::optional<Frame> Master::next_frame(Status verdict) const {
+std::optional<Frame> SqpMaster::next_frame(Status verdict) const {
     if (!oracle_.calibrated()) return {};
     if (state_.oracle.frame.cramped(state_.center.x)) return Frame{};
     const bool slow = verdict == Status::running && state_.rounds % rounds_between_frames == 0;
@@ -367,7 +367,7 @@ std::optional<Frame> Master::next_frame(Status verdict) const {
                                 slow && state_.rounds < 10 * rounds_between_frames);
 }
 
-void Master::adopt(Position position) {
+void SqpMaster::adopt(Position position) {
     oracle_.linearize(position, state_.center);
     state_.center = std::move(position);
     state_.evidence = {};

@@ -83,7 +83,7 @@ np.{exact2}.accumulate({a}, {axis}) ;; np.{exact2}.reduce({a}, axis={axes}, keep
 np.{exact2}({e}, {e}, dtype={dtype}) ;; np.{exact1}({e}, {w}) ;; np.{exact2}({e}, {e}, {w})
 np.{exact2}({w}, {e}, out={W}) ;; np.{exact2}({e}, {k}, out=({w},)) ;; np.{exact2}({e}, {e}, out={w}, where={b})
 np.clip({a}, {k}, {s}, {w}) ;; np.cumsum({w}, 0, None, {W}) ;; np.dot({m}, {v}, {w})
-np.{reduction}({m}, axis=0, out={w}) ;; {m}.max(0, {w}) ;; np.concatenate([{v}[:1], {v}[1:]], 0, {w})
+np.concatenate([{v}[:1], {v}[1:]], 0, {w})
 np.matmul({m}, {v}, {w}) ;; np.round({a}, 0, {w}) ;; np.take({v}, INDICES, 0, {w}) ;; np.outer({v}, {v}, {w})
 {cast}({s}) ;; {cast}({e}) ;; complex({s}, {s}) ;; float({s}) ;; math.{whole}({s}) ;; math.copysign({s}, {s})
 round({s}) ;; round({s}, {n}) ;; np.round({e}) ;; np.around({e}, -1) ;; {e}.round({n}) ;; math.prod({v})
@@ -144,7 +144,7 @@ np.{extreme}({e}, {e}) ;; np.{extreme}({e}, {k}) ;; np.{extreme}({e}, {rare}) ;;
 np.{extreme}.accumulate({a}) ;; np.{extreme}({w}, {s}, {W}) ;; np.clip({e}, {k}, {s}) ;; np.clip({e}, None, {e})
 {e}.clip({k}) ;; np.{reduction}({e}) ;; np.{reduction}({a}, {axes}) ;; {a}.{reduction}(axis={axis}, keepdims={keep})
 {b}.{reduction}() ;; np.sum({a}, {axis}, {dtype}) ;; np.amax({a}, initial={k}) ;; np.amin({a}, {axis}, initial={s})
-np.ptp({a}, {axis})
+np.ptp({a}, {axis}) ;; np.{reduction}({m}, axis=0, out={w}) ;; {m}.max(0, {w})
 """)
 ROUNDED = words("""
 np.{smooth1}({e}) ;; np.{smooth1}({e}) ;; np.{smooth1}({z}) ;; np.sqrt({z}) ;; np.log({z}) ;; np.angle({z})

@@ -1,5 +1,6 @@
 #include "infsup/engines/decomposition.hpp"
 
+#include "infsup/master/any_master.hpp"
 #include "infsup/oracles/best_so_far.hpp"
 #include "infsup/search/glance.hpp"
 #include "report.hpp"
@@ -7,7 +8,7 @@
 namespace infsup::bindings {
 namespace {
 
-using Method = Decomposition<SetProjection, AnySampler>;
+using Method = Decomposition<SetProjection, AnySampler, AnyMaster>;
 
 WarmStart warm_start_from(py::handle warm_start) {
     WarmStart found{warm_start.attr("x").cast<Vector>(), warm_start.attr("value").cast<double>(), {}};
@@ -21,16 +22,17 @@ std::unique_ptr<Run<Method>> create(const Problem& problem, bool native, const V
                                     const std::vector<AnySampler>& samplers, std::uint64_t seed, double tol,
                                     Index samples, Index final_samples, Index starts, Index rounds_per_start,
                                     py::handle master, py::handle subproblem, py::handle warm_start) {
-    DecompositionOptions options{tol, samples, final_samples, starts, rounds_per_start, seed, {}, {}};
+    DecompositionOptions options{tol, samples, final_samples, starts, rounds_per_start, seed, {}};
     if (!warm_start.is_none()) options.warm_start = warm_start_from(warm_start);
+    AnyMaster::Options chosen = SqpMaster::Options{};
     if (!master.is_none())
-        options.master = [master](const std::vector<Batch>& scenarios, const Vector& x) {
+        chosen = UsersMaster::Options{[master](const std::vector<Batch>& scenarios, const Vector& x) {
             return call_python<Vector>(master, scenarios, x);
-        };
+        }};
     if (!subproblem.is_none())
         options.subproblem = [subproblem](const Vector& x) { return call_python<Vector>(subproblem, x); };
     return std::make_unique<Run<Method>>(native, problem.watch, problem, x0, SetProjection{problem.bounds}, samplers,
-                                         options);
+                                         options, chosen);
 }
 
 /// The report, and whether the search ended in time.

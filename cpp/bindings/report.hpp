@@ -10,7 +10,9 @@ inline py::tuple to_python(const TermReport& term) {
 }
 
 inline const char* name_of(Cause cause) {
-    constexpr std::array names{"", "rounding", "not_certified", "staircase", "not_finite"};
+    constexpr std::array names{
+        "",      "rounding",   "not_certified",  "staircase",         "not_finite",   "no_tolerance",
+        "noise", "steps_fail", "slopes_mislead", "large_multipliers", "not_feasible", "master_infeasible"};
     return names.at(static_cast<std::size_t>(cause));
 }
 

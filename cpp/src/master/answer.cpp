@@ -34,9 +34,15 @@ bool SqpMaster::start_over() {
     return true;
 }
 
-std::optional<DualSolution> SqpMaster::explain(Report& report) {
+std::optional<OptimalityClaim> SqpMaster::explain(Report& report) {
     report.cause = state_.cause;
     if (!oracle_.calibrated()) return {};
+    follow_frame();
+    std::optional<DualSolution> dual = find_multipliers(report);
+    return OptimalityClaim{std::move(dual), allowances()};
+}
+
+std::optional<DualSolution> SqpMaster::find_multipliers(Report& report) {
     LinearModel model = bundle_.model();
     model.curvature = oracle_.hessian(state_.center, control_.prices);
     SubproblemRequest request{&control_.curvature(), 1, std::max(control_.trust_radius, 1.0), sqp_.violation(),

@@ -1,12 +1,10 @@
 #include "infsup/master/sqp_master.hpp"
 
+#include "infsup/sets/box.hpp"
+
 namespace infsup {
 namespace {
 
-/// One for each way in which the oracle can vary its slopes.
-constexpr Index most_restarts = 4;
-/// A run that has moved this many of its first lengths, and fallen this many magnitudes, may be on a ray.
-constexpr double long_way = 1e6, long_fall = 10;
 /// Far along a ray, the terms of x'Qx cancel until rounding is this share of the value. At the minimum of a quadratic
 /// that takes a condition number of about 1e13, which is singular to working precision.
 constexpr double lost_to_rounding = 1e-4;
@@ -14,32 +12,42 @@ constexpr double lost_to_rounding = 1e-4;
 constexpr double restart_radius = 0.1;
 /// In lengths: a step that changes only the last digits.
 constexpr double rounding_step = 1e-13;
-/// A function that varies by less than this share of its value may only look constant.
-constexpr double constant_share = 1e-6;
 /// A run that has moved this many lengths, or fallen this many magnitudes, has no optimum.
 constexpr double endless_distance = 1e25, endless_fall = 1e100;
-/// What was learnt does not carry over a larger change of a length.
-constexpr double largest_rescaling = 50;
 /// Directions whose slopes are this much below the steepest hold a run up, or put its verdict in doubt.
 constexpr double slowing_flatness = 1e-3, doubtful_flatness = 1e-5;
 /// A run that is still going looks for better variables this often.
 constexpr Index rounds_between_frames = 12;
 
-/// Of the objective or, while restoring, of any violated constraint.
-bool looks_constant(const Position& at, const Scales& scales, bool restoring) {
-    if (!restoring) return scales.variation() < constant_share * std::abs(at.value());
-    for (Index j = 1; j < count(at.sites); ++j) {
-        const Site& site = at.sites[j];
-        const TermScale& scale = scales.terms[j];
-        for (Index row = 0; row < site.size(); ++row)
-            if (scale.variation[scale.entry(site.points, row)] < constant_share * site.values[row]) return true;
-    }
-    return false;
-}
-
 }  // namespace
 
+SqpMaster::SqpMaster(const MasterContext& context, const Options& /*options*/)
+    : problem_(context.problem),
+      bounds_(problem_.bounds),
+      box_(dynamic_cast<const Box*>(bounds_.get())),
+      state_(context.state),
+      control_(state_.control),
+      random_(context.random),
+      oracle_(
+          problem_, state_.oracle,
+          [search = context.search](Index term, const Vector& x, const Site& from, double precision, double share) {
+              return search(term, x, from, {precision, share});
+          },
+          random_),
+      bundle_(problem_, oracle_, state_),
+      sqp_(problem_, oracle_, bundle_, state_),
+      tolerances_(state_, oracle_, context.tol) {}
+
+/// The state may have been restored or undone since the last call, so the bounds are made to fit its frame each time.
+void SqpMaster::follow_frame() {
+    problem_.bounds = bounds_;
+    if (state_.oracle.frame.empty()) return;
+    const auto [lower, upper] = state_.oracle.frame.box();
+    problem_.bounds = std::make_shared<Box>(lower, upper);
+}
+
 Status SqpMaster::step() {
+    follow_frame();
     ++state_.rounds;
     state_.cause = Cause::none;
     const Status verdict = iterate();
@@ -67,13 +75,17 @@ Status SqpMaster::iterate() {
     return Status::running;
 }
 
-void SqpMaster::begin_warm(const std::vector<BindingPiece>& pieces, const Vector& cold_start) {
+/// Takes the earlier multipliers for the binding ones. The centre's entries may be tiny by chance, so their lengths
+/// start no shorter than they would at x0.
+void SqpMaster::warm_start(const WarmStart& earlier, const Vector& x0) {
+    follow_frame();
+    const std::vector<BindingPiece> pieces = earlier.pieces(problem_, state_.center);
     for (const BindingPiece& piece : pieces) {
         Site& site = state_.center.sites[piece.term];
         site.active.push_back(piece.row);
         site.idle[piece.row] = 0;
     }
-    oracle_.guess_lengths(state_.center, cold_start);
+    oracle_.guess_lengths(state_.center, x0);
     begin(pieces);
 }
 
@@ -166,50 +178,6 @@ bool SqpMaster::noise_moves_aim(const OptimalityTest& test) {
     return after.value > before.value || after.violation > before.violation;
 }
 
-Status SqpMaster::check_termination(const OptimalityTest& test, const LinearModel& model, const Proposal& proposal) {
-    const bool feasible_here = feasible(state_.center);
-    // A price so high that the constraints' rounding outweighs the tolerance has stopped the steps, not an optimum.
-    const bool overpriced = 4 * model.price * tolerances_.errors().violation > tolerances_.promise().value ||
-                            (!control_.restoring() && test.threshold() > tolerances_.widest_gap());
-    if (auto farther = poll_ray()) return resume_from(std::move(*farther));
-    const bool unsettled = test.promising() || overpriced || (!feasible_here && !control_.restoring());
-    if (unsettled && ++state_.restarts <= most_restarts) {
-        if (!feasible_here && !control_.restoring()) control_.restore_until = tolerances_.promise().violation + epsilon;
-        if (overpriced) control_.penalty = 0;
-        oracle_.vary_slopes(state_.restarts, state_.evidence.kinked);
-        return restart();
-    }
-    const auto go_on = [&](Position better) {
-        const bool endless = ++state_.successful_polls > 5 + state_.size();
-        resume_from(std::move(better));
-        return endless && oracle_.calibrated() ? Status::stalled : Status::running;
-    };
-    if (!oracle_.convex()) {
-        Polls::Plateau plateau = polls().across_plateau(model, proposal);
-        if (plateau.ends_in_a_jump) state_.cause = Cause::staircase;
-        if (plateau.better) return go_on(std::move(*plateau.better));
-        // Where steps are all there is, neither slopes nor polls can tell a minimum.
-        if (plateau.ends_in_a_jump) return Status::stalled;
-    }
-    // A convex problem has no saddle, and lies above its exact models.
-    const bool seen_through = oracle_.convex() && test.flat() && !unsettled;
-    if (auto better = seen_through ? std::nullopt : polls().nearby(model, proposal, random_))
-        return go_on(std::move(*better));
-    if (!state_.oracle.users_units && looks_constant(state_.center, oracle_.scales(), control_.restoring()))
-        if (auto better = polls().far_away()) return go_on(std::move(*better));
-    // A violation that is within the constraints' errors shows nothing.
-    if (control_.restoring())
-        return unsettled || sqp_.violation() <= test.threshold() ? Status::stalled : confirm_infeasible();
-    state_.gap = test.gap();
-    // A violation that is small beside a large offset may yet be worth all of the objective's digits.
-    const double doubt = state_.gap + (control_.penalty * sqp_.violation());
-    if (auto closer = oracle_.magnifying_frame(state_.center, tolerances_.tol(), doubt, unsettled || !test.at_vertex()))
-        return enter(std::move(*closer));
-    if (auto better = poll_valley(model, proposal, &test)) return go_on(std::move(*better));
-    if (std::abs(state_.center.value()) < oracle_.zero_to_rounding(state_.center)) state_.cause = Cause::rounding;
-    return unsettled || tolerances_.too_noisy() || tolerances_.tol() == 0 ? Status::stalled : Status::converged;
-}
-
 void SqpMaster::localize() {
     bundle_.localize(OptimalityTest::near);
     state_.evidence = {.localized = true};
@@ -267,66 +235,6 @@ void SqpMaster::long_step(const LinearModel& model, double threshold) {
     }
 }
 
-Polls SqpMaster::polls() {
-    const Margins aim = tolerances_.aim();
-    return {problem_, state_, oracle_, sqp_, aim, Tolerances::negligible * sqp_.in_merit(aim)};
-}
-
-/// After this many rounds, a Hessian from values costs little beside the run.
-Index SqpMaster::long_run() const { return 40 + (10 * state_.size()); }
-
-/// Along a ray that is no axis, curvature across it and rounding hold the steps back long before the run diverges.
-std::optional<Position> SqpMaster::poll_ray() {
-    if (control_.restoring() || !state_.oracle.frame.empty() || state_.travelled() < long_way) return {};
-    return polls().along_ray(state_.center.x - state_.origin);
-}
-
-/// A long run may be crawling along a valley, with scales from a start that was tiny beside the feasible set, or with
-/// lengths that are mostly an offset.
-std::optional<Status> SqpMaster::escape_slow_progress(const LinearModel& model, const Proposal& proposal) {
-    if (auto farther = poll_ray()) return resume_from(std::move(*farther));
-    if (auto better = poll_valley(model, proposal, nullptr)) return resume_from(std::move(*better));
-    if (control_.restoring()) {
-        const double travelled = (state_.center.x - state_.start).over(state_.start_lengths).max_abs();
-        if (travelled * constant_share > 1 && !state_.oracle.users_units) return enter({});
-        return {};
-    }
-    if (control_.kinks == 0) return {};
-    if (auto closer = oracle_.magnifying_frame(state_.center, tolerances_.tol(), state_.gap, true))
-        return enter(std::move(*closer));
-    return {};
-}
-
-/// Looks along a valley if the run was long, if the measured Hessian shows one, or if none was measured and nothing
-/// else vouches for the centre. Without a `test`, the run is long and still going.
-std::optional<Position> SqpMaster::poll_valley(const LinearModel& model, const Proposal& proposal,
-                                               const OptimalityTest* test) {
-    const bool few = state_.size() <= few_variables;
-    if (!proposal.found || control_.restoring() || state_.size() > most_for_hessian) return {};
-    if (!few && !oracle_.costly_slopes()) return {};
-    const std::vector<Multiplier> multipliers = bundle_.lagrangian(model, proposal);
-    if (test == nullptr || state_.rounds >= long_run())
-        return polls().along_valley(model, proposal, multipliers, false);
-    // Errors in the slopes look like kinks, and the cuts that they leave can certify anything.
-    const auto cut = [](const Multiplier& own) { return own.row < 0; };
-    if (test->certified() && std::ranges::none_of(multipliers, cut)) return {};
-    // Values at fixed scenarios miss the curvature of a moving peak, and would see valleys everywhere.
-    const auto moves = [&](const Multiplier& own) { return problem_.terms[own.term].continuous() && !own.pinned; };
-    const bool measured = state_.evidence.hessian_measured;
-    if (!few && !measured && (state_.evidence.kinked || (test->flat() && std::ranges::any_of(multipliers, moves))))
-        return {};
-    return polls().along_valley(model, proposal, multipliers, measured);
-}
-
-/// Goes on from what a poll found. If that is far away, or the objective had looked constant, the scales are measured
-/// afresh.
-Status SqpMaster::resume_from(Position better) {
-    const bool far = oracle_.scales().norm(better.x - state_.center.x) > largest_rescaling;
-    state_.center = std::move(better);
-    const bool from_plateau = oracle_.scales().variation() == 0 && !control_.restoring();
-    return far || from_plateau ? enter({}) : restart();
-}
-
 Status SqpMaster::recalibrate() {
     const Vector before = oracle_.scales().lengths;
     oracle_.calibrate(state_.center);
@@ -348,15 +256,6 @@ Status SqpMaster::restart() {
     return Status::running;
 }
 
-/// The weighted violation is least here. Before saying so, make it least in the user's own units.
-Status SqpMaster::confirm_infeasible() {
-    if (state_.oracle.users_units || (problem_.size() == 2 && oracle_.scales().terms[1].weight.size() == 1))
-        return Status::infeasible;
-    oracle_.weigh_equally(state_.center.violation());
-    control_.restore_until = 1e-300;
-    return restart();
-}
-
 /// Other variables, if these hold a run up or put its verdict in doubt.
 std::optional<Frame> SqpMaster::next_frame(Status verdict) const {
     if (!oracle_.calibrated()) return {};
@@ -368,6 +267,7 @@ std::optional<Frame> SqpMaster::next_frame(Status verdict) const {
 }
 
 void SqpMaster::adopt(Position position) {
+    follow_frame();
     oracle_.linearize(position, state_.center);
     state_.center = std::move(position);
     state_.evidence = {};

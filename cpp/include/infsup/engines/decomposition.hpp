@@ -3,12 +3,9 @@
 #include "infsup/engines/certificate.hpp"
 #include "infsup/engines/decomposition_state.hpp"
 #include "infsup/engines/driver.hpp"
-#include "infsup/master/sqp_master.hpp"
-#include "infsup/master/users_master.hpp"
-#include "infsup/master/warm_start.hpp"
+#include "infsup/master/master.hpp"
 #include "infsup/policies/projection.hpp"
 #include "infsup/search/adversary.hpp"
-#include "infsup/sets/box.hpp"
 
 namespace infsup {
 
@@ -19,7 +16,6 @@ struct DecompositionOptions {
     Index starts = 1;
     Index rounds_per_start = std::numeric_limits<Index>::max();
     std::uint64_t seed = 0;
-    UsersMaster::Solve master;
     Adversary::Subproblem subproblem;
     WarmStart warm_start{};  ///< if there is one, the first start is from there
 };
@@ -28,20 +24,21 @@ struct DecompositionOptions {
 /// that x, keep it and a random one. It ends when the master has nothing left to gain and a fresh search finds nothing
 /// worse. The paper's three tolerances are the master's aim, an eighth of it for the searches, and the tolerance on the
 /// gap.
-template <Projection Project, Sampler Sample>
+template <Projection Project, Sampler Sample, Master Solver>
 class Decomposition {
 public:
     using State = DecompositionState;
 
     /// `samplers` has one for each term.
     Decomposition(Problem problem, Vector x0, Project projection, std::vector<Sample> samplers,
-                  DecompositionOptions options)
+                  DecompositionOptions options, const Solver::Options& master)
         : problem_(std::move(problem)),
           bounds_(problem_.bounds),
           projection_(std::move(projection)),
           samplers_(std::move(samplers)),
           options_(std::move(options)),
-          adversary_(problem_, samplers_, options_.subproblem) {
+          adversary_(problem_, samplers_, options_.subproblem),
+          master_(context(), master) {
         for (Term& term : problem_.terms) term.frame = &state.master.oracle.frame;
         for (const Term& term : problem_.terms) limits_.push_back(term.indexed() ? 0.0 : term.sides[0].offset);
         problem_.terms[0].objective = true;
@@ -111,7 +108,7 @@ public:
             retreat(fault, effort);
             current = summarize(center());
         }
-        if (!options_.master) problem_.watch->within(seconds, [&] { master().explain(current); });
+        problem_.watch->within(seconds, [&] { master_.explain(current); });
         return as_stated(best.terms.empty() || improves(current, current.violation()) ? current : best);
     }
 
@@ -181,8 +178,8 @@ private:
     /// A random start may be given up, as long as there is a result from another.
     [[nodiscard]] bool may_skip_start() const { return state.start > 0 && !state.best.terms.empty(); }
 
-    /// The user's own start must have a value, and the user's own master would come back to the same decision.
-    [[nodiscard]] bool may_retreat() const { return !options_.master && state.master.decision() != state.x0; }
+    /// The user's own start must have a value, and a master that is not local would come back to the same decision.
+    [[nodiscard]] bool may_retreat() const { return master_.is_local() && state.master.decision() != state.x0; }
 
     /// A later search has found a scenario at which the centre has no value. Goes back towards x0 until there is none,
     /// and keeps that scenario, so that steps back off from it.
@@ -209,9 +206,10 @@ private:
         ++state.round;
         if (!state.searched()) {
             first_search();
-            if (!options_.master) return;
+            // A local master's first step is costly, so the search at x0 is kept as a round of its own.
+            if (master_.is_local()) return;
         }
-        Status verdict = options_.master ? ask_users_master() : master().step();
+        Status verdict = master_.step();
         if (verdict == Status::running && state.round >= options_.rounds_per_start) verdict = Status::max_iter;
         if (verdict != Status::running) {
             Position fresh = final_search();
@@ -219,7 +217,8 @@ private:
                 conclude(fresh, verdict);
                 return;
             }
-            adopt(std::move(fresh));
+            ++state.misses;
+            master_.adopt(std::move(fresh));
         }
         add_random_scenarios();
     }
@@ -229,36 +228,21 @@ private:
         const bool warm = state.iteration == 1 && !warm_start.empty();
         if (warm) center().sites = warm_start.sites(problem_);
         // A spread of scenarios gives the first model the shape of the whole problem.
-        const Index spares = options_.master ? 0 : (2 * center().x.size()) + 4;
+        const Index spares = master_.is_local() ? (2 * center().x.size()) + 4 : 0;
         center() = search_all(center(), round_effort(), state.searches, spares);
-        if (warm && !options_.master) master().begin_warm(warm_start.pieces(problem_, center()), state.x0);
+        if (warm) master_.warm_start(warm_start, state.x0);
     }
 
     [[nodiscard]] const Position& center() const { return state.master.center; }
     Position& center() { return state.master.center; }
-    [[nodiscard]] UsersMaster users_master() const { return {problem_, center(), options_.tol}; }
 
-    SqpMaster master() {
-        problem_.bounds = bounds_;
-        if (!state.master.oracle.frame.empty()) {
-            const auto [lower, upper] = state.master.oracle.frame.box();
-            problem_.bounds = std::make_shared<Box>(lower, upper);
-        }
-        const auto maximize = [this](Index j, const Vector& x, const Site& from, double precision, double share) {
+    MasterContext context() {
+        const auto search = [this](Index j, const Vector& x, const Site& from, const Precision& precision) {
             Effort effort = round_effort();
-            effort.precision = {precision, share};
+            effort.precision = precision;
             return adversary_.explore(j, x, from, effort, state.searches);
         };
-        return {problem_,    dynamic_cast<const Box*>(bounds_.get()), state.master, maximize, state.searches.random,
-                options_.tol};
-    }
-
-    Status ask_users_master() {
-        const Position before = center();
-        center().x = options_.master(users_master().scenarios(), before.x);
-        center() = search_all(center(), round_effort(), state.searches);
-        state.master.gap = center().value() - center().sites[0].values.head(before.sites[0].size()).max();
-        return users_master().verdict(before);
+        return {problem_, state.master, search, state.searches.random, options_.tol};
     }
 
     /// Each final search that finds something worse doubles the effort of the rounds, up to three times.
@@ -280,15 +264,12 @@ private:
         return found;
     }
 
-    /// How much worse a final search may find a term.
-    double margin(Index j) { return options_.master ? users_master().margin(j) : master().margin(j); }
-
     Position final_search() {
         Position fresh{center().x, {}};
         for (Index j = 0; j < problem_.size(); ++j) {
             const Site& site = center().sites[j];
             Effort effort = final_effort();
-            if (options_.master || state.master.oracle.calibrations > 0) effort.precision.absolute = margin(j) / 16;
+            effort.precision.absolute = master_.margin(j) / 16;
             const bool known_whole = site.risk == 0 && !adversary_.delegated(j);
             fresh.sites.push_back(known_whole ? site : adversary_.explore(j, center().x, site, effort, state.searches));
         }
@@ -297,29 +278,19 @@ private:
 
     bool is_worse(const Position& fresh) {
         for (Index j = 0; j < problem_.size(); ++j)
-            if (fresh.sites[j].worst() > std::max(center().sites[j].worst(), j > 0 ? 0.0 : -infinity) + margin(j))
+            if (fresh.sites[j].worst() >
+                std::max(center().sites[j].worst(), j > 0 ? 0.0 : -infinity) + master_.margin(j))
                 return true;
         return false;
-    }
-
-    void adopt(Position worse) {
-        ++state.misses;
-        if (options_.master)
-            center() = std::move(worse);
-        else
-            master().adopt(std::move(worse));
     }
 
     /// Ends the current start, unless the master has converged and the certificate does not bear that out.
     void conclude(const Position& end, Status verdict) {
         Report report = summarize(end);
         report.status = verdict;
-        if (options_.master) {
-            users_master().explain(report);
-            report.accuracy = state.master.gap;
-        } else if (const auto dual = master().explain(report);
-                   verdict == Status::converged && !(dual && certified(end, *dual))) {
-            if (master().start_over()) return;
+        const std::optional<OptimalityClaim> claim = master_.explain(report);
+        if (verdict == Status::converged && claim && !certified(end, *claim)) {
+            if (master_.start_over()) return;
             report.status = Status::stalled;
             report.cause = Cause::not_certified;
         }
@@ -329,17 +300,16 @@ private:
         end_start();
     }
 
-    bool certified(const Position& end, const DualSolution& dual) {
-        const Allowances allowed = master().allowances();
+    bool certified(const Position& end, const OptimalityClaim& claim) {
         const auto search = [this](Index j, const Vector& x, const Site& from) {
             return adversary_.explore(j, x, from, round_effort(), state.searches);
         };
-        return Certificate(problem_, end, dual, allowed, search).holds();
+        return claim.dual && Certificate(problem_, end, *claim.dual, claim.allowed, search).holds();
     }
 
     /// Keeps the end of a start, if it is the best so far.
     void record(Report report, const Position& end) {
-        const bool feasible = report.status == Status::converged || (!options_.master && master().feasible(end));
+        const bool feasible = report.status == Status::converged || master_.feasible(end);
         const double violation = feasible ? 0.0 : report.violation();
         if (!state.best.terms.empty() && !improves(report, violation)) return;
         state.best = std::move(report);
@@ -402,11 +372,12 @@ private:
     }
 
     Problem problem_;
-    std::shared_ptr<const Set> bounds_;  ///< the user's, whereas those of `problem_` follow the frame
+    std::shared_ptr<const Set> bounds_;  ///< the user's, whereas a master may change those of `problem_`
     Project projection_;
     std::vector<Sample> samplers_;
     DecompositionOptions options_;
     Adversary adversary_;
+    Solver master_;
     State undo_;
     std::vector<double> limits_;  ///< as they were stated
 };

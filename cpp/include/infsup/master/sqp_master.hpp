@@ -1,48 +1,38 @@
+// The master for continuous problems: trust-region SQP on the epigraph form, with an exact penalty as its merit
+// function (Nocedal and Wright, Numerical Optimization, section 18.5). It knows the functions only through the oracle.
+// A round is:
+//
+// 1. Build linear models of the kept scenarios (bundle.hpp), and solve the trust-region subproblem (subproblem.hpp).
+// 2. If that promises a gain, try the step (trust_region.hpp).
+// 3. Otherwise test whether the models are flat around the centre (optimality.hpp), one check a round.
+// 4. With no check left, try the recovery steps of `check_termination`. If none applies, ask for the end.
 #pragma once
 
+#include "infsup/master/master.hpp"
 #include "infsup/master/optimality.hpp"
 #include "infsup/master/polls.hpp"
-#include "infsup/oracles/dual_solution.hpp"
 
 namespace infsup {
 
-/// The decomposition's master: trust-region SQP while its model promises a gain, then the test of the claim that there
-/// is none left. It knows the functions only through the oracle.
+/// Its public functions are those of the `Master` concept.
 class SqpMaster {
 public:
-    /// `box` is the user's set of decisions if that is a box, which alone keeps its shape in other variables.
-    SqpMaster(const Problem& problem, const Set* box, MasterState& state, LocalOracle::Maximizer maximize,
-              Random& random, double tol)
-        : problem_(problem),
-          box_(box),
-          state_(state),
-          control_(state.control),
-          random_(random),
-          oracle_(problem, state.oracle, std::move(maximize), random),
-          bundle_(problem, oracle_, state),
-          sqp_(problem, oracle_, bundle_, state),
-          tolerances_(state, oracle_, tol) {}
+    struct Options {};
 
-    /// Needs a centre that has been searched.
+    SqpMaster(const MasterContext& context, const Options& options);
+    SqpMaster(const SqpMaster&) = delete;
+    SqpMaster& operator=(const SqpMaster&) = delete;
+    ~SqpMaster() = default;
+
+    [[nodiscard]] static bool is_local() { return true; }
+    void warm_start(const WarmStart& earlier, const Vector& x0);
     Status step();
-
-    /// Before the first step: takes `pieces` for the binding ones. The centre's entries may be tiny by chance, so their
-    /// lengths start no shorter than they would at `cold_start`.
-    void begin_warm(const std::vector<BindingPiece>& pieces, const Vector& cold_start);
-
-    /// Takes up a final search that found something worse.
     void adopt(Position position);
-
-    /// Puts the multipliers, and the bound that they give, into a report on the centre. Returns them, if there are any.
-    std::optional<DualSolution> explain(Report& report);
-
-    [[nodiscard]] Allowances allowances() const;
-
-    /// After the certificate has failed: starts over from the centre. Returns false once that has been tried enough.
+    std::optional<OptimalityClaim> explain(Report& report);
     bool start_over();
 
-    /// How much worse a final search may find one term, in that term's units.
     [[nodiscard]] double margin(Index j) const {
+        if (!oracle_.calibrated()) return 0;
         const Margins aim = tolerances_.aim();
         return Tolerances::negligible * (j == 0 ? aim.value : aim.violation / oracle_.scales().terms[j].weight[0]);
     }
@@ -55,6 +45,14 @@ public:
 private:
     using Purpose = TrustRegionSqp::Purpose;
 
+    /// A run that has moved this many of its first lengths, and fallen this many magnitudes, may be on a ray.
+    static constexpr double long_way = 1e6, long_fall = 10;
+    /// What was learnt does not carry over a larger change of a length.
+    static constexpr double largest_rescaling = 50;
+
+    void follow_frame();
+    std::optional<DualSolution> find_multipliers(Report& report);
+    [[nodiscard]] Allowances allowances() const;
     Status iterate();
     void begin(const std::vector<BindingPiece>& pieces = {});
     [[nodiscard]] bool diverges() const;
@@ -64,6 +62,12 @@ private:
     Status conclude(const LinearModel& model, const Proposal& proposal);
     bool noise_moves_aim(const OptimalityTest& test);
     Status check_termination(const OptimalityTest& test, const LinearModel& model, const Proposal& proposal);
+    [[nodiscard]] Cause doubt(const OptimalityTest& test, const LinearModel& model) const;
+    std::optional<Status> restart_with_other_slopes(Cause doubt);
+    std::optional<Status> leave_plateau(const LinearModel& model, const Proposal& proposal);
+    std::optional<Status> poll(const LinearModel& model, const Proposal& proposal, bool known_minimum);
+    Status resume_after_poll(Position better);
+    Status stall(Cause cause);
     void localize();
     void measure_hessian(const LinearModel& model, const Proposal& proposal);
     void long_step(const LinearModel& model, double threshold);
@@ -79,8 +83,9 @@ private:
     Status confirm_infeasible();
     [[nodiscard]] std::optional<Frame> next_frame(Status verdict) const;
 
-    const Problem& problem_;
-    const Set* box_;
+    Problem& problem_;
+    std::shared_ptr<const Set> bounds_;  ///< the user's, whereas those of `problem_` follow the frame
+    const Set* box_;                     ///< the same if they are a box, which alone keeps its shape in a frame
     MasterState& state_;
     StepControl& control_;
     Random& random_;

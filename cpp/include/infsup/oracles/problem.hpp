@@ -206,10 +206,17 @@ struct TermReport {
 /// What a message should say of a run's end, beyond its status. The numbers are stored in checkpoints.
 enum class Cause : std::uint8_t {
     none,
-    rounding,       ///< the objective is as near to zero as its rounding errors allow
-    not_certified,  ///< the master saw an optimum, which the optimality conditions did not confirm
-    staircase,      ///< a function is constant around the decision, and jumps farther off
-    not_finite,     ///< the run kept coming to decisions at which a function has no value
+    rounding,           ///< the objective is as near to zero as its rounding errors allow
+    not_certified,      ///< the master saw an optimum, which the optimality conditions did not confirm
+    staircase,          ///< a function is constant around the decision, and jumps farther off
+    not_finite,         ///< the run kept coming to decisions at which a function has no value
+    no_tolerance,       ///< `tol` is zero
+    noise,              ///< the functions' measured noise is above the tolerance
+    steps_fail,         ///< the models promise a gain that no step achieves
+    slopes_mislead,     ///< polls keep finding better decisions, to which the slopes do not lead
+    large_multipliers,  ///< the constraints' rounding errors, times their multipliers, are above the tolerance
+    not_feasible,       ///< a violation is above the tolerance, but too small to show that nothing is feasible
+    master_infeasible,  ///< the user's master has returned a decision that violates scenarios which it knew
 };
 
 struct Report {

@@ -125,6 +125,10 @@ class Solver(Generic[ResultT]):
         """Such a file has only sums of the definition and of the test values."""
         raise NotImplementedError
 
+    def _open_log(self) -> Any:
+        """None, or an object that hears of each `iteration` and of the `end`."""
+        return None
+
     def _iterate(self) -> Array | None:
         return None
 
@@ -153,13 +157,17 @@ class Solver(Generic[ResultT]):
         with self._exclusive, time_limit(seconds):
             if self._exclusive.paused:
                 raise RuntimeError("this solver is already running; run() cannot be called from its callback")
+            self._log = self._open_log()
             self._bar = ProgressBar(self._name, iterations) if self._arguments["progress"] else None
             try:
                 self._run_on_current_data(self._default_iterations if iterations is None else iterations, seconds)
             finally:
                 if self._bar:
                     self._bar.close()
-            return self._make_result()
+            result = self._make_result()
+            if self._log:
+                self._log.end(result)
+            return result
 
     def result(self) -> ResultT:
         """The result so far. It may be asked for at any time, and does not disturb the run."""
@@ -176,7 +184,7 @@ class Solver(Generic[ResultT]):
             wanted = self._observe()
             return wanted and (self._callback is None or self._oracles.tracing.holds())
 
-        observer = go_on if self._bar or self._callback else None
+        observer = go_on if self._bar or self._log or self._callback else None
         self._follow_data()
         while wanted:
             self._drive(last - self._engine.nit, max(deadline - time.perf_counter(), 0.0), observer)
@@ -200,16 +208,19 @@ class Solver(Generic[ResultT]):
         value, gap, violation = self._engine.progress()
         if self._bar:
             self._bar.advance(self._sign * value, gap)
-        if self._callback is None:
+        if self._callback is None and self._log is None:
             return True
         nit, nfev = self._engine.nit, self._oracles.watch.evaluations
+        now = IntermediateResult(
+            x=self._iterate(), fun=self._sign * value, gap=gap, maxcv=violation, nit=nit, nfev=nfev
+        )
+        if self._log:
+            self._log.iteration(now)
+        if self._callback is None:
+            return True
         self._exclusive.paused = True
         try:
-            self._callback(
-                IntermediateResult(
-                    x=self._iterate(), fun=self._sign * value, gap=gap, maxcv=violation, nit=nit, nfev=nfev
-                )
-            )
+            self._callback(now)
         except StopIteration:
             return False
         finally:

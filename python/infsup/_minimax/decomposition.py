@@ -19,6 +19,7 @@ from infsup._minimax.problem import Problem
 from infsup._minimax.solver import MinimaxSolver
 from infsup._sets.shapes import Points
 
+_MASTERS = ("auto", "sqp")
 # Beyond this dimension, no number of samples covers a set, and climbs do the work.
 _MOST_COVERED_COORDINATES = 8
 
@@ -32,9 +33,9 @@ class Decomposition(MinimaxSolver):
     Parameters
     ----------
     master
-        ``master(scenarios, x)`` returns the x that is best against `scenarios` (one a row), in place of the built-in
-        SQP. It answers for `bounds` and all constraints, so x may be integer. With several sets of scenarios it gets a
-        list: the objective's, then one for each side of each `ForAll`.
+        ``"auto"`` or ``"sqp"``, for trust-region SQP; or a function. ``master(scenarios, x)`` returns the x that is
+        best against `scenarios` (one a row). It answers for `bounds` and all constraints, so x may be integer. With
+        several sets of scenarios it gets a list: the objective's, then one for each side of each `ForAll`.
     subproblem
         ``subproblem(x)`` returns a worst y of the first set, in place of the search in each round. The final search
         still checks it.
@@ -54,7 +55,7 @@ class Decomposition(MinimaxSolver):
 
     def _check_options(self) -> None:
         arguments, n = self._arguments, len(self._problem.x0)
-        if arguments["master"] is None and n > MOST_VARIABLES:
+        if not is_users_master(arguments["master"]) and n > MOST_VARIABLES:
             method = "switching" if len(self._problem.terms) > 1 else "stochastic"
             blocked = obstacle(self._problem)
             advice = f'Method "{method}" cannot take {blocked[0]}. To use it, {blocked[1]}' if blocked else ""
@@ -110,15 +111,32 @@ class Decomposition(MinimaxSolver):
             super()._drive(last - self._engine.nit, max(deadline - time.perf_counter(), 0.0), go_on)
         self._last_call, self._seconds_left = (iterations, go_on), max(deadline - time.perf_counter(), 0.0)
 
+    def _master(self) -> str:
+        return "user" if is_users_master(self._arguments["master"]) else "sqp"
+
+    def _choice(self) -> str:
+        asked = self._arguments["master"] not in (None, "auto")
+        why = "as asked" if asked else "since the decisions are continuous"
+        return f'Method "decomposition" with the master "{self._master()}", {why}.'
+
     def _remark(self) -> str:
         skipped = self._engine.skipped_starts
         return f" {skipped} of the random starts were given up, because a function was NaN there." if skipped else ""
 
 
-def checked_master(master: Any, problem: Problem) -> Callable[[list[Array], Array], Array] | None:
-    if master is None:
-        return None
+def is_users_master(master: Any) -> bool:
+    """Whether it is a function, and not the name of one of ours. ``None`` means ``"auto"``."""
+    if isinstance(master, str) and master not in _MASTERS:
+        raise ValueError(f"master must be one of {list(_MASTERS)} or a function, not {master!r}")
+    if master is None or isinstance(master, str):
+        return False
     require_callable(master, "master")
+    return True
+
+
+def checked_master(master: Any, problem: Problem) -> Callable[[list[Array], Array], Array] | None:
+    if not is_users_master(master):
+        return None
     sets = [term for term in problem.terms if term.over]
     if not sets:
         raise ValueError("master needs scenarios to work on: give over, or a ForAll constraint")

@@ -25,7 +25,7 @@ from infsup._functions.policies import AUDIT_AGAIN, SEARCH_AGAIN, sample_count
 from infsup._functions.proofs import checked_prove
 from infsup._minimax.ambiguity import AmbiguitySet, Assessment, Context, Expectation, Integrand
 from infsup._minimax.constraints import Constraint, ForAll, listed, read_constraints
-from infsup._minimax.decomposition import Decomposition
+from infsup._minimax.decomposition import Decomposition, is_users_master
 from infsup._minimax.expectation_results import Assessed, audit_of, combined, without_a_run
 from infsup._minimax.options import MOST_VARIABLES, Arguments, DecompositionOptions
 from infsup._minimax.proofs import MOST_RETREATS
@@ -36,7 +36,7 @@ _MOST_RUNS = 40
 _MOST_IDLE = 3  # runs in a row that are no better than the best before them
 _RUN_SHARE = 0.9  # of the time that is left; the rest is for the fresh searches
 _LEAST_BUDGET = 256  # with less, a run could not even report on its start
-_NOT_FOR_DISTRIBUTIONS = {"master": None, "subproblem": None, "sampler": "uniform"}
+_NOT_FOR_DISTRIBUTIONS = {"subproblem": None, "sampler": "uniform"}
 
 
 def speaks_of_distributions(arguments: Arguments) -> bool:
@@ -60,6 +60,8 @@ class DistributionalProblem:
         """With `single`, the objective must be one number."""
         options: Any = {name: value for name, value in given.items() if name not in ("fun", "x0")}
         self._options = options = with_defaults(DecompositionOptions, options, "a problem with a set of distributions")
+        if is_users_master(options["master"]):
+            raise ValueError("master cannot be combined with a MomentSet or a Wasserstein ball, if it is a function")
         for name, default in _NOT_FOR_DISTRIBUTIONS.items():
             if not isinstance(options[name], type(default)) or options[name] != default:
                 raise ValueError(f"{name} cannot be combined with a MomentSet or a Wasserstein ball")

@@ -22,6 +22,11 @@ _SHAPES = {
 }
 
 
+def shape_in_words(graph: _core.Graph, *, has_y: bool) -> str:
+    in_x, in_y = graph.structure()[:2]
+    return ", and ".join([_SHAPES[in_x].format("x"), *[_SHAPES[in_y].format("y")] * has_y])
+
+
 def explain(
     fun: UserFunction, x0: ArrayLike, *, over: Any = None, args: Any = (), bounds: Any = None, vectorized: bool = False
 ) -> str:
@@ -39,9 +44,12 @@ def explain(
         traced = checked(next(problem.uses()), bool(vectorized) and over is not None, False, 1, _core.Watch())
     except Untraceable as refusal:
         return f"{refusal.describe('fun')}\nIt runs as a black box, with finite differences unless there is a jac."
-    (in_x, in_y, kinked, moving_edges), operations = traced.trace.graph.structure(), traced.trace.graph.operations
-    shapes = [_SHAPES[in_x].format("x"), *[_SHAPES[in_y].format("y")] * (over is not None)]
-    lines = [f"fun is traced, with {operations} array operation(s).", f"It is {', and '.join(shapes)}."]
+    graph = traced.trace.graph
+    kinked, moving_edges = graph.structure()[2:]
+    lines = [
+        f"fun is traced, with {graph.operations} array operation(s).",
+        f"It is {shape_in_words(graph, has_y=over is not None)}.",
+    ]
     if kinked:
         lines.append("Its kinks (abs, max, min) are split into smooth branches.")
     if moving_edges and over is not None:

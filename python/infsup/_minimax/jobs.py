@@ -71,6 +71,9 @@ def _solve(method: str, options: JobOptions, problem: Arguments, *, single: bool
     if not isinstance(method, str) or (method != "auto" and method not in _ENGINES):
         raise ValueError(f"method must be one of {['auto', *_ENGINES]}, not {method!r}")
     arguments: Arguments = settled({**problem, **options})
+    # The default leaves the choice of the engine open too.
+    if isinstance(master := arguments.get("master"), str) and master == "auto":
+        del arguments["master"]
     if speaks_of_distributions(arguments):
         if method not in ("auto", "decomposition"):
             raise ValueError(f'method must be "auto" or "decomposition" for a set of distributions, not {method!r}')
@@ -142,6 +145,8 @@ def minimax(
         Gets an `IntermediateResult` after each iteration, and may raise `StopIteration`.
     progress
         Whether to show a tqdm progress bar.
+    verbose
+        Whether to print what was recognised, the engine and its master, a line for each round, and why the run ended.
     **options
         Any other keyword goes to the engine: `Decomposition`, `StochasticMinimax`, `SwitchingMinimax` or
         `PartialGradient`. One that it does not know is a `TypeError`.

@@ -33,6 +33,7 @@ class Common(TypedDict, total=False):
     rng: Annotated[Seed, None]
     callback: Annotated[Callback | None, None]
     progress: Annotated[bool, False]
+    verbose: Annotated[bool, False]
 
 
 class Goal(TypedDict, total=False):
@@ -46,7 +47,7 @@ class Sampling(TypedDict, total=False):
 
 
 class OwnSolvers(TypedDict, total=False):
-    master: Annotated[Callable[[Any, Array], ArrayLike] | None, None]
+    master: Annotated[Callable[[Any, Array], ArrayLike] | str | None, "auto"]
     subproblem: Annotated[Callable[[Array], ArrayLike] | None, None]
 
 

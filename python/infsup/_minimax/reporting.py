@@ -16,6 +16,7 @@ from infsup._minimax.terms import Term, TermReport
 CONFIRMED = "Converged, and a fresh search found no worse scenario."
 SAMPLED, ALL_TRIED = "This is the worst scenario that a sampled search found.", "Every scenario was tried."
 BEST_SO_FAR, NONE_FEASIBLE = "; this is the best decision so far", "No feasible decision was found"
+_STALLED = "No further progress was possible, at an accuracy of about {accuracy:.1e}"
 _MOST_CURVES = 8  # more would hide each other in a plot, and each has thousands of samples
 
 MESSAGES = {
@@ -25,8 +26,8 @@ MESSAGES = {
     Status.max_evals: f"The budget of evaluations ran out{BEST_SO_FAR}. Raise max_evals, or lower samples.",
     Status.stopped: f"The run was stopped{BEST_SO_FAR}. Call run() to go on.",
     Status.stalled: (
-        "No further progress was possible, at an accuracy of about {accuracy:.1e}. The functions may be noisy, of low "
-        "precision or discontinuous in x, or a jac may be wrong. If that accuracy will do, raise tol."
+        f"{_STALLED}. The functions may be noisy, of low precision or discontinuous in x, or a jac may be wrong. If "
+        "that accuracy will do, raise tol."
     ),
     Status.infeasible: (
         f"{NONE_FEASIBLE}; x has the least violation, {{maxcv:.3g}}. Relax the constraints or, if they are "
@@ -43,6 +44,32 @@ _ROUNDING = (
 _BY_CAUSE = {
     (Status.converged, "rounding"): f"{CONFIRMED} {_ROUNDING}",
     (Status.stalled, "rounding"): f"No further progress was possible. {_ROUNDING} Raise tol.",
+    (Status.stalled, "no_tolerance"): f"{_STALLED}. With tol=0 no run converges.",
+    (Status.stalled, "noise"): (
+        f"{_STALLED}: the functions' measured noise is above tol. They may be noisy, of low precision or "
+        "discontinuous in x. If that accuracy will do, raise tol."
+    ),
+    (Status.stalled, "steps_fail"): (
+        f"{_STALLED}: the slopes promise a gain that no step achieves. The functions may be noisy or discontinuous in "
+        "x, they may have many kinks, or a jac may be wrong. If that accuracy will do, raise tol."
+    ),
+    (Status.stalled, "slopes_mislead"): (
+        "No further progress was possible: points nearby keep turning out better, although the slopes do not lead to "
+        "them. A jac may be wrong, or the functions may be noisy or discontinuous in x."
+    ),
+    (Status.stalled, "large_multipliers"): (
+        f"{_STALLED}: the constraints' rounding errors, times their multipliers, are above tol. The constraints that "
+        "bind may be nearly dependent, or leave almost no room. If that accuracy will do, raise tol."
+    ),
+    (Status.stalled, "not_feasible"): (
+        "No further progress was possible: a violation of {maxcv:.3g} is above tol, but it is not clear that nothing "
+        "is feasible. A constraint may be noisy or discontinuous in x, or a jac may be wrong. If that violation will "
+        "do, raise tol."
+    ),
+    (Status.stalled, "master_infeasible"): (
+        "No further progress was possible: master returned a decision that violates a constraint at the scenarios "
+        "that it was given."
+    ),
     (Status.stalled, "not_certified"): (
         "No further progress was possible, but the optimality conditions do not hold at x. A function may jump there, "
         "a jac may be wrong, or a constraint that binds may have no slope. Try another x0, or rescale the problem."
@@ -168,6 +195,7 @@ def make_result(
     status: Status,
     *,
     method: str,
+    master: str | None = None,
     nit: int,
     nfev: int,
     history: History,
@@ -202,6 +230,7 @@ def make_result(
         risk=risk,
         proven=proven_value(problem, report.terms[0]),
         method=method,
+        master=master,
         nit=nit,
         nfev=nfev,
         history=history,

@@ -146,6 +146,8 @@ class Result(_Searched, Outcome):
         worst case.
     method, nit, nfev, history
         The engine, its iterations, the points at which functions were evaluated, and a `History`.
+    master
+        The decomposition's master: ``"sqp"``, or ``"user"`` for a function. It is ``None`` for the other engines.
     """
 
     x: Array
@@ -159,6 +161,7 @@ class Result(_Searched, Outcome):
     risk: float
     proven: float | None = None
     method: str
+    master: str | None = None
     nit: int
     nfev: int
     history: History
@@ -176,6 +179,7 @@ class Result(_Searched, Outcome):
         "risk",
         "traced",
         "method",
+        "master",
         "nit",
         "nfev",
     )

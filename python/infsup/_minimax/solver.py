@@ -19,6 +19,7 @@ from infsup._functions.tracing import Tracing
 from infsup._minimax import identity
 from infsup._minimax.claims import with_claims
 from infsup._minimax.horizon import is_not_finite
+from infsup._minimax.log import Log
 from infsup._minimax.options import Arguments
 from infsup._minimax.problem import NativeProblem, Problem
 from infsup._minimax.proofs import Audit
@@ -65,6 +66,8 @@ class MinimaxSolver(Solver[Result]):
         arguments = self._arguments
         self._problem = Problem(arguments)
         self._sign = self._problem.sign
+        if arguments.get("verbose", False) not in (True, False):
+            raise TypeError(f"verbose must be True or False, not {arguments['verbose']!r:.80}")
         self._check_options()
         self._budget = self._budget_for_iterations()
         # Finding out whether a function takes batches repeats a few points, which a budget forbids.
@@ -102,6 +105,19 @@ class MinimaxSolver(Solver[Result]):
     def _final_share(self) -> float:
         """The share of the usual final search that the limits leave room for."""
         return 0.0 if self._status in (Status.max_time, Status.max_evals) or self._max_evals else 1.0
+
+    def _master(self) -> str | None:
+        return None
+
+    def _choice(self) -> str:
+        """For the log: what runs, and why."""
+        return f'Method "{self._method}".'
+
+    def _open_log(self) -> Log | None:
+        # A solver that an earlier release has pickled lacks the keyword.
+        if not self._arguments.get("verbose"):
+            return None
+        return Log(self._problem, self._oracles.tracing, self._choice(), thinned=self._master() is None)
 
     def _remark(self) -> str:
         return ""
@@ -191,6 +207,7 @@ class MinimaxSolver(Solver[Result]):
             report,
             self._status if report.status == "running" else Status(report.status),
             method=self._method,
+            master=self._master(),
             nit=self._engine.nit,
             nfev=self._oracles.watch.evaluations,
             history=History(nit=nit, fun=fun, gap=gap, maxcv=maxcv),

@@ -32,6 +32,9 @@ class Decomposition(MinimaxReference):
         self._found: list[TermReport] = []
         self._solved = True  # whether the last master problem was solved, which the test takes for granted
 
+    def _master_name(self) -> str:
+        return "user" if decomposition.is_users_master(self._options["master"]) else "sqp"
+
     def _step(self, k: int) -> Status | None:
         terms = self._problem.terms
         # Initiation: a non-empty set of scenarios.

@@ -24,6 +24,8 @@ class MinimaxReference(Reference[Result]):
     def _set_up(self) -> None:
         if self._options["starts"] != 1 or self._options["max_evals"] is not None:
             raise ValueError("starts and max_evals are not part of the published methods; use the native engine")
+        if self._options["verbose"]:
+            raise ValueError("verbose is for the native engines; here, use a callback")
         self._problem = Problem(self._options)
         if any(term.over and term.over._open for term in self._problem.terms):
             raise ValueError("over must be bounded for the published methods; use infsup.Decomposition")
@@ -33,6 +35,9 @@ class MinimaxReference(Reference[Result]):
 
     def _begin(self) -> None:
         raise NotImplementedError
+
+    def _master_name(self) -> str | None:
+        return None
 
     def _position(self) -> Array:
         return self.x
@@ -46,6 +51,7 @@ class MinimaxReference(Reference[Result]):
             report,
             self._status,
             method=self.native._method,
+            master=self._master_name(),
             nit=self._nit,
             nfev=self._nfev,
             history=history,

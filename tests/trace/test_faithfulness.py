@@ -8,6 +8,7 @@ import math
 import numpy as np
 import pytest
 from graphs import assert_same_values, oracle_of
+from scipy import special
 
 import infsup
 from infsup._trace.tape import Untraceable
@@ -231,6 +232,7 @@ def test_complex_functions_reach_as_far_as_numpy(of, size):
 
 
 NAMES = {"a"}
+BYTES = np.array([200, 100], np.uint8)
 
 
 def grown_union(x, t):
@@ -265,10 +267,20 @@ def part_from_a_byte(x, t):
     return t - (-complex(np.uint8(5), t)).real
 
 
+def initial_cut_to_an_integer(x, t):
+    return t + 5 + np.amax(max(np.array([t - 2]), 0), initial=0.5)
+
+
+def large_integers_in_a_composite(x, t):
+    return t + special.huber(1e10 + t, np.array([5 * 10**9]))[0] / 2.5e18
+
+
 @pytest.mark.parametrize(
     ("fun", "rise"),
     [
         (grown_union, 5),
+        (initial_cut_to_an_integer, 5),
+        (large_integers_in_a_composite, 5),
         (part_from_a_byte, 5),
         (product_on_the_cut, np.pi),
         (vanished_part, np.pi),
@@ -298,6 +310,7 @@ def broadcast_target(x, t):
     ("fun", "reason"),
     [
         (masked_overlap, "another dtype"),
+        (lambda x, t: np.einsum("i,j,j", x + t, BYTES, BYTES, optimize=True), "uint8"),
         (broadcast_target, "broadcast array"),
         (lambda x, t: t * len(f"{NAMES}"), "formats a set"),
     ],

@@ -162,6 +162,10 @@ def _apply_in_general(op: Operation, given: Any, named: dict[str, Any]) -> Any:
         return _on_copies(op, given, named)
     if op.rule is None:
         refuse(op.label)
+    # An optimized einsum multiplies pairs of operands in their own dtype.
+    for own in specimens[1:] if op.name == "einsum" and options.get("optimize") else ():
+        if is_narrow(dtype := np.asarray(own).dtype):
+            refuse_dtype(dtype)
     found = op.real(*specimens, **options)
     narrow = _on_narrowest(op, given, named, found) if any(map(varies_in_type, varying)) else found
     values = _prepared(op, value_of(given), specimens, [leaf.specimen for leaf in symbolic], found)
@@ -212,7 +216,7 @@ def _on_narrowest(op: Operation, given: Any, named: dict[str, Any], found: Any) 
         narrow = None
     dtypes = {"" if isinstance(own, list | tuple | None) else np.asarray(own).dtype.name for own in (found, narrow)}
     if dtypes == {"float64", "int64"}:
-        harmless = op.name not in _KEEPING_DTYPE
+        harmless = op.name not in _KEEPING_DTYPE and "initial" not in named  # which is cut to an integer too
     else:
         # A conversion copies an array of integers where it returns one of floats as it is.
         harmless = len(dtypes) == 1 and "" not in dtypes and not (type(given[0]) is Array and op.name in MOVES)
@@ -249,8 +253,15 @@ def _prepared(op: Operation, values: list[Any], specimens: list[Any], symbolic: 
         return values
     values = [_widened(value) for value in values]
     if op.elementwise and dtype.kind != "b":
-        return [None if value is None else as_number(operand(value)) for value in values]
+        values = [None if value is None else as_number(operand(value)) for value in values]
+        # Within a rule, integers could wrap where the ufunc has made floats of them. Whole exponents must stay whole.
+        if dtype.kind in "fc" and "power" not in op.name:
+            return [value.astype(float) if _is_integer_data(value) else value for value in values]
     return values
+
+
+def _is_integer_data(value: Any) -> bool:
+    return isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "iu"
 
 
 def _constants_fit(op: Operation, values: list[Any], dtype: Any) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,9 +11,8 @@ from numpy.typing import ArrayLike
 from infsup import _core
 from infsup._base.checks import Seed, finite_array, non_negative, seed_from
 from infsup._base.consistency import confirmed
-from infsup._base.deadline import timed
+from infsup._base.deadline import seconds_left, timed
 from infsup._base.options import settled, spelt_out
-from infsup._base.solver import checked_limits
 from infsup._base.status import Status
 from infsup._functions.function import UserFunction
 from infsup._functions.oracles import Oracles, Workers
@@ -79,11 +77,9 @@ def _solve(method: str, options: JobOptions, problem: Arguments, *, single: bool
             raise ValueError(f'method must be "auto" or "decomposition" for a set of distributions, not {method!r}')
         return DistributionalProblem(arguments, single=single).solve()
     engine = _ENGINES[_automatic(arguments) if method == "auto" else method]
-    started = time.perf_counter()
     solver = engine._for_one_run(arguments, single=single)
     # Tracing and the first calls count against max_time too.
-    seconds = checked_limits(None, arguments.get("max_time"))[1]
-    return solver.run(max_time=max(seconds - (time.perf_counter() - started), 0.0))
+    return solver.run(max_time=max(seconds_left(), 0.0))
 
 
 @timed
@@ -213,7 +209,6 @@ def worst_case(
     runs out, the result is the worst scenario seen so far, with that status and a risk of 1. Over a `MomentSet` or a
     `Wasserstein` ball, it finds the worst expectation and its distribution. The other arguments are those of `minimax`.
     """
-    deadline = time.perf_counter() + checked_limits(None, max_time)[1]
     x = finite_array(x, "x", 1)
     given: Arguments = {"fun": fun, "x0": x, "args": args, "maximize": lowest, "sampler": sampler}
     if isinstance(over, AmbiguitySet):
@@ -225,7 +220,7 @@ def worst_case(
     for batching, tracing in ((vectorized, checked_prove(prove, trace)), (vectorized or False, False)):
         oracles = Oracles(batching, workers, tracing=Tracing(tracing, meddling=problem.has_own_sampler))
         native = NativeProblem(problem, oracles)
-        seconds = deadline - time.perf_counter()
+        seconds = seconds_left()
         try:
             fields, ended = _core.worst_case(
                 native.core, oracles.all_compiled, problem.x0, native.samplers, seed, samples, seconds
@@ -242,7 +237,7 @@ def worst_case(
             break
     proofs = None
     if prove or (prove is None and oracles.tracing.found):
-        prover = Prover(prove, deadline - time.perf_counter(), oracles.threads)
+        prover = Prover(prove, seconds_left(), oracles.threads)
         proofs = Audit(problem, oracles, problem.x0, [report], prover, _AUDIT_TOL, oracles.watch.evaluations)
         (report,) = proofs.amended([report])
     found = translate(problem.terms[0], report)
